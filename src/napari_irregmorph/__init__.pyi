@@ -1,0 +1,33 @@
+from .engine.elements.base import Element as Element
+from .engine.elements.flat import Diamond as Diamond
+from .engine.elements.flat import Disk as Disk
+from .engine.elements.flat import Ellipse as Ellipse
+from .engine.elements.flat import Field as Field
+from .engine.elements.flat import HalfPlane as HalfPlane
+from .engine.elements.flat import Line as Line
+from .engine.elements.flat import Polygon as Polygon
+from .engine.elements.flat import Rectangle as Rectangle
+from .engine.elements.flat import Square as Square
+from .engine.elements.nonflat import Ball as Ball
+from .engine.elements.nonflat import Cone as Cone
+from .engine.elements.nonflat import NonFlat as NonFlat
+from .engine.elements.nonflat import Parabola as Parabola
+from .engine.operators.interpolation import interpolate as interpolate
+from .engine.operators.morphology import alternating_sequential as alternating_sequential
+from .engine.operators.morphology import black_tophat as black_tophat
+from .engine.operators.morphology import closing as closing
+from .engine.operators.morphology import dilation as dilation
+from .engine.operators.morphology import erosion as erosion
+from .engine.operators.morphology import gradient as gradient
+from .engine.operators.morphology import laplacian as laplacian
+from .engine.operators.morphology import opening as opening
+from .engine.operators.morphology import white_tophat as white_tophat
+from .engine.operators.targets import Boundary as Boundary
+from .engine.running import progress as progress
+from .engine.signals.grid import Grid as Grid
+from .engine.signals.signal import Signal as Signal
+from .formats.reading import read as read
+from .plugin.display import to_layer as to_layer
+from .plugin.extraction import from_layer as from_layer
+
+__version__: str

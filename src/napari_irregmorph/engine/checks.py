@@ -1,0 +1,86 @@
+"""Argument checks. Each error names the argument, the value and the mend."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Floats
+
+
+def describe(value: object) -> str:
+    """A short, one-line account of ``value`` for an error message."""
+    if isinstance(value, np.ndarray) and value.ndim:
+        return f"an array of shape {value.shape}"
+    if isinstance(value, np.generic):
+        value = value.item()
+    return reprlib.repr(value)
+
+
+def number(name: str, value: Any) -> float:
+    """``value`` as a float, which may be infinite or NaN."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {describe(value)}.")
+    return float(value)
+
+
+def finite(name: str, value: Any) -> float:
+    result = number(name, value)
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be a finite number, not {result}.")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    result = number(name, value)
+    if not 0 < result < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, not {result:g}.")
+    return result
+
+
+def pair(name: str, value: Any, check: Callable[[str, Any], float]) -> tuple[float, float]:
+    """A (y, x) pair, from a pair or from one number for both."""
+    if np.ndim(value) == 0:
+        return check(name, value), check(name, value)
+    if len(value) != 2:
+        raise ValueError(f"{name} must be one number or a (y, x) pair, not {describe(value)}.")
+    return check(name, value[0]), check(name, value[1])
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = " or ".join(map(repr, choices))
+        raise ValueError(f"{name} must be {listed}, not {describe(value)}.")
+    return value
+
+
+def floats(name: str, value: Any) -> Floats:
+    """A new float64 array of ``value``. Masked entries become NaN."""
+    try:
+        array = np.asanyarray(value)
+        if array.dtype.kind in "biufO":
+            return np.asarray(np.ma.filled(array.astype(np.float64, order="C"), np.nan))
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be an array of numbers, not {describe(value)}.") from None
+    raise TypeError(f"{name} must hold real numbers, not {array.dtype}.")
+
+
+def coordinates(name: str, value: Any) -> Floats:
+    """A new (N, 2) array of finite positions."""
+    array = floats(name, value)
+    if array.shape == (0,):
+        array = array.reshape(0, 2)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"{name} must have shape (N, 2), a (y, x) a row, not {array.shape}.")
+    if not np.isfinite(array).all():
+        rows = np.flatnonzero(~np.isfinite(array).all(axis=1))
+        raise ValueError(
+            f"{name} must be finite, but row {rows[0]} is {array[rows[0]].tolist()} "
+            f"({len(rows)} such in all); drop those rows."
+        )
+    return array

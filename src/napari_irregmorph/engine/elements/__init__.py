@@ -1,0 +1,1 @@
+"""Structuring elements: what users write, and the geometry that it stands for."""

@@ -1,0 +1,167 @@
+"""Turning an element's geometry into the data that kernels read."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.elements.base import Element, an_element
+from napari_irregmorph.engine.elements.extent import extent
+from napari_irregmorph.engine.elements.frame import Frame
+from napari_irregmorph.engine.elements.geometry import (
+    Cells,
+    Edges,
+    Form,
+    Function,
+    Height,
+    Join,
+    Norm,
+    Primitive,
+    Shape,
+    Side,
+)
+from napari_irregmorph.engine.elements.tracing import TOLERANCE
+from napari_irregmorph.engine.kernels import program as code
+from napari_irregmorph.engine.kernels.probes import Probe, Round
+from napari_irregmorph.engine.signals.positions import Positions
+
+_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+
+
+def form_of(element: Element, site: Positions) -> Form:
+    """The geometry of ``element`` for samples at ``site``; refused if it would reach for ever."""
+    form = an_element("element", element)._form(Frame(), site)
+    fades = form.height is not None and form.height.kind in (code.PARABOLA, code.CONE)
+    if not fades and form.support is not None and extent(form.support) is None:
+        raise ValueError(
+            f"element {element!r} is unbounded: it has no finite reach. "
+            "Intersect it with a bounded one, as in Disk(5) & HalfPlane(0)."
+        )
+    return form
+
+
+def size_of(form: Form) -> float:
+    """Half the longer side of the support's box, or infinity."""
+    box = None if form.support is None else extent(form.support)
+    return np.inf if box is None else float((box[1] - box[0]).max() / 2)
+
+
+class Compiled:
+    """An element for the kernels, or with ``reflected`` its exact mirror image.
+
+    Both share every rounding, so that dilation and erosion agree on each tie.
+    """
+
+    def __init__(self, form: Form, *, reflected: bool = False) -> None:
+        self._direction = -1.0 if reflected else 1.0
+        self._height = form.height or Height(code.FLAT, Frame())
+        self._tables: list[Floats] = [np.zeros(1)]
+        self._functions: list[Function] = []
+        self._failure: BaseException | None = None
+        self._tolerance = TOLERANCE * _tolerance_size(form)
+        steps = [] if form.support is None else self._steps(form.support)[0]
+        height = _step(self._height.kind, 1.0, self._height.frame, self._height.units)
+        height[code.AMOUNT] = self._height.amount
+        table = np.array([*steps, height], float)
+        table[:, code.UY : code.AMOUNT] *= self._direction
+
+        # Python cannot run on two threads at once, and they would share the exchange.
+        self.parallel = not self._functions and self._height.function is None
+        self._exchange = np.empty((code.FIELDS + len(self._functions), code.PAIRS))
+        self._callback = None if self.parallel else _CALLBACK(self._answer)
+        address = ctypes.cast(self._callback or 0, ctypes.c_void_p).value or 0
+        self.probe: Probe = self._as_round(form) or code.Program(
+            table[:-1], table[-1], np.concatenate(self._tables), self._exchange, address
+        )
+
+    def check(self) -> None:
+        """Raise what a user's function raised inside a kernel."""
+        if self._failure is not None:
+            raise self._failure
+
+    def _as_round(self, form: Form) -> Round | None:
+        disk = form.support
+        if form.height or not isinstance(disk, Norm) or disk.p != 2 or any(disk.frame[:2]):
+            return None
+        half_u, half_v = disk.semi_axes()
+        return Round(float(half_u * (1 + TOLERANCE)) ** 2) if half_u == half_v else None
+
+    def _steps(self, shape: Shape) -> tuple[list[list[Any]], int]:
+        """The postfix steps, and the stack depth that they need."""
+        if not isinstance(shape, Join):
+            return [self._primitive_step(shape)], 1
+        # The deeper side goes first, which keeps the depth logarithmic in the number of parts.
+        shallow, deep = sorted(map(self._steps, (shape.first, shape.second)), key=lambda s: s[1])
+        join = _step(code.UNION if shape.is_union else code.INTERSECTION, 1.0, Frame(), (1, 1))
+        return [*deep[0], *shallow[0], join], max(deep[1], shallow[1] + 1)
+
+    def _primitive_step(self, part: Primitive) -> list[Any]:
+        frame, sign = part.frame, part.sign
+        margin = part.margin + sign * self._tolerance
+        rest: tuple[Any, ...]
+        match part:
+            case Norm():
+                closed = part.grown(self._tolerance)
+                assert isinstance(closed, Norm)
+                step = _step(code.NORM, sign, frame, closed.semi_axes())
+                rest = part.p, 0, sign * TOLERANCE * (part.p < 1), 0
+            case Side():
+                moved = frame.holding(Frame(x=-margin / frame.scale))
+                step = _step(code.HALF_PLANE, sign, moved, (1.0, 1.0))
+                rest = 0, 0, 0, 0
+            case Edges():
+                step = _step(code.EDGES, sign, frame, (frame.scale, frame.scale))
+                rest = margin / frame.scale, self._add_table(part.edges), len(part.edges), 0
+            case Cells():
+                units = part.spacing[0] * frame.scale, part.spacing[1] * frame.scale
+                step = _step(code.CELLS, sign, frame.holding(Frame(*part.first_corner())), units)
+                counts = np.pad(part.mask.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+                rest = margin / np.minimum(*units), self._add_table(counts), *part.mask.shape
+            case _:
+                assert isinstance(part, Function)
+                step = _step(code.FUNCTION, sign, frame, (1.0, 1.0))
+                rest = part.field.level, len(self._functions), 0, 0
+                self._functions.append(part)
+        step[code.AMOUNT :] = rest
+        return step
+
+    def _add_table(self, table: Floats) -> int:
+        start = sum(map(len, self._tables))
+        self._tables.append(table.ravel())
+        return start
+
+    def _answer(self, question: int) -> None:
+        """Evaluate users' functions on the offsets that a kernel posted."""
+        exchange = self._exchange
+        exchange[code.HEIGHTS if question == code.HEIGHTS else slice(code.FIELDS, None)] = np.nan
+        asked = np.flatnonzero(~np.isnan(exchange[code.OFFSET_Y]))
+        if self._failure is not None or not len(asked):
+            return
+        # An exception cannot cross the kernel, so it waits for `check`.
+        try:
+            dy, dx = self._direction * exchange[: code.HEIGHTS, asked]
+            if question == code.FIELDS:
+                for row, part in enumerate(self._functions, code.FIELDS):
+                    exchange[row, asked] = part.field(*part.frame.inward(dy, dx))
+            elif self._height.function is not None:
+                frame = self._height.frame
+                heights = frame.scale * self._height.function(*frame.inward(dy, dx))
+                if (heights == np.inf).any():
+                    raise ValueError("height_function returned infinity; heights must be finite.")
+                exchange[code.HEIGHTS, asked] = heights
+        except BaseException as error:
+            self._failure = error
+
+
+def _tolerance_size(form: Form) -> float:
+    size = size_of(form)
+    if size == np.inf and form.height is not None:
+        return float(min(form.height.units))
+    return size
+
+
+def _step(kind: int, sign: float, frame: Frame, units: tuple[Any, Any]) -> list[Any]:
+    return [kind, sign, *frame.columns(*units), 0.0, 0, 0, 0]

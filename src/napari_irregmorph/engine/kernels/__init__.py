@@ -1,0 +1,1 @@
+"""Compiled loops. Callers validate and allocate; kernels only compute."""

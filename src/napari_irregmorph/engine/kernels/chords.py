@@ -1,0 +1,163 @@
+"""Flat dilation of an image, with the element cut into horizontal chords.
+
+For each row, a table holds the running maxima over 1, 2, 4, ... pixels, and any chord is two
+overlapping runs of one of them. The cost grows with the element's height, not its area.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from napari_irregmorph.engine.arrays import Array, Bools, Ints
+from napari_irregmorph.engine.kernels.jit import helper, kernel
+
+FAN_IN = 8
+
+
+class Chords(NamedTuple):
+    """``runs`` has (row, level, column) for each run, from the footprint's top left corner.
+
+    Its length is a multiple of `FAN_IN`. ``top`` and ``left`` lead from a pixel to that corner.
+    """
+
+    runs: Ints
+    top: int
+    left: int
+    rows: int
+    columns: int
+    levels: int
+
+
+def cut_into_chords(footprint: Bools, top: int, left: int) -> Chords:
+    change = np.diff(np.pad(footprint, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    (row, start), stop = np.nonzero(change > 0), np.nonzero(change < 0)[1]
+    level = np.frexp(stop - start)[1].astype(np.int64) - 1
+    ends = np.column_stack([row, level, start]), np.column_stack([row, level, stop - (1 << level)])
+    runs = np.unique(np.concatenate(ends), axis=0)
+    runs = np.pad(runs, ((0, -len(runs) % FAN_IN), (0, 0)), "edge")
+    return Chords(np.ascontiguousarray(runs), top, left, *footprint.shape, int(level.max()) + 1)
+
+
+def _flipped(value: Any) -> Any:
+    """Reverse the order of a type's values, exactly."""
+
+
+def _is_infinite(value: Any) -> Any:
+    """As `math.isinf`, but plainly False for integers."""
+
+
+@overload(_is_infinite, strict=False)
+def _is_infinite_for(value: Any) -> Any:
+    if isinstance(value, types.Float):
+        return lambda value: abs(value) == np.float32(np.inf)
+    return lambda value: False
+
+
+@overload(_flipped, strict=False)
+def _flipped_for(value: Any) -> Any:
+    return (lambda value: -value) if isinstance(value, types.Float) else (lambda value: ~value)
+
+
+@helper
+def _larger(a: Any, b: Any) -> Any:
+    return a if a > b else b
+
+
+@helper
+def _read_row(source: Array, flip: bool, bottom: Any, out: Array) -> bool:
+    """Copy pixels, with holes at the bottom of the order. True if one is infinite."""
+    infinite = False
+    for i in range(len(out)):
+        value = _flipped(source[i]) if flip else source[i]
+        infinite |= _is_infinite(value)
+        out[i] = value if value == value else bottom
+    return infinite
+
+
+@helper
+def _fill(out: Array, value: Any) -> None:
+    for i in range(len(out)):
+        out[i] = value
+
+
+@helper
+def _tabulate(
+    image: Array, row: int, left: int, flip: bool, bottom: Any, table: Array, width: int
+) -> bool:
+    first, last = min(max(-left, 0), width), max(min(image.shape[1] - left, width), 0)
+    if not (0 <= row < len(image) and first < last):
+        for level in range(len(table)):
+            _fill(table[level], bottom)
+        return False
+    _fill(table[0, :first], bottom)
+    _fill(table[0, last:], bottom)
+    infinite = _read_row(image[row, left + first :], flip, bottom, table[0, first:last])
+    for level in range(1, len(table)):
+        near, far, out = table[level - 1], table[level - 1, 1 << (level - 1) :], table[level]
+        # Whole blocks only, which leaves the vector loop no tail; the table has room.
+        for i in range((width - (1 << level) + 256) & ~255):
+            out[i] = _larger(near[i], far[i])
+    return infinite
+
+
+@helper
+def _run(tables: Array, runs: Ints, index: int, newest: int) -> Any:
+    """Where a run starts in the flattened tables. Unsigned, so that indexing needs no test."""
+    slot = newest + 1 + runs[index, 0]
+    slot = slot - len(tables) if slot >= len(tables) else slot
+    return np.uint64((slot * tables.shape[1] + runs[index, 1]) * tables.shape[2] + runs[index, 2])
+
+
+@kernel
+def dilate_tile(
+    image: Array,
+    chords: Chords,
+    flip: bool,
+    keep_holes: bool,
+    bottom: Any,
+    scratch: tuple[Array, Array, Array],
+    out: Array,
+    tile: tuple[int, int, int, int],
+) -> bool:
+    """Fill rows and columns ``tile`` of ``out``. With ``flip``, take minima instead.
+
+    Returns whether an infinite pixel was met.
+    """
+    tables, flat, best = scratch
+    first_row, last_row, first_column, last_column = tile
+    count, runs, infinite = last_column - first_column, chords.runs, False
+    for step in range(last_row - first_row + chords.rows - 1):
+        newest = step % chords.rows
+        infinite |= _tabulate(
+            image,
+            first_row + chords.top + step,
+            first_column + chords.left,
+            flip,
+            bottom,
+            tables[newest],
+            count + chords.columns - 1,
+        )
+        row = first_row + step - (chords.rows - 1)
+        if row < first_row:
+            continue
+        _fill(best, bottom)
+        for k in range(0, len(runs), FAN_IN):
+            a, b = _run(tables, runs, k, newest), _run(tables, runs, k + 1, newest)
+            c, d = _run(tables, runs, k + 2, newest), _run(tables, runs, k + 3, newest)
+            e, f = _run(tables, runs, k + 4, newest), _run(tables, runs, k + 5, newest)
+            g, h = _run(tables, runs, k + 6, newest), _run(tables, runs, k + 7, newest)
+            for i in range(np.uint64((count + 255) & ~255)):
+                first = _larger(
+                    _larger(flat[a + i], flat[b + i]), _larger(flat[c + i], flat[d + i])
+                )
+                second = _larger(
+                    _larger(flat[e + i], flat[f + i]), _larger(flat[g + i], flat[h + i])
+                )
+                best[i] = _larger(best[i], _larger(first, second))
+        source, result = image[row, first_column:], out[row, first_column:]
+        for i in range(count):
+            value = _flipped(best[i]) if flip else best[i]
+            result[i] = source[i] if keep_holes & (source[i] != source[i]) else value
+    return infinite

@@ -1,0 +1,47 @@
+"""How kernels are compiled and cached."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting would be pure cost. No fastmath: NaN and
+# infinity flow through them, and ties must round alike in both directions.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = f"{zlib.crc32(_SOURCES):08x}"
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
+    # numba sees changes to a kernel's own file only; this name covers its helpers' files too.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder for the cache is writable.
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def by_first_argument(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A helper whose version is picked, when compiling, by the class of a named tuple."""
+
+    def dispatch(*arguments: Any) -> Any:
+        raise NotImplementedError("Only kernels can call this.")
+
+    @overload(dispatch, jit_options=_HELPER_OPTIONS, strict=False)
+    def pick(*arguments: Any) -> Callable[..., Any]:
+        return versions[arguments[0].instance_class]
+
+    return dispatch

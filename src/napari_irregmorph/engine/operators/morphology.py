@@ -1,0 +1,222 @@
+"""The morphological operators, each written once for every kind of signal.
+
+They share these parameters:
+
+f
+    A `Signal`, or an image (a numpy or Dask array, in which NaN is a missing pixel).
+element
+    The structuring element, sized in data units.
+at
+    Where the result is read: None for the input's own positions, ``"boundary"`` or a
+    `Boundary` for the borders of the elements, an (M, 2) array of (y, x), or a `Grid`.
+centres
+    Where an opening or closing may place its element, in the same forms as ``at``.
+spacing
+    An image's pixel size in data units: one number or a (y, x) pair, by default 1. For a turned
+    or sheared image it is the 2 x 2 matrix that takes (row, column) to (y, x).
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.elements.base import Element, an_element
+from napari_irregmorph.engine.operators.dispatch import Bind, run
+from napari_irregmorph.engine.operators.envelope import DILATION, DUAL_EROSION, EROSION, Pass
+from napari_irregmorph.engine.operators.medium import Medium
+from napari_irregmorph.engine.operators.targets import Target, target
+from napari_irregmorph.engine.running import stage, step
+
+_OPENING, _CLOSING = (EROSION, DILATION), (DILATION, EROSION)
+# With a flat element these only pick among the values, so they keep an image's type.
+_PICK_VALUES = ("dilation", "erosion", "opening", "closing")
+
+
+def _with_element(
+    label: str, work: Callable[[Medium, Target], Any], f: Any, element: Any, at: Any, spacing: Any
+) -> Any:
+    flat, where = an_element("element", element)._is_flat, target("at", at)
+
+    def job(data: Any, bind: Bind) -> Any:
+        return work(bind(data, element), where)
+
+    return run(job, f, where, spacing, label=label, keeps_type=flat and label in _PICK_VALUES)
+
+
+def _single(label: str, how: Pass, *arguments: Any) -> Any:
+    return _with_element(label, lambda m, where: m.apply(m.source, how, where), *arguments)
+
+
+def _two_passes(medium: Medium, passes: tuple[Pass, Pass], at: Target, centres: Target) -> Any:
+    with step(0, 2):
+        halfway = medium.at_centres(passes[0], centres)
+    with step(1, 2):
+        return medium.apply(halfway, passes[1], at)
+
+
+def _filter(label: str, passes: tuple[Pass, Pass], centres: Any, *arguments: Any) -> Any:
+    placed = target("centres", centres)
+    return _with_element(label, lambda m, where: _two_passes(m, passes, where, placed), *arguments)
+
+
+def _tophat(label: str, passes: tuple[Pass, Pass], centres: Any, *arguments: Any) -> Any:
+    placed, sign = target("centres", centres), passes[0].sign
+
+    def work(medium: Medium, where: Target) -> Any:
+        with stage(0, 1 if where is None else 0.6):
+            filtered = _two_passes(medium, passes, where, placed)
+        with stage(1 if where is None else 0.6, 1):
+            source = medium.source_like(filtered, where)
+        return medium.weighted_sum([(sign, filtered), (-sign, source)], clip=True)
+
+    return _with_element(label, work, *arguments)
+
+
+def _both_ways(medium: Medium, at: Target) -> tuple[Any, Any, Target]:
+    """The dilation, the erosion, and the positions at which both were read."""
+    start = 0 if at is None else 0.5
+    with stage(0, start):
+        shared = medium.shared_target(at)
+    with stage(start, (start + 1) / 2):
+        dilated = medium.apply(medium.source, DILATION, shared)
+    with stage((start + 1) / 2, 1):
+        return dilated, medium.apply(medium.source, EROSION, shared), shared
+
+
+def dilation(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
+    """Grow peaks: the highest value among the elements that cover each position.
+
+    Notes
+    -----
+    ``dilation(x) = max { z_i + h(x - x_i) : x - x_i in B }``, and NaN where that set is empty.
+
+    Examples
+    --------
+    >>> scan = Signal([[0, 0], [0, 1], [0, 5]], [1, 2, 3])
+    >>> dilation(scan, Disk(1)).values
+    array([2., 2., 3.])
+    """
+    return _single("dilation", DILATION, f, element, at, spacing)
+
+
+def erosion(
+    f: Any, element: Element, *, at: Any = None, dual: bool = False, spacing: Any = None
+) -> Any:
+    """Grow pits: the lowest value under the element placed at each position.
+
+    With ``dual=True`` it is ``-dilation(-f)`` instead, which differs if the element is not
+    symmetric.
+
+    Notes
+    -----
+    ``erosion(x) = min { z_i - h(x_i - x) : x_i - x in B }``, the adjoint of `dilation`.
+    """
+    return _single("erosion", DUAL_EROSION if dual else EROSION, f, element, at, spacing)
+
+
+def opening(
+    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+) -> Any:
+    """Remove peaks that the element does not fit into.
+
+    It is the dilation of the erosion read at ``centres``.
+    """
+    return _filter("opening", _OPENING, centres, f, element, at, spacing)
+
+
+def closing(
+    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+) -> Any:
+    """Fill pits that the element does not fit into.
+
+    It is the erosion of the dilation read at ``centres``.
+    """
+    return _filter("closing", _CLOSING, centres, f, element, at, spacing)
+
+
+def white_tophat(
+    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+) -> Any:
+    """Keep only the peaks that the element does not fit into, as heights above their base.
+
+    It is ``f - opening(f)``. Away from its samples ``f`` is interpolated linearly, and the
+    result is never below zero.
+    """
+    return _tophat("white_tophat", _OPENING, centres, f, element, at, spacing)
+
+
+def black_tophat(
+    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+) -> Any:
+    """Keep only the pits that the element does not fit into, as depths below their rim.
+
+    It is ``closing(f) - f``. Away from its samples ``f`` is interpolated linearly, and the
+    result is never below zero.
+    """
+    return _tophat("black_tophat", _CLOSING, centres, f, element, at, spacing)
+
+
+def gradient(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
+    """Mark edges: the range of the values under the element.
+
+    It is ``dilation(f) - erosion(f)``.
+    """
+
+    def work(medium: Medium, where: Target) -> Any:
+        dilated, eroded, _ = _both_ways(medium, where)
+        return medium.weighted_sum([(1, dilated), (-1, eroded)])
+
+    return _with_element("gradient", work, f, element, at, spacing)
+
+
+def laplacian(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
+    """Mark bends: positive in pits and at the foot of edges, negative on peaks and their brow.
+
+    It is ``dilation(f) + erosion(f) - 2 f``. Away from its samples ``f`` is interpolated
+    linearly.
+    """
+
+    def work(medium: Medium, where: Target) -> Any:
+        split = 1 if where is None else 0.7
+        with stage(0, split):
+            dilated, eroded, shared = _both_ways(medium, where)
+        with stage(split, 1):
+            source = medium.source_like(dilated, shared)
+        return medium.weighted_sum([(1, dilated), (1, eroded), (-2, source)])
+
+    return _with_element("laplacian", work, f, element, at, spacing)
+
+
+def alternating_sequential(
+    f: Any,
+    elements: Iterable[Element],
+    *,
+    first: str = "opening",
+    at: Any = None,
+    centres: Any = None,
+    spacing: Any = None,
+) -> Any:
+    """Smooth away peaks and pits alike, with ever larger elements.
+
+    For each element in turn it opens and then closes, or with ``first="closing"`` the reverse.
+    """
+    checks.one_of("first", first, ("opening", "closing"))
+    if not isinstance(elements, Iterable):
+        raise TypeError(
+            f"elements must be a list of elements, small to large, not {checks.describe(elements)}."
+        )
+    order = (_OPENING, _CLOSING) if first == "opening" else (_CLOSING, _OPENING)
+    filters = [(an_element("each of elements", e), passes) for e in elements for passes in order]
+    if not filters:
+        raise ValueError("elements is empty; give at least one, such as [Disk(1), Disk(2)].")
+    where, placed = target("at", at), target("centres", centres)
+
+    def job(data: Any, bind: Bind) -> Any:
+        for index, (element, passes) in enumerate(filters):
+            with step(index, len(filters)):
+                last = index == len(filters) - 1
+                data = _two_passes(bind(data, element), passes, where if last else None, placed)
+        return data
+
+    flat = all(element._is_flat for element, _ in filters)
+    return run(job, f, where, spacing, label="alternating_sequential", keeps_type=flat)

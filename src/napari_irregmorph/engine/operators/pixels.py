@@ -1,0 +1,96 @@
+"""Dilation and erosion of one plane of an image. Results equal those on its samples."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.compiling import form_of
+from napari_irregmorph.engine.operators.envelope import Pass
+from napari_irregmorph.engine.operators.footprints import (
+    Footprint,
+    flat_pass,
+    footprint_of,
+    offset_range,
+)
+from napari_irregmorph.engine.operators.scattered import Scattered, sum_of
+from napari_irregmorph.engine.operators.targets import Target
+from napari_irregmorph.engine.signals.positions import PixelPositions
+from napari_irregmorph.engine.signals.signal import (
+    Signal,
+    checked_values,
+    signal_on,
+)
+
+# Beyond this many rows of footprint, the scattered search is the faster.
+_TALLEST_FOOTPRINT = 600
+
+
+class Pixels:
+    """The `Medium` of a 2-D array."""
+
+    def __init__(self, source: Array, element: Element, pixels: PixelPositions) -> None:
+        self.source, self._element, self._pixels = source, element, pixels
+        self._form = form_of(element, pixels)
+
+    @cached_property
+    def _scattered(self) -> Scattered:
+        return Scattered(pixel_signal(self.source, self._pixels), self._element)
+
+    @cached_property
+    def _footprint(self) -> Footprint | None:
+        if self._form.height is not None:
+            return None
+        first, last = offset_range(self._form, self._pixels)
+        if last[0] - first[0] > _TALLEST_FOOTPRINT and _fits_float(self.source):
+            return None
+        return footprint_of(self._form, first, last, self._pixels.basis)
+
+    def apply(self, data: Any, how: Pass, at: Target) -> Any:
+        if at is None and not isinstance(data, Signal) and self._footprint is not None:
+            result = flat_pass(data, self._footprint, how)
+            if self.source.dtype.kind == "f" and not self._footprint.holds_origin:
+                result[np.isnan(self.source)] = np.nan
+            return result
+        samples = (
+            self._scattered.source if data is self.source else pixel_signal(data, self._pixels)
+        )
+        read: Any = self._scattered.apply(samples, how, at)
+        return read.values.reshape(self.source.shape).copy() if at is None else read
+
+    def at_centres(self, how: Pass, centres: Target) -> Any:
+        if centres is None:
+            return self.apply(self.source, how, None)
+        return self._scattered.at_centres(how, centres)
+
+    def shared_target(self, at: Target) -> Target:
+        return None if at is None else self._scattered.shared_target(at)
+
+    def source_like(self, result: Any, at: Target) -> Any:
+        return self.source if at is None else self._scattered.source_like(result, at)
+
+    def weighted_sum(self, terms: Sequence[tuple[float, Any]], *, clip: bool = False) -> Any:
+        if isinstance(terms[0][1], Signal):
+            return self._scattered.weighted_sum(terms, clip=clip)
+        return sum_of(terms, clip)
+
+
+def pixel_signal(data: Any, pixels: PixelPositions) -> Signal:
+    """A plane as a signal with a sample, perhaps missing, for every pixel."""
+    if isinstance(data, Signal):
+        return data
+    if not _fits_float(data):
+        raise ValueError(
+            "image holds integers beyond 2**53, which this operator would round; "
+            "subtract an offset, or convert the image to float64 to accept that."
+        )
+    return signal_on(pixels, checked_values("image", data).ravel())
+
+
+def _fits_float(image: Array) -> bool:
+    if image.dtype.kind not in "iu" or image.dtype.itemsize < 8:
+        return True
+    return int(image.min()) >= -(2**53) and int(image.max()) <= 2**53

@@ -1,0 +1,77 @@
+"""Dilation and erosion of scattered signals, with every form of ``at``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.compiling import form_of
+from napari_irregmorph.engine.operators.boundary import boundary_samples
+from napari_irregmorph.engine.operators.envelope import DILATION, EROSION, Pass, envelope
+from napari_irregmorph.engine.operators.interpolants import linear
+from napari_irregmorph.engine.operators.targets import Boundary, Target, result_at
+from napari_irregmorph.engine.running import step
+from napari_irregmorph.engine.signals.grid import Grid, require_room
+from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, PixelPositions, Positions
+from napari_irregmorph.engine.signals.signal import Signal, merged, signal_on, with_values
+
+
+class Scattered:
+    """The `Medium` of a `Signal`."""
+
+    def __init__(self, source: Signal, element: Element) -> None:
+        self.source = source
+        self._form = form_of(element, source._positions)
+
+    def apply(self, signal: Signal, how: Pass, at: Target) -> Signal | Floats:
+        if isinstance(at, Boundary):
+            return boundary_samples(signal, self._form, how, at, self.source.spacing)
+        if at is not None:
+            return result_at(at, envelope(signal, self._form, how, at))
+        values = envelope(signal, self._form, how, self.source._positions)
+        values[np.isnan(self.source.values)] = np.nan
+        return with_values(self.source, values)
+
+    def at_centres(self, how: Pass, centres: Target) -> Signal:
+        if isinstance(centres, Grid):
+            require_room(centres.shape, BYTES_PER_SAMPLE)
+        result = self.apply(self.source, how, centres)
+        if isinstance(result, Signal):
+            return result
+        assert isinstance(centres, Grid)
+        return signal_on(
+            PixelPositions(centres.shape, np.diag(centres.spacing), centres.origin), result.ravel()
+        )
+
+    def shared_target(self, at: Target) -> Target:
+        if not isinstance(at, Boundary):
+            return at
+        borders = []
+        for index, how in enumerate((DILATION, EROSION)):
+            with step(index, 2):
+                borders.append(
+                    boundary_samples(self.source, self._form, how, at, self.source.spacing)
+                )
+        coords = np.concatenate([border.coords for border in borders])
+        return merged(signal_on(Positions(coords), np.zeros(len(coords))), np.maximum)._positions
+
+    def source_like(self, result: Signal | Floats, at: Target) -> Signal | Floats:
+        if at is None:
+            return self.source
+        place = result._positions if isinstance(at, Boundary) and isinstance(result, Signal) else at
+        assert not isinstance(place, Boundary)
+        return result_at(place, linear(self.source, place))
+
+    def weighted_sum(self, terms: Sequence[tuple[float, Any]], *, clip: bool = False) -> Any:
+        like = terms[0][1]
+        total = sum_of([(k, t.values if isinstance(t, Signal) else t) for k, t in terms], clip)
+        return with_values(like, total) if isinstance(like, Signal) else total
+
+
+def sum_of(terms: Sequence[tuple[float, Array]], clip: bool) -> Floats:
+    total = np.zeros(terms[0][1].shape)
+    for weight, values in terms:
+        total += np.multiply(values, weight, dtype=np.float64)
+    return np.maximum(total, 0.0, out=total) if clip else total

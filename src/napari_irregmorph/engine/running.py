@@ -1,0 +1,115 @@
+"""Running kernels in chunks on all cores, with progress and cancelling.
+
+Kernels release the GIL and run on plain threads. numba's own parallel loops can be neither
+watched nor stopped, and abort the process when two threads enter them.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple, TypeVar
+
+import numba
+
+Result = TypeVar("Result")
+
+
+class _Span(NamedTuple):
+    """The part of the whole job that the running code stands for."""
+
+    callback: Callable[[float], object] | None
+    start: float
+    width: float
+
+
+_UNWATCHED = _Span(None, 0.0, 1.0)
+_span: ContextVar[_Span] = ContextVar("span", default=_UNWATCHED)
+
+
+@contextmanager
+def _within(span: _Span) -> Iterator[None]:
+    token = _span.set(span)
+    try:
+        yield
+    finally:
+        _span.reset(token)
+
+
+def progress(callback: Callable[[float], object]) -> AbstractContextManager[None]:
+    """Watch, or cancel, the operators called in a ``with`` block.
+
+    Parameters
+    ----------
+    callback
+        Called on the calling thread with the fraction done, which rises from 0 to 1 during
+        each operator. An exception that it raises stops the work and reaches the caller.
+    """
+    return _within(_Span(callback, 0.0, 1.0))
+
+
+def report(fraction: float) -> None:
+    """Say how much of the current stage is done."""
+    callback, start, width = _span.get()
+    if callback is not None:
+        callback(min(start + width * fraction, 1.0))
+
+
+@contextmanager
+def stage(start: float, stop: float) -> Iterator[None]:
+    """Let a block stand for the part of the current stage between two fractions."""
+    outer = _span.get()
+    with _within(
+        _Span(outer.callback, outer.start + outer.width * start, outer.width * (stop - start))
+    ):
+        yield
+    report(stop)
+
+
+def step(index: int, count: int) -> AbstractContextManager[None]:
+    """One of ``count`` equal stages."""
+    return stage(index / count, (index + 1) / count)
+
+
+def silently() -> AbstractContextManager[None]:
+    """A block that can be cancelled but adds no progress."""
+    return _within(_span.get()._replace(width=0.0))
+
+
+def thread_count() -> int:
+    """The usable cores, or ``NUMBA_NUM_THREADS`` where that is set."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def in_chunks(
+    work: Callable[[int, int], Result], total: int, size: int, *, parallel: bool = True
+) -> Sequence[Result]:
+    """Call ``work(start, stop)`` over ``range(total)`` and return the results in order."""
+    starts = range(0, total, size)
+    results: list[Result] = []
+
+    def collect(result: Result) -> None:
+        results.append(result)
+        report(len(results) / len(starts))
+
+    threads = min(thread_count(), len(starts)) if parallel else 1
+    if threads <= 1:
+        for start in starts:
+            with silently():
+                result = work(start, min(start + size, total))
+            collect(result)
+        return results
+
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="irregmorph")
+    pending: deque[Future[Result]] = deque()
+    try:
+        for start in starts:
+            pending.append(pool.submit(work, start, min(start + size, total)))
+            if len(pending) > 8 * threads:
+                collect(pending.popleft().result())
+        while pending:
+            collect(pending.popleft().result())
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results

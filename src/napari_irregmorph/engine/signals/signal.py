@@ -1,0 +1,224 @@
+"""Values at scattered positions in the plane."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Floats, frozen
+from napari_irregmorph.engine.signals.grid import require_room
+from napari_irregmorph.engine.signals.positions import (
+    BYTES_PER_SAMPLE,
+    Positions,
+    pixel_basis,
+    pixel_coords,
+)
+
+
+class Provenance(NamedTuple):
+    """What a signal's file or layer said of it. Results inherit this."""
+
+    value: str | None = None  # The column that the values were taken from.
+    label: str | None = None  # What they are now: that column, or the last operator.
+    north_up: bool = False  # Whether y points up, as on a map.
+    crs: str | None = None  # As WKT.
+    unit: str | None = None  # Of x and y.
+    plane: tuple[int, ...] = ()  # Of a stack.
+
+
+class Signal:
+    """Values at scattered positions in the plane. Immutable.
+
+    Parameters
+    ----------
+    coords
+        An (N, 2) array of finite positions in napari's order, (y, x). Positions may repeat.
+    values
+        N numbers. NaN marks a missing sample.
+    attributes
+        Further columns by name, each with one entry for each sample.
+
+    Examples
+    --------
+    >>> scan = Signal([[0, 0], [0, 1], [2, 1]], [5, 7, 6])
+    >>> len(scan), scan.x.tolist()
+    (3, [0.0, 1.0, 1.0])
+    """
+
+    __slots__ = ("_attributes", "_positions", "_provenance", "_values")
+
+    def __init__(
+        self, coords: Any, values: Any, *, attributes: Mapping[str, Any] | None = None
+    ) -> None:
+        self._positions = Positions(checks.coordinates("coords", coords))
+        self._provenance = Provenance()
+        self._values = frozen(checked_values("values", values))
+        self._attributes = {
+            name: frozen(np.array(column)) for name, column in (attributes or {}).items()
+        }
+        columns = {f"attributes[{name!r}]": column for name, column in self._attributes.items()}
+        for name, column in {"values": self._values, **columns}.items():
+            if column.shape != (len(self),):
+                raise ValueError(
+                    f"{name} has shape {column.shape} but coords has {len(self)} rows; "
+                    "give one value for each position, so that the lengths match."
+                )
+
+    @classmethod
+    def from_xyz(cls, x: Any, y: Any, z: Any) -> Signal:
+        """A signal from three columns of equal length, with ``z`` as the values."""
+        x, y, z = checks.floats("x", x), checks.floats("y", y), checked_values("z", z)
+        if not (x.ndim == 1 and x.shape == y.shape == z.shape):
+            raise ValueError(
+                "x, y and z must be one-dimensional and of the same length, "
+                f"but their shapes are {x.shape}, {y.shape} and {z.shape}."
+            )
+        return cls(np.column_stack([y, x]), z)
+
+    @classmethod
+    def from_image(
+        cls, image: Any, *, spacing: Any = 1, origin: Any = 0, mask: Any = None
+    ) -> Signal:
+        """The pixels of a 2-D image as samples, row by row.
+
+        Parameters
+        ----------
+        image
+            A pixel that is NaN gives no sample.
+        spacing, origin
+            Pixel (i, j) lies at ``origin + (i, j) * spacing``. Each is a (y, x) pair or one number.
+            For a turned or sheared image, ``spacing`` is the 2 x 2 matrix to apply to (i, j).
+        mask
+            Of the image's shape. A pixel where it is False gives no sample.
+        """
+        basis = pixel_basis(spacing)
+        corner = checks.pair("origin", origin, checks.finite)
+        shape = np.shape(image)
+        if len(shape) != 2:
+            raise ValueError(f"image must have two axes, not shape {shape}; pick one plane.")
+        require_room(shape, BYTES_PER_SAMPLE)
+        pixels = checks.floats("image", image)
+        present = ~np.isnan(pixels)
+        if mask is not None:
+            if np.shape(mask) != shape:
+                raise ValueError(f"mask must have the image's shape {shape}, not {np.shape(mask)}.")
+            present &= np.nan_to_num(np.asarray(mask)).astype(bool)
+        rows, columns = np.nonzero(present)
+        coords = pixel_coords(rows, columns, basis, corner)
+        return signal_on(Positions(coords, basis), checked_values("image", pixels[present]))
+
+    @property
+    def coords(self) -> Floats:
+        """The (N, 2) positions, as (y, x)."""
+        return self._positions.coords
+
+    @property
+    def values(self) -> Floats:
+        """The N values."""
+        return self._values
+
+    @property
+    def x(self) -> Floats:
+        """The second coordinate of each sample."""
+        return self.coords[:, 1]
+
+    @property
+    def y(self) -> Floats:
+        """The first coordinate of each sample."""
+        return self.coords[:, 0]
+
+    @property
+    def attributes(self) -> Mapping[str, Array]:
+        """Further columns, by name."""
+        return MappingProxyType(self._attributes)
+
+    @property
+    def spacing(self) -> float:
+        """The typical distance between samples, in data units.
+
+        It is the side of the square that one position has to itself, not counting gaps and
+        repeats. For a signal made from an image it is the pixel size (the geometric mean, if
+        y and x differ). With fewer than two positions it is 1.
+        """
+        return self._positions.spacing
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __repr__(self) -> str:
+        listed = f", attributes {list(self._attributes)}" if self._attributes else ""
+        return f"<Signal of {len(self):,} samples{listed}>"
+
+    def __reduce__(self) -> tuple:
+        return signal_on, (self._positions, self._values, self._attributes, self._provenance)
+
+
+def checked_values(name: str, values: Any) -> Floats:
+    array = checks.floats(name, values)
+    if np.isinf(array).any():
+        raise infinite_values(name, array)
+    return array
+
+
+def infinite_values(name: str, array: Array) -> ValueError:
+    return ValueError(
+        f"{name} must be finite or NaN, but holds {np.isinf(array).sum()} infinite values; "
+        "set those to NaN to mark them as missing."
+    )
+
+
+def signal_on(
+    positions: Positions,
+    values: Floats,
+    attributes: Mapping[str, Array] | None = None,
+    provenance: Provenance | None = None,
+) -> Signal:
+    """A signal that takes over arrays which are known to be sound, and copies nothing."""
+    signal = Signal.__new__(Signal)
+    signal._positions, signal._values = positions, frozen(values)
+    signal._attributes = {name: frozen(column) for name, column in (attributes or {}).items()}
+    signal._provenance = provenance or Provenance()
+    return signal
+
+
+def with_provenance(signal: Signal, provenance: Provenance) -> Signal:
+    return signal_on(signal._positions, signal.values, signal.attributes, provenance)
+
+
+def with_values(signal: Signal, values: Floats) -> Signal:
+    """Other values on the same positions, with the same attributes and index."""
+    return signal_on(signal._positions, values, signal.attributes, signal._provenance)
+
+
+def subset(signal: Signal, keep: Array) -> Signal:
+    """The samples that a mask or an index array picks, without attributes."""
+    return signal_on(Positions(signal.coords[keep], signal._positions.basis), signal.values[keep])
+
+
+def present(signal: Signal) -> Signal:
+    """The samples that are not missing."""
+    missing = np.isnan(signal.values)
+    return subset(signal, ~missing) if missing.any() else signal
+
+
+def merged(signal: Signal, combine: np.ufunc | None = None) -> Signal:
+    """One sample for each position that has a value, in Hilbert order.
+
+    Values at a repeated position are reduced by ``combine``, or else averaged.
+    """
+    signal = present(signal)
+    order, starts = signal._positions.runs()
+    values = signal.values[order]
+    if len(starts) < len(order):
+        if combine is not None:
+            values = combine.reduceat(values, starts)
+        else:
+            counts = np.diff(starts, append=len(order))
+            # Summing in sorted order makes the rounding independent of the samples' order.
+            values = values[np.lexsort((values, np.repeat(starts, counts)))]
+            values = np.add.reduceat(values, starts) / counts
+    return signal_on(Positions(signal.coords[order[starts]]), values)
