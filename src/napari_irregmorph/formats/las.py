@@ -1,0 +1,101 @@
+"""LAS, LAZ and COPC, through laspy."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.formats.cloud import Cloud, flattened, warn
+from napari_irregmorph.formats.crs import provenance_of
+
+_RECORD_HEADER = 54
+
+
+def read_las(path: Path) -> Cloud:
+    import laspy
+    import lazrs
+
+    _check_layout(path)
+    try:
+        with laspy.open(path) as reader:
+            header = reader.header
+            _check_count(header, path)
+            require_memory(
+                header.point_count * (header.point_format.size + 60),
+                f"Reading {header.point_count:,} points",
+                "split the file into tiles",
+            )
+            points = reader.read_points(-1)
+    except (laspy.LaspyException, lazrs.LazrsError, struct.error, EOFError, IndexError) as error:
+        raise ValueError(f"it is truncated or damaged ({error}).") from error
+    return Cloud(las_columns(points), provenance=las_provenance(header, path.name))
+
+
+def las_columns(points: Any) -> dict[str, Any]:
+    names = [name for name in points.point_format.dimension_names if name not in ("X", "Y", "Z")]
+    return flattened((name, np.asarray(points[name])) for name in ["x", "y", "z", *names])
+
+
+def las_provenance(header: Any, file: str) -> Provenance:
+    from pyproj.exceptions import CRSError
+
+    try:
+        return provenance_of(header.parse_crs())
+    except CRSError:
+        warn(f"{file}: its coordinate system is not one that PROJ knows, so the unit is unknown.")
+        return Provenance()
+
+
+def _check_layout(path: Path) -> None:
+    """laspy trusts the header's counts, and a wrong one would have it read for ever."""
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        start = stream.read(247)
+    if start[:4] != b"LASF":
+        raise ValueError("it does not start with 'LASF', so it is not a LAS or LAZ file.")
+    if len(start) < 227:
+        raise ValueError("it is truncated within its header.")
+    offset, records = struct.unpack_from("<II", start, 96)
+    late = struct.unpack_from("<QI", start, 235) if start[25] >= 4 and len(start) == 247 else (0, 0)
+    if (
+        offset > size
+        or records * _RECORD_HEADER > offset
+        or (late[1] and late[0] + 60 * late[1] > size)
+    ):
+        raise ValueError("it is truncated or damaged: its header claims more than the file holds.")
+
+
+def _check_count(header: Any, path: Path) -> None:
+    import lazrs
+
+    if not header.point_count:
+        return
+    if header.are_points_compressed:
+        layout = lazrs.LazVlr(header.vlrs.get("LasZipVlr")[0].record_data)
+        with path.open("rb") as stream:
+            stream.seek(header.offset_to_point_data)
+            _check_chunk_table(stream, path.stat().st_size)
+            room = sum(count for count, _ in lazrs.read_chunk_table(stream, layout))
+    else:
+        end = header.start_of_first_evlr if header.number_of_evlrs else path.stat().st_size
+        room = (end - header.offset_to_point_data) // header.point_format.size
+    if header.point_count > room:
+        raise ValueError(
+            f"it is truncated: its header claims {header.point_count:,} points, "
+            f"but it has room for {room:,}."
+        )
+
+
+def _check_chunk_table(stream: Any, size: int) -> None:
+    start = stream.tell()
+    (table,) = struct.unpack("<q", stream.read(8))
+    if table == -1:  # A writer that could not seek put the address at the end.
+        stream.seek(size - 8)
+        (table,) = struct.unpack("<q", stream.read(8))
+    stream.seek(min(max(table, 0), size))
+    if not start < table <= size - 8 or struct.unpack("<II", stream.read(8))[1] > size:
+        raise ValueError("it is truncated or damaged: its table of compressed chunks is missing.")
+    stream.seek(start)

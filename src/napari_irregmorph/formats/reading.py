@@ -1,0 +1,74 @@
+"""Reading any supported file."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.formats.cloud import Cloud
+from napari_irregmorph.formats.decoding import COMPRESSED
+from napari_irregmorph.formats.las import read_las
+from napari_irregmorph.formats.ply import read_ply
+from napari_irregmorph.formats.text import read_delimited
+
+TEXT = (".csv", ".tsv", ".txt", ".xyz", ".asc", ".dat")
+READERS: dict[str, Callable[..., Cloud]] = {
+    ".las": read_las,
+    ".laz": read_las,
+    ".ply": read_ply,
+    **dict.fromkeys(TEXT, read_delimited),
+}
+
+
+def reader_for(path: Path) -> Callable[..., Cloud] | None:
+    suffix = path.suffix.lower()
+    if suffix in COMPRESSED and Path(path.stem).suffix.lower() in TEXT:
+        return read_delimited
+    return READERS.get(suffix)
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    value: str | None = None,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Signal:
+    """Read a point file. Every column besides x and y becomes an attribute.
+
+    Parameters
+    ----------
+    path
+        A LAS, LAZ, PLY or delimited text file.
+    value
+        The column to take as the values. The default is the height.
+    x, y
+        For text: the coordinate columns, by name or by index from 0.
+    separator, decimal, encoding
+        For text: the character between cells (``" "`` for any white space), the decimal mark
+        and the text encoding. Like ``x`` and ``y``, they are normally found from the file.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, not {checks.describe(path)}.")
+    file = Path(path).expanduser()
+    given = {"x": x, "y": y, "separator": separator, "decimal": decimal, "encoding": encoding}
+    options = {name: option for name, option in given.items() if option is not None}
+    reader = reader_for(file)
+    try:
+        if file.is_dir():
+            raise ValueError("it is a folder; name one file in it.")
+        if not file.stat().st_size:
+            raise ValueError("it is empty.")
+        if reader is None:
+            raise ValueError(f"its suffix is none of {', '.join(READERS)}.")
+        if options and reader is not read_delimited:
+            raise ValueError(f"{next(iter(options))}= applies only to delimited text.")
+        return reader(file, **options).signal(value, file.name)
+    except MemoryError:
+        raise
+    except ValueError as error:
+        raise ValueError(f"Cannot read {file.name}: {error}") from error

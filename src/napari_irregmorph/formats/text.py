@@ -1,0 +1,203 @@
+"""Delimited text.
+
+pandas reads a clean table whole. If it meets anything odd, the rows are gone through one by
+one, so that each that is skipped can be reported with its line.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.formats.cloud import Cloud, listed, warn
+from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.dialect import COMMENTS, MISSING, SPACES, Dialect, sniff
+from napari_irregmorph.formats.naming import coordinate_columns, numbers_the_rows, pick
+
+_SAMPLE_ROWS = 300
+
+
+class Layout(NamedTuple):
+    dialect: Dialect
+    names: list[str]
+    numeric: list[str]  # Judging by the first rows.
+    counter: str | None
+    rows: list[list[str]]  # The first of them.
+
+
+def read_delimited(
+    path: Path,
+    *,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Cloud:
+    data = read_text(path, encoding)
+    layout = layout_of(data, separator, decimal)
+    roles = columns_for(layout, x, y)
+    table = _read_whole(data, layout, roles)
+    if table is None:
+        columns, skipped = _read_by_row(data, layout, roles, path.name)
+    else:
+        columns, skipped = table, 0
+    claimed, found = layout.dialect.claimed, len(columns[roles[0]]) + skipped
+    if claimed is not None and claimed > found:
+        raise ValueError(f"it is truncated: it claims {claimed:,} rows but holds {found:,}.")
+    if claimed is not None and claimed < found:
+        warn(f"{path.name} claims {claimed:,} rows but holds {found:,}; all were read.")
+    if layout.counter in columns and layout.counter not in roles:
+        # Last, so that it is never taken for the value.
+        columns[layout.counter] = columns.pop(layout.counter)
+    rest = [n for n in layout.numeric if n not in (*roles, layout.counter)]
+    z = roles[2] or (rest[0] if len(rest) == 1 else None)
+    if z is None and not rest and layout.counter:
+        del columns[layout.counter]
+    if layout.dialect.names is None:
+        renamed = {roles[0]: "x", roles[1]: "y", z: "z"}
+        return Cloud({renamed.get(name, name): column for name, column in columns.items()})
+    return Cloud(columns, roles[0], roles[1], z)
+
+
+def layout_of(data: bytes, separator: str | None, decimal: str | None) -> Layout:
+    dialect = sniff(data, separator, decimal)
+    names = dialect.names or [f"column {i + 1}" for i in range(dialect.width)]
+    rows = [c for _, c in islice(_rows(data, dialect), _SAMPLE_ROWS) if len(c) == dialect.width]
+    numeric = {}
+    for name, cells in zip(names, zip(*rows, strict=True), strict=False):
+        numbers = _as_numbers(cells, dialect)
+        if np.isfinite(numbers).sum() > sum(cell not in MISSING for cell in cells) / 2:
+            numeric[name] = numbers
+    first = names[0] if dialect.names else None
+    counts = names[0] in numeric and numbers_the_rows(first, list(numeric.values()))
+    return Layout(dialect, names, list(numeric), names[0] if counts else None, rows)
+
+
+def columns_for(layout: Layout, x: Any, y: Any) -> tuple[str, str, str | None]:
+    """The names of the x, y and z columns, given a user's choice of none, one or both."""
+    x, y = (None if v is None else pick(n, v, layout.names) for n, v in (("x", x), ("y", y)))
+    candidates = [name for name in layout.numeric if name != layout.counter]
+    roles = coordinate_columns(layout.names, candidates, x, y, layout.dialect.names is not None)
+    if roles[0] == roles[1]:
+        raise ValueError(f"x and y are both {roles[0]!r}; they must be different columns.")
+    return roles
+
+
+def _rows(data: bytes, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and cells. Blank lines, comments and repeated headers are no rows."""
+    stream = io.BytesIO(data)
+    stream.seek(dialect.offset)
+    lines = enumerate(map(bytes.decode, stream), dialect.first_line)
+    for number, line in lines:
+        if line.lstrip().startswith(COMMENTS) and not line.lstrip().startswith("#N/A"):
+            continue
+        if line.count('"') % 2 and re.search(rf'(^|[{dialect.separator}])\s*"[^"]*$', line):
+            line += _rest_of_quote(stream, lines)
+        cells = dialect.cells(line.rstrip("\n"))
+        if any(cells) and cells != dialect.names:
+            yield number, cells
+
+
+def _rest_of_quote(stream: io.BytesIO, lines: Iterator[tuple[int, str]]) -> str:
+    """The further lines of a quoted cell, if it closes within a few."""
+    position = stream.tell()
+    ahead = [stream.readline() for _ in range(20)]
+    stream.seek(position)
+    count = next((i + 1 for i, line in enumerate(ahead) if line.count(b'"') % 2), 0)
+    return "".join(line for _, line in islice(lines, count))
+
+
+def _as_numbers(cells: Any, dialect: Dialect) -> Array:
+    return np.array([dialect.plain(cell) or "nan" for cell in cells], float)
+
+
+def _read_whole(data: bytes, layout: Layout, roles: tuple) -> dict[str, Array] | None:
+    """The columns of a clean table, or None if it needs a closer look."""
+    import pandas as pd
+
+    dialect, stream = layout.dialect, io.BytesIO(data)
+    has_text = len(layout.numeric) < dialect.width
+    if dialect.grouped or not layout.rows:
+        return None
+    if has_text and re.compile(rb"\n[ \t]*(#|//|%|!)").search(data, dialect.offset):
+        return None
+    stream.seek(dialect.offset)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            table = pd.read_csv(
+                stream,
+                sep=r"\s+" if dialect.separator == SPACES else dialect.separator,
+                decimal=dialect.decimal,
+                header=None,
+                skipinitialspace=dialect.separator != "\t",
+                keep_default_na=False,
+                na_values={i: MISSING for i, n in enumerate(layout.names) if n in layout.numeric},
+                dtype={i: object for i, n in enumerate(layout.names) if n not in layout.numeric},
+            )
+    except ValueError:
+        return None
+    if table.shape[1] != dialect.width:
+        return None
+    columns = {name: table[i].to_numpy() for i, name in enumerate(layout.names)}
+    for name in {*layout.numeric, *filter(None, roles)}:
+        if columns[name].dtype.kind not in "iuf" or np.isinf(columns[name]).any():
+            return None
+    if np.isnan(columns[roles[0]]).any() or np.isnan(columns[roles[1]]).any():
+        return None
+    # pandas pads a short row in silence, which would show as an empty last cell.
+    last = columns[layout.names[-1]]
+    if pd.isna(last).any() or (last.dtype == object and (last == "").any()):
+        found = data.count(dialect.separator.encode(), dialect.offset)
+        if dialect.separator == SPACES or b'"' in data or found != len(last) * (dialect.width - 1):
+            return None
+    return {n: _typed(c, dialect) if c.dtype == object else c for n, c in columns.items()}
+
+
+def _typed(cells: Any, dialect: Dialect) -> Array:
+    """A column as integers or floats if all of it is numbers or missing, and else as text."""
+    plain = []
+    for cell in cells:
+        number = "nan" if cell.strip() in MISSING else dialect.plain(cell.strip())
+        if number is None:
+            return np.array([cell.strip() for cell in cells], object)
+        plain.append(number)
+    try:
+        return np.array(plain, np.int64)
+    except (ValueError, OverflowError):
+        return np.array(plain, float)
+
+
+def _read_by_row(
+    data: bytes, layout: Layout, roles: tuple, file: str
+) -> tuple[dict[str, Array], int]:
+    dialect = layout.dialect
+    places = [layout.names.index(name) for name in roles if name is not None]
+    kept, skipped = [], dict[int, str]()
+    for number, cells in _rows(data, dialect):
+        if len(cells) != dialect.width:
+            skipped[number] = f"{len(cells)} cells, not {dialect.width}"
+            continue
+        for order, place in enumerate(places):
+            if dialect.plain(cells[place]) is None and (order < 2 or cells[place] not in MISSING):
+                skipped[number] = f"{layout.names[place]} is {cells[place][:30]!r}"
+                break
+        else:
+            kept.append(cells)
+    reasons = listed([f"line {number} ({reason})" for number, reason in skipped.items()])
+    if len(skipped) > len(kept):
+        raise ValueError(f"most rows cannot be read: {reasons}; set separator= or decimal=.")
+    last_line = data.count(b"\n") + 1
+    if last_line in skipped and len(cells) < dialect.width and any(map(dialect.plain, cells[:1])):
+        raise ValueError(f"it is truncated: it ends in the middle of line {last_line}.")
+    if skipped:
+        warn(f"{file}: skipped {reasons}.")
+    columns = zip(*kept, strict=True) if kept else [()] * dialect.width
+    return {n: _typed(c, dialect) for n, c in zip(layout.names, columns, strict=True)}, len(skipped)
