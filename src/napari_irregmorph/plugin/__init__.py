@@ -1,0 +1,1 @@
+"""Everything that knows of napari. Only ``widgets`` knows of Qt."""

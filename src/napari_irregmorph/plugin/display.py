@@ -1,0 +1,189 @@
+"""From results to layers that lie on their input."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.operators.dispatch import as_image, is_lazy
+from napari_irregmorph.engine.operators.interpolants import nearest
+from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.signal import Provenance, Signal
+from napari_irregmorph.plugin.extraction import (
+    THIRD,
+    from_layer,
+    is_points,
+    is_raster,
+    is_rgb,
+    raster_shape,
+)
+from napari_irregmorph.plugin.origins import is_far, origin_for
+from napari_irregmorph.plugin.placement import (
+    KEY,
+    MAP_NOTES,
+    Placement,
+    axes_like,
+    notes_of,
+    transform_for,
+    transform_like,
+    y_sign,
+)
+
+LayerData = tuple[Any, dict[str, Any], str]
+COLORMAP = "viridis"
+# In sample spacings: round points this wide leave few gaps between them.
+_POINT_SIZE = 1.6
+
+
+def to_layer(
+    result: Any, *, like: Any = None, name: str | None = None, grid: Grid | None = None
+) -> Any:
+    """A signal as a Points layer coloured by its values, or an array as an Image layer.
+
+    Parameters
+    ----------
+    result
+        A `Signal` or an image.
+    like
+        The layer that the result came from. The new layer gets its transform, units and axis
+        labels, and so lies exactly on it.
+    name
+        The new layer's name.
+    grid
+        The `Grid` that an image was read on, unless it has the pixels of ``like``.
+    """
+    from napari.layers import Layer
+
+    if like is not None and not (is_points(like) or is_raster(like)):
+        raise TypeError(
+            f"like must be a Points, Image or Labels layer, not {checks.describe(like)}."
+        )
+    if isinstance(result, Signal):
+        return Layer.create(*points_data(result, like, name))
+    return Layer.create(*image_data(as_image(result, "result"), like, name, grid))
+
+
+def contrast_limits(values: Array) -> tuple[float, float]:
+    """Finite, distinct limits that a few outliers do not stretch."""
+    steps = np.ceil(np.array(values.shape) / 2e6 ** (1 / values.ndim)).astype(int)
+    finite = np.asarray(values[tuple(slice(None, None, max(s, 1)) for s in steps)], float)
+    finite = finite[np.isfinite(finite)]
+    if not len(finite):
+        return 0.0, 1.0
+    for low, high in (np.percentile(finite, [0.5, 99.5]), (finite.min(), finite.max())):
+        if low < high:
+            return float(low), float(high)
+    return float(low), float(low + max(1, abs(low) * 1e-3))
+
+
+def map_notes(like: Any) -> dict[str, Any]:
+    return {key: note for key, note in notes_of(like).items() if key in MAP_NOTES}
+
+
+def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> dict[str, Any]:
+    if not (provenance.north_up or is_far(box, spacing)):
+        return {}
+    origin = origin_for(box, spacing)
+    return {"origin": origin, "north_up": True, "crs": provenance.crs, "unit": provenance.unit}
+
+
+def points_data(signal: Signal, like: Any = None, name: str | None = None) -> LayerData:
+    provenance, spacing = signal._provenance, signal.spacing
+    if like is None:
+        box = (
+            np.array([signal.coords.min(0), signal.coords.max(0)])
+            if len(signal)
+            else np.zeros((2, 2))
+        )
+        notes = new_map_notes(box, spacing, provenance)
+        data = signal.coords - notes.get("origin", (0.0, 0.0))
+        arguments: dict[str, Any] = {"scale": (y_sign(notes), 1.0)}
+    else:
+        notes, arguments = map_notes(like), transform_like(like)
+        data = _data_like(signal, like)
+        spacing /= Placement.of(like).pixel_size
+
+    label = provenance.label or "value"
+    features = {label: np.array(signal.values)}
+    features |= {n: np.array(c) for n, c in signal.attributes.items() if n not in (label, THIRD)}
+    limits = contrast_limits(signal.values)
+    if len(signal):
+        # Points under two pixels wide are drawn in their border's colour.
+        for part in ("face", "border"):
+            arguments |= {
+                f"{part}_color": label,
+                f"{part}_colormap": COLORMAP,
+                f"{part}_contrast_limits": limits,
+            }
+    arguments |= {
+        "name": name or label,
+        "features": features,
+        "size": _POINT_SIZE * spacing,
+        "metadata": {KEY: notes | {"value": label}},
+    }
+    return data, arguments, "points"
+
+
+def _data_like(signal: Signal, like: Any) -> Floats:
+    """The signal's positions in the data coordinates of ``like``."""
+    placement = Placement.of(like)
+    if not is_points(like):
+        plane = signal._provenance.plane or (0,) * (like.ndim - 2)
+        pixels = placement.in_plane(plane).to_data(signal.coords)
+        return np.column_stack([np.broadcast_to(plane, (len(signal), len(plane))), pixels])
+    own = placement.to_true(like.data)
+    same_samples = np.array_equal(own[:, -2:], signal.coords)
+    if like.ndim == 2:
+        return np.array(like.data) if same_samples else placement.to_data(signal.coords)
+    if same_samples and signal._provenance.value != THIRD:
+        return np.array(like.data)
+    heights = (
+        nearest(from_layer(like, value=THIRD), signal._positions, np.inf)
+        if not same_samples
+        else own[:, 0]
+    )
+    if signal._provenance.value == THIRD:
+        heights = np.where(np.isnan(signal.values), heights, signal.values)
+    return placement.to_data(np.column_stack([heights, signal.coords]))
+
+
+def image_data(
+    image: Any, like: Any, name: str | None, grid: Grid | None = None, step: Any = None
+) -> LayerData:
+    """With ``step``, the image holds every so many pixels of one plane of ``like``."""
+    on_pixels = grid is None and is_raster(like)
+    rgb = is_rgb(like) and image.ndim > 2 and image.shape[-1] in (3, 4)
+    shape = image.shape[:-1] if rgb else image.shape
+    if grid is None and is_points(like):
+        grid = Grid.covering(from_layer(like))
+    notes = {} if like is None else map_notes(like)
+    arguments: dict[str, Any] = {}
+    if on_pixels and shape == raster_shape(like):
+        arguments = transform_like(like)
+    elif like is not None or grid is not None:
+        if shape != (grid.shape if grid else shape if step else raster_shape(like)[-2:]):
+            raise ValueError(
+                f"result has shape {shape}, which fits neither like nor grid; "
+                "pass the Grid that it was read on as grid=."
+            )
+        if grid is None:
+            plane = Placement.of(like).in_plane(())
+            placement = Placement(plane.matrix * (step or 1), plane.offset)
+        else:
+            placement = Placement(np.diag(grid.spacing), np.array(grid.origin))
+        if like is None:
+            box = placement.to_true(np.array([(0, 0), shape]))
+            notes = new_map_notes(box, placement.pixel_size, Provenance())
+        arguments = transform_for(placement, notes) | ({} if like is None else axes_like(like, 2))
+
+    if not is_lazy(image) and image.dtype != bool and not (rgb and image.dtype == np.uint8):
+        arguments["contrast_limits"] = contrast_limits(image)
+    if not rgb:
+        inherited = getattr(like, "colormap", None) if hasattr(like, "gamma") else None
+        arguments["colormap"] = inherited or (COLORMAP if is_points(like) else "gray")
+    return (
+        image,
+        arguments | {"name": name or "image", "rgb": rgb, "metadata": {KEY: notes}},
+        "image",
+    )

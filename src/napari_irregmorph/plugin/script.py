@@ -1,0 +1,91 @@
+"""A widget's job as a few lines of Python.
+
+The widget runs the very lines that "Copy as Python" gives, so the two cannot differ. Users'
+text enters them only through `literal`.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.running import stage
+
+
+class Code(str):
+    """Text that is an expression already."""
+
+
+def literal(value: Any) -> Code:
+    """The expression for a plain value."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Code):
+        return value
+    if isinstance(value, list):
+        return Code(f"[{', '.join(map(literal, value))}]")
+    if isinstance(value, tuple):
+        return Code(f"({', '.join(map(literal, value))}{',' * (len(value) == 1)})")
+    if isinstance(value, float) and not np.isfinite(value):
+        return Code(f"float('{value}')")
+    if value is not None and type(value) not in (bool, int, float, str):
+        raise TypeError(f"{value!r} cannot be written as code.")
+    return Code(repr(value))
+
+
+def call(function: str, *arguments: Any, **options: Any) -> Code:
+    """The expression for a call. Options that are None are left out."""
+    named = [f"{name}={literal(value)}" for name, value in options.items() if value is not None]
+    return Code(f"{function}({', '.join([*map(literal, arguments), *named])})")
+
+
+class Output(NamedTuple):
+    role: str  # A re-run replaces the last output of the same role.
+    layer: Code
+
+
+@dataclass
+class Script:
+    """``layers`` are the inputs by variable name. ``record`` goes into each result's metadata."""
+
+    layers: dict[str, Any]
+    record: dict[str, Any] = field(default_factory=dict)
+    steps: list[tuple[str, float]] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
+    variables: dict[str, Any] = field(default_factory=dict)
+
+    def let(self, variable: str, expression: str, effort: float = 0.0) -> Code:
+        """Add an assignment, whose ``effort`` is its share of the progress bar."""
+        self.steps.append((f"{variable} = {expression}", effort))
+        return Code(variable)
+
+    def show(self, role: str, result: Code, name: str, grid: Code | None = None) -> None:
+        self.outputs.append(
+            Output(role, call("irm.to_layer", result, like=Code("layer"), name=name, grid=grid))
+        )
+
+    def text(self) -> str:
+        """The script for napari's console, where ``viewer`` exists."""
+        lines = [f"{name} = viewer.layers[{layer.name!r}]" for name, layer in self.layers.items()]
+        lines += [line for line, _ in self.steps]
+        lines += [f"viewer.add_layer({output.layer})" for output in self.outputs]
+        used = "\n".join(lines)
+        modules = {"da": "dask.array", "np": "numpy", "irm": "napari_irregmorph"}
+        imports = [f"import {m} as {alias}" for alias, m in modules.items() if f"{alias}." in used]
+        return "\n".join([*imports, "", *lines, ""])
+
+    def compute(self) -> None:
+        """Run the steps. This touches no viewer, so any thread may do it."""
+        import dask.array
+
+        import napari_irregmorph
+
+        self.variables |= {"da": dask.array, "np": np, "irm": napari_irregmorph, **self.layers}
+        done, total = 0.0, sum(effort for _, effort in self.steps) or 1.0
+        for line, effort in self.steps:
+            with stage(done / total, (done + effort) / total):
+                exec(line, self.variables)
+            done += effort
+
+    def make_layers(self) -> dict[str, Any]:
+        return {output.role: eval(output.layer, self.variables) for output in self.outputs}

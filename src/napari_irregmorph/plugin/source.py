@@ -1,0 +1,124 @@
+"""The layer that a widget works on: what it is like, and the code that reads it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.plugin.display import contrast_limits
+from napari_irregmorph.plugin.extraction import (
+    check_mask,
+    from_layer,
+    full_resolution,
+    is_points,
+    is_rgb,
+    raster_shape,
+)
+from napari_irregmorph.plugin.placement import Placement
+from napari_irregmorph.plugin.script import Code, Script, call, literal
+
+# An image on disk or in Dask that is larger than this gives a result that stays lazy.
+_LAZY_BYTES = 2**29
+_PREVIEW_SIDE = 1536
+
+
+class Survey(NamedTuple):
+    """What defaults are taken from. Lengths are in world units."""
+
+    spacing: float = 1.0
+    extent: float = 256.0
+    value_range: float = 1.0
+    has_holes: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    layer: Any
+    value: str | None = None
+    mask: Any = None
+    plane: tuple[int, ...] = ()  # The one on show, in a stack.
+
+    @property
+    def is_points(self) -> bool:
+        return is_points(self.layer)
+
+    def survey(self) -> Survey:
+        if self.is_points:
+            signal = from_layer(self.layer, value=self.value)
+            if len(signal) < 2:
+                return Survey()
+            low, high = np.percentile(signal.coords[:: len(signal) // 50_000 + 1], [1, 99], axis=0)
+            extent = max(float((high - low).max()), signal.spacing)
+            return Survey(
+                signal.spacing, extent, float(np.ptp(contrast_limits(signal.values))), True
+            )
+        pixel, patch = Placement.of(self.layer).pixel_size, self._central_patch()
+        share = np.mean(~np.isnan(patch)) or 1.0
+        return Survey(
+            float(pixel / np.sqrt(share)),
+            pixel * max(raster_shape(self.layer)[-2:]),
+            float(np.ptp(contrast_limits(patch))),
+            bool(share < 1) or self.mask is not None,
+        )
+
+    def _central_patch(self) -> Array:
+        window = [slice(max(n // 2 - 512, 0), n // 2 + 512) for n in raster_shape(self.layer)[-2:]]
+        return np.asarray(full_resolution(self.layer)[(*self.plane, *window)]).real
+
+    def new_script(self) -> Script:
+        if self.is_points and not len(self.layer.data):
+            raise ValueError(f"The layer {self.layer.name!r} has no points.")
+        if self.mask is None:
+            return Script({"layer": self.layer})
+        check_mask(self.layer, tuple(full_resolution(self.mask).shape))
+        return Script({"layer": self.layer, "mask": self.mask})
+
+    def read_signal(self, script: Script) -> Code:
+        mask = None if self.mask is None else Code("mask")
+        reading = call(
+            "irm.from_layer", Code("layer"), value=self.value, mask=mask, plane=self.plane or None
+        )
+        return script.let("signal", reading)
+
+    def read_image(self, script: Script, step: int | None = None) -> Code:
+        """The pixels, with any colours as the first axis.
+
+        With ``step``, only every so many pixels of the plane on show.
+        """
+
+        def pixels(variable: str, layer: Any) -> str:
+            data = full_resolution(layer)
+            code = f"{variable}.data[0]" if layer.multiscale else f"{variable}.data"
+            if step is not None:
+                plane = self.plane[self.layer.ndim - layer.ndim :]
+                return f"np.asarray({code}[{', '.join([*map(str, plane), *[f'::{step}'] * 2])}])"
+            if isinstance(data, np.ndarray):
+                return code
+            size = np.prod(data.shape, dtype=float) * np.dtype(data.dtype).itemsize
+            return f"{'da' if size > _LAZY_BYTES else 'np'}.asarray({code})"
+
+        image = script.let("image", pixels("layer", self.layer))
+        if is_rgb(self.layer):
+            script.let("image", "np.moveaxis(image[..., :3], -1, 0)")
+        if self.mask is not None:
+            script.let(
+                "image", f"np.where(np.nan_to_num({pixels('mask', self.mask)}) != 0, image, np.nan)"
+            )
+        return image
+
+    def restore_colours(self, script: Script, image: Code) -> None:
+        if is_rgb(self.layer):
+            script.let(image, f"np.moveaxis({image}, 0, -1)")
+
+    def spacing(self, step: int | None = None) -> Code | None:
+        """The ``spacing`` argument for this image, or None if it needs none."""
+        basis = Placement.of(self.layer).matrix[-2:, -2:] * (step or 1) + 0.0
+        if np.array_equal(basis, np.eye(2)):
+            return None
+        is_plain = np.array_equal(basis, np.diag(np.abs(np.diag(basis))))
+        return literal(tuple(np.diag(basis)) if is_plain else basis)
+
+    @property
+    def preview_step(self) -> int:
+        return -(-max(raster_shape(self.layer)[-2:]) // _PREVIEW_SIDE)

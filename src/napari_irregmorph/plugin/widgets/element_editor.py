@@ -1,0 +1,163 @@
+"""The controls that describe a structuring element."""
+
+import math
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from napari.layers import Shapes
+from qtpy.QtCore import QTimer
+
+import napari_irregmorph as irm
+from napari_irregmorph.plugin.drawn import element_code
+from napari_irregmorph.plugin.placement import notes_of, y_sign
+from napari_irregmorph.plugin.script import Code, call
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker
+from napari_irregmorph.plugin.widgets.picture import ElementPicture, element_pixels
+
+DRAWN = "Drawn shape"
+# Each kind, with its settings besides the radius.
+_KINDS = {
+    "Disk": ("p",),
+    "Square": ("angle",),
+    "Diamond": (),
+    "Rectangle": ("aspect", "angle"),
+    "Ellipse": ("aspect", "angle"),
+    "Line": ("angle",),
+    "Ring": ("hole",),
+    "Ball": ("depth",),
+    "Parabola": ("depth", "bounded"),
+    "Cone": ("depth", "bounded"),
+    DRAWN: ("shapes",),
+}
+# Pictures use the kernels, which may first have to compile.
+_painter = ThreadPoolExecutor(1, thread_name_prefix="element-picture")
+
+
+class ElementEditor:
+    def __init__(self, viewer: Any, picker: SourcePicker) -> None:
+        self._viewer, self._picker = viewer, picker
+        self.kind = controls.choice(
+            "element",
+            "Element",
+            "The shape that probes the data. Ball, parabola and cone also have a height.",
+            _KINDS,
+        )
+        self.radius = controls.SizeSlider(
+            "radius", "Radius", "From the element's centre to its rim or end, in world units."
+        )
+        self.p = controls.number(
+            "p",
+            "Exponent p",
+            "0.5 is a star, 1 a diamond, 2 round, and more is ever squarer.",
+            2,
+            0.5,
+            100,
+            0.5,
+        )
+        self.aspect = controls.number(
+            "aspect", "Width / length", "The ratio of the short side to the long.", 0.5, 0.01, 1
+        )
+        self.hole = controls.number(
+            "hole", "Hole / radius", "The ratio of the inner radius to the outer.", 0.6, 0.01, 0.99
+        )
+        self.angle = controls.angle(
+            "angle", "The direction of the long side, in degrees from +x towards +y."
+        )
+        self.depth = controls.size(
+            "depth", "Depth", "How far the element drops at its radius, in the units of the values."
+        )
+        self.bounded = controls.tick(
+            "bounded", "End at the radius", "Untick to let the element go on for ever.", True
+        )
+        self.shapes = LayerPicker(
+            "shapes",
+            "Shapes layer",
+            "Its selected shapes, or else its last one, become the element, at the size drawn.",
+            lambda layer: isinstance(layer, Shapes),
+        )
+        self.picture = ElementPicture()
+        self._settings = [
+            self.shapes.box,
+            self.p,
+            self.aspect,
+            self.hole,
+            self.angle,
+            self.depth,
+            self.bounded,
+        ]
+        self.controls = [self.kind, self.radius, *self._settings, self.picture]
+        self._drawn: tuple = ()
+        self._painting: Future | None = None
+        self._value_range = 0.0
+        # Selecting a shape raises no event that every napari has, so the picture is polled.
+        self._timer = QTimer(self.picture.native)
+        self._timer.timeout.connect(self._repaint)
+        self._timer.start(60)
+
+    def set_defaults(self, spacings: tuple[float, float] = (3, 12)) -> None:
+        """A radius that suits the data's extent, within a range given in sample spacings."""
+        spacing, extent = self._picker.survey.spacing, self._picker.survey.extent
+        radius = min(max(extent / 80, spacings[0] * spacing), spacings[1] * spacing)
+        self.radius.fit(radius, spacing / 2, extent / 4, self._picker.unit)
+
+    def show_what_applies(self) -> None:
+        self.shapes.follow(self._viewer.layers)
+        controls.show_only(self._settings, lambda control: control.name in _KINDS[self.kind.value])
+        self.radius.visible = self.kind.value != DRAWN
+        if self._value_range != self._picker.survey.value_range:
+            self._value_range = self._picker.survey.value_range
+            controls.set_size(self.depth, self._value_range / 10)
+
+    def code(self) -> Code:
+        kind, radius, depth = self.kind.value, self.radius.value, self.depth.value
+        angle = math.radians(self.angle.value) or None
+        short = controls.round_off(radius * self.aspect.value, 12)
+        disk = call("irm.Disk", radius)
+        support = disk if self.bounded.value else None
+        match kind:
+            case "Disk":
+                return call("irm.Disk", radius, p=None if self.p.value == 2 else self.p.value)
+            case "Square" if angle:
+                return call("irm.Rectangle", radius, radius, angle=angle)
+            case "Square" | "Diamond":
+                return call(f"irm.{kind}", radius)
+            case "Rectangle":
+                return call("irm.Rectangle", short, radius, angle=angle)
+            case "Ellipse":
+                return call("irm.Ellipse", radius, short, angle=angle)
+            case "Line":
+                return call("irm.Line", 2 * radius, angle=angle)
+            case "Ring":
+                return Code(
+                    f"{disk} - {call('irm.Disk', controls.round_off(radius * self.hole.value, 12))}"
+                )
+            case "Ball":
+                return call("irm.Ball", radius, height=depth)
+            case "Parabola":
+                return call(
+                    "irm.Parabola", controls.round_off(radius**2 / (2 * depth), 12), support=support
+                )
+            case "Cone":
+                return call("irm.Cone", controls.round_off(depth / radius, 12), support=support)
+        return element_code(self.shapes.layer, self._picker.layer)
+
+    def _repaint(self) -> None:
+        try:
+            if self._painting is not None:
+                if not self._painting.done():
+                    return
+                painting, self._painting = self._painting, None
+                self.picture.draw(painting.result())
+            if not self.picture.native.isVisible():
+                return
+            layer = self._picker.layer
+            flip = 1.0 if layer is None else y_sign(notes_of(layer))
+            wanted = (self.code(), self._picker.survey.spacing, 1.5 * self.radius.value, flip)
+            if wanted != self._drawn:
+                self._drawn = wanted
+                element = eval(wanted[0], {"irm": irm})
+                self._painting = _painter.submit(element_pixels, element, *wanted[1:])
+        except ValueError as error:
+            self._drawn = ()
+            self.picture.native.setText(str(error))

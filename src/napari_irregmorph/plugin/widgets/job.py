@@ -1,0 +1,61 @@
+"""Running a script off the UI thread."""
+
+import threading
+from typing import Any
+
+from numba.core import event
+
+from napari_irregmorph.engine.running import progress
+from napari_irregmorph.plugin.script import Script
+
+
+class Cancelled(Exception):
+    """The user stopped the job."""
+
+
+class _Compilations(event.Listener):
+    """Counts the kernels that numba is compiling. Loading one from its cache is not counted."""
+
+    running = 0
+
+    def on_start(self, _: Any) -> None:
+        self.running += 1
+
+    def on_end(self, _: Any) -> None:
+        self.running = max(self.running - 1, 0)
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def is_compiling() -> bool:
+    return _compilations.running > 0
+
+
+class Job:
+    """A running script. It never calls into Qt, so it may outlive its widget; widgets poll it."""
+
+    def __init__(self, script: Script, is_preview: bool) -> None:
+        self.script, self.is_preview = script, is_preview
+        self.fraction = 0.0
+        self.error: Exception | None = None
+        self.cancelled = False
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    @property
+    def finished(self) -> bool:
+        return not self._thread.is_alive()
+
+    def _work(self) -> None:
+        try:
+            with progress(self._advance):
+                self.script.compute()
+        except Exception as error:
+            self.error = error
+
+    def _advance(self, fraction: float) -> None:
+        self.fraction = fraction
+        if self.cancelled:
+            raise Cancelled

@@ -1,0 +1,50 @@
+"""The controls that choose an operator."""
+
+from typing import Any
+
+from qtpy.QtCore import Qt
+
+from napari_irregmorph.engine.operators.catalogue import OPERATORS, Operator
+from napari_irregmorph.plugin.script import Code, call
+from napari_irregmorph.plugin.widgets import controls
+
+
+class OperatorChooser:
+    def __init__(self, default: str = "opening") -> None:
+        self.box = controls.choice(
+            "operator", "Operator", "", [(o.label, name) for name, o in OPERATORS.items()]
+        )
+        for index, operator in enumerate(OPERATORS.values()):
+            self.box.native.setItemData(index, operator.summary, Qt.ItemDataRole.ToolTipRole)
+        self.box.value = default
+        self.first = controls.choice(
+            "first",
+            "Start with",
+            "Which goes first at each size: removing peaks, or pits.",
+            ("opening", "closing"),
+        )
+        self.sizes = controls.whole_number(
+            "sizes",
+            "Sizes",
+            "How many sizes to go through, evenly up to the full element.",
+            3,
+            1,
+            50,
+        )
+        self.controls = [self.box, self.first, self.sizes]
+
+    @property
+    def operator(self) -> Operator:
+        return OPERATORS[self.box.value]
+
+    def show_what_applies(self) -> None:
+        self.box.tooltip = self.operator.summary
+        self.first.visible = self.sizes.visible = self.operator.takes("elements")
+
+    def code(self, data: Code, **options: Any) -> Code:
+        element = Code("element")
+        if self.operator.takes("elements"):
+            count = self.sizes.value
+            element = Code(f"[{element}.scaled(k / {count}) for k in range(1, {count + 1})]")
+            options["first"] = self.first.value
+        return call(f"irm.{self.operator.name}", data, element, **options)

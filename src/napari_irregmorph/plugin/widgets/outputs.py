@@ -1,0 +1,136 @@
+"""The controls that choose a widget's outputs, and the script that makes them."""
+
+from collections.abc import Callable
+from functools import partial
+
+from magicgui.widgets import Container
+from napari.layers import Layer
+
+from napari_irregmorph.plugin.display import image_data
+from napari_irregmorph.plugin.extraction import is_points, is_rgb
+from napari_irregmorph.plugin.script import Code, Output, Script, call
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.pickers import SourcePicker
+
+# The code that applies the operator to data, given the options ``at`` and ``spacing``.
+Operate = Callable[..., Code]
+_PREVIEW_PIXELS = 700
+
+
+class OutputChooser:
+    def __init__(self, picker: SourcePicker) -> None:
+        self._picker = picker
+        self.samples = controls.tick(
+            "samples", "Points", "The result at each of the input's samples.", True
+        )
+        self.boundary = controls.tick(
+            "boundary",
+            "Boundary",
+            "Points on the borders of the elements, which trace the result's edges exactly.",
+        )
+        self.image = controls.tick(
+            "image",
+            "Image",
+            "An image of the result. For points it is interpolated, from the boundary if that is ticked.",
+            True,
+        )
+        self.row = Container(
+            widgets=[self.samples, self.boundary, self.image],
+            layout="horizontal",
+            labels=False,
+            name="outputs",
+            label="Outputs",
+            tooltip="The layers to make.",
+        )
+        self.row.margins = (0, 0, 0, 0)
+        self.thin = controls.tick(
+            "thin",
+            "Thin the boundary",
+            "Keep half of the boundary points, mostly where the result bends.",
+        )
+        self.fill = controls.tick(
+            "fill", "Fill small holes", "Interpolate the image across missing pixels."
+        )
+        self.pixel = controls.size(
+            "pixel", "Pixel size", "The side of the image's pixels, in world units."
+        )
+        self.max_gap = controls.size(
+            "max_gap",
+            "Largest gap",
+            "Gaps wider than this, in world units, stay empty in the image.",
+        )
+        self.controls = [self.row, self.thin, self.fill, self.pixel, self.max_gap]
+        self._had_holes = False
+
+    def set_defaults(self) -> None:
+        survey, unit = self._picker.survey, self._picker.unit
+        pixel = min(max(survey.spacing * 0.7, survey.extent / 3000), survey.extent / 200)
+        controls.set_size(self.pixel, pixel, unit)
+        controls.set_size(self.max_gap, max(6 * survey.spacing, 3 * pixel), unit)
+        self.samples.value = self.fill.value = self._had_holes = survey.has_holes
+
+    def show_what_applies(self) -> None:
+        layer, has_holes = self._picker.layer, self._picker.survey.has_holes
+        if has_holes != self._had_holes:
+            self.samples.value = self.fill.value = self._had_holes = has_holes
+        points, image = is_points(layer), self.image.value
+        self.thin.visible = self.boundary.value
+        self.fill.visible = image and has_holes and not points
+        self.pixel.visible = image and points
+        self.max_gap.visible = image and (points or (has_holes and self.fill.value))
+        if is_rgb(layer):  # The image has all three channels.
+            self._picker.value.visible = self.samples.value or self.boundary.value
+
+    def needs_signal(self, source: Source, preview: bool) -> bool:
+        return source.is_points or (not preview and (self.samples.value or self.boundary.value))
+
+    def write(
+        self, script: Script, source: Source, operate: Operate, title: str, preview: bool
+    ) -> None:
+        """Add the outputs. If `needs_signal`, the script must have read ``signal`` already."""
+        name = f"{source.layer.name} {title}"
+        samples, boundary = (box.value and not preview for box in (self.samples, self.boundary))
+        if not (samples or boundary or self.image.value or preview):
+            raise ValueError("Tick at least one output.")
+        if samples or (source.is_points and not boundary):
+            script.let("points", operate(Code("signal")), 1)
+        if boundary:
+            at = call("irm.Boundary", adaptive=True) if self.thin.value else "boundary"
+            script.let("boundary", operate(Code("signal"), at=at), 6)
+        if source.is_points and (preview or self.image.value):
+            pixel = self.pixel.value
+            if preview:
+                pixel = max(pixel, self._picker.survey.extent / _PREVIEW_PIXELS)
+            grid = script.let("grid", call("irm.Grid.covering", Code("signal"), pixel))
+            between = Code("boundary" if boundary else "points")
+            image = script.let(
+                "image", call("irm.interpolate", between, grid, max_gap=self.max_gap.value), 2
+            )
+            script.show("image", image, f"{name} {'preview' if preview else 'image'}", grid)
+        elif preview or self.image.value:
+            self._write_pixels(script, source, operate, name, preview)
+        if samples:
+            script.show("points", Code("points"), name)
+        if boundary:
+            script.show("boundary", Code("boundary"), f"{name} boundary")
+
+    def _write_pixels(
+        self, script: Script, source: Source, operate: Operate, name: str, preview: bool
+    ) -> None:
+        step = source.preview_step if preview else None
+        image, spacing = source.read_image(script, step), source.spacing(step)
+        script.let(image, operate(image, spacing=spacing), 1)
+        if self.fill.value and self._picker.survey.has_holes:
+            gap = self.max_gap.value * (step or 1)
+            script.let(image, call("irm.interpolate", image, None, max_gap=gap, spacing=spacing), 1)
+        source.restore_colours(script, image)
+        if preview:
+            script.variables["preview"] = partial(_preview_layer, source, f"{name} preview", step)
+            script.outputs.append(Output("image", call("preview", image)))
+        else:
+            script.show("image", image, f"{name} image")
+
+
+def _preview_layer(source: Source, name: str, step: int | None, image: object) -> Layer:
+    return Layer.create(*image_data(image, source.layer, name, step=step))

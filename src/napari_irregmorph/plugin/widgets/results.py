@@ -1,0 +1,81 @@
+"""Putting a widget's results into the viewer."""
+
+from typing import Any
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+from napari.layers import Image
+
+from napari_irregmorph.plugin.extraction import is_points
+from napari_irregmorph.plugin.placement import KEY
+from napari_irregmorph.plugin.script import Script
+
+
+class Results:
+    """Remembers each input's last results, so that a re-run can take their place."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self._last: WeakKeyDictionary[Any, WeakValueDictionary[str, Any]] = WeakKeyDictionary()
+        self._preview: Any = None
+
+    def add(self, script: Script, replace: bool) -> list[Any]:
+        layers, viewer = script.make_layers(), self._viewer
+        source = script.layers["layer"]
+        record = {**script.record, "source": source.name, "code": script.text()}
+        last = self._last.setdefault(source, WeakValueDictionary())
+        self.remove_preview()
+        _share_contrast(layers)
+        for role, layer in layers.items():
+            layer.metadata[KEY] |= record
+            old = last.get(role)
+            place = len(viewer.layers)
+            if replace and old in list(viewer.layers) and old not in script.layers.values():
+                place, layer.visible = viewer.layers.index(old), old.visible
+                viewer.layers.remove(old)
+            self._insert(place, layer)
+            last[role] = layer
+        return list(layers.values())
+
+    def show_preview(self, script: Script) -> None:
+        (layer,) = script.make_layers().values()
+        old, layers = self._preview, self._viewer.layers
+        if old in list(layers) and _is_alike(old, layer):
+            old.data, old.name = layer.data, layer.name
+            old.contrast_limits_range = old.contrast_limits = layer.contrast_limits
+            return
+        self.remove_preview()
+        layer.metadata[KEY]["preview"] = True
+        self._preview, selected = layer, set(layers.selection)
+        self._insert(len(layers), layer)
+        layers.selection = selected
+
+    def remove_preview(self) -> None:
+        preview, self._preview = self._preview, None
+        if preview in list(self._viewer.layers):
+            self._viewer.layers.remove(preview)
+
+    def _insert(self, place: int, layer: Any) -> None:
+        point = self._viewer.dims.point
+        self._viewer.layers.insert(place, layer)
+        if len(point) == self._viewer.dims.ndim:
+            self._viewer.dims.point = point
+
+
+def _is_alike(one: Any, other: Any) -> bool:
+    return (one.data.shape, one.data.dtype, one.colormap.name) == (
+        other.data.shape,
+        other.data.dtype,
+        other.colormap.name,
+    ) and (one.extent.world == other.extent.world).all()
+
+
+def _share_contrast(layers: dict[str, Any]) -> None:
+    """Give the points of a run the colours of its image, so that they can be compared."""
+    image = layers.get("image")
+    if isinstance(image, Image) and not image.rgb:
+        for points in filter(is_points, layers.values()):
+            if len(points.data):
+                points.face_contrast_limits = points.border_contrast_limits = tuple(
+                    image.contrast_limits
+                )
+                points.face_colormap = points.border_colormap = image.colormap
