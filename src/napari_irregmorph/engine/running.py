@@ -16,12 +16,25 @@ import numba
 Result = TypeVar("Result")
 
 
+class _Watcher:
+    """A user's callback. Helpers that share a stage each start it afresh; it never sees that."""
+
+    def __init__(self, callback: Callable[[float], object]) -> None:
+        self._callback = callback
+        self.reached = 0.0
+
+    def __call__(self, fraction: float) -> None:
+        self.reached = max(self.reached, fraction)
+        self._callback(self.reached)
+
+
 class _Span(NamedTuple):
     """The part of the whole job that the running code stands for."""
 
-    callback: Callable[[float], object] | None
+    watcher: _Watcher | None
     start: float
     width: float
+    is_outermost: bool = False
 
 
 _UNWATCHED = _Span(None, 0.0, 1.0)
@@ -46,23 +59,23 @@ def progress(callback: Callable[[float], object]) -> AbstractContextManager[None
         Called on the calling thread with the fraction done, which rises from 0 to 1 during
         each operator. An exception that it raises stops the work and reaches the caller.
     """
-    return _within(_Span(callback, 0.0, 1.0))
+    return _within(_Span(_Watcher(callback), 0.0, 1.0, True))
 
 
 def report(fraction: float) -> None:
     """Say how much of the current stage is done."""
-    callback, start, width = _span.get()
-    if callback is not None:
-        callback(min(start + width * fraction, 1.0))
+    watcher, start, width, _ = _span.get()
+    if watcher is not None:
+        watcher(min(start + width * fraction, 1.0))
 
 
 @contextmanager
 def stage(start: float, stop: float) -> Iterator[None]:
     """Let a block stand for the part of the current stage between two fractions."""
-    outer = _span.get()
-    with _within(
-        _Span(outer.callback, outer.start + outer.width * start, outer.width * (stop - start))
-    ):
+    watcher, outer_start, width, is_outermost = _span.get()
+    if watcher is not None and is_outermost:
+        watcher.reached = start
+    with _within(_Span(watcher, outer_start + width * start, width * (stop - start))):
         yield
     report(stop)
 

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -90,7 +90,7 @@ def _best_separator(lines: list[str], header_lines: list[str]) -> str:
     """The separator that leaves the most numbers, in rows of one width, under a header."""
 
     def merit(separator: str) -> tuple[bool, float]:
-        by_width = Counter[int]()
+        by_width = defaultdict[int, float](float)
         for cells in (split(line, separator) for line in lines):
             if _numbers_in(cells) >= 2:
                 by_width[len(cells)] += _numbers_in(cells) / sum(map(bool, cells))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -73,10 +73,10 @@ class Element:
         """The expression that makes this element."""
         arguments = []
         for field in fields(self):
-            value = getattr(self, field.name)
-            if field.default is MISSING and field.init:
+            value, default = getattr(self, field.name), cast(Any, field.default)
+            if default is MISSING and field.init:
                 arguments.append(literal(value))
-            elif field.init and not np.array_equal(value, field.default):
+            elif field.init and not np.array_equal(value, default):
                 arguments.append(f"{field.name}={literal(value)}")
         return f"{type(self).__name__}({', '.join(arguments)})"
 

@@ -83,7 +83,7 @@ def _norm_curves(part: Norm) -> Curves:
         corners = (
             [[0, 1], [1, 0], [0, -1], [-1, 0]] if p == 1 else [[1, 1], [1, -1], [-1, -1], [-1, 1]]
         )
-        ring = frame.place(corners * semi_axes)
+        ring = frame.place(np.array(corners) * semi_axes)
         return _segments(np.stack([ring, np.roll(ring, -1, axis=0)], axis=1))
 
     def on_quadrant(angle: Floats) -> Floats:

@@ -78,7 +78,7 @@ def _sample(curves: Curves, element: Compiled, size: float, step: float) -> Floa
     real = lengths > _SAME * size
     first, start, stop, lengths = first[real], start[real], stop[real], lengths[real]
     require_memory(
-        400 * lengths.sum() / step,
+        1500 * lengths.sum() / step,
         f"A border of {lengths.sum() / step:,.0f} samples",
         "use a smaller element or a lower density",
     )

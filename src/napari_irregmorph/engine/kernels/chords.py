@@ -37,7 +37,8 @@ def cut_into_chords(footprint: Bools, top: int, left: int) -> Chords:
     ends = np.column_stack([row, level, start]), np.column_stack([row, level, stop - (1 << level)])
     runs = np.unique(np.concatenate(ends), axis=0)
     runs = np.pad(runs, ((0, -len(runs) % FAN_IN), (0, 0)), "edge")
-    return Chords(np.ascontiguousarray(runs), top, left, *footprint.shape, int(level.max()) + 1)
+    rows, columns = footprint.shape
+    return Chords(np.ascontiguousarray(runs), top, left, rows, columns, int(level.max()) + 1)
 
 
 def _flipped(value: Any) -> Any:

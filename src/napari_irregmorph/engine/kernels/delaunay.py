@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.kernels.jit import helper, kernel
+from napari_irregmorph.engine.kernels.jit import helper, kernel, wide
 from napari_irregmorph.engine.kernels.predicates import in_circle, orientation
 from napari_irregmorph.engine.running import in_chunks
 
@@ -53,10 +53,10 @@ def _conflicts(mesh: _Mesh, triangle: int, p: int) -> bool:
 @helper
 def _locate(mesh: _Mesh, p: int) -> int:
     """Walk to the triangle that holds p, or to a ghost that sees it."""
-    edge, sides = 3 * np.int64(mesh.state[1]), 3
+    edge, sides = 3 * wide(mesh.state[1]), 3
     while sides:
         if orientation(mesh.points, mesh.corners[edge], mesh.corners[_after(edge)], p) < 0:
-            edge, sides = _after(np.int64(mesh.twins[edge])), 2
+            edge, sides = _after(wide(mesh.twins[edge])), 2
             if mesh.corners[_after(edge)] == _GHOST:
                 break
         else:
@@ -77,7 +77,7 @@ def _insert(mesh: _Mesh, order: Array) -> None:
         while depth:
             depth -= 1
             edge = todo[depth]
-            twin = np.int64(twins[edge])
+            twin = wide(twins[edge])
             if _conflicts(mesh, twin // 3, p):
                 cavity[emptied] = twin // 3
                 todo[depth], todo[depth + 1] = _after(_after(twin)), _after(twin)

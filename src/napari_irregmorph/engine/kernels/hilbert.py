@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
-from napari_irregmorph.engine.kernels.jit import helper, kernel
+from napari_irregmorph.engine.kernels.jit import helper, kernel, wide
 from napari_irregmorph.engine.kernels.sorting import sorted_keys
 from napari_irregmorph.engine.running import in_chunks, silently
 
@@ -49,11 +49,11 @@ def _fill_keys(
 ) -> None:
     low_y, low_x, side = square
     for i in range(start, stop):
-        row = np.int64((coords[i, 0] - low_y) / side * 0xFFFFFF)
-        column = np.int64((coords[i, 1] - low_x) / side * 0xFFFFFF)
+        row = wide((coords[i, 0] - low_y) / side * 0xFFFFFF)
+        column = wide((coords[i, 1] - low_x) / side * 0xFFFFFF)
         key = entry = 0
         for bit in range(20, -1, -4):
-            entry = np.int64(_TABLE[entry & 0x300 | (row >> bit & 15) << 4 | column >> bit & 15])
+            entry = wide(_TABLE[entry & 0x300 | (row >> bit & 15) << 4 | column >> bit & 15])
             key = key << 8 | entry & 255
         keys[i] = (key << 15) >> shift << shift | i
 

@@ -19,6 +19,10 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _DIGEST = f"{zlib.crc32(_SOURCES):08x}"
 
 
+# Kernels widen small integers with this; to a type checker the result is a plain int.
+wide: Callable[[Any], int] = numba.int64
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
     # numba sees changes to a kernel's own file only; this name covers its helpers' files too.

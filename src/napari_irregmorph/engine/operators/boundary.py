@@ -97,12 +97,14 @@ def _stencils(
     if box is None:
         assert form.height is not None
         box, lowest = _fading_box(form.height, sources, 2 * step), sources.values.min()
-    inner = [border(form, box)] if form.support is not None else []
-    if form.height is not None:
+    inner = []
+    if form.height is not None:  # First, because rings are what is likeliest to be refused.
         rings = _rings(form.height, box, step)
         if form.support is not None:  # The border is the outermost ring.
             rings = rings[holds(Compiled(Form(form.support.grown(-step / 2))), rings)]
         inner.append((rings, np.zeros_like(rings)))
+    if form.support is not None:
+        inner.append(border(form, box))
     offsets, rows, beyond = with_heights(element, *map(np.concatenate, zip(*inner, strict=True)))
     # The paper lets an equal neighbour's grown element shadow a point, which would erase the rim
     # of every plateau. Here it shadows only what the element itself holds well inside.

@@ -49,7 +49,8 @@ def run(
 ) -> Any:
     """Apply ``job`` to a signal, or to each plane of an image.
 
-    ``label`` names its results. With ``keeps_type``, its results are values picked from its input, so they fit its dtype.
+    ``label`` names its results. With ``keeps_type``, they are values picked from its input, so
+    they fit its dtype.
     """
     with stage(0, 1):
         if isinstance(f, Signal):

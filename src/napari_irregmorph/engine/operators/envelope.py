@@ -34,12 +34,11 @@ def envelope(signal: Signal, form: Form, how: Pass, where: Positions | Grid) -> 
     element = Compiled(form, reflected=how.reflected)
     tree = build_tree(signal._positions.index, signal.values, how.sign)
     chunk = _GROUPS_PER_CHUNK if element.parallel else _GROUPS_PER_CHUNK // 16
+    out = np.empty(where.shape if isinstance(where, Grid) else (len(where),))
     if isinstance(where, Grid):
-        out = np.empty(where.shape)
         axes = grid_axes(where)
         count = -(-where.shape[0] // _TILE) * -(-where.shape[1] // _TILE)
     else:
-        out = np.empty(len(where))
         groups = where.index.groups
         count = len(groups.y) // WIDTH
 

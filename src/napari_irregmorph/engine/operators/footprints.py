@@ -76,9 +76,9 @@ def _extreme(image: Array, window: Footprint, lowest: bool) -> Array:
     if image.dtype == bool:
         return _extreme(image.astype(np.uint8), window, lowest) != 0
     dtype = np.dtype(np.float32) if image.dtype == np.float16 else image.dtype.newbyteorder("=")
-    pixels = np.require(image, dtype, "CA").view()
+    pixels = np.require(image, dtype, ["C", "A"]).view()
     pixels.flags.writeable = False  # One compiled version then serves both kinds of array.
-    bottom = dtype.type(-np.inf if dtype.kind == "f" else np.iinfo(dtype).min)
+    bottom = dtype.type(-np.inf if dtype.kind == "f" else np.iinfo(dtype.name).min)
     chords = cut_into_chords(window.cells, int(window.first[0]), int(window.first[1]))
     rows, columns = image.shape
     width = min(max(_TILE_BYTES // dtype.itemsize, 2 * chords.columns), columns)

@@ -64,7 +64,8 @@ class Positions:
 
     def runs(self) -> tuple[Ints, Ints]:
         """Indices in Hilbert order, and where in them each distinct position starts."""
-        y, x, order = (column[: len(self)] for column in self.index.groups)
+        groups, count = self.index.groups, len(self)
+        y, x, order = groups.y[:count], groups.x[:count], groups.slot[:count]
         is_new = np.ones(len(self), bool)
         is_new[1:] = (y[1:] != y[:-1]) | (x[1:] != x[:-1])
         return order, np.flatnonzero(is_new)
@@ -119,4 +120,7 @@ def _patch_spacing(coords: Floats) -> float:
     # There are two triangles for each position, so twice the area is one position's share.
     shares = np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
     shares = shares[shares >= 1e-4 * np.median(shares)]
-    return max(neighbour, math.sqrt(shares[shares <= _GAP_AREA * np.median(shares)].mean()))
+    typical = np.median(shares)
+    if np.mean(np.abs(shares - typical) < 1e-4 * typical) < 0.8:  # Else they lie on a lattice.
+        typical = shares[shares <= _GAP_AREA * typical].mean()
+    return max(neighbour, math.sqrt(typical))

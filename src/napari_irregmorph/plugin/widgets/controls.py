@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, Slider, SpinBox
-from qtpy.QtCore import QLocale
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox
+from qtpy.QtCore import QLocale, Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel
 
 _SLIDER_STEPS = 200
 
@@ -92,7 +92,7 @@ class SizeSlider(Container):
             tooltip=tooltip,
         )
         self.margins = (0, 0, 0, 0)
-        self.slider.min_width, self.box.max_width = 80, 120
+        self.slider.min_width, self.box.max_width = 60, 120
         self._low, self._ratio = 1.0, 100.0
         self.slider.changed.connect(self._follow_slider)
         self.box.changed.connect(self._follow_box)
@@ -125,3 +125,13 @@ class SizeSlider(Container):
 def show_only(controls: Iterable[Any], applies: Callable[[Any], bool]) -> None:
     for control in controls:
         control.visible = bool(applies(control))
+
+
+def align_labels(form: Any) -> None:
+    """Give a form's labels one width. napari's style sheet undoes magicgui's own attempt."""
+    rows = [form.native.layout().itemAt(i).widget() for i in range(form.native.layout().count())]
+    direct = Qt.FindChildOption.FindDirectChildrenOnly
+    labels = [found[0] for row in rows if row and (found := row.findChildren(QLabel, "", direct))]
+    width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
+    for label in labels:
+        label.setStyleSheet(f"min-width: {width + 6}px; max-width: {width + 6}px;")

@@ -32,7 +32,7 @@ class OutputChooser:
         self.image = controls.tick(
             "image",
             "Image",
-            "An image of the result. For points it is interpolated, from the boundary if that is ticked.",
+            "An image of the result. For points it is interpolated, from the boundary if ticked.",
             True,
         )
         self.row = Container(

@@ -107,6 +107,7 @@ class Panel(QWidget):
         self.form.margins = (0, 0, 4, 0)
         self.form.native.layout().setSpacing(4)
         self.form.native.layout().addStretch()
+        controls.align_labels(self.form)
         self.live_preview.visible = self.has_preview
         for control in self.form:
             if control is not self.update_last:

@@ -29,7 +29,8 @@ class Results:
             layer.metadata[KEY] |= record
             old = last.get(role)
             place = len(viewer.layers)
-            if replace and old in list(viewer.layers) and old not in script.layers.values():
+            is_spare = old in list(viewer.layers) and old not in script.layers.values()
+            if replace and old is not None and is_spare:
                 place, layer.visible = viewer.layers.index(old), old.visible
                 viewer.layers.remove(old)
             self._insert(place, layer)

@@ -1,0 +1,88 @@
+import napari
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QApplication
+
+
+@pytest.fixture(scope="session")
+def window(qapp):
+    """One real viewer for all tests, since each takes seconds to open."""
+    viewer = napari.Viewer()
+    viewer.window.resize(1280, 800)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(window):
+    yield window
+    window.layers.clear()
+
+
+class Driver:
+    """Works a widget as a user would."""
+
+    def __init__(self, widget, qtbot):
+        self.widget, self._qtbot, self.viewer = widget, qtbot, widget.viewer
+
+    def set(self, **values):
+        for name, value in values.items():
+            self.control(name).value = value
+        return self
+
+    def control(self, name):
+        parts = [p for c in self.widget.form for p in ([c] if hasattr(c, "value") else c)]
+        return next(part for part in parts if part.name == name)
+
+    def shows(self, name):
+        return self.control(name).native.isVisible()
+
+    def wait(self):
+        self._qtbot.waitUntil(lambda: not self.widget.is_busy, timeout=120_000)
+
+    def run(self, **values):
+        """Click Run, and return the layers that it made."""
+        self.set(**values)
+        before = list(self.viewer.layers)
+        self.widget.run_button.click()
+        self.wait()
+        return [layer for layer in self.viewer.layers if layer not in before]
+
+    @property
+    def status(self):
+        return self.widget.status.text()
+
+    def paste(self):
+        """Click Copy as Python, run the code, and return the layers that it made."""
+        self.widget.copy_button.click()
+        count = len(self.viewer.layers)
+        exec(QApplication.clipboard().text(), {"viewer": self.viewer})
+        return self.viewer.layers[count:]
+
+    def check_copied_code(self, made):
+        pasted = self.paste()
+        assert len(pasted) == len(made) > 0
+        for one, other in zip(made, pasted, strict=True):
+            np.testing.assert_array_equal(np.asarray(one.data), np.asarray(other.data))
+            np.testing.assert_array_equal(one.extent.world, other.extent.world)
+            if hasattr(one, "features"):
+                assert one.features.equals(other.features)
+
+
+@pytest.fixture
+def open_widget(viewer, qtbot):
+    opened = []
+
+    def open_by_name(name):
+        dock, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", name)
+        widget.live_preview.value = False
+        opened.append((dock, Driver(widget, qtbot)))
+        return opened[-1][1]
+
+    yield open_by_name
+    for dock, driver in opened:
+        driver.widget.cancel()
+        driver.wait()
+        viewer.window.remove_dock_widget(dock)
+        driver.widget.deleteLater()
+    qtbot.wait(1)

@@ -1,0 +1,54 @@
+"""The code in the README, the manual and the docstrings runs."""
+
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+import napari_irregmorph as irm
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PACKAGE = Path(irm.__file__).parent
+MODULES = [
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if ">>>" in path.read_text(encoding="utf-8")
+]
+
+
+def blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+def test_page(page, tmp_path, monkeypatch):
+    from napari.components import ViewerModel
+
+    from napari_irregmorph.plugin.samples import terrain_signal
+
+    monkeypatch.chdir(tmp_path)
+    write_survey(terrain_signal(), "survey.laz")
+    variables = {"viewer": ViewerModel()}
+    for block in blocks(page):
+        exec(compile(block, page.name, "exec"), variables)
+    assert "irm" in variables
+
+
+def write_survey(signal, path):
+    import laspy
+
+    las = laspy.create()
+    las.x, las.y, las.z = signal.x[::4], signal.y[::4], signal.values[::4]
+    las.write(path)
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstrings(name):
+    import numpy as np
+
+    public = {"np": np} | {name: getattr(irm, name) for name in irm.__all__}
+    failed, tried = doctest.testmod(importlib.import_module(name), extraglobs=public)
+    assert (failed, tried > 0) == (0, True)

@@ -1,0 +1,54 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.strip()
+
+
+def test_the_library_imports_neither_napari_nor_qt():
+    code = (
+        "import sys, napari_irregmorph as irm; irm.read, irm.interpolate;"
+        "irm.opening(irm.Signal([[0, 0]], [1]), irm.Disk(1));"
+        "print(sorted({'napari', 'qtpy', 'magicgui'} & set(sys.modules)))"
+    )
+    assert python("-c", code) == "[]"
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_it_works_installed_outside_the_checkout(tmp_path, route):
+    if route == "wheel":  # Built from the sdist, so that both are known to be whole.
+        python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+        (source,) = tmp_path.glob("*.whl")
+    elif shutil.which("git") and (ROOT / ".git").exists():
+        source = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this is not a git checkout")
+    site = tmp_path / "site"
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--target", site]
+    python("-m", "pip", "install", *options, source)
+    code = (
+        "import napari_irregmorph as irm, npe2, pathlib;"
+        "folder = pathlib.Path(irm.__file__).parent;"
+        "manifest = npe2.PluginManifest.from_file(folder / 'napari.yaml');"
+        "manifest.validate_imports(); print(folder.parent, irm.Disk(2))"
+    )
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    assert python("-c", code, cwd=tmp_path, env=environment) == f"{site} Disk(2.0)"
+
+
+def test_the_demo_writes_a_picture_without_a_display(tmp_path):
+    import imageio.v3 as iio
+
+    environment = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY")}
+    python(ROOT / "scripts" / "demo.py", "--picture", tmp_path / "demo.png", env=environment)
+    assert iio.imread(tmp_path / "demo.png").std() > 20
