@@ -45,7 +45,7 @@ ORDINARY = {
     "Windows": "\ufeffx,y,z\r\n" + table().replace("\n", "\r\n"),
     "old Mac": table().replace("\n", "\r"),
     "UTF-16": ("x\ty\tz\n" + table("\t")).encode("utf-16"),
-    "gzip": gzip.compress(table().encode()),
+    "gzip": gzip.compress(table().encode(), mtime=0),
 }
 
 
@@ -76,7 +76,7 @@ def test_a_skipped_row_is_reported_with_its_line(read):
         ("x\ty\tz\n1,234\t2,345\t7\n", "set decimal="),
         ("//X,Y,Z\n9\n" + table(), "claims 9 rows"),
         ("x,y,z\n" + table() + "5000", "truncated"),
-        (gzip.compress(table().encode())[:-12], "truncated"),
+        (gzip.compress(table().encode(), mtime=0)[:-12], "truncated"),
         (bytes(range(256)) * 3, "binary"),
     ],
 )

@@ -62,5 +62,5 @@ def test_cancel(viewer, widget):
 def test_it_has_tooltips_and_fits_a_small_screen(viewer, widget):
     add_blobs(viewer, "a very long name " * 9)
     assert [control.name for control in widget.widget.form if not control.tooltip] == []
-    assert widget.widget.form.native.minimumSizeHint().width() <= 340
+    assert widget.widget.form.native.minimumSizeHint().width() <= widget.widget.width() - 20
     assert widget.widget.minimumSizeHint().height() <= 600

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, Slider, SpinBox
-from qtpy.QtCore import QLocale, Qt
+from qtpy.QtCore import QLocale
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel
 
 _SLIDER_STEPS = 200
@@ -67,7 +67,7 @@ def size(name: str, label: str, tooltip: str) -> Any:
 
 
 def set_size(box: Any, value: float, unit: str = "") -> None:
-    decimals = max(3 - math.floor(math.log10(value)), 0)
+    decimals = max(2 - math.floor(math.log10(value)), 0)
     with box.changed.blocked():
         box.native.setDecimals(decimals)
         box.native.setRange(10.0**-decimals, 1e4 * value)
@@ -92,7 +92,7 @@ class SizeSlider(Container):
             tooltip=tooltip,
         )
         self.margins = (0, 0, 0, 0)
-        self.slider.min_width, self.box.max_width = 60, 120
+        self.slider.min_width, self.box.max_width = 60, 130
         self._low, self._ratio = 1.0, 100.0
         self.slider.changed.connect(self._follow_slider)
         self.box.changed.connect(self._follow_box)
@@ -129,9 +129,8 @@ def show_only(controls: Iterable[Any], applies: Callable[[Any], bool]) -> None:
 
 def align_labels(form: Any) -> None:
     """Give a form's labels one width. napari's style sheet undoes magicgui's own attempt."""
-    rows = [form.native.layout().itemAt(i).widget() for i in range(form.native.layout().count())]
-    direct = Qt.FindChildOption.FindDirectChildrenOnly
-    labels = [found[0] for row in rows if row and (found := row.findChildren(QLabel, "", direct))]
+    texts = {control.label for control in form}
+    labels = [label for label in form.native.findChildren(QLabel) if label.text() in texts]
     width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
     for label in labels:
         label.setStyleSheet(f"min-width: {width + 6}px; max-width: {width + 6}px;")

@@ -133,10 +133,10 @@ class Panel(QWidget):
         self.refresh()
 
     def sizeHint(self) -> QSize:
-        return QSize(340, 640)
+        return QSize(375, 640)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(320, 240)
+        return QSize(375, 240)
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
         button = QPushButton(text)

@@ -1,0 +1,62 @@
+"""Timing, test data and tables, shared by the benchmarks."""
+
+import time
+import tracemalloc
+
+import numpy as np
+
+MILLION = 1_000_000
+
+
+def side_by_side(*jobs, rounds=5, patience=20.0):
+    """The best time of each job, warm. They take turns, so that all meet the same noise."""
+    best, spent = [np.inf] * len(jobs), [0.0] * len(jobs)
+    for turn in range(rounds + 1):
+        for index, job in enumerate(jobs):
+            if spent[index] > patience:
+                continue
+            start = time.perf_counter()
+            job()
+            elapsed = time.perf_counter() - start
+            spent[index] += elapsed
+            if turn or spent[index] > patience:
+                best[index] = min(best[index], elapsed)
+    return best
+
+
+def peak_bytes(job):
+    """Kernels allocate nothing, so numpy's own record is the whole of it."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scatter(kind="rough", count=MILLION):
+    """Positions in random order, about one unit apart, and their values."""
+    rng, side = np.random.default_rng(0), np.sqrt(count)
+    coords = rng.uniform(0, side, (count, 2))
+    if kind == "clustered":
+        centres = rng.uniform(0, side, (200, 2))
+        spread = side / 300 * rng.lognormal(0, 1, (200, 1))
+        home = rng.integers(200, size=count)
+        coords = centres[home] + spread[home] * rng.normal(size=(count, 2))
+    y, x = coords.T
+    if kind == "ramp":
+        return coords, 0.3 * x + 0.1 * y
+    hills = sum(k / 4 * np.sin(x / k + k) * np.cos(y / k - k) for k in (3, 11, 37, 130))
+    return coords, hills + rng.normal(0, 0.5, count)
+
+
+def seconds(value):
+    return f"{value * 1e3:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
+
+
+def at_most(value, target):
+    """A figure beside its target; a miss is marked."""
+    return f"{value:.3g}", f"≤ {target:g}" + ("" if value <= target else " **missed**")
+
+
+def at_least(value, target):
+    return f"{value:.3g}", f"≥ {target:g}" + ("" if value >= target else " **missed**")
