@@ -1,3 +1,11 @@
+from .engine.adaptive.gradients import gradient_vectors as gradient_vectors
+from .engine.adaptive.groups import Perspective as Perspective
+from .engine.adaptive.groups import Polar as Polar
+from .engine.adaptive.regions import Amoeba as Amoeba
+from .engine.adaptive.regions import Neighbourhoods as Neighbourhoods
+from .engine.adaptive.regions import ToleranceRegion as ToleranceRegion
+from .engine.adaptive.tensor import structure_tensor as structure_tensor
+from .engine.adaptive.tensor import tensor_ellipses as tensor_ellipses
 from .engine.elements.base import Element as Element
 from .engine.elements.flat import Diamond as Diamond
 from .engine.elements.flat import Disk as Disk

@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.operators.dispatch import as_image, is_lazy
 from napari_irregmorph.engine.operators.interpolants import nearest
 from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.images import as_image, is_lazy
 from napari_irregmorph.engine.signals.signal import Provenance, Signal
 from napari_irregmorph.plugin.extraction import (
     THIRD,

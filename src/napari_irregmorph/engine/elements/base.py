@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, ClassVar, cast
 
@@ -11,12 +12,18 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.frame import Frame
 from napari_irregmorph.engine.elements.geometry import Form, Join
-from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.elements.parameters import (
+    FINITE,
+    POSITIVE,
+    Parameter,
+    Site,
+    varies,
+)
 
 Check = Callable[[str, Any], Any]
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Element:
     """A structuring element: an immutable shape, and perhaps a height, in data units.
 
@@ -26,14 +33,55 @@ class Element:
 
     # How each field is checked and normalised.
     _checks: ClassVar[dict[str, Check]] = {}
+    _is_placed: ClassVar[bool] = False  # Whether it varies even if its parameters do not.
 
     def __post_init__(self) -> None:
         for name, check in self._checks.items():
             vars(self)[name] = check(name, getattr(self, name))
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
-        """The geometry, placed by ``frame``, for use on samples at ``site``."""
+    def _form_at(self, frame: Frame, site: Site) -> Form:
+        """The geometry, placed by ``frame``, with each parameter that varies read at ``site``."""
+        site.require_anchor(vars(self).get("_anchor"))
+        definite = copy(self)
+        for name, value in self._parameters.items():
+            if varies(value):
+                vars(definite)[name] = site.read(name, value, self._checks[name])
+        return definite._form(frame, site)
+
+    def _form(self, frame: Frame, site: Site) -> Form:
         raise NotImplementedError
+
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._checks}
+
+    def _parts(self) -> Iterator[Element]:
+        yield self
+        for field in fields(self):
+            if isinstance(part := getattr(self, field.name), Element):
+                yield from part._parts()
+
+    @property
+    def _varies(self) -> bool:
+        """Whether it differs from place to place."""
+        parts = self._parts()
+        return any(p._is_placed or any(map(varies, p._parameters.values())) for p in parts)
+
+    @property
+    def _only_at_samples(self) -> bool:
+        return any(isinstance(v, np.ndarray) for p in self._parts() for v in p._parameters.values())
+
+    def _identity(self) -> tuple:
+        values = (getattr(self, field.name) for field in fields(self) if field.compare)
+        return type(self), *(
+            (v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in values
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Element) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
 
     @property
     def _is_flat(self) -> bool:
@@ -43,22 +91,24 @@ class Element:
         """The element moved by ``(dy, dx)``."""
         if np.shape(offset) != (2,):
             raise ValueError(f"offset must be a (dy, dx) pair, not {checks.describe(offset)}.")
-        return Moved(self, "translated", checks.pair("offset", offset, checks.finite))
+        return Moved(self, "translated", offset=checks.pair("offset", offset, checks.finite))
 
-    def rotated(self, angle: float) -> Element:
+    def rotated(self, angle: Parameter) -> Element:
         """The element turned about the origin, in radians from +x towards +y."""
-        return Moved(self, "rotated", checks.finite("angle", angle))
+        return Moved(self, "rotated", angle=angle)
 
-    def scaled(self, k: float) -> Element:
+    def scaled(self, k: Parameter) -> Element:
         """The element enlarged ``k`` times about the origin, heights included."""
-        return Moved(self, "scaled", checks.positive("k", k))
+        return Moved(self, "scaled", k=k)
 
     def reflected(self) -> Element:
         """The element mirrored through the origin."""
-        return Moved(self, "reflected", None)
+        return Moved(self, "reflected")
 
     def _combined(self, symbol: str, other: object) -> Any:
-        return Combined(symbol, self, other) if isinstance(other, Element) else NotImplemented
+        if not isinstance(other, Element):
+            return NotImplemented
+        return Combined(symbol, a_shape("element", self), a_shape("element", other))
 
     def __or__(self, other: Element) -> Element:
         return self._combined("|", other)
@@ -82,6 +132,8 @@ class Element:
 
 
 def literal(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"<{value.size:,} values>"
     return "float('inf')" if isinstance(value, float) and value == np.inf else repr(value)
 
 
@@ -96,39 +148,55 @@ def an_element(name: str, value: Any) -> Element:
     return value
 
 
+def a_shape(name: str, value: Any) -> Element:
+    """An element that has a geometry, unlike those that are sets of samples."""
+    if type(an_element(name, value))._form is Element._form:
+        raise TypeError(
+            f"{name} {value!r} is a set of samples with no shape of its own, "
+            "so it cannot be moved or combined."
+        )
+    return value
+
+
 def optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Moved(Element):
     """An element after one of the transforms, named by ``method``."""
 
     element: Element
     method: str
-    argument: Any
+    offset: tuple[float, float] = (0.0, 0.0)
+    angle: Parameter = 0.0
+    k: Parameter = 1.0
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    _checks: ClassVar[dict[str, Check]] = {"element": a_shape, "angle": FINITE, "k": POSITIVE}
+
+    def _form(self, frame: Frame, site: Site) -> Form:
         match self.method:
             case "translated":
-                move = Frame(*self.argument)
+                move = Frame(*self.offset)
             case "rotated":
-                move = Frame.turned(self.argument)
+                move = Frame.turned(self.angle)
             case "scaled":
-                move = Frame(scale=self.argument)
+                move = Frame(scale=self.k, lift=self.k)
             case _:
                 move = Frame(cos=-1.0)
-        return self.element._form(frame.holding(move), site)
+        return self.element._form_at(frame.holding(move), site)
 
     @property
     def _is_flat(self) -> bool:
         return self.element._is_flat
 
     def __repr__(self) -> str:
-        return f"{self.element!r}.{self.method}({'' if self.argument is None else self.argument})"
+        argument = {"translated": self.offset, "rotated": self.angle, "scaled": self.k}
+        shown = literal(argument[self.method]) if self.method in argument else ""
+        return f"{self.element!r}.{self.method}({shown})"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Combined(Element):
     """A union, intersection or difference."""
 
@@ -144,8 +212,8 @@ class Combined(Element):
                 "and pass the result as the support of the non-flat one."
             )
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
-        first, second = self.first._form(frame, site), self.second._form(frame, site)
+    def _form(self, frame: Frame, site: Site) -> Form:
+        first, second = self.first._form_at(frame, site), self.second._form_at(frame, site)
         other = second.support
         if other is not None and self.symbol == "-":
             other = other.complement()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.elements.base import Element, an_element
+from napari_irregmorph.engine.elements.base import Element, a_shape
 from napari_irregmorph.engine.elements.extent import extent
 from napari_irregmorph.engine.elements.frame import Frame
 from napari_irregmorph.engine.elements.geometry import (
@@ -23,9 +23,11 @@ from napari_irregmorph.engine.elements.geometry import (
     Shape,
     Side,
 )
+from napari_irregmorph.engine.elements.parameters import Site
 from napari_irregmorph.engine.elements.tracing import TOLERANCE
 from napari_irregmorph.engine.kernels import program as code
-from napari_irregmorph.engine.kernels.probes import Probe, Round
+from napari_irregmorph.engine.kernels.fixed import Round
+from napari_irregmorph.engine.kernels.probes import Probe
 from napari_irregmorph.engine.signals.positions import Positions
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
@@ -33,14 +35,17 @@ _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
 def form_of(element: Element, site: Positions) -> Form:
     """The geometry of ``element`` for samples at ``site``; refused if it would reach for ever."""
-    form = an_element("element", element)._form(Frame(), site)
-    fades = form.height is not None and form.height.kind in (code.PARABOLA, code.CONE)
-    if not fades and form.support is not None and extent(form.support) is None:
-        raise ValueError(
-            f"element {element!r} is unbounded: it has no finite reach. "
-            "Intersect it with a bounded one, as in Disk(5) & HalfPlane(0)."
-        )
+    form = a_shape("element", element)._form_at(Frame(), Site(site))
+    if not form.fades and form.support is not None and extent(form.support) is None:
+        raise unbounded(element)
     return form
+
+
+def unbounded(element: Element) -> ValueError:
+    return ValueError(
+        f"element {element!r} is unbounded: it has no finite reach. "
+        "Intersect it with a bounded one, as in Disk(5) & HalfPlane(0)."
+    )
 
 
 def size_of(form: Form) -> float:
@@ -49,45 +54,40 @@ def size_of(form: Form) -> float:
     return np.inf if box is None else float((box[1] - box[0]).max() / 2)
 
 
-class Compiled:
-    """An element for the kernels, or with ``reflected`` its exact mirror image.
+class Assembly:
+    """A form as the rows of a program, and the Python that answers for users' functions.
 
-    Both share every rounding, so that dilation and erosion agree on each tie.
+    ``size`` sets the tolerance. Like any entry of a row, it may hold a number for each sample.
     """
 
-    def __init__(self, form: Form, *, reflected: bool = False) -> None:
-        self._direction = -1.0 if reflected else 1.0
+    def __init__(self, form: Form, size: Any, direction: float = 1.0) -> None:
+        self._direction = direction
         self._height = form.height or Height(code.FLAT, Frame())
         self._tables: list[Floats] = [np.zeros(1)]
         self._functions: list[Function] = []
         self._failure: BaseException | None = None
-        self._tolerance = TOLERANCE * _tolerance_size(form)
+        self._tolerance = TOLERANCE * size
+
         steps = [] if form.support is None else self._steps(form.support)[0]
         height = _step(self._height.kind, 1.0, self._height.frame, self._height.units)
         height[code.AMOUNT] = self._height.amount
-        table = np.array([*steps, height], float)
-        table[:, code.UY : code.AMOUNT] *= self._direction
+        self.rows = [*steps, height]
 
         # Python cannot run on two threads at once, and they would share the exchange.
         self.parallel = not self._functions and self._height.function is None
-        self._exchange = np.empty((code.FIELDS + len(self._functions), code.PAIRS))
+        self._exchange = np.full((code.FIELDS + len(self._functions), code.PAIRS), np.nan)
         self._callback = None if self.parallel else _CALLBACK(self._answer)
+
+    def program(self, table: Floats) -> code.Program:
+        """The program that reads the rows from ``table``."""
         address = ctypes.cast(self._callback or 0, ctypes.c_void_p).value or 0
-        self.probe: Probe = self._as_round(form) or code.Program(
-            table[:-1], table[-1], np.concatenate(self._tables), self._exchange, address
-        )
+        tables = np.concatenate(self._tables)
+        return code.Program(table[:-1], table[-1], tables, self._exchange, address)
 
     def check(self) -> None:
         """Raise what a user's function raised inside a kernel."""
         if self._failure is not None:
             raise self._failure
-
-    def _as_round(self, form: Form) -> Round | None:
-        disk = form.support
-        if form.height or not isinstance(disk, Norm) or disk.p != 2 or any(disk.frame[:2]):
-            return None
-        half_u, half_v = disk.semi_axes()
-        return Round(float(half_u * (1 + TOLERANCE)) ** 2) if half_u == half_v else None
 
     def _steps(self, shape: Shape) -> tuple[list[list[Any]], int]:
         """The postfix steps, and the stack depth that they need."""
@@ -133,8 +133,9 @@ class Compiled:
         self._tables.append(table.ravel())
         return start
 
-    def _answer(self, question: int) -> None:
+    def _answer(self, request: int) -> None:
         """Evaluate users' functions on the offsets that a kernel posted."""
+        owner, question = divmod(request, code.QUESTIONS)
         exchange = self._exchange
         exchange[code.HEIGHTS if question == code.HEIGHTS else slice(code.FIELDS, None)] = np.nan
         asked = np.flatnonzero(~np.isnan(exchange[code.OFFSET_Y]))
@@ -145,15 +146,36 @@ class Compiled:
             dy, dx = self._direction * exchange[: code.HEIGHTS, asked]
             if question == code.FIELDS:
                 for row, part in enumerate(self._functions, code.FIELDS):
-                    exchange[row, asked] = part.field(*part.frame.inward(dy, dx))
+                    exchange[row, asked] = part.field(*part.frame.of(owner).inward(dy, dx))
             elif self._height.function is not None:
-                frame = self._height.frame
-                heights = frame.scale * self._height.function(*frame.inward(dy, dx))
+                frame = self._height.frame.of(owner)
+                heights = frame.lift * self._height.function(*frame.inward(dy, dx))
                 if (heights == np.inf).any():
                     raise ValueError("height_function returned infinity; heights must be finite.")
                 exchange[code.HEIGHTS, asked] = heights
         except BaseException as error:
             self._failure = error
+
+
+class Compiled(Assembly):
+    """A fixed element for the kernels, or with ``reflected`` its exact mirror image.
+
+    Both share every rounding, so that dilation and erosion agree on each tie.
+    """
+
+    def __init__(self, form: Form, *, reflected: bool = False) -> None:
+        super().__init__(form, _tolerance_size(form), -1.0 if reflected else 1.0)
+        table = np.array(self.rows, float)
+        table[:, code.UY : code.AMOUNT] *= self._direction
+        self.probe: Probe = _as_round(form) or self.program(table)
+
+
+def _as_round(form: Form) -> Round | None:
+    disk = form.support
+    if form.height or not isinstance(disk, Norm) or disk.p != 2 or any(disk.frame[:2]):
+        return None
+    half_u, half_v = disk.semi_axes()
+    return Round(float(half_u * (1 + TOLERANCE)) ** 2) if half_u == half_v else None
 
 
 def _tolerance_size(form: Form) -> float:

@@ -1,4 +1,7 @@
-"""Flat structuring elements. Sizes are in data units, and angles in radians from +x towards +y."""
+"""Flat structuring elements. Sizes are in data units, and angles in radians from +x towards +y.
+
+A size, exponent or angle is a number, one number for each sample, or a function of (y, x).
+"""
 
 from __future__ import annotations
 
@@ -20,109 +23,108 @@ from napari_irregmorph.engine.elements.geometry import (
     Norm,
     Side,
 )
+from napari_irregmorph.engine.elements.parameters import (
+    EXPONENT,
+    FINITE,
+    POSITIVE,
+    Parameter,
+    Site,
+)
 from napari_irregmorph.engine.elements.tracing import UserField, ring_edges
-from napari_irregmorph.engine.signals.positions import Positions
-
-
-def _exponent(name: str, value: Any) -> float:
-    p = checks.number(name, value)
-    if not p >= 0.5:
-        raise ValueError(f"{name} must be between 0.5 and infinity, not {p:g}.")
-    return p
 
 
 def _norm(frame: Frame, half_y: Any, half_x: Any, p: Any, angle: Any = 0.0) -> Form:
     return Form(Norm(half_y, half_x, p, frame=frame.holding(Frame.turned(angle))))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Disk(Element):
     """The offsets with ``|dy|^p + |dx|^p <= radius^p``.
 
     ``p`` runs from 0.5 (a star) through 1 (a diamond) and 2 (round) to infinity (a square).
     """
 
-    radius: float
-    p: float = 2
-    _checks: ClassVar[dict[str, Check]] = {"radius": checks.positive, "p": _exponent}
+    radius: Parameter
+    p: Parameter = 2
+    _checks: ClassVar[dict[str, Check]] = {"radius": POSITIVE, "p": EXPONENT}
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.radius, self.radius, self.p)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Square(Element):
     """The offsets with ``|dy|`` and ``|dx|`` both at most ``half_side``."""
 
-    half_side: float
-    _checks: ClassVar[dict[str, Check]] = {"half_side": checks.positive}
+    half_side: Parameter
+    _checks: ClassVar[dict[str, Check]] = {"half_side": POSITIVE}
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.half_side, self.half_side, math.inf)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Diamond(Element):
     """The offsets with ``|dy| + |dx| <= radius``."""
 
-    radius: float
-    _checks: ClassVar[dict[str, Check]] = {"radius": checks.positive}
+    radius: Parameter
+    _checks: ClassVar[dict[str, Check]] = {"radius": POSITIVE}
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.radius, self.radius, 1.0)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Rectangle(Element):
     """A rectangle with these half-sides, then turned by ``angle``."""
 
-    half_y: float
-    half_x: float
-    angle: float = 0
+    half_y: Parameter
+    half_x: Parameter
+    angle: Parameter = 0
     _checks: ClassVar[dict[str, Check]] = {
-        "half_y": checks.positive,
-        "half_x": checks.positive,
-        "angle": checks.finite,
+        "half_y": POSITIVE,
+        "half_x": POSITIVE,
+        "angle": FINITE,
     }
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.half_y, self.half_x, math.inf, self.angle)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Ellipse(Element):
     """An ellipse with these semi-axes; ``major`` points along ``angle``."""
 
-    major: float
-    minor: float
-    angle: float = 0
+    major: Parameter
+    minor: Parameter
+    angle: Parameter = 0
     _checks: ClassVar[dict[str, Check]] = {
-        "major": checks.positive,
-        "minor": checks.positive,
-        "angle": checks.finite,
+        "major": POSITIVE,
+        "minor": POSITIVE,
+        "angle": FINITE,
     }
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.minor, self.major, 2.0, self.angle)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Line(Element):
     """A centred line along ``angle``. ``length`` and ``width`` are whole sizes, not halves.
 
     The width defaults to one sample spacing, since a line without width would meet no samples.
     """
 
-    length: float
-    angle: float = 0
-    width: float | None = None
+    length: Parameter
+    angle: Parameter = 0
+    width: Parameter | None = None
     _checks: ClassVar[dict[str, Check]] = {
-        "length": checks.positive,
-        "angle": checks.finite,
-        "width": optional(checks.positive),
+        "length": POSITIVE,
+        "angle": FINITE,
+        "width": optional(POSITIVE),
     }
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         width = site.spacing / frame.scale if self.width is None else self.width
         return _norm(frame, width / 2, self.length / 2, math.inf, self.angle)
 
@@ -137,7 +139,7 @@ def _vertices(name: str, value: Any) -> tuple[tuple[float, float], ...]:
     return tuple(map(tuple, points.tolist()))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Polygon(Element):
     """The polygon through ``vertices``, each a (dy, dx). It may be concave.
 
@@ -147,27 +149,27 @@ class Polygon(Element):
     vertices: Any
     _checks: ClassVar[dict[str, Check]] = {"vertices": _vertices}
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         return Form(Edges(ring_edges(np.array(self.vertices)), frame=frame))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class HalfPlane(Element):
     """The offsets at least ``offset`` along the direction ``angle``.
 
     ``HalfPlane(0, 1)`` is ``dx >= 1``. It has no bounded reach, so use it to cut other elements.
     """
 
-    angle: float
-    offset: float = 0
-    _checks: ClassVar[dict[str, Check]] = {"angle": checks.finite, "offset": checks.finite}
+    angle: Parameter
+    offset: Parameter = 0
+    _checks: ClassVar[dict[str, Check]] = {"angle": FINITE, "offset": FINITE}
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         turned = frame.holding(Frame.turned(self.angle))
         return Form(Side(frame=turned.holding(Frame(x=self.offset))))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Field(Element):
     """The offsets where ``function(dy, dx) <= 0``, up to ``reach`` from the origin.
 
@@ -198,21 +200,21 @@ class Field(Element):
             raise ValueError("mask has no true pixel, so the element would be empty.")
         return MaskField(rows, checks.pair("spacing", spacing, checks.positive))
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         # The disk lets the search skip what is out of reach without asking Python.
         bound = self.reach * (1 + 1e-4)
         disk = Norm(bound, bound, 2.0, frame=frame)
         return Form(Join(False, disk, Function(self._field, frame=frame)))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class MaskField(Element):
     """What `Field.from_mask` makes."""
 
     rows: tuple[tuple[int, ...], ...]
     spacing: tuple[float, float]
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         return Form(Cells(np.array(self.rows, bool), self.spacing, frame=frame))
 
     def __repr__(self) -> str:

@@ -17,15 +17,21 @@ class Frame(NamedTuple):
     cos: Any = 1.0
     sin: Any = 0.0
     scale: Any = 1.0
+    lift: Any = 1.0  # The factor on heights.
 
     @classmethod
     def turned(cls, angle: Any) -> Frame:
         return cls(cos=np.cos(angle), sin=np.sin(angle))
 
+    def of(self, rows: Any) -> Frame:
+        """The frames of some samples, if each has its own."""
+        return Frame(*(part[rows] if np.ndim(part) else part for part in self))
+
     def holding(self, inner: Frame) -> Frame:
         """The frame that applies ``inner`` and then this one."""
         sin, cos = self.turn(inner.sin, inner.cos)
-        return Frame(*self.outward(inner.y, inner.x), cos, sin, self.scale * inner.scale)
+        origin = self.outward(inner.y, inner.x)
+        return Frame(*origin, cos, sin, self.scale * inner.scale, self.lift * inner.lift)
 
     def turn(self, u: Any, v: Any) -> tuple[Any, Any]:
         return self.cos * u + self.sin * v, self.cos * v - self.sin * u

@@ -15,6 +15,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.elements.frame import Frame
 from napari_irregmorph.engine.elements.tracing import UserField, mask_edges
+from napari_irregmorph.engine.kernels.program import CONE, PARABOLA
 
 PlaneFunction = Callable[[Floats, Floats], Floats]
 
@@ -154,6 +155,11 @@ class Form(NamedTuple):
 
     support: Shape | None
     height: Height | None = None
+
+    @property
+    def fades(self) -> bool:
+        """Whether the height falls for ever, so that the support need not be bounded."""
+        return self.height is not None and self.height.kind in (PARABOLA, CONE)
 
     def grown(self, distance: float) -> Form:
         return self if self.support is None else Form(self.support.grown(distance), self.height)

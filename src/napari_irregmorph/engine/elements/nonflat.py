@@ -8,23 +8,27 @@ from typing import Any, ClassVar
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.elements.base import Check, Element, an_element, optional
+from napari_irregmorph.engine.elements.base import Check, Element, a_shape, optional
 from napari_irregmorph.engine.elements.frame import Frame
 from napari_irregmorph.engine.elements.geometry import Form, Height, Norm
+from napari_irregmorph.engine.elements.parameters import (
+    POSITIVE,
+    Parameter,
+    Site,
+)
 from napari_irregmorph.engine.elements.tracing import on_arrays
 from napari_irregmorph.engine.kernels.program import BALL, CONE, PARABOLA, USER
-from napari_irregmorph.engine.signals.positions import Positions
 
 
 def _flat_element(name: str, value: Any) -> Element:
-    if not an_element(name, value)._is_flat:
+    if not a_shape(name, value)._is_flat:
         raise TypeError(f"{name} must be a flat element, such as Disk(2.5), not {value!r}.")
     return value
 
 
-def _scales(name: str, value: Any) -> float | tuple[float, float]:
-    if np.ndim(value) == 0:
-        return checks.positive(name, value)
+def _scales(name: str, value: Any) -> Any:
+    if not isinstance(value, tuple | list):
+        return POSITIVE(name, value)
     return checks.pair(name, value, checks.positive)
 
 
@@ -34,11 +38,11 @@ class _Raised(Element):
         return False
 
 
-def _over(support: Element | None, height: Height, site: Positions) -> Form:
-    return Form(None if support is None else support._form(height.frame, site).support, height)
+def _over(support: Element | None, height: Height, site: Site) -> Form:
+    return Form(None if support is None else support._form_at(height.frame, site).support, height)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Parabola(_Raised):
     """The height ``-|d|^2 / (2 scale)``, over ``support`` or else the whole plane.
 
@@ -49,50 +53,53 @@ class Parabola(_Raised):
     support: Element | None = None
     _checks: ClassVar[dict[str, Check]] = {"scale": _scales, "support": optional(_flat_element)}
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
+    def _form(self, frame: Frame, site: Site) -> Form:
         scale_y, scale_x = self.scale if isinstance(self.scale, tuple) else (self.scale,) * 2
-        units = np.sqrt(2 * scale_y * frame.scale), np.sqrt(2 * scale_x * frame.scale)
+        stretch = 2 * frame.scale**2 / frame.lift
+        units = np.sqrt(scale_y * stretch), np.sqrt(scale_x * stretch)
         return _over(self.support, Height(PARABOLA, frame, units), site)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Cone(_Raised):
     """The height ``-slope |d|``, over ``support`` or else the whole plane."""
 
-    slope: float
+    slope: Parameter
     support: Element | None = None
     _checks: ClassVar[dict[str, Check]] = {
-        "slope": checks.positive,
+        "slope": POSITIVE,
         "support": optional(_flat_element),
     }
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
-        return _over(self.support, Height(CONE, frame, (1 / self.slope,) * 2), site)
+    def _form(self, frame: Frame, site: Site) -> Form:
+        return _over(
+            self.support, Height(CONE, frame, (frame.scale / frame.lift / self.slope,) * 2), site
+        )
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Ball(_Raised):
     """The top of a ball: the height ``height (sqrt(1 - |d|^2 / radius^2) - 1)`` over a disk.
 
     ``height`` is in the units of the values, and defaults to ``radius``.
     """
 
-    radius: float
-    height: float | None = None
+    radius: Parameter
+    height: Parameter | None = None
     _checks: ClassVar[dict[str, Check]] = {
-        "radius": checks.positive,
-        "height": optional(checks.positive),
+        "radius": POSITIVE,
+        "height": optional(POSITIVE),
     }
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
-        depth = frame.scale * (self.radius if self.height is None else self.height)
+    def _form(self, frame: Frame, site: Site) -> Form:
+        depth = frame.lift * (self.radius if self.height is None else self.height)
         return Form(
             Norm(self.radius, self.radius, 2.0, frame=frame),
             Height(BALL, frame, (frame.scale * self.radius,) * 2, depth),
         )
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class NonFlat(_Raised):
     """The height ``height_function(dy, dx)`` over the bounded, flat element ``support``.
 
@@ -113,6 +120,6 @@ class NonFlat(_Raised):
                 f"not {checks.describe(self.height_function)}."
             )
 
-    def _form(self, frame: Frame, site: Positions) -> Form:
-        function = on_arrays("height_function", self.height_function, 0.0)
+    def _form(self, frame: Frame, site: Site) -> Form:
+        function = on_arrays("height_function", self.height_function, np.zeros((3, 2)))
         return _over(self.support, Height(USER, frame, function=function), site)

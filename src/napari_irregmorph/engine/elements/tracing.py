@@ -12,9 +12,10 @@ from napari_irregmorph.engine.arrays import Array, Bools, Floats
 # How far outside its border an offset still counts as inside, relative to the element's size.
 TOLERANCE = 1e-9
 _LATTICE = 385
+_TRIALS = np.array([[0.0, 0.0], [0.1, 0.2], [0.2, -0.1]])
 
 
-def on_arrays(name: str, function: Any, reach: float) -> Callable[[Floats, Floats], Array]:
+def on_arrays(name: str, function: Any, trials: Floats) -> Callable[[Floats, Floats], Array]:
     """``function`` as one that maps two 1-D arrays to one, even if it takes only numbers."""
     if not callable(function):
         raise TypeError(
@@ -22,7 +23,7 @@ def on_arrays(name: str, function: Any, reach: float) -> Callable[[Floats, Float
         )
     try:
         with np.errstate(all="ignore"):
-            function(np.array([0.0, 0.1, 0.2]) * reach, np.array([0.0, 0.2, -0.1]) * reach)
+            function(*trials.T)
     except (TypeError, ValueError):
         function = np.frompyfunc(function, 2, 1)
 
@@ -46,7 +47,7 @@ class UserField:
 
     def __init__(self, function: Any, reach: float) -> None:
         self._source = function
-        self._function = on_arrays("function", function, reach)
+        self._function = on_arrays("function", function, reach * _TRIALS)
         self.reach = reach
 
     def __reduce__(self) -> tuple:

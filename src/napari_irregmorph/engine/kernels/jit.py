@@ -38,7 +38,7 @@ def helper(function: Function) -> Function:
     return numba.njit(**_HELPER_OPTIONS)(function)
 
 
-def by_first_argument(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+def by_first_argument(versions: dict[type, Any]) -> Callable[..., Any]:
     """A helper whose version is picked, when compiling, by the class of a named tuple."""
 
     def dispatch(*arguments: Any) -> Any:

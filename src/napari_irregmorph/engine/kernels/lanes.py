@@ -116,6 +116,18 @@ def lane(_: Any, lanes: Any, index: Any) -> Any:
 
 
 @intrinsic
+def highest(_: Any, lanes: Any) -> Any:
+    """The largest number in any lane, passing over NaN."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        kind, name = ir.FunctionType(ir.DoubleType(), [_VECTOR]), "llvm.vector.reduce.fmax"
+        function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{WIDTH}f64")
+        return builder.call(function, values)
+
+    return types.float64(_LANES), emit
+
+
+@intrinsic
 def select(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """``chosen`` in the lanes of ``mask``, and ``other`` in the rest."""
 

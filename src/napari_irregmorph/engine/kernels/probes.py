@@ -2,137 +2,38 @@
 
 ``promising`` says for which queries a node may hold a better sample than the best so far.
 ``scan`` improves the best with one leaf. ``prefers_first`` picks the child to search first.
+Each is given the number of the group of queries, for elements that sit on those.
 """
 
-from typing import NamedTuple
+from napari_irregmorph.engine.kernels import fixed, varying
+from napari_irregmorph.engine.kernels.fixed import Round
+from napari_irregmorph.engine.kernels.jit import by_first_argument
+from napari_irregmorph.engine.kernels.program import Program
+from napari_irregmorph.engine.kernels.varying import OnQueries, OnSamples
 
-import numpy as np
+Probe = Round | Program | OnSamples | OnQueries
 
-from napari_irregmorph.engine.kernels.jit import by_first_argument, helper
-from napari_irregmorph.engine.kernels.lanes import (
-    ALL,
-    WIDTH,
-    Lanes,
-    Mask,
-    call_back,
-    lane,
-    load,
-    maximum,
-    select,
-    store,
+promising = by_first_argument(
+    {
+        Round: fixed.round_promising,
+        Program: fixed.program_promising,
+        OnSamples: varying.samples_promising,
+        OnQueries: varying.queries_promising,
+    }
 )
-from napari_irregmorph.engine.kernels.program import (
-    FIELDS,
-    FLAT,
-    HEIGHTS,
-    KIND,
-    OFFSET_X,
-    OFFSET_Y,
-    PAIRS,
-    USER,
-    Program,
-    height_bound,
-    supports,
+scan = by_first_argument(
+    {
+        Round: fixed.round_scan,
+        Program: fixed.program_scan,
+        OnSamples: varying.samples_scan,
+        OnQueries: varying.queries_scan,
+    }
 )
-from napari_irregmorph.engine.kernels.tree import Tree
-
-
-class Round(NamedTuple):
-    """A flat, centred disk: the commonest element has the shortest path."""
-
-    radius_squared: float
-
-
-Probe = Round | Program
-
-
-def _round_promising(disk: Round, tree: Tree, node: int, y: Lanes, x: Lanes, best: Lanes) -> Mask:
-    box = tree.boxes[node]
-    dy = maximum(maximum(box[0] - y, y - box[2]), 0.0)
-    dx = maximum(maximum(box[1] - x, x - box[3]), 0.0)
-    return (dy * dy + dx * dx <= disk.radius_squared) & (tree.tops[node] > best)
-
-
-def _round_scan(
-    disk: Round, tree: Tree, leaf: int, y: Lanes, x: Lanes, best: Lanes, own: Mask
-) -> Lanes:
-    for i in range(WIDTH):
-        sample = leaf * WIDTH + i
-        dy, dx = y - tree.y[sample], x - tree.x[sample]
-        inside = (dy * dy + dx * dx <= disk.radius_squared) & ~(own & 1 << i)
-        best = select(inside, maximum(best, tree.z[sample]), best)
-    return best
-
-
-def _round_prefers_first(disk: Round, tree: Tree, first: int, y: Lanes, x: Lanes) -> bool:
-    return tree.tops[first] > tree.tops[first + 1]
-
-
-@helper
-def _box_offsets(tree: Tree, node: int, y: Lanes, x: Lanes) -> tuple:
-    """Offsets from a node's centre, and its half-sides, with a margin for rounding."""
-    box = tree.boxes[node]
-    half_y, half_x = (box[2] - box[0]) * 0.5, (box[3] - box[1]) * 0.5
-    margin = 1e-12 * (half_y + half_x)
-    return (y - box[0]) - half_y, (x - box[1]) - half_x, half_y + margin, half_x + margin
-
-
-def _program_promising(
-    program: Program, tree: Tree, node: int, y: Lanes, x: Lanes, best: Lanes
-) -> Mask:
-    dy, dx, half_y, half_x = _box_offsets(tree, node, y, x)
-    wanted = height_bound(program, dy, dx, half_y, half_x) + tree.tops[node] > best
-    return supports(program, dy, dx, half_y, half_x, wanted, -1) if wanted else 0
-
-
-@helper
-def _post_offsets(program: Program, sample: int, dy: Lanes, dx: Lanes, wanted: Mask) -> None:
-    store(program.exchange, OFFSET_Y * PAIRS + sample * WIDTH, select(wanted, dy, np.nan))
-    store(program.exchange, OFFSET_X * PAIRS + sample * WIDTH, dx)
-
-
-def _program_scan(
-    program: Program, tree: Tree, leaf: int, y: Lanes, x: Lanes, best: Lanes, own: Mask
-) -> Lanes:
-    first = leaf * WIDTH
-    # Python is asked once for a whole leaf, because each call is dear.
-    if len(program.exchange) > FIELDS:
-        for i in range(WIDTH):
-            dy, dx = y - tree.y[first + i], x - tree.x[first + i]
-            wanted = height_bound(program, dy, dx, 0.0, 0.0) + tree.z[first + i] > best
-            _post_offsets(program, i, dy, dx, wanted)
-        call_back(program.callback, FIELDS)
-    user_height = program.height[KIND] == USER
-    for i in range(WIDTH):
-        dy, dx = y - tree.y[first + i], x - tree.x[first + i]
-        value = height_bound(program, dy, dx, 0.0, 0.0) + tree.z[first + i]
-        wanted = (value > best) & ~(own & 1 << i)
-        if wanted:
-            wanted = supports(program, dy, dx, 0.0, 0.0, wanted, i)
-        if user_height:
-            _post_offsets(program, i, dy, dx, wanted & ALL)
-        else:
-            best = select(wanted, value, best)
-    if user_height:
-        call_back(program.callback, HEIGHTS)
-        for i in range(WIDTH):
-            heights = load(program.exchange, HEIGHTS * PAIRS + i * WIDTH)
-            best = maximum(heights + tree.z[first + i], best)
-    return best
-
-
-@helper
-def _outlook(program: Program, tree: Tree, node: int, y: Lanes, x: Lanes) -> float:
-    dy, dx, half_y, half_x = _box_offsets(tree, node, y, x)
-    return lane(height_bound(program, dy, dx, half_y, half_x), WIDTH // 2) + tree.tops[node]
-
-
-def _program_prefers_first(program: Program, tree: Tree, first: int, y: Lanes, x: Lanes) -> bool:
-    if program.height[KIND] == FLAT:
-        return tree.tops[first] > tree.tops[first + 1]
-    return _outlook(program, tree, first, y, x) > _outlook(program, tree, first + 1, y, x)
-
-
-promising = by_first_argument({Round: _round_promising, Program: _program_promising})
-scan = by_first_argument({Round: _round_scan, Program: _program_scan})
-prefers_first = by_first_argument({Round: _round_prefers_first, Program: _program_prefers_first})
+prefers_first = by_first_argument(
+    {
+        Round: fixed.round_prefers_first,
+        Program: fixed.program_prefers_first,
+        OnSamples: varying.varying_prefers_first,
+        OnQueries: varying.varying_prefers_first,
+    }
+)

@@ -43,6 +43,7 @@ STEP_SIZE = 12
 PAIRS = WIDTH * WIDTH
 # The rows of ``Program.exchange``, and what the callback is asked for.
 OFFSET_Y, OFFSET_X, HEIGHTS, FIELDS = range(4)
+QUESTIONS = 4  # A request is a question plus this times the row of the element's owner.
 
 
 class Program(NamedTuple):

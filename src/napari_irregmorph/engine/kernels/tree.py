@@ -72,7 +72,7 @@ def _fill_values(
         tree.tops[len(tree.tops) // 2 + leaf] = top
 
 
-def _fill_parents(nodes: Floats, combine: np.ufunc) -> None:
+def fill_parents(nodes: Floats, combine: np.ufunc) -> None:
     first = len(nodes) // 2
     while first > 1:
         children = nodes[first : 2 * first]
@@ -92,7 +92,7 @@ def build_index(coords: Floats) -> Index:
             lambda *span: _fill_leaves(coords, order, index, *span), leaves, _LEAVES_PER_CHUNK
         )
     for side, combine in enumerate((np.minimum, np.minimum, np.maximum, np.maximum)):
-        _fill_parents(boxes[:, side], combine)
+        fill_parents(boxes[:, side], combine)
     return index
 
 
@@ -106,5 +106,5 @@ def build_tree(index: Index, values: Floats, sign: float) -> Tree:
             len(y) // WIDTH,
             _LEAVES_PER_CHUNK,
         )
-    _fill_parents(tree.tops, np.maximum)
+    fill_parents(tree.tops, np.maximum)
     return tree

@@ -6,6 +6,8 @@ sample's grown element are dropped. The rest take the exact value of the envelop
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,18 +57,43 @@ def boundary_samples(
     if not len(sources):
         return sources
     direction = -1.0 if how.reflected else 1.0
-    epsilon = spacing / 2 if options.epsilon is None else options.epsilon
+    epsilon = epsilon_of(options, spacing)
     tree = build_tree(sources._positions.index, sources.values, 1.0)
     with stage(0, 0.75):
         stencils = _stencils(sources, form, direction, epsilon, spacing / options.density)
         coords = _surviving_points(tree, stencils)
-    with stage(0.75, 0.9):
+    with stage(0.75, 1):
+        read = partial(envelope, signal, form, how)
+        return completed(coords, sources, read, options, spacing)
+
+
+def completed(
+    coords: Floats,
+    sources: Signal,
+    read: Callable[[Positions], Floats],
+    options: Boundary,
+    spacing: float,
+) -> Signal:
+    """The boundary output, from the border points that survived."""
+    with stage(0, 0.6):
         if len(sources) > 1:
             coords = np.concatenate([coords, _uncovered(sources, coords, spacing)])
         positions = Positions(coords)
-        result = merged(signal_on(positions, envelope(signal, form, how, positions)), np.maximum)
-    with stage(0.9, 1):
-        return thinned(result, max(1.5 * epsilon, 0.75 * spacing)) if options.adaptive else result
+        result = merged(signal_on(positions, read(positions)), np.maximum)
+    if not options.adaptive:
+        return result
+    with stage(0.6, 1):
+        return thinned(result, max(1.5 * epsilon_of(options, spacing), 0.75 * spacing))
+
+
+def epsilon_of(options: Boundary, spacing: float) -> float:
+    return spacing / 2 if options.epsilon is None else options.epsilon
+
+
+def require_output(count: float) -> None:
+    require_memory(
+        count * _BYTES_PER_OUTPUT, f"A boundary output of about {count:,.0f} samples", _MEND
+    )
 
 
 def _stencils(
@@ -187,9 +214,7 @@ def _require_room(tree: Tree, stencils: list[_Stencil], leaves: int, size: int) 
         few = _Stencil(stencil.offsets[::stride], tests, stencil.lowest)
         found = sum(int(np.bitwise_count(_alive(tree, few, i, i + 1)).sum()) for i in tried)
         expected += found * stride * leaves / len(tried)
-    require_memory(
-        expected * _BYTES_PER_OUTPUT, f"A boundary output of about {expected:,.0f} samples", _MEND
-    )
+    require_output(expected)
 
 
 def _uncovered(sources: Signal, coords: Floats, spacing: float) -> Floats:

@@ -1,21 +1,20 @@
 """Running an operator on whichever kind of signal it was given."""
 
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.operators.adaptive import scattered_medium
 from napari_irregmorph.engine.operators.medium import Medium
-from napari_irregmorph.engine.operators.pixels import Pixels, pixel_signal
-from napari_irregmorph.engine.operators.scattered import Scattered
+from napari_irregmorph.engine.operators.pixels import Pixels
 from napari_irregmorph.engine.operators.targets import Boundary, Target
 from napari_irregmorph.engine.running import stage, step
 from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.images import as_image, is_lazy, pixel_signal, refuse_spacing
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, present, with_provenance
 
@@ -26,9 +25,9 @@ class Bind(NamedTuple):
     pixels: PixelPositions | None = None
 
     def __call__(self, data: Any, element: Element) -> Medium:
-        return (
-            Scattered(data, element) if self.pixels is None else Pixels(data, element, self.pixels)
-        )
+        if self.pixels is None:
+            return scattered_medium(data, element)
+        return Pixels(data, element, self.pixels)
 
     def as_signal(self, data: Any) -> Signal:
         return data if self.pixels is None else pixel_signal(data, self.pixels)
@@ -46,54 +45,32 @@ def run(
     *,
     label: str | None = None,
     keeps_type: bool = False,
+    varies: bool = False,
 ) -> Any:
     """Apply ``job`` to a signal, or to each plane of an image.
 
     ``label`` names its results. With ``keeps_type``, they are values picked from its input, so
-    they fit its dtype.
+    they fit its dtype. With ``varies``, it works only on whole planes.
     """
     with stage(0, 1):
         if isinstance(f, Signal):
-            if spacing is not None:
-                raise TypeError("spacing is for images; a Signal's coordinates are in data units.")
+            refuse_spacing(spacing)
             result = job(f, Bind())
             provenance = f._provenance
         else:
             image = as_image(f)
             provenance = Provenance()
             basis = pixel_basis(1 if spacing is None else spacing)
-            result = _on_image(job, image, basis, at, keeps_type and at is None)
+            result = _on_image(job, image, basis, at, keeps_type and at is None, varies)
     if not isinstance(result, Signal):
         return result
     result = present(result) if isinstance(at, Boundary) else result
     return with_provenance(result, provenance._replace(label=label or provenance.label))
 
 
-def is_lazy(image: Any) -> bool:
-    dask_array = sys.modules.get("dask.array")
-    return dask_array is not None and isinstance(image, dask_array.Array)
-
-
-def as_image(f: Any, name: str = "f") -> Any:
-    """``f`` as a numpy or dask array of real numbers with at least two axes."""
-    image = f
-    if np.ma.isMaskedArray(f):
-        image = checks.floats(name, f)
-    elif not is_lazy(f) and (isinstance(f, list | tuple) or hasattr(f, "__array__")):
-        image = np.asarray(f)
-    if not (is_lazy(image) or isinstance(image, np.ndarray)):
-        raise TypeError(f"{name} must be a Signal or an image array, not {checks.describe(f)}.")
-    if image.dtype.kind not in "biuf" or image.dtype.itemsize > 8:
-        raise TypeError(f"{name} must hold real numbers of up to 64 bits, not {image.dtype}.")
-    if image.ndim < 2 or not image.size:
-        raise ValueError(
-            f"{name} must be an image with at least two axes and one pixel, "
-            f"but its shape is {image.shape}."
-        )
-    return image
-
-
-def _on_image(job: Job, image: Any, basis: Floats, at: Target, keeps_type: bool) -> Any:
+def _on_image(
+    job: Job, image: Any, basis: Floats, at: Target, keeps_type: bool, varies: bool
+) -> Any:
     def on_plane(plane: Array, pixels: PixelPositions) -> Any:
         result = job(plane, Bind(pixels))
         if not keeps_type or result.dtype == plane.dtype:
@@ -128,7 +105,8 @@ def _on_image(job: Job, image: Any, basis: Floats, at: Target, keeps_type: bool)
         return on_stack(image)
 
     # A blank plane shows mistakes now, and the type that all planes will have.
-    dtype = on_plane(np.zeros((1, 1), image.dtype), PixelPositions((1, 1), basis)).dtype
+    blank = np.zeros(image.shape[-2:] if varies else (1, 1), image.dtype)
+    dtype = on_plane(blank, PixelPositions(blank.shape, basis)).dtype
     planes = image.rechunk({image.ndim - 2: -1, image.ndim - 1: -1})
     shape = image.shape[-2:] if at is None else at.shape
 

@@ -1,6 +1,6 @@
 """Dilation and erosion of scattered samples, read at any positions."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.elements.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry import Form
 from napari_irregmorph.engine.kernels.lanes import WIDTH
+from napari_irregmorph.engine.kernels.probes import Probe
 from napari_irregmorph.engine.kernels.search import read_envelope
 from napari_irregmorph.engine.kernels.tree import Groups, build_tree
 from napari_irregmorph.engine.running import in_chunks
@@ -19,8 +20,24 @@ _GROUPS_PER_CHUNK = 2048
 _TILE = 4
 
 
+class Searchable(Protocol):
+    """An element as the search takes it."""
+
+    parallel: bool
+
+    @property
+    def probe(self) -> Probe:
+        """For one thread's use."""
+
+    def check(self) -> None:
+        """Raise what a user's function raised inside a kernel."""
+
+
 class Pass(NamedTuple):
-    """``sign`` times the envelope of ``sign`` times the values, with the element maybe mirrored."""
+    """``sign`` times the envelope of ``sign`` times the values, with the element maybe mirrored.
+
+    An element that varies is not mirrored, but placed on the position asked for.
+    """
 
     sign: float
     reflected: bool
@@ -31,8 +48,11 @@ DILATION, EROSION, DUAL_EROSION = Pass(1.0, False), Pass(-1.0, True), Pass(-1.0,
 
 def envelope(signal: Signal, form: Form, how: Pass, where: Positions | Grid) -> Floats:
     """The dilation or erosion at each position, or pixel, and NaN where nothing reaches."""
-    element = Compiled(form, reflected=how.reflected)
-    tree = build_tree(signal._positions.index, signal.values, how.sign)
+    return search(signal, Compiled(form, reflected=how.reflected), how.sign, where)
+
+
+def search(signal: Signal, element: Searchable, sign: float, where: Positions | Grid) -> Floats:
+    tree = build_tree(signal._positions.index, signal.values, sign)
     chunk = _GROUPS_PER_CHUNK if element.parallel else _GROUPS_PER_CHUNK // 16
     out = np.empty(where.shape if isinstance(where, Grid) else (len(where),))
     if isinstance(where, Grid):
@@ -47,7 +67,7 @@ def envelope(signal: Signal, form: Form, how: Pass, where: Positions | Grid) -> 
             queries, start, stop = _tiles(*axes, start, stop), 0, stop - start
         else:
             queries = groups
-        read_envelope(element.probe, tree, queries, how.sign, out.reshape(-1), start, stop)
+        read_envelope(element.probe, tree, queries, sign, out.reshape(-1), start, stop)
         element.check()
 
     in_chunks(work, count, chunk, parallel=element.parallel)

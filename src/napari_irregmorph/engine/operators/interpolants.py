@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.kernels.delaunay import triangulate
+from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.kernels.triangles import Mesh, fill_grid, fill_points
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.targets import Place
 from napari_irregmorph.engine.running import in_chunks, stage
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes
+from napari_irregmorph.engine.signals.mesh import slack_of, triangles_of
 from napari_irregmorph.engine.signals.signal import Signal, merged
 
 _SHARES = 4
@@ -25,11 +25,9 @@ def linear(signal: Signal, place: Place, max_gap: float = np.inf) -> Floats:
     require_memory(
         200 * len(samples), f"Triangulating {len(samples):,} samples", "thin or crop the signal"
     )
-    slack = 8 * float(np.spacing(np.abs(samples.coords).max()))
+    slack = slack_of(samples.coords)
     with stage(0, 0.85):
-        triangles = _along_line(samples.coords, slack)
-        if triangles is None:
-            triangles = triangulate(samples.coords)
+        triangles = triangles_of(samples.coords)
     points = np.column_stack([samples.coords, samples.values])
     mesh = Mesh(points, triangles, max_gap * (1 + 1e-9) + slack, slack)
     with stage(0.85, 1):
@@ -47,22 +45,12 @@ def linear(signal: Signal, place: Place, max_gap: float = np.inf) -> Floats:
     return out
 
 
-def _along_line(coords: Floats, slack: float) -> Array | None:
-    """Neighbours joined by flat triangles, if all positions are on one line."""
-    y, x = coords.T
-    along = y if np.ptp(y) > np.ptp(x) else x
-    first = coords[along.argmin()]
-    dy, dx = coords[along.argmax()] - first
-    if np.abs((y - first[0]) * dx - (x - first[1]) * dy).max() > 0.9 * slack * np.hypot(dy, dx):
-        return None
-    order = np.argsort(along).astype(np.int32)
-    return np.column_stack([order, *[np.append(order[1:], order[-1:])] * 2])
-
-
-def nearest(signal: Signal, place: Place, max_gap: float) -> Floats:
+def nearest(
+    signal: Signal, place: Place, max_gap: float, combine: np.ufunc | None = None
+) -> Floats:
     from scipy.spatial import KDTree
 
-    samples, out = merged(signal), _blank(place)
+    samples, out = merged(signal, combine), _blank(place)
     if not len(samples):
         return out
     tree = KDTree(samples.coords, balanced_tree=False)

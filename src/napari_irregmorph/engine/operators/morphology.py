@@ -26,6 +26,8 @@ from napari_irregmorph.engine.operators.envelope import DILATION, DUAL_EROSION, 
 from napari_irregmorph.engine.operators.medium import Medium
 from napari_irregmorph.engine.operators.targets import Target, target
 from napari_irregmorph.engine.running import stage, step
+from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.signal import Signal
 
 _OPENING, _CLOSING = (EROSION, DILATION), (DILATION, EROSION)
 # With a flat element these only pick among the values, so they keep an image's type.
@@ -40,7 +42,8 @@ def _with_element(
     def job(data: Any, bind: Bind) -> Any:
         return work(bind(data, element), where)
 
-    return run(job, f, where, spacing, label=label, keeps_type=flat and label in _PICK_VALUES)
+    picks = flat and label in _PICK_VALUES
+    return run(job, f, where, spacing, label=label, keeps_type=picks, varies=element._varies)
 
 
 def _single(label: str, how: Pass, *arguments: Any) -> Any:
@@ -83,6 +86,17 @@ def _both_ways(medium: Medium, at: Target) -> tuple[Any, Any, Target]:
         return dilated, medium.apply(medium.source, EROSION, shared), shared
 
 
+def _samples_only(f: Any, at: Any) -> Target:
+    where = target("at", at)
+    is_own = isinstance(f, Signal) and isinstance(where, Positions) and where.same_as(f._positions)
+    if where is not None and not is_own:
+        raise ValueError(
+            "at must be None: this element exists only at the samples, and so does its adjoint "
+            "erosion. For other positions pass dual=True, which erodes with the samples' elements."
+        )
+    return where
+
+
 def dilation(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
     """Grow peaks: the highest value among the elements that cover each position.
 
@@ -104,13 +118,15 @@ def erosion(
 ) -> Any:
     """Grow pits: the lowest value under the element placed at each position.
 
-    With ``dual=True`` it is ``-dilation(-f)`` instead, which differs if the element is not
-    symmetric.
+    With ``dual=True`` it is ``-dilation(-f)`` instead, as Asplund et al. erode. That differs if
+    the element varies or is not symmetric.
 
     Notes
     -----
     ``erosion(x) = min { z_i - h(x_i - x) : x_i - x in B }``, the adjoint of `dilation`.
     """
+    if not dual and an_element("element", element)._only_at_samples:
+        at = _samples_only(f, at)
     return _single("erosion", DUAL_EROSION if dual else EROSION, f, element, at, spacing)
 
 
@@ -219,4 +235,6 @@ def alternating_sequential(
         return data
 
     flat = all(element._is_flat for element, _ in filters)
-    return run(job, f, where, spacing, label="alternating_sequential", keeps_type=flat)
+    varies = any(element._varies for element, _ in filters)
+    label = "alternating_sequential"
+    return run(job, f, where, spacing, label=label, keeps_type=flat, varies=varies)

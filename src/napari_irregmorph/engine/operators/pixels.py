@@ -9,6 +9,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import form_of
+from napari_irregmorph.engine.operators.adaptive import scattered_medium
 from napari_irregmorph.engine.operators.envelope import Pass
 from napari_irregmorph.engine.operators.footprints import (
     Footprint,
@@ -18,11 +19,10 @@ from napari_irregmorph.engine.operators.footprints import (
 )
 from napari_irregmorph.engine.operators.scattered import Scattered, sum_of
 from napari_irregmorph.engine.operators.targets import Target
+from napari_irregmorph.engine.signals.images import fits_float, pixel_signal
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.signal import (
     Signal,
-    checked_values,
-    signal_on,
 )
 
 # Beyond this many rows of footprint, the scattered search is the faster.
@@ -34,18 +34,18 @@ class Pixels:
 
     def __init__(self, source: Array, element: Element, pixels: PixelPositions) -> None:
         self.source, self._element, self._pixels = source, element, pixels
-        self._form = form_of(element, pixels)
+        self._form = None if element._varies else form_of(element, pixels)
 
     @cached_property
     def _scattered(self) -> Scattered:
-        return Scattered(pixel_signal(self.source, self._pixels), self._element)
+        return scattered_medium(pixel_signal(self.source, self._pixels), self._element)
 
     @cached_property
     def _footprint(self) -> Footprint | None:
-        if self._form.height is not None:
+        if self._form is None or self._form.height is not None:
             return None
         first, last = offset_range(self._form, self._pixels)
-        if last[0] - first[0] > _TALLEST_FOOTPRINT and _fits_float(self.source):
+        if last[0] - first[0] > _TALLEST_FOOTPRINT and fits_float(self.source):
             return None
         return footprint_of(self._form, first, last, self._pixels.basis)
 
@@ -76,21 +76,3 @@ class Pixels:
         if isinstance(terms[0][1], Signal):
             return self._scattered.weighted_sum(terms, clip=clip)
         return sum_of(terms, clip)
-
-
-def pixel_signal(data: Any, pixels: PixelPositions) -> Signal:
-    """A plane as a signal with a sample, perhaps missing, for every pixel."""
-    if isinstance(data, Signal):
-        return data
-    if not _fits_float(data):
-        raise ValueError(
-            "image holds integers beyond 2**53, which this operator would round; "
-            "subtract an offset, or convert the image to float64 to accept that."
-        )
-    return signal_on(pixels, checked_values("image", data).ravel())
-
-
-def _fits_float(image: Array) -> bool:
-    if image.dtype.kind not in "iu" or image.dtype.itemsize < 8:
-        return True
-    return int(image.min()) >= -(2**53) and int(image.max()) <= 2**53

@@ -11,7 +11,7 @@ from napari_irregmorph.engine.elements.compiling import form_of
 from napari_irregmorph.engine.operators.boundary import boundary_samples
 from napari_irregmorph.engine.operators.envelope import DILATION, EROSION, Pass, envelope
 from napari_irregmorph.engine.operators.interpolants import linear
-from napari_irregmorph.engine.operators.targets import Boundary, Target, result_at
+from napari_irregmorph.engine.operators.targets import Boundary, Place, Target, result_at
 from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.grid import Grid, require_room
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, PixelPositions, Positions
@@ -19,18 +19,22 @@ from napari_irregmorph.engine.signals.signal import Signal, merged, signal_on, w
 
 
 class Scattered:
-    """The `Medium` of a `Signal`."""
+    """The `Medium` of a `Signal`. Subclasses supply the envelope for a kind of element."""
 
-    def __init__(self, source: Signal, element: Element) -> None:
-        self.source = source
-        self._form = form_of(element, source._positions)
+    source: Signal
+
+    def read(self, signal: Signal, how: Pass, where: Place) -> Floats:
+        raise NotImplementedError
+
+    def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
+        raise NotImplementedError
 
     def apply(self, signal: Signal, how: Pass, at: Target) -> Signal | Floats:
         if isinstance(at, Boundary):
-            return boundary_samples(signal, self._form, how, at, self.source.spacing)
+            return self.border(signal, how, at)
         if at is not None:
-            return result_at(at, envelope(signal, self._form, how, at))
-        values = envelope(signal, self._form, how, self.source._positions)
+            return result_at(at, self.read(signal, how, at))
+        values = self.read(signal, how, self.source._positions)
         values[np.isnan(self.source.values)] = np.nan
         return with_values(self.source, values)
 
@@ -51,9 +55,7 @@ class Scattered:
         borders = []
         for index, how in enumerate((DILATION, EROSION)):
             with step(index, 2):
-                borders.append(
-                    boundary_samples(self.source, self._form, how, at, self.source.spacing)
-                )
+                borders.append(self.border(self.source, how, at))
         coords = np.concatenate([border.coords for border in borders])
         return merged(signal_on(Positions(coords), np.zeros(len(coords))), np.maximum)._positions
 
@@ -68,6 +70,20 @@ class Scattered:
         like = terms[0][1]
         total = sum_of([(k, t.values if isinstance(t, Signal) else t) for k, t in terms], clip)
         return with_values(like, total) if isinstance(like, Signal) else total
+
+
+class Fixed(Scattered):
+    """With an element that is the same everywhere."""
+
+    def __init__(self, source: Signal, element: Element) -> None:
+        self.source = source
+        self._form = form_of(element, source._positions)
+
+    def read(self, signal: Signal, how: Pass, where: Place) -> Floats:
+        return envelope(signal, self._form, how, where)
+
+    def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
+        return boundary_samples(signal, self._form, how, options, self.source.spacing)
 
 
 def sum_of(terms: Sequence[tuple[float, Array]], clip: bool) -> Floats:

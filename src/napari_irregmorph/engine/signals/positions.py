@@ -62,6 +62,14 @@ class Positions:
         # Further digits would only be the rounding of the coordinates.
         return float(f"{spacing:.6g}")
 
+    def same_as(self, other: "Positions") -> bool:
+        return self is other or (len(self) == len(other) and self._same_coords(other))
+
+    def _same_coords(self, other: "Positions") -> bool:
+        # Coordinates that went through a layer's transform and back differ in their last digits.
+        rounding = 8 * np.spacing(np.abs(self.coords).max(initial=0.0))
+        return bool(np.abs(self.coords - other.coords).max(initial=0.0) <= rounding)
+
     def runs(self) -> tuple[Ints, Ints]:
         """Indices in Hilbert order, and where in them each distinct position starts."""
         groups, count = self.index.groups, len(self)

@@ -1,0 +1,106 @@
+"""Sizes, exponents and angles that may differ from place to place."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen
+from napari_irregmorph.engine.elements.tracing import on_arrays
+from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
+
+# A number, one number for each sample or pixel, or a function of (y, x).
+Parameter = Any
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The check of one kind of parameter. In an array, NaN is for missing samples."""
+
+    demand: str
+    allows: Callable[[Any], Any]
+
+    def __call__(self, name: str, value: Any) -> Parameter:
+        if callable(value):
+            return value
+        if isinstance(value, str) or np.ndim(value) == 0:
+            number = checks.number(name, value)
+            if not self.allows(number):
+                raise ValueError(f"{name} must be {self.demand}, not {number:g}.")
+            return number
+        values = checks.floats(name, value)
+        wrong = np.flatnonzero(~(self.allows(values) | np.isnan(values)))
+        if len(wrong):
+            raise ValueError(
+                f"{name} must be {self.demand} everywhere, but entry {wrong[0]} is "
+                f"{values.flat[wrong[0]]:g} ({len(wrong):,} such in all)."
+            )
+        return frozen(values)
+
+
+POSITIVE = Quantity("a positive, finite number", lambda v: (v > 0) & (v < np.inf))
+FINITE = Quantity("a finite number", np.isfinite)
+EXPONENT = Quantity("between 0.5 and infinity", lambda v: v >= 0.5)
+
+
+def varies(value: Any) -> bool:
+    return isinstance(value, np.ndarray) or callable(value)
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where elements are wanted.
+
+    ``home`` has the positions of the signal, and ``present`` says which of them have a value.
+    The elements are for ``coords``, each of which takes the entry ``rows`` of any array.
+    """
+
+    home: Positions
+    coords: Floats | None = None
+    rows: Array | None = None
+    present: Bools | None = None
+
+    @property
+    def spacing(self) -> float:
+        return self.home.spacing
+
+    @property
+    def points(self) -> Floats:
+        if self.coords is None:
+            raise TypeError(
+                "element must be the same everywhere for this kind of signal or operator."
+            )
+        return self.coords
+
+    def read(self, name: str, value: Parameter, check: Callable[[str, Any], Any]) -> Floats:
+        points = self.points
+        if callable(value):
+            values = check(
+                f"the function for {name}", on_arrays(name, value, points[:3])(*points.T)
+            )
+            if np.isnan(values).any():
+                where = tuple(points[np.isnan(values)][0].tolist())
+                raise ValueError(f"the function for {name} gave NaN at (y, x) = {where}.")
+            return values
+        wanted = self.home.shape if isinstance(self.home, PixelPositions) else (len(self.home),)
+        if value.shape not in (wanted, (len(self.home),)):
+            raise ValueError(
+                f"{name} has shape {value.shape} but the signal has shape {wanted}; "
+                "give one value for each sample, or a function of (y, x)."
+            )
+        values, unknown = value.ravel(), np.isnan(value.ravel())
+        if unknown.any():
+            if (wrong := unknown & self.present).any():
+                raise ValueError(f"{name} is NaN at sample {wrong.argmax()}, which is not missing.")
+            values = np.where(unknown, 1.0 if unknown.all() else values[~unknown].min(), values)
+        return values[self.rows]
+
+    def require_anchor(self, anchor: Positions | None) -> None:
+        if anchor is not None and not anchor.same_as(self.home):
+            raise ValueError(
+                f"the element's pilot does not match the signal: its {len(anchor):,} positions "
+                f"are not the signal's {len(self.home):,}, in the same order and spacing. "
+                "Read the pilot there first, with interpolate(pilot, signal, method='nearest')."
+            )

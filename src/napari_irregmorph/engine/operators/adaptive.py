@@ -1,0 +1,111 @@
+"""Dilation and erosion of scattered signals by elements that vary."""
+
+from functools import partial
+
+import numpy as np
+
+from napari_irregmorph.engine.adaptive.compiling import Varied, boxes_of
+from napari_irregmorph.engine.adaptive.regions import SampleSets
+from napari_irregmorph.engine.arrays import Floats, Ints
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.compiling import unbounded
+from napari_irregmorph.engine.elements.frame import Frame
+from napari_irregmorph.engine.elements.geometry import Form
+from napari_irregmorph.engine.elements.parameters import Site
+from napari_irregmorph.engine.operators.boundary import completed, epsilon_of
+from napari_irregmorph.engine.operators.envelope import Pass, search
+from napari_irregmorph.engine.operators.interpolants import nearest
+from napari_irregmorph.engine.operators.scattered import Fixed, Scattered
+from napari_irregmorph.engine.operators.targets import Boundary, Place
+from napari_irregmorph.engine.operators.varied_boundary import surviving_points
+from napari_irregmorph.engine.running import silently, stage
+from napari_irregmorph.engine.signals.grid import Grid, require_room
+from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
+from napari_irregmorph.engine.signals.signal import Signal, present, with_values
+
+_BYTES_PER_ELEMENT = 400
+
+
+def scattered_medium(source: Signal, element: Element) -> Scattered:
+    if isinstance(element, SampleSets):
+        return Linked(source, element)
+    return Varying(source, element) if element._varies else Fixed(source, element)
+
+
+def form_for(element: Element, source: Signal, coords: Floats, rows: Ints | None) -> Form:
+    """The elements at ``coords``, which take the ``rows`` of any parameter that is an array."""
+    site = Site(source._positions, coords, rows, ~np.isnan(source.values))
+    form = element._form_at(Frame(), site)
+    if not form.fades and not all(np.isfinite(side).all() for side in boxes_of(form.support)):
+        raise unbounded(element)
+    return form
+
+
+class Varying(Scattered):
+    """With a shape for each position. Off the samples, arrays are read at the nearest one."""
+
+    def __init__(self, source: Signal, element: Element) -> None:
+        self.source, self._element = source, element
+        few = np.arange(min(len(source), 3))
+        form_for(element, source, source.coords[few], few)  # Shows mistakes before any work.
+
+    def _form(self, owners: Positions, element: Element) -> Form:
+        """The elements of some positions, in the order of their index."""
+        y, x, slot = owners.index.groups
+        rows = np.where(slot >= 0, slot, slot[len(owners) - 1])
+        if element._only_at_samples and not owners.same_as(self.source._positions):
+            numbers = np.where(np.isnan(self.source.values), np.nan, np.arange(len(self.source)))
+            with silently():
+                near = nearest(with_values(self.source, numbers), owners, np.inf, np.minimum)
+            rows = near.astype(np.int64)[rows]
+        return form_for(element, self.source, np.array([y, x]).T, rows)
+
+    def read(self, signal: Signal, how: Pass, where: Place) -> Floats:
+        if isinstance(where, Grid) and how.reflected:
+            require_room(where.shape, _BYTES_PER_ELEMENT)
+            pixels = PixelPositions(where.shape, np.diag(where.spacing), where.origin)
+            return self.read(signal, how, pixels).reshape(where.shape)
+        shape = where.shape if isinstance(where, Grid) else (len(where),)
+        if not shape[0] or np.isnan(signal.values).all():
+            return np.full(shape, np.nan)
+        owners = where if isinstance(where, Positions) and how.reflected else signal._positions
+        varied = Varied(self._form(owners, self._element), owners.index, on_queries=how.reflected)
+        return search(signal, varied, how.sign, where)
+
+    def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
+        sources, spacing = with_values(signal, how.sign * signal.values), self.source.spacing
+        if np.isnan(signal.values).all():
+            return present(signal)
+        # An adjoint erosion steps near the borders of the samples' own elements, mirrored.
+        element = self._element.reflected() if how.reflected else self._element
+        with stage(0, 0.75):
+            form = self._form(signal._positions, element)
+            step = spacing / options.density
+            coords = surviving_points(sources, form, epsilon_of(options, spacing), step)
+        with stage(0.75, 1):
+            read = partial(self.read, signal, how)
+            return completed(coords, present(sources), read, options, spacing)
+
+
+class Linked(Scattered):
+    """With a set of samples for each sample."""
+
+    def __init__(self, source: Signal, element: SampleSets) -> None:
+        self.source, self._element = source, element
+        element._require_fit(source._positions)
+
+    def read(self, signal: Signal, how: Pass, where: Place) -> Floats:
+        if isinstance(where, Grid) or not where.same_as(self.source._positions):
+            raise self._elsewhere()
+        values = np.where(np.isnan(signal.values), -np.inf, how.sign * signal.values)
+        maxima = self._element._maxima(values, gather=how.reflected)
+        return np.where(maxima > -np.inf, how.sign * maxima + 0.0, np.nan)
+
+    def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
+        raise self._elsewhere()
+
+    def _elsewhere(self) -> ValueError:
+        return ValueError(
+            f"at and centres must be None, because {type(self._element).__name__} is a set of "
+            "samples and has no shape between them; pass the result to interpolate instead."
+        )

@@ -1,0 +1,78 @@
+"""Arrays as images, and images as signals."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
+from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on
+
+
+def is_lazy(image: Any) -> bool:
+    dask_array = sys.modules.get("dask.array")
+    return dask_array is not None and isinstance(image, dask_array.Array)
+
+
+def as_image(f: Any, name: str = "f") -> Any:
+    """``f`` as a numpy or dask array of real numbers with at least two axes."""
+    image = f
+    if np.ma.isMaskedArray(f):
+        image = checks.floats(name, f)
+    elif not is_lazy(f) and (isinstance(f, list | tuple) or hasattr(f, "__array__")):
+        image = np.asarray(f)
+    if not (is_lazy(image) or isinstance(image, np.ndarray)):
+        raise TypeError(f"{name} must be a Signal or an image array, not {checks.describe(f)}.")
+    if image.dtype.kind not in "biuf" or image.dtype.itemsize > 8:
+        raise TypeError(f"{name} must hold real numbers of up to 64 bits, not {image.dtype}.")
+    if image.ndim < 2 or not image.size:
+        raise ValueError(
+            f"{name} must be an image with at least two axes and one pixel, "
+            f"but its shape is {image.shape}."
+        )
+    return image
+
+
+def pixel_signal(data: Any, pixels: PixelPositions) -> Signal:
+    """A plane as a signal with a sample, perhaps missing, for every pixel."""
+    if isinstance(data, Signal):
+        return data
+    if not fits_float(data):
+        raise ValueError(
+            "image holds integers beyond 2**53, which this operator would round; "
+            "subtract an offset, or convert the image to float64 to accept that."
+        )
+    return signal_on(pixels, checked_values("image", data).ravel())
+
+
+def fits_float(image: Array) -> bool:
+    if image.dtype.kind not in "iu" or image.dtype.itemsize < 8:
+        return True
+    return int(image.min()) >= -(2**53) and int(image.max()) <= 2**53
+
+
+def refuse_spacing(spacing: Any) -> None:
+    if spacing is not None:
+        raise TypeError("spacing is for images; other signals' coordinates are in data units.")
+
+
+def one_signal(name: str, f: Any, spacing: Any) -> Signal:
+    """A signal as it is, or one plane as a signal with a sample for every pixel."""
+    if isinstance(f, Signal):
+        refuse_spacing(spacing)
+        return f
+    image = as_image(f, name)
+    if image.ndim != 2:
+        raise ValueError(f"{name} must have two axes, not shape {image.shape}; pick one plane.")
+    pixels = PixelPositions(image.shape, pixel_basis(1 if spacing is None else spacing))
+    return pixel_signal(np.asarray(image), pixels)
+
+
+def shaped_like(values: Array, signal: Signal) -> Array:
+    """One entry for each sample, with the image's axes if the signal is from `one_signal`."""
+    positions = signal._positions
+    if isinstance(positions, PixelPositions):
+        return values.reshape(*positions.shape, *values.shape[1:])
+    return values

@@ -1,0 +1,60 @@
+"""Which positions are neighbours."""
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.kernels.delaunay import triangulate
+from napari_irregmorph.engine.memory import require_memory
+
+
+def slack_of(coords: Floats) -> float:
+    """How far rounding may have moved a position."""
+    return 8 * float(np.spacing(np.abs(coords).max()))
+
+
+def triangles_of(coords: Floats) -> Array:
+    """The Delaunay triangles of distinct positions in Hilbert order; flat ones along a line."""
+    triangles = _along_line(coords, slack_of(coords))
+    return triangulate(coords) if triangles is None else triangles
+
+
+def _along_line(coords: Floats, slack: float) -> Array | None:
+    """Neighbours joined by flat triangles, if all positions are on one line."""
+    y, x = coords.T
+    along = y if np.ptp(y) > np.ptp(x) else x
+    first = coords[along.argmin()]
+    dy, dx = coords[along.argmax()] - first
+    if np.abs((y - first[0]) * dx - (x - first[1]) * dy).max() > 0.9 * slack * np.hypot(dy, dx):
+        return None
+    order = np.argsort(along).astype(np.int32)
+    return np.column_stack([order, *[np.append(order[1:], order[-1:])] * 2])
+
+
+def neighbour_pairs(coords: Floats) -> tuple[Ints, Ints]:
+    """Each Delaunay edge once. Four positions on a circle, as on a grid, get both diagonals."""
+    require_memory(700 * len(coords), f"Linking {len(coords):,} samples", "thin or crop the signal")
+    corners = triangles_of(coords).astype(np.int64)
+    first, second, facing = (np.roll(corners, -k, axis=1).ravel() for k in range(3))
+    keys = np.minimum(first, second) * len(coords) + np.maximum(first, second)
+    order = np.argsort(keys)
+    is_twin = np.diff(keys[order], prepend=-1) == 0
+
+    points = coords[:, 1] + 1j * coords[:, 0]
+    angles = np.abs(
+        np.angle((points[first] - points[facing]) * np.conj(points[second] - points[facing]))
+    )
+    one, other = order[np.flatnonzero(is_twin) - 1], order[is_twin]
+    on_circle = np.abs(angles[one] + angles[other] - np.pi) < 1e-6
+    once = order[~is_twin]
+    return (
+        np.concatenate([first[once], facing[one[on_circle]]]),
+        np.concatenate([second[once], facing[other[on_circle]]]),
+    )
+
+
+def pixel_pairs(shape: tuple[int, int]) -> tuple[Ints, Ints]:
+    """Each pair of pixels that share a side or a corner, once."""
+    number = np.arange(shape[0] * shape[1]).reshape(shape)
+    firsts = number[:, :-1], number[:-1], number[:-1, :-1], number[:-1, 1:]
+    seconds = number[:, 1:], number[1:], number[1:, 1:], number[1:, :-1]
+    return np.concatenate(firsts, axis=None), np.concatenate(seconds, axis=None)
