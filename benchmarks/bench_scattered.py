@@ -1,4 +1,4 @@
-"""Fixed elements on scattered samples."""
+"""Operators on scattered samples."""
 
 from functools import partial
 
@@ -50,4 +50,31 @@ def thinning():
             yield name, radius, f"{len(half) / len(whole):.2f}", *at_most(np.divide(*errors), 1.15)
 
 
-TABLES = [disks, thinning]
+def adaptive():
+    yield "job", "time", "times the disk's", "target", "bytes a sample"
+    coords, values = scatter()
+
+    def ellipses(scale):
+        return irm.tensor_ellipses(irm.Signal(coords, values), max_radius=10, scale=scale)
+
+    element, radii = ellipses(10), np.full(len(values), 3.0)
+    small = irm.Disk(radii)
+    radii[len(radii) // 2] = 1000
+    jobs = {f"`tensor_ellipses`, M = 10, s = {s}": (partial(ellipses, s), 20) for s in (5, 10, 40)}
+    jobs |= {
+        "Dilation by those ellipses": (partial(dilate, coords, values, element), 5),
+        "Erosion by them": (lambda: irm.erosion(irm.Signal(coords, values), element), 5),
+        "Dilation by a disk of 3 for each sample": (partial(dilate, coords, values, small), 5),
+        "The same with one of 1,000": (partial(dilate, coords, values, irm.Disk(radii)), 5),
+    }
+    for name, (job, target) in jobs.items():
+        ours, disk = side_by_side(job, partial(dilate, coords, values, irm.Disk(10)), rounds=3)
+        yield (
+            name,
+            seconds(ours),
+            *at_most(ours / disk, target),
+            round(peak_bytes(job) / len(values)),
+        )
+
+
+TABLES = [disks, thinning, adaptive]

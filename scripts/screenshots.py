@@ -36,7 +36,13 @@ def morphology(viewer):
     viewer.layers[-1].visible = viewer.layers[0].visible = False
 
 
-SCENES = [morphology]
+def adaptive(viewer):
+    run(viewer, "Adaptive Morphology", "photograph")
+    viewer.layers["photograph dilation"].visible = False
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (230, 250), 1.9
+
+
+SCENES = [morphology, adaptive]
 
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)

@@ -37,5 +37,6 @@ from .engine.signals.signal import Signal as Signal
 from .formats.reading import read as read
 from .plugin.display import to_layer as to_layer
 from .plugin.extraction import from_layer as from_layer
+from .plugin.shapes import elements_to_layer as elements_to_layer
 
 __version__: str

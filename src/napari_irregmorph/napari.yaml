@@ -9,6 +9,9 @@ contributions:
     - id: napari-irregmorph.morphology
       title: Morphology
       python_name: napari_irregmorph.plugin.widgets.morphology:MorphologyWidget
+    - id: napari-irregmorph.adaptive
+      title: Adaptive Morphology
+      python_name: napari_irregmorph.plugin.widgets.adaptive:AdaptiveWidget
     - id: napari-irregmorph.rock_pile
       title: Load the rock pile
       python_name: napari_irregmorph.plugin.samples:rock_pile
@@ -26,6 +29,8 @@ contributions:
   widgets:
     - command: napari-irregmorph.morphology
       display_name: Morphology
+    - command: napari-irregmorph.adaptive
+      display_name: Adaptive Morphology
   sample_data:
     - command: napari-irregmorph.rock_pile
       key: rock_pile
@@ -39,3 +44,4 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-irregmorph.morphology
+      - command: napari-irregmorph.adaptive

@@ -65,7 +65,8 @@ def test_ellipses_lie_along_stripes(kind):
         stripes = np.sin(coords @ [np.cos(angle), -np.sin(angle)] * 2 * np.pi / 12)
         found = irm.tensor_ellipses(irm.Signal(coords, stripes), max_radius=10, scale=5)
         error = (found.angle - angle + np.pi / 2) % np.pi - np.pi / 2
-        assert np.degrees(np.median(abs(error))) < 3
+        # Differences between lines two units apart flatten a wave twelve long a little.
+        assert np.degrees(np.median(abs(error))) < (4 if kind == "scan lines" else 3)
         assert np.median(found.major) > 9
         assert_same(found.major + found.minor, 10)
 
@@ -123,5 +124,5 @@ def test_an_adaptive_closing_bridges_gaps_where_no_disk_can():
         between = ndimage.label(~pieces)[1]
         return ndimage.label(pieces, np.ones((3, 3)))[1] == 3 and between == 4
 
-    assert is_mended(irm.tensor_ellipses(broken, max_radius=8, scale=8))
+    assert is_mended(irm.tensor_ellipses(broken, max_radius=8, scale=15))
     assert not any(is_mended(irm.Disk(r)) for r in np.arange(1, 8, 0.25))

@@ -63,7 +63,11 @@ class Driver:
         pasted = self.paste()
         assert len(pasted) == len(made) > 0
         for one, other in zip(made, pasted, strict=True):
-            np.testing.assert_array_equal(np.asarray(one.data), np.asarray(other.data))
+            parts = (
+                np.concatenate(x.data, axis=None) if isinstance(x.data, list) else x.data
+                for x in (one, other)
+            )
+            np.testing.assert_array_equal(*map(np.asarray, parts))
             np.testing.assert_array_equal(one.extent.world, other.extent.world)
             if hasattr(one, "features"):
                 assert one.features.equals(other.features)

@@ -43,6 +43,12 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
+def whole(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise ValueError(f"{name} must be a whole number, 1 or more, not {describe(value)}.")
+    return int(value)
+
+
 def pair(name: str, value: Any, check: Callable[[str, Any], float]) -> tuple[float, float]:
     """A (y, x) pair, from a pair or from one number for both."""
     if np.ndim(value) == 0:

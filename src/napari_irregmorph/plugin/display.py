@@ -37,7 +37,12 @@ _POINT_SIZE = 1.6
 
 
 def to_layer(
-    result: Any, *, like: Any = None, name: str | None = None, grid: Grid | None = None
+    result: Any,
+    *,
+    like: Any = None,
+    name: str | None = None,
+    grid: Grid | None = None,
+    **options: Any,
 ) -> Any:
     """A signal as a Points layer coloured by its values, or an array as an Image layer.
 
@@ -52,6 +57,8 @@ def to_layer(
         The new layer's name.
     grid
         The `Grid` that an image was read on, unless it has the pixels of ``like``.
+    options
+        Passed on to the layer, such as ``colormap``. Any ``features`` join the signal's own.
     """
     from napari.layers import Layer
 
@@ -60,8 +67,11 @@ def to_layer(
             f"like must be a Points, Image or Labels layer, not {checks.describe(like)}."
         )
     if isinstance(result, Signal):
-        return Layer.create(*points_data(result, like, name))
-    return Layer.create(*image_data(as_image(result, "result"), like, name, grid))
+        data, arguments, kind = points_data(result, like, name)
+        options["features"] = arguments["features"] | dict(options.get("features", {}))
+    else:
+        data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
+    return Layer.create(data, arguments | options, kind)
 
 
 def contrast_limits(values: Array) -> tuple[float, float]:
@@ -88,15 +98,17 @@ def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> dict[s
     return {"origin": origin, "north_up": True, "crs": provenance.crs, "unit": provenance.unit}
 
 
+def notes_for(signal: Signal) -> dict[str, Any]:
+    """The map notes of a signal that is shown by itself."""
+    coords = signal.coords if len(signal) else np.zeros((1, 2))
+    box = np.array([coords.min(axis=0), coords.max(axis=0)])
+    return new_map_notes(box, signal.spacing, signal._provenance)
+
+
 def points_data(signal: Signal, like: Any = None, name: str | None = None) -> LayerData:
     provenance, spacing = signal._provenance, signal.spacing
     if like is None:
-        box = (
-            np.array([signal.coords.min(0), signal.coords.max(0)])
-            if len(signal)
-            else np.zeros((2, 2))
-        )
-        notes = new_map_notes(box, spacing, provenance)
+        notes = notes_for(signal)
         data = signal.coords - notes.get("origin", (0.0, 0.0))
         arguments: dict[str, Any] = {"scale": (y_sign(notes), 1.0)}
     else:

@@ -4,12 +4,16 @@ The widget runs the very lines that "Copy as Python" gives, so the two cannot di
 text enters them only through `literal`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.engine.running import stage
+
+_MODULES = {"da": "dask.array", "np": "numpy", "sparse": "scipy.sparse", "irm": "napari_irregmorph"}
 
 
 class Code(str):
@@ -24,6 +28,8 @@ def literal(value: Any) -> Code:
         return value
     if isinstance(value, list):
         return Code(f"[{', '.join(map(literal, value))}]")
+    if isinstance(value, dict):
+        return Code(f"{{{', '.join(f'{literal(k)}: {literal(v)}' for k, v in value.items())}}}")
     if isinstance(value, tuple):
         return Code(f"({', '.join(map(literal, value))}{',' * (len(value) == 1)})")
     if isinstance(value, float) and not np.isfinite(value):
@@ -53,16 +59,19 @@ class Script:
     steps: list[tuple[str, float]] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     variables: dict[str, Any] = field(default_factory=dict)
+    # For a job that is neither a run nor a preview: shows its result, and says what that is.
+    finish: Callable[["Script"], str] | None = None
 
     def let(self, variable: str, expression: str, effort: float = 0.0) -> Code:
         """Add an assignment, whose ``effort`` is its share of the progress bar."""
         self.steps.append((f"{variable} = {expression}", effort))
         return Code(variable)
 
-    def show(self, role: str, result: Code, name: str, grid: Code | None = None) -> None:
-        self.outputs.append(
-            Output(role, call("irm.to_layer", result, like=Code("layer"), name=name, grid=grid))
-        )
+    def show(
+        self, role: str, result: Code, name: str, grid: Code | None = None, **options: Any
+    ) -> None:
+        layer = call("irm.to_layer", result, like=Code("layer"), name=name, grid=grid, **options)
+        self.outputs.append(Output(role, layer))
 
     def text(self) -> str:
         """The script for napari's console, where ``viewer`` exists."""
@@ -70,17 +79,13 @@ class Script:
         lines += [line for line, _ in self.steps]
         lines += [f"viewer.add_layer({output.layer})" for output in self.outputs]
         used = "\n".join(lines)
-        modules = {"da": "dask.array", "np": "numpy", "irm": "napari_irregmorph"}
-        imports = [f"import {m} as {alias}" for alias, m in modules.items() if f"{alias}." in used]
+        imports = [f"import {m} as {alias}" for alias, m in _MODULES.items() if f"{alias}." in used]
         return "\n".join([*imports, "", *lines, ""])
 
     def compute(self) -> None:
         """Run the steps. This touches no viewer, so any thread may do it."""
-        import dask.array
-
-        import napari_irregmorph
-
-        self.variables |= {"da": dask.array, "np": np, "irm": napari_irregmorph, **self.layers}
+        self.variables |= {alias: import_module(name) for alias, name in _MODULES.items()}
+        self.variables |= self.layers
         done, total = 0.0, sum(effort for _, effort in self.steps) or 1.0
         for line, effort in self.steps:
             with stage(done / total, (done + effort) / total):

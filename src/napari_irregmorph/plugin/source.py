@@ -15,7 +15,7 @@ from napari_irregmorph.plugin.extraction import (
     is_rgb,
     raster_shape,
 )
-from napari_irregmorph.plugin.placement import Placement
+from napari_irregmorph.plugin.placement import Placement, notes_of
 from napari_irregmorph.plugin.script import Code, Script, call, literal
 
 # An image on disk or in Dask that is larger than this gives a result that stays lazy.
@@ -30,6 +30,8 @@ class Survey(NamedTuple):
     extent: float = 256.0
     value_range: float = 1.0
     has_holes: bool = False
+    middle: tuple[float, float] = (0.0, 0.0)
+    top: float = 0.0  # The y at the top of the screen.
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Source:
     def is_points(self) -> bool:
         return is_points(self.layer)
 
+    @property
+    def is_map(self) -> bool:
+        return bool(notes_of(self.layer).get("north_up"))
+
     def survey(self) -> Survey:
         if self.is_points:
             signal = from_layer(self.layer, value=self.value)
@@ -50,16 +56,21 @@ class Source:
                 return Survey()
             low, high = np.percentile(signal.coords[:: len(signal) // 50_000 + 1], [1, 99], axis=0)
             extent = max(float((high - low).max()), signal.spacing)
-            return Survey(
-                signal.spacing, extent, float(np.ptp(contrast_limits(signal.values))), True
+            span, top = (
+                float(np.ptp(contrast_limits(signal.values))),
+                (high if self.is_map else low)[0],
             )
-        pixel, patch = Placement.of(self.layer).pixel_size, self._central_patch()
+            return Survey(signal.spacing, extent, span, True, tuple((low + high) / 2), top)
+        placement = Placement.of(self.layer).in_plane(self.plane)
+        pixel, patch = placement.pixel_size, self._central_patch()
         share = np.mean(~np.isnan(patch)) or 1.0
         return Survey(
             float(pixel / np.sqrt(share)),
             pixel * max(raster_shape(self.layer)[-2:]),
             float(np.ptp(contrast_limits(patch))),
             bool(share < 1) or self.mask is not None,
+            tuple(placement.to_true((np.array(raster_shape(self.layer)[-2:]) - 1) / 2)),
+            placement.offset[0],
         )
 
     def _central_patch(self) -> Array:

@@ -66,6 +66,20 @@ def size(name: str, label: str, tooltip: str) -> Any:
     return box
 
 
+def coordinate(name: str, label: str, tooltip: str) -> Any:
+    """A true coordinate; `set_coordinate` fits it to the data."""
+    return number(name, label, tooltip, 0, -1e12, 1e12)
+
+
+def set_coordinate(box: Any, value: float, spacing: float, unit: str) -> None:
+    with box.changed.blocked():
+        box.native.setDecimals(max(1 - math.floor(math.log10(spacing)), 0))
+        box.native.setSingleStep(round_off(10 * spacing, 1))
+        box.native.setSuffix(f" {unit}" if unit else "")
+        box.native.setMinimumWidth(120)
+        box.value = value
+
+
 def set_size(box: Any, value: float, unit: str = "") -> None:
     decimals = max(2 - math.floor(math.log10(value)), 0)
     with box.changed.blocked():
@@ -131,6 +145,6 @@ def align_labels(form: Any) -> None:
     """Give a form's labels one width. napari's style sheet undoes magicgui's own attempt."""
     texts = {control.label for control in form}
     labels = [label for label in form.native.findChildren(QLabel) if label.text() in texts]
-    width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
+    width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels) + 6
     for label in labels:
         label.setStyleSheet(f"min-width: {width + 6}px; max-width: {width + 6}px;")

@@ -56,7 +56,7 @@ class ElementEditor:
             0.5,
         )
         self.aspect = controls.number(
-            "aspect", "Width / length", "The ratio of the short side to the long.", 0.5, 0.01, 1
+            "aspect", "Aspect", "The ratio of the short side to the long.", 0.5, 0.01, 1
         )
         self.hole = controls.number(
             "hole", "Hole / radius", "The ratio of the inner radius to the outer.", 0.6, 0.01, 0.99
@@ -101,10 +101,12 @@ class ElementEditor:
         radius = min(max(extent / 80, spacings[0] * spacing), spacings[1] * spacing)
         self.radius.fit(radius, spacing / 2, extent / 4, self._picker.unit)
 
-    def show_what_applies(self) -> None:
+    def show_what_applies(self, in_use: bool = True) -> None:
+        """If no shape is ``in_use``, only the radius is shown."""
         self.shapes.follow(self._viewer.layers)
-        controls.show_only(self._settings, lambda control: control.name in _KINDS[self.kind.value])
-        self.radius.visible = self.kind.value != DRAWN
+        controls.show_only(self._settings, lambda c: in_use and c.name in _KINDS[self.kind.value])
+        self.kind.visible = self.picture.visible = in_use
+        self.radius.visible = self.kind.value != DRAWN or not in_use
         if self._value_range != self._picker.survey.value_range:
             self._value_range = self._picker.survey.value_range
             controls.set_size(self.depth, self._value_range / 10)

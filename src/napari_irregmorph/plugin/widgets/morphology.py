@@ -46,7 +46,7 @@ class MorphologyWidget(Panel):
             self.operators.operator,
             self.element.code(),
         )
-        centres = "boundary" if self.between.value and operator.takes("centres") else None
+        centres = "boundary" if self.between.value else None
         if self.outputs.needs_signal(source, preview):
             source.read_signal(script)
         script.let("element", element)

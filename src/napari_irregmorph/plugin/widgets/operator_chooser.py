@@ -43,8 +43,10 @@ class OperatorChooser:
 
     def code(self, data: Code, **options: Any) -> Code:
         element = Code("element")
+        options = {name: option for name, option in options.items() if self.operator.takes(name)}
         if self.operator.takes("elements"):
             count = self.sizes.value
             element = Code(f"[{element}.scaled(k / {count}) for k in range(1, {count + 1})]")
+            element = element if count > 1 else Code("[element]")
             options["first"] = self.first.value
         return call(f"irm.{self.operator.name}", data, element, **options)

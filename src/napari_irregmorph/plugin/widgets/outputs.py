@@ -19,8 +19,10 @@ _PREVIEW_PIXELS = 700
 
 
 class OutputChooser:
-    def __init__(self, picker: SourcePicker) -> None:
-        self._picker = picker
+    def __init__(self, picker: SourcePicker, *, always_samples: bool = False) -> None:
+        """With ``always_samples`` an image is treated as points are, not as pixels."""
+        self._picker, self._always_samples = picker, always_samples
+        self.features: dict[str, Code] = {}  # To add to the points.
         self.samples = controls.tick(
             "samples", "Points", "The result at each of the input's samples.", True
         )
@@ -74,12 +76,12 @@ class OutputChooser:
         layer, has_holes = self._picker.layer, self._picker.survey.has_holes
         if has_holes != self._had_holes:
             self.samples.value = self.fill.value = self._had_holes = has_holes
-        points, image = is_points(layer), self.image.value
+        points, image = is_points(layer) or self._always_samples, self.image.value
         self.thin.visible = self.boundary.value
         self.fill.visible = image and has_holes and not points
-        self.pixel.visible = image and points
+        self.pixel.visible = image and is_points(layer)
         self.max_gap.visible = image and (points or (has_holes and self.fill.value))
-        if is_rgb(layer):  # The image has all three channels.
+        if is_rgb(layer) and not self._always_samples:  # The image has all three channels.
             self._picker.value.visible = self.samples.value or self.boundary.value
 
     def needs_signal(self, source: Source, preview: bool) -> bool:
@@ -91,18 +93,16 @@ class OutputChooser:
         """Add the outputs. If `needs_signal`, the script must have read ``signal`` already."""
         name = f"{source.layer.name} {title}"
         samples, boundary = (box.value and not preview for box in (self.samples, self.boundary))
+        as_points = source.is_points or self._always_samples
         if not (samples or boundary or self.image.value or preview):
             raise ValueError("Tick at least one output.")
-        if samples or (source.is_points and not boundary):
+        if samples or (as_points and not boundary):
             script.let("points", operate(Code("signal")), 1)
         if boundary:
             at = call("irm.Boundary", adaptive=True) if self.thin.value else "boundary"
             script.let("boundary", operate(Code("signal"), at=at), 6)
-        if source.is_points and (preview or self.image.value):
-            pixel = self.pixel.value
-            if preview:
-                pixel = max(pixel, self._picker.survey.extent / _PREVIEW_PIXELS)
-            grid = script.let("grid", call("irm.Grid.covering", Code("signal"), pixel))
+        if as_points and (preview or self.image.value):
+            grid = self.write_grid(script, source, preview)
             between = Code("boundary" if boundary else "points")
             image = script.let(
                 "image", call("irm.interpolate", between, grid, max_gap=self.max_gap.value), 2
@@ -111,9 +111,15 @@ class OutputChooser:
         elif preview or self.image.value:
             self._write_pixels(script, source, operate, name, preview)
         if samples:
-            script.show("points", Code("points"), name)
+            script.show("points", Code("points"), name, features=self.features or None)
         if boundary:
             script.show("boundary", Code("boundary"), f"{name} boundary")
+
+    def write_grid(self, script: Script, source: Source, preview: bool = False) -> Code:
+        pixel = self.pixel.value if source.is_points else None
+        if preview and pixel:
+            pixel = max(pixel, self._picker.survey.extent / _PREVIEW_PIXELS)
+        return script.let("grid", call("irm.Grid.covering", Code("signal"), spacing=pixel))
 
     def _write_pixels(
         self, script: Script, source: Source, operate: Operate, name: str, preview: bool

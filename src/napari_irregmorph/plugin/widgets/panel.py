@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 from weakref import WeakMethod
 
@@ -71,6 +72,7 @@ class Panel(QWidget):
         self._jobs: list[Job] = []  # At most one; a list so that clean-up needs no widget.
         self._watched: list[Any] = []
         self._run_is_waiting = self._preview_is_stale = self._is_adjusting = False
+        self._aside: Script | None = None
         self._started = 0.0
         self._poller = QTimer(self)
         self._poller.setInterval(25)
@@ -98,7 +100,8 @@ class Panel(QWidget):
             if not c.native.isHidden() and c not in (self.live_preview, self.update_last)
         ]
         parts = [p for c in shown for p in (c if not hasattr(c, "value") else [c])]
-        return {part.name: part.value for part in parts if part.name != "picture"}
+        values = {part.name: part.value for part in parts if part.name != "picture"}
+        return {name: str(v) if isinstance(v, Path) else v for name, v in values.items()}
 
     def arrange(self, settings: Sequence[Any], footer: QWidget | None = None) -> None:
         self.form = Container(
@@ -214,7 +217,7 @@ class Panel(QWidget):
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._jobs) or self._run_is_waiting or self._preview_is_stale
+        return bool(self._jobs or self._aside) or self._run_is_waiting or self._preview_is_stale
 
     def say(self, text: str, is_mistake: bool = False) -> None:
         self.status.setText(text)
@@ -230,7 +233,13 @@ class Panel(QWidget):
         self._poller.start()
         self._poll()
 
+    def run_aside(self, script: Script) -> None:
+        """Run a script that has its own ``finish``, when no other is running."""
+        self._aside = script
+        self._poller.start()
+
     def cancel(self) -> None:
+        self._aside = None
         self._run_is_waiting = self._preview_is_stale = False
         for job in self._jobs:
             job.cancelled = True
@@ -255,6 +264,9 @@ class Panel(QWidget):
     def _poll(self) -> None:
         if self._jobs and self._jobs[0].finished:
             self._finish(self._jobs.pop())
+        if not self._jobs and self._aside and not self._run_is_waiting:
+            self._jobs.append(Job(self._aside, is_preview=True))
+            self._aside, self._started = None, time.perf_counter()
         if not self._jobs and self.is_busy:
             preview = not self._run_is_waiting
             self._run_is_waiting = self._preview_is_stale = False
@@ -262,7 +274,8 @@ class Panel(QWidget):
                 self._jobs.append(Job(script, preview))
                 self._started = time.perf_counter()
         if not self._jobs:
-            self._poller.stop()
+            if not self.is_busy:
+                self._poller.stop()
             self._show_busy(False)
             return
         job = self._jobs[0]
@@ -282,6 +295,8 @@ class Panel(QWidget):
                 self.say("Cancelled." if not self.is_busy else "")
             elif job.error is not None:
                 raise job.error
+            elif job.script.finish is not None:
+                self.say(job.script.finish(job.script))
             elif not job.is_preview:
                 made = self.present(job.script)
                 self.say(f"{made} in {time.perf_counter() - self._started:.1f} s.")

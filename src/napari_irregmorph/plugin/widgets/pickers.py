@@ -115,8 +115,11 @@ class SourcePicker:
             raise ValueError("There is no layer to work on; open a file, or File > Open Sample.")
         if is_points(layer):
             return Source(layer, self.value.value)
-        at = layer.world_to_data(self._viewer.dims.point)
-        plane = [
-            min(max(round(i), 0), n - 1) for i, n in zip(at[:-2], raster_shape(layer), strict=False)
-        ]
-        return Source(layer, self.value.value, self.masks.layer, tuple(plane))
+        return Source(layer, self.value.value, self.masks.layer, plane_on_show(layer, self._viewer))
+
+
+def plane_on_show(layer: Any, viewer: Any) -> tuple[int, ...]:
+    if is_points(layer):
+        return ()
+    at = zip(layer.world_to_data(viewer.dims.point)[:-2], raster_shape(layer), strict=False)
+    return tuple(min(max(round(index), 0), size - 1) for index, size in at)

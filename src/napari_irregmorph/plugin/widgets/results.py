@@ -16,7 +16,7 @@ class Results:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self._last: WeakKeyDictionary[Any, WeakValueDictionary[str, Any]] = WeakKeyDictionary()
-        self._preview: Any = None
+        self._passing: dict[str, Any] = {}
 
     def add(self, script: Script, replace: bool) -> list[Any]:
         layers, viewer = script.make_layers(), self._viewer
@@ -39,21 +39,36 @@ class Results:
 
     def show_preview(self, script: Script) -> None:
         (layer,) = script.make_layers().values()
-        old, layers = self._preview, self._viewer.layers
-        if old in list(layers) and _is_alike(old, layer):
+        old, layers = self._passing.get("preview"), self._viewer.layers
+        if old is not None and old in list(layers) and _is_alike(old, layer):
             old.data, old.name = layer.data, layer.name
             old.contrast_limits_range = old.contrast_limits = layer.contrast_limits
             return
-        self.remove_preview()
+        self.show_passing("preview", layer)
+
+    def show_passing(self, role: str, layer: Any) -> None:
+        """Show a layer that is no result, in place of the last of its role."""
+        layers = self._viewer.layers
+        self._remove_passing(role)
         layer.metadata[KEY]["preview"] = True
-        self._preview, selected = layer, set(layers.selection)
+        self._passing[role], selected, active = (
+            layer,
+            set(layers.selection),
+            layers.selection.active,
+        )
         self._insert(len(layers), layer)
         layers.selection = selected
+        if active is not None:
+            layers.selection.active = active
 
     def remove_preview(self) -> None:
-        preview, self._preview = self._preview, None
-        if preview in list(self._viewer.layers):
-            self._viewer.layers.remove(preview)
+        for role in list(self._passing):
+            self._remove_passing(role)
+
+    def _remove_passing(self, role: str) -> None:
+        layer = self._passing.pop(role, None)
+        if layer in list(self._viewer.layers):
+            self._viewer.layers.remove(layer)
 
     def _insert(self, place: int, layer: Any) -> None:
         point = self._viewer.dims.point
