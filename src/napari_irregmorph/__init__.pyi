@@ -20,6 +20,7 @@ from .engine.elements.nonflat import Ball as Ball
 from .engine.elements.nonflat import Cone as Cone
 from .engine.elements.nonflat import NonFlat as NonFlat
 from .engine.elements.nonflat import Parabola as Parabola
+from .engine.operators.distance import distance_transform as distance_transform
 from .engine.operators.interpolation import interpolate as interpolate
 from .engine.operators.morphology import alternating_sequential as alternating_sequential
 from .engine.operators.morphology import black_tophat as black_tophat
@@ -30,10 +31,14 @@ from .engine.operators.morphology import gradient as gradient
 from .engine.operators.morphology import laplacian as laplacian
 from .engine.operators.morphology import opening as opening
 from .engine.operators.morphology import white_tophat as white_tophat
+from .engine.operators.paths import samples_along as samples_along
+from .engine.operators.sharpening import sharpen as sharpen
 from .engine.operators.targets import Boundary as Boundary
 from .engine.running import progress as progress
 from .engine.signals.grid import Grid as Grid
+from .engine.signals.profile import Profile as Profile
 from .engine.signals.signal import Signal as Signal
+from .engine.signals.surface import Surface as Surface
 from .formats.reading import read as read
 from .plugin.display import to_layer as to_layer
 from .plugin.extraction import from_layer as from_layer

@@ -58,6 +58,21 @@ def pair(name: str, value: Any, check: Callable[[str, Any], float]) -> tuple[flo
     return check(name, value[0]), check(name, value[1])
 
 
+def each_axis(name: str, value: Any, count: int) -> tuple[float, ...]:
+    """A positive number for each of ``count`` axes, from as many or from one for all."""
+    if np.ndim(value) == 0:
+        return (positive(name, value),) * count
+    if np.shape(value) != (count,):
+        raise ValueError(f"{name} must be one number or {count} of them, not {describe(value)}.")
+    return tuple(positive(name, each) for each in value)
+
+
+def not_negative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise ValueError(f"{name} must be zero or more, not {value:g}.")
+    return float(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         listed = " or ".join(map(repr, choices))

@@ -98,12 +98,6 @@ class Neighbourhoods(SampleSets):
         return f"<Neighbourhoods of {self._matrix.shape[0]:,} samples>"
 
 
-def _not_negative(name: str, value: Any) -> float:
-    if checks.finite(name, value) < 0:
-        raise ValueError(f"{name} must be zero or more, not {value:g}.")
-    return float(value)
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class _Flooded(SampleSets):
     """Regions that grow over a pilot, which is frozen when the element is made."""
@@ -178,7 +172,7 @@ class Amoeba(_Flooded):
     weight: float
     spacing: Any = field(default=None, compare=False)
 
-    _checks: ClassVar[dict[str, Check]] = {"radius": checks.positive, "weight": _not_negative}
+    _checks: ClassVar[dict[str, Check]] = {"radius": checks.positive, "weight": checks.not_negative}
 
     @property
     def _rule(self) -> Rule:
@@ -197,7 +191,10 @@ class ToleranceRegion(_Flooded):
     radius: float
     spacing: Any = field(default=None, compare=False)
 
-    _checks: ClassVar[dict[str, Check]] = {"tolerance": _not_negative, "radius": checks.positive}
+    _checks: ClassVar[dict[str, Check]] = {
+        "tolerance": checks.not_negative,
+        "radius": checks.positive,
+    }
 
     @property
     def _rule(self) -> Rule:

@@ -28,7 +28,7 @@ from napari_irregmorph.engine.elements.tracing import TOLERANCE
 from napari_irregmorph.engine.kernels import program as code
 from napari_irregmorph.engine.kernels.fixed import Round
 from napari_irregmorph.engine.kernels.probes import Probe
-from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
@@ -39,6 +39,18 @@ def form_of(element: Element, site: Positions) -> Form:
     if not form.fades and form.support is not None and extent(form.support) is None:
         raise unbounded(element)
     return form
+
+
+def continuous_shape(element: Element, kind: str) -> Shape:
+    """The shape of a fixed, flat element for a continuous signal, where lines have no width."""
+    if not element._is_flat or element._varies:
+        raise TypeError(
+            f"element must be flat and the same everywhere for a {kind}, not {element!r}; "
+            "use a Signal or an image for other elements."
+        )
+    shape = form_of(element, PixelPositions((1, 1), np.zeros((2, 2)))).support
+    assert shape is not None
+    return shape
 
 
 def unbounded(element: Element) -> ValueError:
@@ -163,19 +175,20 @@ class Compiled(Assembly):
     Both share every rounding, so that dilation and erosion agree on each tie.
     """
 
-    def __init__(self, form: Form, *, reflected: bool = False) -> None:
-        super().__init__(form, _tolerance_size(form), -1.0 if reflected else 1.0)
+    def __init__(self, form: Form, *, reflected: bool = False, slack: float = 1.0) -> None:
+        """``slack`` scales the tolerance on the border."""
+        super().__init__(form, slack * _tolerance_size(form), -1.0 if reflected else 1.0)
         table = np.array(self.rows, float)
         table[:, code.UY : code.AMOUNT] *= self._direction
-        self.probe: Probe = _as_round(form) or self.program(table)
+        self.probe: Probe = _as_round(form, slack) or self.program(table)
 
 
-def _as_round(form: Form) -> Round | None:
+def _as_round(form: Form, slack: float) -> Round | None:
     disk = form.support
     if form.height or not isinstance(disk, Norm) or disk.p != 2 or any(disk.frame[:2]):
         return None
     half_u, half_v = disk.semi_axes()
-    return Round(float(half_u * (1 + TOLERANCE)) ** 2) if half_u == half_v else None
+    return Round(float(half_u * (1 + slack * TOLERANCE)) ** 2) if half_u == half_v else None
 
 
 def _tolerance_size(form: Form) -> float:

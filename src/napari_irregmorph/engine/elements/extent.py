@@ -13,7 +13,7 @@ def extent(shape: Shape) -> Floats | None:
 
     A shape that is plainly empty gets a box of no size.
     """
-    scale = max(np.abs(_landmarks(part)).max() for part in shape.primitives()) or 1.0
+    scale = max(np.abs(landmarks(part)).max() for part in shape.primitives()) or 1.0
     box = np.array([[-1.0, -1.0], [1.0, 1.0]]) * scale * _FAR
     # Cutting down a huge box loses digits, so cut again from a close one.
     for padding in (0.0, 1e-4 * scale):
@@ -26,7 +26,7 @@ def extent(shape: Shape) -> Floats | None:
     return box
 
 
-def _landmarks(part: Primitive) -> Floats:
+def landmarks(part: Primitive) -> Floats:
     local = np.zeros((0, 2)) if isinstance(part, Side) else part.corners()
     return part.frame.place(local if len(local) else np.zeros((1, 2)))
 
@@ -50,7 +50,7 @@ def _cut(shape: Shape, polygon: Floats) -> Floats:
         )
     if shape.sign < 0:
         return polygon
-    return _cut_to_box(polygon, _landmarks(shape), 1.5 * max(shape.margin, 0.0))
+    return _cut_to_box(polygon, landmarks(shape), 1.5 * max(shape.margin, 0.0))
 
 
 def _cut_to_box(polygon: Floats, points: Floats, margin: float) -> Floats:

@@ -113,6 +113,7 @@ class Line(Element):
     """A centred line along ``angle``. ``length`` and ``width`` are whole sizes, not halves.
 
     The width defaults to one sample spacing, since a line without width would meet no samples.
+    On a `Profile` or a `Surface` it has none.
     """
 
     length: Parameter
@@ -125,7 +126,9 @@ class Line(Element):
     }
 
     def _form(self, frame: Frame, site: Site) -> Form:
-        width = site.spacing / frame.scale if self.width is None else self.width
+        width = self.width
+        if width is None:  # A continuous signal has no spacing, and gets a hairline.
+            width = site.spacing / frame.scale if site.spacing else 1e-6 * self.length
         return _norm(frame, width / 2, self.length / 2, math.inf, self.angle)
 
 

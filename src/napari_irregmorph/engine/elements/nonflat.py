@@ -29,7 +29,9 @@ def _flat_element(name: str, value: Any) -> Element:
 def _scales(name: str, value: Any) -> Any:
     if not isinstance(value, tuple | list):
         return POSITIVE(name, value)
-    return checks.pair(name, value, checks.positive)
+    if not value:
+        raise ValueError(f"{name} is empty; give a number, or one for each axis.")
+    return tuple(checks.positive(name, each) for each in value)
 
 
 class _Raised(Element):
@@ -46,7 +48,8 @@ def _over(support: Element | None, height: Height, site: Site) -> Form:
 class Parabola(_Raised):
     """The height ``-|d|^2 / (2 scale)``, over ``support`` or else the whole plane.
 
-    ``scale`` is one number or a (y, x) pair. It is the radius of curvature at the apex.
+    ``scale`` is the radius of curvature at the apex. A tuple of k scales is for an image's last
+    k axes, so ``Parabola((1, 1, 1))`` works through a volume and not plane by plane.
     """
 
     scale: Any
@@ -54,6 +57,11 @@ class Parabola(_Raised):
     _checks: ClassVar[dict[str, Check]] = {"scale": _scales, "support": optional(_flat_element)}
 
     def _form(self, frame: Frame, site: Site) -> Form:
+        if isinstance(self.scale, tuple) and len(self.scale) != 2:
+            raise ValueError(
+                f"{self!r} has {len(self.scale)} scales, which works only by itself, with no "
+                "support, on an image's own pixels; give one scale or a (y, x) pair."
+            )
         scale_y, scale_x = self.scale if isinstance(self.scale, tuple) else (self.scale,) * 2
         stretch = 2 * frame.scale**2 / frame.lift
         units = np.sqrt(scale_y * stretch), np.sqrt(scale_x * stretch)

@@ -28,14 +28,19 @@ class Outline(NamedTuple):
 
 def outline(shape: Shape, box: Floats, step: float) -> Outline:
     """Points on the border of ``shape`` about ``step`` apart. ``box`` holds the part wanted."""
+    table, size = stretches(shape, box, step), float((box[1] - box[0]).max() / 2)
+    return _without_crowding(table[:, :2], table[:, 2:4], table[:, 4] > 0, size, step)
+
+
+def stretches(shape: Shape, box: Floats, step: float) -> Floats:
+    """Rows as from `_sample`, in order along each smooth stretch of the border."""
     element = Compiled(Form(shape))
     size = float((box[1] - box[0]).max() / 2)
     reach = 1.01 * float(np.hypot(*np.abs(box).max(axis=0)))
     pieces = [np.empty((0, 5))]
     for part in shape.primitives() if size else ():
         pieces += [_sample(curves, element, size, step) for curves in curves_of(part, reach)]
-    table = np.concatenate(pieces)
-    return _without_crowding(table[:, :2], table[:, 2:4], table[:, 4] > 0, size, step)
+    return np.concatenate(pieces)
 
 
 def _ramps(counts: Ints) -> tuple[Ints, Floats]:
@@ -68,7 +73,7 @@ def _sample(curves: Curves, element: Compiled, size: float, step: float) -> Floa
     def stretch_ends(on: Ints, direction: int) -> Floats:
         at_end = edge[on + (direction > 0)]
         off = np.where(at_end, float(direction > 0), t[np.where(at_end, on, on + direction)])
-        found = _bisect(lambda t: facing(curve[on], t) == side[on], t[on], off)
+        found = bisect(lambda t: facing(curve[on], t) == side[on], t[on], off)
         # Near a sharp tip the shape is too thin to tell its sides apart.
         at_tip = at_end & holds(element, curves.at(curve[on], off)[0])
         return np.where(at_tip, off, found)
@@ -91,9 +96,9 @@ def _sample(curves: Curves, element: Compiled, size: float, step: float) -> Floa
     return np.column_stack([points, normals * side[first][stretch, None], share % 1 == 0])
 
 
-def _bisect(test: Callable[[Floats], Bools], good: Floats, bad: Floats) -> Floats:
+def bisect(test: Callable[[Floats], Bools], good: Floats, bad: Floats, rounds: int = 24) -> Floats:
     """The last place on the way from ``good`` to ``bad`` where ``test`` holds."""
-    for _ in range(24):
+    for _ in range(rounds):
         middle = (good + bad) / 2
         passed = test(middle)
         good, bad = np.where(passed, middle, good), np.where(passed, bad, middle)

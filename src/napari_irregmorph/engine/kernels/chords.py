@@ -62,12 +62,12 @@ def _flipped_for(value: Any) -> Any:
 
 
 @helper
-def _larger(a: Any, b: Any) -> Any:
+def larger(a: Any, b: Any) -> Any:
     return a if a > b else b
 
 
 @helper
-def _read_row(source: Array, flip: bool, bottom: Any, out: Array) -> bool:
+def read_row(source: Array, flip: bool, bottom: Any, out: Array) -> bool:
     """Copy pixels, with holes at the bottom of the order. True if one is infinite."""
     infinite = False
     for i in range(len(out)):
@@ -78,7 +78,7 @@ def _read_row(source: Array, flip: bool, bottom: Any, out: Array) -> bool:
 
 
 @helper
-def _fill(out: Array, value: Any) -> None:
+def fill(out: Array, value: Any) -> None:
     for i in range(len(out)):
         out[i] = value
 
@@ -90,16 +90,16 @@ def _tabulate(
     first, last = min(max(-left, 0), width), max(min(image.shape[1] - left, width), 0)
     if not (0 <= row < len(image) and first < last):
         for level in range(len(table)):
-            _fill(table[level], bottom)
+            fill(table[level], bottom)
         return False
-    _fill(table[0, :first], bottom)
-    _fill(table[0, last:], bottom)
-    infinite = _read_row(image[row, left + first :], flip, bottom, table[0, first:last])
+    fill(table[0, :first], bottom)
+    fill(table[0, last:], bottom)
+    infinite = read_row(image[row, left + first :], flip, bottom, table[0, first:last])
     for level in range(1, len(table)):
         near, far, out = table[level - 1], table[level - 1, 1 << (level - 1) :], table[level]
         # Whole blocks only, which leaves the vector loop no tail; the table has room.
         for i in range((width - (1 << level) + 256) & ~255):
-            out[i] = _larger(near[i], far[i])
+            out[i] = larger(near[i], far[i])
     return infinite
 
 
@@ -143,20 +143,16 @@ def dilate_tile(
         row = first_row + step - (chords.rows - 1)
         if row < first_row:
             continue
-        _fill(best, bottom)
+        fill(best, bottom)
         for k in range(0, len(runs), FAN_IN):
             a, b = _run(tables, runs, k, newest), _run(tables, runs, k + 1, newest)
             c, d = _run(tables, runs, k + 2, newest), _run(tables, runs, k + 3, newest)
             e, f = _run(tables, runs, k + 4, newest), _run(tables, runs, k + 5, newest)
             g, h = _run(tables, runs, k + 6, newest), _run(tables, runs, k + 7, newest)
             for i in range(np.uint64((count + 255) & ~255)):
-                first = _larger(
-                    _larger(flat[a + i], flat[b + i]), _larger(flat[c + i], flat[d + i])
-                )
-                second = _larger(
-                    _larger(flat[e + i], flat[f + i]), _larger(flat[g + i], flat[h + i])
-                )
-                best[i] = _larger(best[i], _larger(first, second))
+                first = larger(larger(flat[a + i], flat[b + i]), larger(flat[c + i], flat[d + i]))
+                second = larger(larger(flat[e + i], flat[f + i]), larger(flat[g + i], flat[h + i]))
+                best[i] = larger(best[i], larger(first, second))
         source, result = image[row, first_column:], out[row, first_column:]
         for i in range(count):
             value = _flipped(best[i]) if flip else best[i]

@@ -1,40 +1,26 @@
 """Running an operator on whichever kind of signal it was given."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.operators.adaptive import scattered_medium
-from napari_irregmorph.engine.operators.medium import Medium
-from napari_irregmorph.engine.operators.pixels import Pixels
+from napari_irregmorph.engine.operators.binding import Bind, Job, axes_of
+from napari_irregmorph.engine.operators.lazy import lazily
+from napari_irregmorph.engine.operators.surfaces import settled
 from napari_irregmorph.engine.operators.targets import Boundary, Target
 from napari_irregmorph.engine.running import stage, step
 from napari_irregmorph.engine.signals.grid import Grid
-from napari_irregmorph.engine.signals.images import as_image, is_lazy, pixel_signal, refuse_spacing
-from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
+from napari_irregmorph.engine.signals.images import as_image, is_lazy, refuse_spacing
+from napari_irregmorph.engine.signals.positions import pixel_basis
+from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, present, with_provenance
-
-
-class Bind(NamedTuple):
-    """How to treat the data in hand: as samples, or as the given ``pixels`` of an image."""
-
-    pixels: PixelPositions | None = None
-
-    def __call__(self, data: Any, element: Element) -> Medium:
-        if self.pixels is None:
-            return scattered_medium(data, element)
-        return Pixels(data, element, self.pixels)
-
-    def as_signal(self, data: Any) -> Signal:
-        return data if self.pixels is None else pixel_signal(data, self.pixels)
-
-
-# An operator on one signal or plane, given the way to bind it to an element.
-Job = Callable[[Any, Bind], Any]
+from napari_irregmorph.engine.signals.surface import Surface
 
 
 def run(
@@ -44,24 +30,25 @@ def run(
     spacing: Any,
     *,
     label: str | None = None,
-    keeps_type: bool = False,
-    varies: bool = False,
+    uses: Sequence[Element] = (),
+    picks: bool = False,
+    is_local: bool = True,
 ) -> Any:
     """Apply ``job`` to a signal, or to each plane of an image.
 
-    ``label`` names its results. With ``keeps_type``, they are values picked from its input, so
-    they fit its dtype. With ``varies``, it works only on whole planes.
+    ``label`` names its results. ``uses`` has the element of each pass in its longest chain, and
+    with ``is_local`` a result depends on nothing that this chain does not reach. With ``picks``
+    and flat elements, its results are values of its input, so they fit its dtype.
     """
     with stage(0, 1):
-        if isinstance(f, Signal):
+        if isinstance(f, Signal | Profile | Surface):
             refuse_spacing(spacing)
-            result = job(f, Bind())
-            provenance = f._provenance
+            result = settled(job(f, Bind()))
+            provenance = getattr(f, "_provenance", Provenance())
         else:
-            image = as_image(f)
+            keeps_type = picks and at is None and all(element._is_flat for element in uses)
+            result = _on_image(job, f, at, spacing, uses, keeps_type, is_local)
             provenance = Provenance()
-            basis = pixel_basis(1 if spacing is None else spacing)
-            result = _on_image(job, image, basis, at, keeps_type and at is None, varies)
     if not isinstance(result, Signal):
         return result
     result = present(result) if isinstance(at, Boundary) else result
@@ -69,31 +56,20 @@ def run(
 
 
 def _on_image(
-    job: Job, image: Any, basis: Floats, at: Target, keeps_type: bool, varies: bool
+    job: Job,
+    f: Any,
+    at: Target,
+    spacing: Any,
+    uses: Sequence[Element],
+    keeps_type: bool,
+    is_local: bool,
 ) -> Any:
-    def on_plane(plane: Array, pixels: PixelPositions) -> Any:
-        result = job(plane, Bind(pixels))
-        if not keeps_type or result.dtype == plane.dtype:
-            return result
-        fits = plane.dtype.kind == "f" or not np.isnan(result).any()
-        return result.astype(plane.dtype) if fits else result
-
-    def on_stack(stack: Array) -> Any:
-        pixels = PixelPositions(image.shape[-2:], basis)
-        if stack.ndim == 2:
-            return on_plane(stack, pixels)
-        out = None
-        planes = list(np.ndindex(stack.shape[:-2]))
-        for number, index in enumerate(planes):
-            with step(number, len(planes)):
-                plane = on_plane(stack[index], pixels)
-            if out is None:
-                what = f"A stack of {len(planes):,} planes"
-                require_memory(len(planes) * plane.nbytes, what, "pass it as a Dask array")
-                out = np.empty(stack.shape[:-2] + plane.shape, plane.dtype)
-            out[index] = plane
-        return out
-
+    axes, spacing = axes_of(uses), 1 if spacing is None else spacing
+    image = as_image(f, axes=axes)
+    basis = (
+        pixel_basis(spacing) if axes == 2 else np.diag(checks.each_axis("spacing", spacing, axes))
+    )
+    on_stack = partial(_on_stack, job, basis, keeps_type)
     if at is not None and not isinstance(at, Grid):
         if image.ndim > 2:
             raise ValueError(
@@ -101,20 +77,31 @@ def _on_image(
                 "pass one plane to get points."
             )
         return on_stack(np.asarray(image))
-    if not is_lazy(image):
-        return on_stack(image)
+    return lazily(on_stack, image, at, basis, uses, is_local) if is_lazy(image) else on_stack(image)
 
-    # A blank plane shows mistakes now, and the type that all planes will have.
-    blank = np.zeros(image.shape[-2:] if varies else (1, 1), image.dtype)
-    dtype = on_plane(blank, PixelPositions(blank.shape, basis)).dtype
-    planes = image.rechunk({image.ndim - 2: -1, image.ndim - 1: -1})
-    shape = image.shape[-2:] if at is None else at.shape
 
-    def on_block(block: Array) -> Array:
-        result = on_stack(block)
-        if not np.can_cast(result.dtype, dtype):
-            raise ValueError("Some pixels have no centre in reach; convert the image to floats.")
-        return result.astype(dtype, copy=False)
+def _on_stack(job: Job, basis: Array, keeps_type: bool, stack: Array) -> Any:
+    outer = stack.shape[: -len(basis)]
+    bind = Bind.to_pixels(stack.shape[len(outer) :], basis)
 
-    chunks = (*planes.chunks[:-2], shape[:1], shape[1:])
-    return planes.map_blocks(on_block, chunks=chunks, meta=np.empty((0,) * image.ndim, dtype))
+    def on_plane(plane: Array) -> Any:
+        result = job(plane, bind)
+        if not keeps_type or result.dtype == plane.dtype:
+            return result
+        fits = plane.dtype.kind == "f" or not np.isnan(result).any()
+        return result.astype(plane.dtype) if fits else result
+
+    if not outer:
+        return on_plane(stack)
+    out = None
+    planes = list(np.ndindex(outer))
+    for number, index in enumerate(planes):
+        with step(number, len(planes)):
+            plane = on_plane(stack[index])
+        if out is None:
+            what = f"A stack of {len(planes):,} planes"
+            require_memory(len(planes) * plane.nbytes, what, "pass it as a Dask array")
+            out = np.empty(outer + plane.shape, plane.dtype)
+        out = out.astype(np.result_type(out, plane), copy=False)
+        out[index] = plane
+    return out

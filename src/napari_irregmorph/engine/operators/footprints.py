@@ -13,6 +13,7 @@ from napari_irregmorph.engine.kernels.chords import cut_into_chords, dilate_tile
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.envelope import Pass
 from napari_irregmorph.engine.running import in_chunks, silently, thread_count
+from napari_irregmorph.engine.signals.images import as_native
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_coords
 from napari_irregmorph.engine.signals.signal import infinite_values
 
@@ -76,8 +77,7 @@ def _extreme(image: Array, window: Footprint, lowest: bool) -> Array:
     if image.dtype == bool:
         return _extreme(image.astype(np.uint8), window, lowest) != 0
     dtype = np.dtype(np.float32) if image.dtype == np.float16 else image.dtype.newbyteorder("=")
-    pixels = np.require(image, dtype, ["C", "A"]).view()
-    pixels.flags.writeable = False  # One compiled version then serves both kinds of array.
+    pixels = as_native(image, dtype)
     bottom = dtype.type(-np.inf if dtype.kind == "f" else np.iinfo(dtype.name).min)
     chords = cut_into_chords(window.cells, int(window.first[0]), int(window.first[1]))
     rows, columns = image.shape

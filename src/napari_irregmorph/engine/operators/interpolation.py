@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.operators.dispatch import Bind, run
+from napari_irregmorph.engine.operators.binding import Bind
+from napari_irregmorph.engine.operators.dispatch import run
 from napari_irregmorph.engine.operators.interpolants import linear, nearest
 from napari_irregmorph.engine.operators.targets import Boundary, result_at, target
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
-
-_SHARES = 4
 
 
 def interpolate(

@@ -3,7 +3,8 @@
 They share these parameters:
 
 f
-    A `Signal`, or an image (a numpy or Dask array, in which NaN is a missing pixel).
+    A `Signal`, an image (a numpy or Dask array, in which NaN is a missing pixel), a `Profile`
+    or a `Surface`.
 element
     The structuring element, sized in data units.
 at
@@ -11,6 +12,9 @@ at
     `Boundary` for the borders of the elements, an (M, 2) array of (y, x), or a `Grid`.
 centres
     Where an opening or closing may place its element, in the same forms as ``at``.
+safe_border
+    For an image: pad it with its maximum for an opening, or its minimum for a closing, so that
+    the element may also rest outside it.
 spacing
     An image's pixel size in data units: one number or a (y, x) pair, by default 1. For a turned
     or sheared image it is the 2 x 2 matrix that takes (row, column) to (y, x).
@@ -21,58 +25,86 @@ from typing import Any
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.base import Element, an_element
-from napari_irregmorph.engine.operators.dispatch import Bind, run
+from napari_irregmorph.engine.operators.binding import Bind
+from napari_irregmorph.engine.operators.dispatch import run
 from napari_irregmorph.engine.operators.envelope import DILATION, DUAL_EROSION, EROSION, Pass
 from napari_irregmorph.engine.operators.medium import Medium
+from napari_irregmorph.engine.operators.padding import padded
 from napari_irregmorph.engine.operators.targets import Target, target
 from napari_irregmorph.engine.running import stage, step
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.surface import Surface
 
-_OPENING, _CLOSING = (EROSION, DILATION), (DILATION, EROSION)
+Passes = tuple[Pass, Pass]
+Work = Callable[[Medium, Target], Any]
+
+OPENING, CLOSING = (EROSION, DILATION), (DILATION, EROSION)
 # With a flat element these only pick among the values, so they keep an image's type.
 _PICK_VALUES = ("dilation", "erosion", "opening", "closing")
 
 
 def _with_element(
-    label: str, work: Callable[[Medium, Target], Any], f: Any, element: Any, at: Any, spacing: Any
+    label: str, work: Work, passes: int, f: Any, element: Any, at: Any, spacing: Any
 ) -> Any:
-    flat, where = an_element("element", element)._is_flat, target("at", at)
+    where = target("at", at)
 
     def job(data: Any, bind: Bind) -> Any:
         return work(bind(data, element), where)
 
-    picks = flat and label in _PICK_VALUES
-    return run(job, f, where, spacing, label=label, keeps_type=picks, varies=element._varies)
+    uses = [an_element("element", element)] * passes
+    return run(job, f, where, spacing, label=label, uses=uses, picks=label in _PICK_VALUES)
 
 
 def _single(label: str, how: Pass, *arguments: Any) -> Any:
-    return _with_element(label, lambda m, where: m.apply(m.source, how, where), *arguments)
+    return _with_element(label, lambda m, where: m.apply(m.source, how, where), 1, *arguments)
 
 
-def _two_passes(medium: Medium, passes: tuple[Pass, Pass], at: Target, centres: Target) -> Any:
+def two_passes(medium: Medium, passes: Passes, at: Target = None, centres: Target = None) -> Any:
     with step(0, 2):
         halfway = medium.at_centres(passes[0], centres)
     with step(1, 2):
         return medium.apply(halfway, passes[1], at)
 
 
-def _filter(label: str, passes: tuple[Pass, Pass], centres: Any, *arguments: Any) -> Any:
-    placed = target("centres", centres)
-    return _with_element(label, lambda m, where: _two_passes(m, passes, where, placed), *arguments)
+def _filter(
+    label: str,
+    passes: Passes,
+    centres: Any,
+    safe_border: bool,
+    f: Any,
+    element: Any,
+    at: Any,
+    spacing: Any,
+) -> Any:
+    """An opening or closing or, if the label says so, its difference from the input."""
+    where, placed, sign = target("at", at), target("centres", centres), passes[0].sign
+    is_tophat = label not in _PICK_VALUES
+    split = 0.6 if is_tophat and where is not None else 1
 
-
-def _tophat(label: str, passes: tuple[Pass, Pass], centres: Any, *arguments: Any) -> Any:
-    placed, sign = target("centres", centres), passes[0].sign
-
-    def work(medium: Medium, where: Target) -> Any:
-        with stage(0, 1 if where is None else 0.6):
-            filtered = _two_passes(medium, passes, where, placed)
-        with stage(1 if where is None else 0.6, 1):
+    def job(data: Any, bind: Bind) -> Any:
+        medium = bind(data, element)
+        with stage(0, split):
+            filtered = two_passes(medium, passes, where, placed)
+        if not is_tophat:
+            return filtered
+        with stage(split, 1):
             source = medium.source_like(filtered, where)
         return medium.weighted_sum([(sign, filtered), (-sign, source)], clip=True)
 
-    return _with_element(label, work, *arguments)
+    uses = [an_element("element", element)] * 2
+    if safe_border and (where is not None or placed is not None):
+        raise ValueError("safe_border works on an image's own pixels; leave out at and centres.")
+    return run(
+        padded(job, element, highest=sign < 0) if safe_border else job,
+        f,
+        where,
+        spacing,
+        label=label,
+        uses=uses,
+        picks=not is_tophat,
+        is_local=placed is None and not safe_border,
+    )
 
 
 def _both_ways(medium: Medium, at: Target) -> tuple[Any, Any, Target]:
@@ -131,45 +163,69 @@ def erosion(
 
 
 def opening(
-    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+    f: Any,
+    element: Element,
+    *,
+    at: Any = None,
+    centres: Any = None,
+    safe_border: bool = False,
+    spacing: Any = None,
 ) -> Any:
     """Remove peaks that the element does not fit into.
 
     It is the dilation of the erosion read at ``centres``.
     """
-    return _filter("opening", _OPENING, centres, f, element, at, spacing)
+    return _filter("opening", OPENING, centres, safe_border, f, element, at, spacing)
 
 
 def closing(
-    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+    f: Any,
+    element: Element,
+    *,
+    at: Any = None,
+    centres: Any = None,
+    safe_border: bool = False,
+    spacing: Any = None,
 ) -> Any:
     """Fill pits that the element does not fit into.
 
     It is the erosion of the dilation read at ``centres``.
     """
-    return _filter("closing", _CLOSING, centres, f, element, at, spacing)
+    return _filter("closing", CLOSING, centres, safe_border, f, element, at, spacing)
 
 
 def white_tophat(
-    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+    f: Any,
+    element: Element,
+    *,
+    at: Any = None,
+    centres: Any = None,
+    safe_border: bool = False,
+    spacing: Any = None,
 ) -> Any:
     """Keep only the peaks that the element does not fit into, as heights above their base.
 
     It is ``f - opening(f)``. Away from its samples ``f`` is interpolated linearly, and the
     result is never below zero.
     """
-    return _tophat("white_tophat", _OPENING, centres, f, element, at, spacing)
+    return _filter("white_tophat", OPENING, centres, safe_border, f, element, at, spacing)
 
 
 def black_tophat(
-    f: Any, element: Element, *, at: Any = None, centres: Any = None, spacing: Any = None
+    f: Any,
+    element: Element,
+    *,
+    at: Any = None,
+    centres: Any = None,
+    safe_border: bool = False,
+    spacing: Any = None,
 ) -> Any:
     """Keep only the pits that the element does not fit into, as depths below their rim.
 
     It is ``closing(f) - f``. Away from its samples ``f`` is interpolated linearly, and the
     result is never below zero.
     """
-    return _tophat("black_tophat", _CLOSING, centres, f, element, at, spacing)
+    return _filter("black_tophat", CLOSING, centres, safe_border, f, element, at, spacing)
 
 
 def gradient(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
@@ -182,7 +238,7 @@ def gradient(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -
         dilated, eroded, _ = _both_ways(medium, where)
         return medium.weighted_sum([(1, dilated), (-1, eroded)])
 
-    return _with_element("gradient", work, f, element, at, spacing)
+    return _with_element("gradient", work, 1, f, element, at, spacing)
 
 
 def laplacian(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
@@ -200,7 +256,7 @@ def laplacian(f: Any, element: Element, *, at: Any = None, spacing: Any = None) 
             source = medium.source_like(dilated, shared)
         return medium.weighted_sum([(1, dilated), (1, eroded), (-2, source)])
 
-    return _with_element("laplacian", work, f, element, at, spacing)
+    return _with_element("laplacian", work, 1, f, element, at, spacing)
 
 
 def alternating_sequential(
@@ -221,20 +277,21 @@ def alternating_sequential(
         raise TypeError(
             f"elements must be a list of elements, small to large, not {checks.describe(elements)}."
         )
-    order = (_OPENING, _CLOSING) if first == "opening" else (_CLOSING, _OPENING)
+    order = (OPENING, CLOSING) if first == "opening" else (CLOSING, OPENING)
     filters = [(an_element("each of elements", e), passes) for e in elements for passes in order]
     if not filters:
         raise ValueError("elements is empty; give at least one, such as [Disk(1), Disk(2)].")
     where, placed = target("at", at), target("centres", centres)
+    if isinstance(f, Surface) and placed is not None:
+        raise ValueError("centres must be None for an alternating filter of a Surface.")
 
     def job(data: Any, bind: Bind) -> Any:
         for index, (element, passes) in enumerate(filters):
             with step(index, len(filters)):
                 last = index == len(filters) - 1
-                data = _two_passes(bind(data, element), passes, where if last else None, placed)
+                data = two_passes(bind(data, element), passes, where if last else None, placed)
         return data
 
-    flat = all(element._is_flat for element, _ in filters)
-    varies = any(element._varies for element, _ in filters)
+    uses = [element for element, _ in filters for _ in range(2)]
     label = "alternating_sequential"
-    return run(job, f, where, spacing, label=label, keeps_type=flat, varies=varies)
+    return run(job, f, where, spacing, label=label, uses=uses, picks=True, is_local=placed is None)

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import form_of
@@ -19,7 +17,8 @@ from napari_irregmorph.engine.operators.footprints import (
 )
 from napari_irregmorph.engine.operators.scattered import Scattered, sum_of
 from napari_irregmorph.engine.operators.targets import Target
-from napari_irregmorph.engine.signals.images import fits_float, pixel_signal
+from napari_irregmorph.engine.operators.weighted import GridPass, grid_pass, with_holes
+from napari_irregmorph.engine.signals.images import fits_float, float_type, pixel_signal
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.signal import (
     Signal,
@@ -49,17 +48,24 @@ class Pixels:
             return None
         return footprint_of(self._form, first, last, self._pixels.basis)
 
+    @cached_property
+    def _weighted(self) -> GridPass | None:
+        return None if self._form is None else grid_pass(self._form, self._pixels)
+
     def apply(self, data: Any, how: Pass, at: Target) -> Any:
-        if at is None and not isinstance(data, Signal) and self._footprint is not None:
-            result = flat_pass(data, self._footprint, how)
-            if self.source.dtype.kind == "f" and not self._footprint.holds_origin:
-                result[np.isnan(self.source)] = np.nan
-            return result
+        if at is None and not isinstance(data, Signal):
+            if self._footprint is not None:
+                result = flat_pass(data, self._footprint, how)
+                return result if self._footprint.holds_origin else with_holes(result, self.source)
+            if self._weighted is not None:
+                return with_holes(self._weighted(data, how), self.source)
         samples = (
             self._scattered.source if data is self.source else pixel_signal(data, self._pixels)
         )
         read: Any = self._scattered.apply(samples, how, at)
-        return read.values.reshape(self.source.shape).copy() if at is None else read
+        if at is not None:
+            return read
+        return read.values.reshape(self.source.shape).astype(float_type(self.source))
 
     def at_centres(self, how: Pass, centres: Target) -> Any:
         if centres is None:

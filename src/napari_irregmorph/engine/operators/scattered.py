@@ -14,6 +14,7 @@ from napari_irregmorph.engine.operators.interpolants import linear
 from napari_irregmorph.engine.operators.targets import Boundary, Place, Target, result_at
 from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.grid import Grid, require_room
+from napari_irregmorph.engine.signals.images import refilled, values_of
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, PixelPositions, Positions
 from napari_irregmorph.engine.signals.signal import Signal, merged, signal_on, with_values
 
@@ -68,8 +69,7 @@ class Scattered:
 
     def weighted_sum(self, terms: Sequence[tuple[float, Any]], *, clip: bool = False) -> Any:
         like = terms[0][1]
-        total = sum_of([(k, t.values if isinstance(t, Signal) else t) for k, t in terms], clip)
-        return with_values(like, total) if isinstance(like, Signal) else total
+        return refilled(like, sum_of([(weight, values_of(term)) for weight, term in terms], clip))
 
 
 class Fixed(Scattered):

@@ -8,7 +8,9 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
-from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on
+from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on, with_values
+
+_COUNTS = {1: "one axis", 2: "two axes"}
 
 
 def is_lazy(image: Any) -> bool:
@@ -16,8 +18,8 @@ def is_lazy(image: Any) -> bool:
     return dask_array is not None and isinstance(image, dask_array.Array)
 
 
-def as_image(f: Any, name: str = "f") -> Any:
-    """``f`` as a numpy or dask array of real numbers with at least two axes."""
+def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
+    """``f`` as a numpy or dask array of real numbers with at least so many axes."""
     image = f
     if np.ma.isMaskedArray(f):
         image = checks.floats(name, f)
@@ -27,9 +29,10 @@ def as_image(f: Any, name: str = "f") -> Any:
         raise TypeError(f"{name} must be a Signal or an image array, not {checks.describe(f)}.")
     if image.dtype.kind not in "biuf" or image.dtype.itemsize > 8:
         raise TypeError(f"{name} must hold real numbers of up to 64 bits, not {image.dtype}.")
-    if image.ndim < 2 or not image.size:
+    if image.ndim < axes or not image.size:
         raise ValueError(
-            f"{name} must be an image with at least two axes and one pixel, "
+            f"{name} must be an image with at least {_COUNTS.get(axes, f'{axes} axes')} "
+            "and one pixel, "
             f"but its shape is {image.shape}."
         )
     return image
@@ -39,12 +42,16 @@ def pixel_signal(data: Any, pixels: PixelPositions) -> Signal:
     """A plane as a signal with a sample, perhaps missing, for every pixel."""
     if isinstance(data, Signal):
         return data
-    if not fits_float(data):
+    require_fits_float(data)
+    return signal_on(pixels, checked_values("image", data).ravel())
+
+
+def require_fits_float(image: Array) -> None:
+    if not fits_float(image):
         raise ValueError(
             "image holds integers beyond 2**53, which this operator would round; "
             "subtract an offset, or convert the image to float64 to accept that."
         )
-    return signal_on(pixels, checked_values("image", data).ravel())
 
 
 def fits_float(image: Array) -> bool:
@@ -76,3 +83,24 @@ def shaped_like(values: Array, signal: Signal) -> Array:
     if isinstance(positions, PixelPositions):
         return values.reshape(*positions.shape, *values.shape[1:])
     return values
+
+
+def values_of(data: Signal | Array) -> Array:
+    return data.values if isinstance(data, Signal) else data
+
+
+def refilled(data: Signal | Array, values: Array) -> Any:
+    """Other values, as the same kind of signal."""
+    return with_values(data, values) if isinstance(data, Signal) else values
+
+
+def as_native(image: Array, dtype: Any) -> Array:
+    """Contiguous and read-only, so that one compiled version of a kernel serves all arrays."""
+    pixels = np.require(image, dtype, ["C", "A"]).view()
+    pixels.flags.writeable = False
+    return pixels
+
+
+def float_type(image: Array) -> np.dtype:
+    """The type of results that are not picked from an image's own values."""
+    return np.dtype(np.float32 if image.dtype.kind == "f" and image.dtype.itemsize <= 4 else float)

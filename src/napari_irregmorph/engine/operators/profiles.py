@@ -1,0 +1,101 @@
+"""Exact dilation and erosion of a `Profile`."""
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.compiling import Compiled, continuous_shape
+from napari_irregmorph.engine.elements.extent import extent, landmarks
+from napari_irregmorph.engine.elements.geometry import Form
+from napari_irregmorph.engine.elements.outline import bisect
+from napari_irregmorph.engine.elements.sampling import holds
+from napari_irregmorph.engine.kernels.sliding import Output, Pieces, slide
+from napari_irregmorph.engine.operators.envelope import Pass
+from napari_irregmorph.engine.operators.targets import Target
+from napari_irregmorph.engine.running import report
+from napari_irregmorph.engine.signals import cubics
+from napari_irregmorph.engine.signals.cubics import Cubics, horner
+from napari_irregmorph.engine.signals.profile import Profile, profile_of
+
+_SCAN = 8193
+
+
+@lru_cache(maxsize=8)
+def intervals_of(element: Element) -> Floats:
+    """The element's section along x, as rows of (low, high)."""
+    shape = continuous_shape(element, "Profile")
+    box, exact = extent(shape), Compiled(Form(shape), slack=1e-4)
+    assert box is not None
+    size = float(np.abs(box).max()) or 1.0
+
+    def inside(x: Floats) -> Bools:
+        return holds(exact, np.column_stack([np.zeros(len(x)), x]))
+
+    # A narrow part lies at, or between, the corners of its primitives.
+    marks = np.unique(np.concatenate([landmarks(part)[:, 1] for part in shape.primitives()]))
+    x = np.linspace(box[0, 1] - 1e-3 * size, box[1, 1] + 1e-3 * size, _SCAN)
+    x = np.unique(np.concatenate([x, [0.0], marks, (marks[:-1] + marks[1:]) / 2]))
+    held = inside(x)
+    change = np.flatnonzero(np.diff(held))
+    if not len(change):
+        raise ValueError(
+            f"element {element!r} does not meet the x axis, along which a Profile lies."
+        )
+    ends = bisect(inside, x[change + ~held[change]], x[change + held[change]], 44)
+    return np.round(ends, 11 - int(np.floor(np.log10(size)))).reshape(-1, 2)
+
+
+def _dilated(f: Cubics, intervals: Floats) -> Cubics:
+    f = cubics.monotone(f)
+    ends = (np.nan_to_num(end, nan=-np.inf) for end in (f.terms[0], horner(f.terms, f.widths)))
+    pieces, count = Pieces(f.breaks, np.ascontiguousarray(f.terms), *ends), len(f.breaks)
+
+    def by_one(index: int) -> Cubics:
+        out = Output(np.empty(6 * count + 4), np.empty((6 * count + 4, 4)), f.sliver, f.noise)
+        low, high = intervals[index]
+        made = slide(pieces, low, high, np.empty(count, np.int64), out)
+        terms = out.terms[:made].T.copy()
+        terms[:, np.isinf(terms[0])] = np.nan
+        report((index + 1) / len(intervals))
+        return Cubics(out.breaks[: made + 1].copy(), terms)
+
+    return reduce(cubics.maximum, map(by_one, range(len(intervals))))
+
+
+class Curve:
+    """The `Medium` of a `Profile`."""
+
+    def __init__(self, source: Profile, element: Element) -> None:
+        self.source, self._intervals = source, intervals_of(element)
+
+    def apply(self, data: Profile, how: Pass, at: Target) -> Profile:
+        if at is not None:
+            raise ValueError(
+                "at and centres must be None for a Profile; call the result to read it."
+            )
+        breaks, terms = data._cubics
+        intervals = -self._intervals[:, ::-1] if how.reflected else self._intervals
+        result = _dilated(Cubics(breaks, how.sign * terms), intervals)
+        result = Cubics(result.breaks, how.sign * result.terms + 0.0)
+        if np.isnan(self.source._cubics.terms[0]).any():  # Its gaps stay gaps.
+            result = cubics.weighted_sum([(1, result), (0, self.source._cubics)])
+        return profile_of(result, data._start)
+
+    def at_centres(self, how: Pass, centres: Target) -> Profile:
+        return self.apply(self.source, how, centres)
+
+    def shared_target(self, at: Target) -> Target:
+        return at
+
+    def source_like(self, result: Profile, at: Target) -> Profile:
+        return self.source
+
+    def weighted_sum(
+        self, terms: Sequence[tuple[float, Profile]], *, clip: bool = False
+    ) -> Profile:
+        # Exact top-hats are below zero by no more than rounding, so they need no clipping.
+        total = cubics.weighted_sum([(weight, profile._cubics) for weight, profile in terms])
+        return profile_of(total, self.source._start)

@@ -1,0 +1,88 @@
+"""Operators on a `Surface`."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.compiling import continuous_shape
+from napari_irregmorph.engine.elements.geometry import Form
+from napari_irregmorph.engine.operators.envelope import Pass, envelope
+from napari_irregmorph.engine.operators.scattered import sum_of
+from napari_irregmorph.engine.operators.surface_chain import chain
+from napari_irregmorph.engine.operators.surface_pass import exact_pass
+from napari_irregmorph.engine.operators.targets import Boundary, Place, Target, result_at
+from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.images import refilled, values_of
+from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
+from napari_irregmorph.engine.signals.surface import Surface
+
+
+class Cascade(NamedTuple):
+    """Passes over a surface that wait to be read, so that the result stays continuous."""
+
+    surface: Surface
+    steps: tuple[tuple[Element, Pass], ...] = ()
+
+    def read(self, at: Place | None) -> Any:
+        where = self.surface._pixels if at is None else _positions(at)
+        if not self.steps:
+            values = self.surface(where.coords)
+        elif len(self.steps) == 1:
+            element, how = self.steps[0]
+            values = exact_pass(self.surface, continuous_shape(element, "Surface"), how, where)
+        else:
+            values = chain(self.surface, self.steps, where)
+        is_image = isinstance(where, PixelPositions) and not isinstance(at, Positions)
+        return values.reshape(vars(where)["shape"]) if is_image else signal_on(where, values)
+
+
+def _positions(at: Place) -> Positions:
+    return PixelPositions(at.shape, np.diag(at.spacing), at.origin) if isinstance(at, Grid) else at
+
+
+def settled(result: Any) -> Any:
+    """A result as users get it: a cascade is read on its surface's pixels."""
+    return result.read(None) if isinstance(result, Cascade) else result
+
+
+def _place(at: Target) -> Place | None:
+    if isinstance(at, Boundary):
+        raise ValueError(
+            "at and centres cannot be 'boundary' for a Surface; give a Grid or positions."
+        )
+    return at
+
+
+class Continuous:
+    """The `Medium` of a `Surface`."""
+
+    def __init__(self, source: Surface | Cascade, element: Element) -> None:
+        self.source = source if isinstance(source, Cascade) else Cascade(source)
+        self._element, self._shape = element, continuous_shape(element, "Surface")
+
+    def apply(self, data: Cascade | Signal, how: Pass, at: Target) -> Any:
+        place = _place(at)
+        if isinstance(data, Cascade):
+            longer = data._replace(steps=(*data.steps, (self._element, how)))
+            return longer if place is None else longer.read(place)
+        if place is not None:
+            return result_at(place, envelope(data, Form(self._shape), how, place))
+        pixels = self.source.surface._pixels
+        return envelope(data, Form(self._shape), how, pixels).reshape(pixels.shape)
+
+    def at_centres(self, how: Pass, centres: Target) -> Any:
+        place = _place(centres)
+        return self.apply(self.source, how, None if place is None else _positions(place))
+
+    def shared_target(self, at: Target) -> Target:
+        return at
+
+    def source_like(self, result: Any, at: Target) -> Any:
+        return self.source.read(_place(at))
+
+    def weighted_sum(self, terms: Sequence[tuple[float, Any]], *, clip: bool = False) -> Any:
+        read = [(weight, settled(term)) for weight, term in terms]
+        return refilled(read[0][1], sum_of([(k, values_of(term)) for k, term in read], clip))

@@ -1,0 +1,129 @@
+"""Piecewise cubics, and exact arithmetic on them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Bools, Floats, Ints
+
+
+class Cubics(NamedTuple):
+    """Piece i is ``sum(terms[k, i] * (x - breaks[i])**k)``. One that is NaN is a gap."""
+
+    breaks: Floats
+    terms: Floats
+
+    @property
+    def widths(self) -> Floats:
+        return np.diff(self.breaks)
+
+    @property
+    def sliver(self) -> float:
+        """A piece no wider than this is only rounding."""
+        return 64 * float(np.spacing(np.abs(self.breaks[[0, -1]]).max()))
+
+    @property
+    def noise(self) -> float:
+        """Values no further apart than this differ only by rounding."""
+        return 32 * float(np.spacing(np.fmax.reduce(np.abs(self.terms[0]), initial=0.0)))
+
+    def piece_at(self, x: Any) -> Ints:
+        return np.clip(np.searchsorted(self.breaks, x, "right") - 1, 0, len(self.breaks) - 2)
+
+    def at(self, x: Any) -> Floats:
+        piece = self.piece_at(x)
+        return horner(self.terms[:, piece], x - self.breaks[piece])
+
+    def on(self, breaks: Floats) -> "Cubics":
+        """The same function on other breaks, which include the ones that matter."""
+        piece = self.piece_at((breaks[:-1] + breaks[1:]) / 2)
+        return Cubics(breaks, moved(self.terms[:, piece], breaks[:-1] - self.breaks[piece]))
+
+    def areas(self) -> Floats:
+        widths = self.widths
+        return widths * horner(self.terms / np.arange(1, 5)[:, None], widths)
+
+
+def horner(terms: Floats, t: Any) -> Floats:
+    return terms[0] + t * (terms[1] + t * (terms[2] + t * terms[3]))
+
+
+def moved(terms: Floats, t: Floats) -> Floats:
+    """The terms of the same cubics about points ``t`` further on."""
+    _, b, c, d = terms
+    return np.array([horner(terms, t), b + t * (2 * c + 3 * d * t), c + 3 * d * t, d])
+
+
+def monotone(f: Cubics) -> Cubics:
+    """Split pieces at their turning points. A turn that rounding could hide is left."""
+    (a, b, c, d), widths = f.terms, f.widths
+    with np.errstate(all="ignore"):  # This form of the roots is safe for any degree.
+        q = -(c + np.copysign(np.sqrt(c * c - 3 * b * d), c))
+        roots = np.array([q / (3 * d), b / q])
+    which, piece = np.nonzero((roots > f.sliver) & (roots < widths - f.sliver))
+    t, terms = roots[which, piece], f.terms[:, piece]
+    height, end = horner(terms, t), horner(terms, widths[piece])
+    # If there is a second turn, the first may well come back to the height of an end.
+    is_only = ~((roots[1 - which, piece] > 0) & (roots[1 - which, piece] < widths[piece]))
+    is_faint = np.minimum(np.abs(height - a[piece]), np.abs(height - end)) <= f.noise
+    keep = ~(is_faint & is_only)
+    x = f.breaks[piece[keep]] + t[keep]
+    order = np.argsort(x)
+    piece, x = piece[keep][order], x[order]
+    extra = moved(f.terms[:, piece], x - f.breaks[piece])
+    return Cubics(np.insert(f.breaks, piece + 1, x), np.insert(f.terms, piece + 1, extra, axis=1))
+
+
+def _without_slivers(breaks: Floats, sliver: float) -> Floats:
+    inner = breaks[1:-1]
+    keep = (np.diff(breaks)[:-1] > sliver) & (breaks[-1] - inner > sliver)
+    return np.concatenate([breaks[:1], inner[keep], breaks[-1:]])
+
+
+def _shared_breaks(parts: Sequence[Cubics]) -> Floats:
+    return _without_slivers(
+        np.sort(np.concatenate([f.breaks for f in parts]), kind="stable"), parts[0].sliver
+    )
+
+
+def _joined(f: Cubics, noise: float) -> Cubics:
+    """Join neighbouring pieces that are one and the same cubic, or both gaps."""
+    widths = f.widths
+    change = np.abs(moved(f.terms[:, :-1], widths[:-1]) - f.terms[:, 1:])
+    is_gap = np.isnan(f.terms[0])
+    # Each piece is carried on from the first of its run, so errors must be small over all of it.
+    reach = np.minimum(64 * (widths[:-1] + widths[1:]), f.breaks[-1] - f.breaks[0])
+    same: Bools = (horner(change, reach) <= 64 * noise) | (is_gap[:-1] & is_gap[1:])
+    firsts = np.flatnonzero(np.append(True, ~same))
+    joined = Cubics(np.append(f.breaks[firsts], f.breaks[-1]), f.terms[:, firsts])
+    drift = horner(np.abs(joined.on(f.breaks).terms - f.terms), widths)
+    return f if (drift > 4096 * noise).any() else joined
+
+
+def weighted_sum(terms: Sequence[tuple[float, Cubics]]) -> Cubics:
+    breaks = _shared_breaks([f for _, f in terms])
+    total = np.sum([weight * f.on(breaks).terms for weight, f in terms], axis=0)
+    return _joined(Cubics(breaks, total), max(f.noise for _, f in terms))
+
+
+def maximum(one: Cubics, other: Cubics) -> Cubics:
+    """The larger at each place, passing over gaps."""
+    breaks, noise = _shared_breaks([one, other]), max(one.noise, other.noise)
+    lead = monotone(Cubics(breaks, one.on(breaks).terms - other.on(breaks).terms))
+    first, last = lead.terms[0], horner(lead.terms, lead.widths)
+    crosses = (np.minimum(first, last) < -noise) & (np.maximum(first, last) > noise)
+    terms, low, high = lead.terms[:, crosses], np.zeros(crosses.sum()), lead.widths[crosses]
+    for _ in range(56):
+        middle = (low + high) / 2
+        before = horner(terms, middle) * terms[0] > 0
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    cuts = np.sort(np.concatenate([lead.breaks, lead.breaks[:-1][crosses] + low]))
+    cuts = _without_slivers(cuts, one.sliver)
+    middles = (cuts[:-1] + cuts[1:]) / 2
+    heights = other.at(middles)
+    takes_one = (one.at(middles) >= heights - noise) | np.isnan(heights)
+    source = np.where(takes_one, one.piece_at(middles), -1 - other.piece_at(middles))
+    firsts = np.flatnonzero(np.diff(source, prepend=source[0] + 1))
+    chosen = np.where(takes_one, one.on(cuts).terms, other.on(cuts).terms)
+    return _joined(Cubics(np.append(cuts[firsts], cuts[-1]), chosen[:, firsts]), noise)
