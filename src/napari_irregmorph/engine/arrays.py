@@ -15,3 +15,9 @@ def frozen(array: Array) -> Array:
     """Make ``array`` read-only and return it."""
     array.flags.writeable = False
     return array
+
+
+def aligned(size: int, dtype: np.dtype) -> Array:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + 64 // dtype.itemsize, dtype)
+    return spare[-spare.ctypes.data % 64 // dtype.itemsize :][:size]

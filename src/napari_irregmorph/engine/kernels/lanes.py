@@ -1,7 +1,8 @@
-"""Sixteen float64 values that kernels handle as one.
+"""Sixteen floats that kernels handle as one.
 
 Arithmetic on lanes is written as on numbers, and compiles to the widest vector instructions
 that the processor has. A comparison gives a *mask*: an integer with one bit for each lane.
+Lanes are float64, but those loaded from a float32 array can do arithmetic and be stored again.
 """
 
 import operator
@@ -23,41 +24,52 @@ _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, scalar: Any) -> None:
+        self.scalar = scalar
+        self.vector = _VECTOR if scalar == types.float64 else ir.VectorType(ir.FloatType(), WIDTH)
+        super().__init__(name=f"Lanes({scalar})")
 
 
-_LANES = _LanesType()
+_LANES = _LanesType(types.float64)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _LANES:
+def _lanes_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _LanesType)), None)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: Any = _LANES) -> Any:
+    if kind == lanes:
         return value
-    blank = ir.Constant(_VECTOR, ir.Undefined)
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(blank, scalar, _INT32(0))
+    blank = ir.Constant(lanes.vector, ir.Undefined)
+    first = builder.insert_element(
+        blank, context.cast(builder, value, kind, lanes.scalar), _INT32(0)
+    )
     return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INT32, WIDTH), None))
 
 
 def _define_binary(function: Any, result: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    """Teach numba ``function`` of two lanes, or of lanes and a number."""
+    """Teach numba ``function`` of lanes and lanes, or a number. ``result`` defaults to lanes."""
 
     @type_callable(function)
     def infer(_: Any) -> Callable[[Any, Any], Any]:
-        return lambda left, right: result if _LANES in (left, right) else None
+        return lambda left, right: (
+            _lanes_among(left, right) and (result or _lanes_among(left, right))
+        )
 
     @lower_builtin(function, _LanesType, _LanesType)
     @lower_builtin(function, _LanesType, types.Number)
     @lower_builtin(function, types.Number, _LanesType)
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = zip(values, signature.args, strict=True)
-        return emit(builder, *(_as_vector(context, builder, *operand) for operand in operands))
+        operands, lanes = zip(values, signature.args, strict=True), _lanes_among(*signature.args)
+        return emit(
+            builder, *(_as_vector(context, builder, v, kind, lanes) for v, kind in operands)
+        )
 
 
 def _comparison(symbol: str) -> Callable[[Any, Any, Any], Any]:
@@ -77,11 +89,21 @@ def maximum(left: Lanes, right: Lanes) -> Lanes:
     raise NotImplementedError("Only kernels can call this.")
 
 
-_define_binary(maximum, _LANES, _emit_maximum)
-_define_binary(operator.add, _LANES, ir.IRBuilder.fadd)
-_define_binary(operator.sub, _LANES, ir.IRBuilder.fsub)
-_define_binary(operator.mul, _LANES, ir.IRBuilder.fmul)
-_define_binary(operator.truediv, _LANES, ir.IRBuilder.fdiv)
+def minimum(left: Lanes, right: Lanes) -> Lanes:
+    """The smaller in each lane; ``right`` where either is NaN."""
+    raise NotImplementedError("Only kernels can call this.")
+
+
+def _emit_minimum(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+_define_binary(minimum, None, _emit_minimum)
+_define_binary(maximum, None, _emit_maximum)
+_define_binary(operator.add, None, ir.IRBuilder.fadd)
+_define_binary(operator.sub, None, ir.IRBuilder.fsub)
+_define_binary(operator.mul, None, ir.IRBuilder.fmul)
+_define_binary(operator.truediv, None, ir.IRBuilder.fdiv)
 _define_binary(operator.gt, types.int64, _comparison(">"))
 _define_binary(operator.le, types.int64, _comparison("<="))
 
@@ -144,26 +166,29 @@ def select(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+    vector = _LanesType(signature.args[0].dtype).vector
+    return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """Lanes from a contiguous float64 array, at a flat index."""
-    return _LANES(array, types.int64), lambda context, builder, signature, values: builder.load(
-        _address(context, builder, signature, values), align=8
+    """Lanes from a contiguous array, at a flat index."""
+    return _LanesType(array.dtype)(
+        array, types.int64
+    ), lambda context, builder, signature, values: builder.load(
+        _address(context, builder, signature, values), align=4
     )
 
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
-    """Write lanes into a contiguous float64 array, at a flat index."""
+    """Write lanes into a contiguous array, at a flat index."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, _LANES), emit
+    return types.none(array, types.int64, _LanesType(array.dtype)), emit
 
 
 @intrinsic

@@ -58,7 +58,7 @@ class Pixels:
                 result = flat_pass(data, self._footprint, how)
                 return result if self._footprint.holds_origin else with_holes(result, self.source)
             if self._weighted is not None:
-                return with_holes(self._weighted(data, how), self.source)
+                return self._weighted(data, how, self.source)
         samples = (
             self._scattered.source if data is self.source else pixel_signal(data, self._pixels)
         )

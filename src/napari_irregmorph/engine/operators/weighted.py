@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.arrays import Array, Floats, Ints, aligned
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry import Form
 from napari_irregmorph.engine.elements.nonflat import Parabola
 from napari_irregmorph.engine.elements.sampling import heights_at
-from napari_irregmorph.engine.kernels.parabolas import BLOCK, dilate_lines
+from napari_irregmorph.engine.kernels.lanes import WIDTH
+from napari_irregmorph.engine.kernels.parabolas import INFINITE, MISSING, ROWS, Strip, dilate_strips
 from napari_irregmorph.engine.kernels.program import PARABOLA
 from napari_irregmorph.engine.kernels.taps import FAN_IN, Taps, dilate_by_taps
 from napari_irregmorph.engine.memory import require_memory
@@ -21,15 +22,15 @@ from napari_irregmorph.engine.operators.envelope import Pass
 from napari_irregmorph.engine.operators.footprints import offset_range
 from napari_irregmorph.engine.operators.scattered import sum_of
 from napari_irregmorph.engine.operators.targets import Target
-from napari_irregmorph.engine.running import in_chunks, silently, step
-from napari_irregmorph.engine.signals.images import as_native, float_type, require_fits_float
+from napari_irregmorph.engine.running import in_chunks, step
+from napari_irregmorph.engine.signals.images import float_type, require_fits_float
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_coords
 from napari_irregmorph.engine.signals.signal import infinite_values
 
-GridPass = Callable[[Array, Pass], Array]
+# From an image, a pass, and the image whose holes the result is to have.
+GridPass = Callable[[Array, Pass, Array], Array]
 
-# Beyond these, the scattered search is faster than taps, and so are parabolas' envelopes.
-_MOST_TAPS, _MOST_TAP_BYTES = 20_000, 800
+_MOST_TAPS = 20_000  # Beyond this, the scattered search is the faster.
 _TILE_BYTES = 2048
 
 
@@ -64,10 +65,10 @@ def _as_floats(image: Array) -> Array:
     require_memory(
         24 * image.size, f"An image of {image.size:,} pixels", "crop it, or pass it as a Dask array"
     )
-    return as_native(image, float_type(image))
+    return np.require(image, float_type(image), ["C", "A", "W"])
 
 
-def _by_taps(offsets: Ints, heights: Floats, image: Array, how: Pass) -> Array:
+def _by_taps(offsets: Ints, heights: Floats, image: Array, how: Pass, source: Array) -> Array:
     pixels = _as_floats(image)
     if not len(offsets):
         return np.full_like(pixels, np.nan)
@@ -94,58 +95,38 @@ def _by_taps(offsets: Ints, heights: Floats, image: Array, how: Pass) -> Array:
 
     if any(in_chunks(work, -(-rows // height) * across, 1)):
         raise infinite_values("image", image)
-    return out
+    return with_holes(out, source)
 
 
-def parabolic_pass(curvatures: Floats, image: Array, how: Pass) -> Array:
-    """The pass with the height ``-sum(curvatures * offset**2)``, for offsets in pixels.
-
-    Missing pixels get a value too, which need not be right.
-    """
-    result = _as_floats(image)
-    span = _span(result)
-    if np.isinf(span):
-        raise infinite_values("image", image)
-    for axis, curvature in enumerate(curvatures):
-        # Further off than this, no pixel can beat a pixel's own value.
-        reach = int(min(math.sqrt(span / curvature), image.shape[axis] - 1))
-        with step(axis, image.ndim):
-            if image.ndim == 2 and 2 * reach * result.itemsize <= _MOST_TAP_BYTES:
-                offsets = np.outer(np.arange(-reach, reach + 1), np.eye(2, dtype=int)[axis])
-                result = _by_taps(offsets, -curvature * offsets[:, axis] ** 2, result, how)
-            else:
-                out = result if result.flags.writeable else np.empty_like(result)
-                result = along_axis(result, axis, curvature, how.sign, out)
-    return result
+def parabolic_pass(curvatures: Floats, image: Array, how: Pass, source: Array) -> Array:
+    """The pass with the height ``-sum(curvatures * offset**2)``, for offsets in pixels."""
+    pixels = _as_floats(image)
+    out, met = np.empty(image.shape, pixels.dtype), 0
+    for number, axis in enumerate(reversed(range(image.ndim))):
+        with step(number, image.ndim):
+            met |= along_axis(out if number else pixels, axis, curvatures[axis], how.sign, out)
+        if met & INFINITE:
+            raise infinite_values("image", image)
+    return with_holes(out, source) if met & MISSING else out
 
 
-def _span(pixels: Array) -> float:
-    flat = pixels.reshape(-1)
+def along_axis(image: Array, axis: int, curvature: float, sign: float, out: Array) -> int:
+    """Dilate, or erode, by a parabola along one axis, as `dilate_strips` does."""
+    length, inner, dtype = image.shape[axis], math.prod(image.shape[axis + 1 :]), image.dtype
+    source, result = (array.reshape(-1, length, inner) for array in (image, out))
+    rows = -(-length // ROWS) * ROWS
+    with np.errstate(over="ignore"):
+        heights = (-curvature * np.arange(-rows - 2 * ROWS, rows + 2 * ROWS + 1.0) ** 2).astype(
+            dtype
+        )
 
-    def ends(start: int, stop: int) -> tuple[Any, Any]:
-        return np.fmin.reduce(flat[start:stop]), np.fmax.reduce(flat[start:stop])
+    def work(start: int, stop: int) -> int:
+        parts = (aligned(size * WIDTH, dtype) for size in (rows, rows, rows // ROWS))
+        strip = Strip(next(parts), next(parts), next(parts), heights, np.empty((3, length + 9)))
+        return dilate_strips(source, curvature, dtype.type(sign), strip, result, start, stop)
 
-    with silently():
-        found = np.array(in_chunks(ends, flat.size, 1 << 18), float)
-    found = found[~np.isnan(found)]
-    return 0.0 if not len(found) else np.inf if np.isinf(found).any() else float(np.ptp(found))
-
-
-def along_axis(image: Array, axis: int, curvature: float, sign: float, out: Array) -> Array:
-    """The exact dilation, or erosion, by a parabola along one axis. ``out`` may be ``image``."""
-    length, inner = image.shape[axis], math.prod(image.shape[axis + 1 :])
-    source, result = (
-        as_native(image, image.dtype).reshape(-1, length, inner),
-        out.reshape(-1, length, inner),
-    )
-
-    def work(start: int, stop: int) -> None:
-        # The odd length keeps the lines of a block out of each other's cache sets.
-        scratch = np.empty((min(BLOCK, inner), length + 9)), np.empty((3, length + 9))
-        dilate_lines(source, curvature, sign, scratch, result, start, stop)
-
-    in_chunks(work, len(source) * -(-inner // BLOCK), (1 << 18) // (length * min(BLOCK, inner)) + 1)
-    return out
+    strips = len(source) * -(-inner // WIDTH) if inner > 1 else -(-len(source) // WIDTH)
+    return int(np.bitwise_or.reduce(in_chunks(work, strips, (1 << 19) // (length * WIDTH) + 1)))
 
 
 class Volume:
@@ -162,7 +143,7 @@ class Volume:
     def apply(self, data: Array, how: Pass, at: Target) -> Array:
         if at is not None:
             raise ValueError(f"at and centres must be None for a parabola of {data.ndim} scales.")
-        return with_holes(parabolic_pass(self.curvatures, data, how), self.source)
+        return parabolic_pass(self.curvatures, data, how, self.source)
 
     def at_centres(self, how: Pass, centres: Target) -> Array:
         return self.apply(self.source, how, centres)
