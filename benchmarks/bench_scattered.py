@@ -77,4 +77,16 @@ def adaptive():
         )
 
 
-TABLES = [disks, thinning, adaptive]
+def granulometries():
+    yield "radii", "time", "in single dilations", "target"
+    coords, values = scatter()
+    for radii in (np.linspace(1, 20, 20), np.geomspace(2, 100, 20)):
+        ours, one = side_by_side(
+            lambda radii=radii: irm.granulometry(irm.Signal(coords, values), radii),
+            partial(dilate, coords, values, irm.Disk(np.median(radii))),
+            rounds=3,
+        )
+        yield f"{radii[0]:g} to {radii[-1]:g}", seconds(ours), *at_most(ours / one, 25)
+
+
+TABLES = [disks, thinning, adaptive, granulometries]

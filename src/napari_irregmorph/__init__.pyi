@@ -21,7 +21,13 @@ from .engine.elements.nonflat import Cone as Cone
 from .engine.elements.nonflat import NonFlat as NonFlat
 from .engine.elements.nonflat import Parabola as Parabola
 from .engine.operators.distance import distance_transform as distance_transform
+from .engine.operators.edges import lomo_edges as lomo_edges
+from .engine.operators.granulometry import granulometry as granulometry
 from .engine.operators.interpolation import interpolate as interpolate
+from .engine.operators.lomo import is_lomo as is_lomo
+from .engine.operators.lomo import lomo as lomo
+from .engine.operators.lomo import lomo_scale_space as lomo_scale_space
+from .engine.operators.lomo import saddle_regions as saddle_regions
 from .engine.operators.morphology import alternating_sequential as alternating_sequential
 from .engine.operators.morphology import black_tophat as black_tophat
 from .engine.operators.morphology import closing as closing
@@ -29,6 +35,7 @@ from .engine.operators.morphology import dilation as dilation
 from .engine.operators.morphology import erosion as erosion
 from .engine.operators.morphology import gradient as gradient
 from .engine.operators.morphology import laplacian as laplacian
+from .engine.operators.morphology import midrange as midrange
 from .engine.operators.morphology import opening as opening
 from .engine.operators.morphology import white_tophat as white_tophat
 from .engine.operators.paths import samples_along as samples_along

@@ -12,6 +12,21 @@ contributions:
     - id: napari-irregmorph.adaptive
       title: Adaptive Morphology
       python_name: napari_irregmorph.plugin.widgets.adaptive:AdaptiveWidget
+    - id: napari-irregmorph.line_profile
+      title: Line Profile
+      python_name: napari_irregmorph.plugin.widgets.line_profile:LineProfileWidget
+    - id: napari-irregmorph.sharpen
+      title: Sharpen
+      python_name: napari_irregmorph.plugin.widgets.sharpen:SharpenWidget
+    - id: napari-irregmorph.distance
+      title: Distance Transform
+      python_name: napari_irregmorph.plugin.widgets.distance:DistanceWidget
+    - id: napari-irregmorph.scale_space
+      title: Scale-Space
+      python_name: napari_irregmorph.plugin.widgets.scale_space:ScaleSpaceWidget
+    - id: napari-irregmorph.size_distribution
+      title: Size Distribution
+      python_name: napari_irregmorph.plugin.widgets.size_distribution:SizeDistributionWidget
     - id: napari-irregmorph.rock_pile
       title: Load the rock pile
       python_name: napari_irregmorph.plugin.samples:rock_pile
@@ -31,6 +46,16 @@ contributions:
       display_name: Morphology
     - command: napari-irregmorph.adaptive
       display_name: Adaptive Morphology
+    - command: napari-irregmorph.line_profile
+      display_name: Line Profile
+    - command: napari-irregmorph.sharpen
+      display_name: Sharpen
+    - command: napari-irregmorph.distance
+      display_name: Distance Transform
+    - command: napari-irregmorph.scale_space
+      display_name: Scale-Space
+    - command: napari-irregmorph.size_distribution
+      display_name: Size Distribution
   sample_data:
     - command: napari-irregmorph.rock_pile
       key: rock_pile
@@ -45,3 +70,9 @@ contributions:
     napari/layers/filter:
       - command: napari-irregmorph.morphology
       - command: napari-irregmorph.adaptive
+      - command: napari-irregmorph.sharpen
+      - command: napari-irregmorph.scale_space
+    napari/layers/measure:
+      - command: napari-irregmorph.line_profile
+      - command: napari-irregmorph.distance
+      - command: napari-irregmorph.size_distribution

@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,16 @@ def not_negative(name: str, value: Any) -> float:
     if finite(name, value) < 0:
         raise ValueError(f"{name} must be zero or more, not {value:g}.")
     return float(value)
+
+
+def radii(name: str, value: Any) -> Floats:
+    """A list of sizes, in which zero stands for no filtering."""
+    sizes = floats(name, list(value) if isinstance(value, Iterable) else value)
+    if sizes.ndim != 1 or not len(sizes):
+        raise ValueError(f"{name} must be a list of numbers, not {describe(value)}.")
+    for size in sizes:
+        not_negative(f"each of {name}", size)
+    return sizes
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

@@ -1,30 +1,14 @@
 """What every point file comes down to, and how a signal is taken from it."""
 
-import sys
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, checked_values, signal_on
-
-_PACKAGE = str(Path(__file__).parents[1])
-
-
-class FileWarning(UserWarning):
-    """A file was read, but something in it was skipped or assumed."""
-
-
-def warn(message: str) -> None:
-    """Warn at the line of the user's own code."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, FileWarning, stacklevel=level)
 
 
 def listed(items: Sequence[object], most: int = 10) -> str:

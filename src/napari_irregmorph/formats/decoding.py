@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.formats.cloud import warn
+from napari_irregmorph.engine.notices import warn
 
 COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _MARKS = (

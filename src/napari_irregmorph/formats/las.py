@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.signal import Provenance
-from napari_irregmorph.formats.cloud import Cloud, flattened, warn
+from napari_irregmorph.formats.cloud import Cloud, flattened
 from napari_irregmorph.formats.crs import provenance_of
 
 _RECORD_HEADER = 54

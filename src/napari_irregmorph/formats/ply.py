@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.formats.cloud import Cloud, narrowed, unique_names, warn
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.formats.cloud import Cloud, narrowed, unique_names
 
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 PLY_TYPES = {

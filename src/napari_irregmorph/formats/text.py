@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.formats.cloud import Cloud, listed, warn
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.formats.cloud import Cloud, listed
 from napari_irregmorph.formats.decoding import read_text
 from napari_irregmorph.formats.dialect import COMMENTS, MISSING, SPACES, Dialect, sniff
 from napari_irregmorph.formats.naming import coordinate_columns, numbers_the_rows, pick

@@ -9,7 +9,7 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.operators.interpolants import nearest
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image, is_lazy
-from napari_irregmorph.engine.signals.signal import Provenance, Signal
+from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance
 from napari_irregmorph.plugin.extraction import (
     THIRD,
     from_layer,
@@ -49,7 +49,8 @@ def to_layer(
     Parameters
     ----------
     result
-        A `Signal` or an image.
+        A `Signal` or an image. A list of them, such as a scale-space, becomes one layer with
+        a slider.
     like
         The layer that the result came from. The new layer gets its transform, units and axis
         labels, and so lies exactly on it.
@@ -66,12 +67,41 @@ def to_layer(
         raise TypeError(
             f"like must be a Points, Image or Labels layer, not {checks.describe(like)}."
         )
-    if isinstance(result, Signal):
+    if isinstance(result, list) and result and isinstance(result[0], Signal | np.ndarray):
+        data, arguments, kind = _stack_data(result, like, name, grid)
+    elif isinstance(result, Signal):
         data, arguments, kind = points_data(result, like, name)
         options["features"] = arguments["features"] | dict(options.get("features", {}))
     else:
         data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
     return Layer.create(data, arguments | options, kind)
+
+
+def _stack_data(levels: list[Any], like: Any, name: str | None, grid: Grid | None) -> LayerData:
+    from napari.layers import Layer
+
+    if isinstance(levels[0], Signal):
+        coords = np.concatenate([level.coords for level in levels])
+        joined = Signal(coords, np.concatenate([level.values for level in levels]))
+        notes = notes_for(levels[0]) if like is None else map_notes(like)
+        _, arguments, kind = points_data(with_provenance(joined, levels[0]._provenance), None, name)
+        numbers = np.repeat(np.arange(len(levels)), list(map(len, levels)))
+        data = np.column_stack([numbers, coords - notes.get("origin", (0.0, 0.0))])
+        arguments |= {"scale": (1.0, y_sign(notes), 1.0), "metadata": {KEY: notes}}
+    else:
+        data = np.stack([as_image(level, "result") for level in levels])
+        first = Layer.create(*image_data(levels[0], like, name, grid))
+        plane, affine = Placement.of(first, {}).in_plane(()), np.eye(data.ndim + 1 - first.rgb)
+        affine[-3:-1, -3:-1], affine[-3:-1, -1] = plane.matrix, plane.offset
+        kept = ("name", "rgb", "metadata", "colormap", "contrast_limits")
+        arguments, kind = {key: getattr(first, key) for key in kept} | {"affine": affine}, "image"
+    count = data.shape[1] if kind == "points" else len(arguments["affine"]) - 1
+    own = (
+        {"units": ("pixel",) * 2, "axis_labels": ("y", "x")} if like is None else axes_like(like, 2)
+    )
+    arguments["units"] = (*["pixel"] * (count - 2), *own["units"])
+    arguments["axis_labels"] = ("scale", *["plane"] * (count - 3), *own["axis_labels"])
+    return data, arguments, kind
 
 
 def contrast_limits(values: Array) -> tuple[float, float]:

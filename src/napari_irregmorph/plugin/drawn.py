@@ -51,3 +51,27 @@ def element_code(shapes: Any, over: Any) -> Code:
         else:
             parts.append(call("irm.Polygon", tidy(vertices)))
     return Code(" | ".join(parts))
+
+
+def path_of(shapes: Any, over: Any) -> Floats:
+    """The vertices of the drawn line or path."""
+    kind, vertices = drawn_shapes(shapes, over)[-1]
+    if kind not in ("line", "path"):
+        raise ValueError(f"The shape in use is a {kind}; draw or select a line or a path.")
+    return vertices
+
+
+def regions_of(shapes: Any, over: Any) -> list[Floats]:
+    """All the shapes that have an area, as polygons."""
+    placement, polygons = Placement.of(shapes, notes_of(over)), []
+    for kind, data in zip(shapes.shape_type, shapes.data, strict=True):
+        vertices = placement.to_true(data)[:, -2:]
+        if kind == "ellipse":
+            turns = np.linspace(0, 2 * np.pi, 90, endpoint=False)
+            circle = np.column_stack([np.cos(turns), np.sin(turns)])
+            vertices = vertices.mean(axis=0) + circle @ np.diff(vertices[:3], axis=0) / 2
+        if kind not in ("line", "path"):
+            polygons.append(vertices)
+    if not polygons:
+        raise ValueError(f"Draw a polygon, rectangle or ellipse in {shapes.name!r} first.")
+    return polygons

@@ -10,6 +10,7 @@ from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.signals.grid import require_room
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance
+from napari_irregmorph.engine.signals.surface import Surface
 from napari_irregmorph.plugin.placement import Placement, notes_of
 
 THIRD = "third coordinate"
@@ -53,8 +54,13 @@ def value_choices(layer: Any) -> list[str]:
 
 
 def from_layer(
-    layer: Any, *, value: str | None = None, mask: Any = None, plane: Sequence[int] = ()
-) -> Signal:
+    layer: Any,
+    *,
+    value: str | None = None,
+    mask: Any = None,
+    plane: Sequence[int] = (),
+    surface: bool = False,
+) -> Any:
     """A napari Points, Image or Labels layer as a signal, in world units.
 
     The layer's transform is applied, and a map gets its true coordinates back.
@@ -72,13 +78,16 @@ def from_layer(
         For an image, a layer or array that is zero where there is no sample.
     plane
         For a stack, the indices of one plane.
+    surface
+        For an image with no holes, return its `Surface` instead.
     """
     if is_points(layer):
-        if mask is not None or len(plane):
-            raise ValueError("mask and plane apply to images, not to a Points layer.")
+        if mask is not None or len(plane) or surface:
+            raise ValueError("mask, plane and surface apply to images, not to a Points layer.")
+        signal: Any
         signal, value = _from_points(layer, value)
     elif is_raster(layer):
-        signal = _from_raster(layer, value, mask, tuple(plane))
+        signal = _from_raster(layer, value, mask, tuple(plane), surface)
     else:
         raise TypeError(
             f"layer must be a Points, Image or Labels layer, not {checks.describe(layer)}."
@@ -92,6 +101,9 @@ def from_layer(
         unit=notes.get("unit"),
         plane=tuple(plane),
     )
+    if surface:
+        signal._provenance = provenance
+        return signal
     return with_provenance(signal, provenance)
 
 
@@ -127,7 +139,9 @@ def check_mask(layer: Any, shape: tuple[int, ...]) -> None:
         raise ValueError(f"The mask has shape {shape}, which does not fit the image's {own}.")
 
 
-def _from_raster(layer: Any, value: str | None, mask: Any, plane: tuple[int, ...]) -> Signal:
+def _from_raster(
+    layer: Any, value: str | None, mask: Any, plane: tuple[int, ...], surface: bool
+) -> Signal | Surface:
     shape = raster_shape(layer)
     if len(plane) != len(shape) - 2 or not all(
         0 <= i < n for i, n in zip(plane, shape, strict=False)
@@ -147,4 +161,7 @@ def _from_raster(layer: Any, value: str | None, mask: Any, plane: tuple[int, ...
         check_mask(layer, tuple(mask.shape))
         mask = np.asarray(mask[(*plane[len(shape) - mask.ndim :], ...)])
     placement = Placement.of(layer).in_plane(plane)
+    if surface:
+        image = image if mask is None else np.where(np.nan_to_num(mask) != 0, image, np.nan)
+        return Surface.from_image(image, spacing=placement.matrix, origin=placement.offset)
     return Signal.from_image(image, spacing=placement.matrix, origin=placement.offset, mask=mask)

@@ -4,7 +4,7 @@ The widget runs the very lines that "Copy as Python" gives, so the two cannot di
 text enters them only through `literal`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -45,6 +45,11 @@ def call(function: str, *arguments: Any, **options: Any) -> Code:
     return Code(f"{function}({', '.join([*map(literal, arguments), *named])})")
 
 
+class Remembered(NamedTuple):
+    line: str
+    value: Any
+
+
 class Output(NamedTuple):
     role: str  # A re-run replaces the last output of the same role.
     layer: Code
@@ -59,6 +64,7 @@ class Script:
     steps: list[tuple[str, float]] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     variables: dict[str, Any] = field(default_factory=dict)
+    memo: list[Remembered] = field(default_factory=list)
     # For a job that is neither a run nor a preview: shows its result, and says what that is.
     finish: Callable[["Script"], str] | None = None
 
@@ -82,14 +88,23 @@ class Script:
         imports = [f"import {m} as {alias}" for alias, m in _MODULES.items() if f"{alias}." in used]
         return "\n".join([*imports, "", *lines, ""])
 
-    def compute(self) -> None:
-        """Run the steps. This touches no viewer, so any thread may do it."""
+    def compute(self, memo: Sequence[Remembered] = ()) -> None:
+        """Run the steps. This touches no viewer, so any thread may do it.
+
+        Those first steps that are the same as in ``memo`` take their values from there.
+        """
         self.variables |= {alias: import_module(name) for alias, name in _MODULES.items()}
         self.variables |= self.layers
         done, total = 0.0, sum(effort for _, effort in self.steps) or 1.0
-        for line, effort in self.steps:
-            with stage(done / total, (done + effort) / total):
-                exec(line, self.variables)
+        for number, (line, effort) in enumerate(self.steps):
+            variable = line.split(" = ")[0]
+            if number < len(memo) and memo[number].line == line:
+                self.variables[variable] = memo[number].value
+            else:
+                memo = ()
+                with stage(done / total, (done + effort) / total):
+                    exec(line, self.variables)
+            self.memo.append(Remembered(line, self.variables[variable]))
             done += effort
 
     def make_layers(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.plugin.display import contrast_limits
 from napari_irregmorph.plugin.extraction import (
+    CHANNELS,
     check_mask,
     from_layer,
     full_resolution,
@@ -31,6 +32,7 @@ class Survey(NamedTuple):
     value_range: float = 1.0
     has_holes: bool = False
     middle: tuple[float, float] = (0.0, 0.0)
+    lowest: float = 0.0  # Of an image's values.
     top: float = 0.0  # The y at the top of the screen.
 
 
@@ -60,7 +62,7 @@ class Source:
                 float(np.ptp(contrast_limits(signal.values))),
                 (high if self.is_map else low)[0],
             )
-            return Survey(signal.spacing, extent, span, True, tuple((low + high) / 2), top)
+            return Survey(signal.spacing, extent, span, True, tuple((low + high) / 2), top=top)
         placement = Placement.of(self.layer).in_plane(self.plane)
         pixel, patch = placement.pixel_size, self._central_patch()
         share = np.mean(~np.isnan(patch)) or 1.0
@@ -70,6 +72,7 @@ class Source:
             float(np.ptp(contrast_limits(patch))),
             bool(share < 1) or self.mask is not None,
             tuple(placement.to_true((np.array(raster_shape(self.layer)[-2:]) - 1) / 2)),
+            contrast_limits(patch)[0],
             placement.offset[0],
         )
 
@@ -85,10 +88,15 @@ class Source:
         check_mask(self.layer, tuple(full_resolution(self.mask).shape))
         return Script({"layer": self.layer, "mask": self.mask})
 
-    def read_signal(self, script: Script) -> Code:
+    def read_signal(self, script: Script, *, surface: bool = False) -> Code:
         mask = None if self.mask is None else Code("mask")
         reading = call(
-            "irm.from_layer", Code("layer"), value=self.value, mask=mask, plane=self.plane or None
+            "irm.from_layer",
+            Code("layer"),
+            value=self.value,
+            mask=mask,
+            plane=self.plane or None,
+            surface=surface or None,
         )
         return script.let("signal", reading)
 
@@ -118,9 +126,28 @@ class Source:
             )
         return image
 
+    def read_plane(self, script: Script) -> Code:
+        """The plane and the channel on show."""
+        index = [
+            *map(str, self.plane),
+            "...",
+            *([str(CHANNELS.index(self.value))] if self.value else []),
+        ]
+        data = "layer.data[0]" if self.layer.multiscale else "layer.data"
+        return script.let("image", f"np.asarray({data}[{', '.join(index)}])")
+
+    @property
+    def corner(self) -> Array:
+        """The true position of the first pixel of the plane on show."""
+        return Placement.of(self.layer).in_plane(self.plane).offset
+
     def restore_colours(self, script: Script, image: Code) -> None:
         if is_rgb(self.layer):
             script.let(image, f"np.moveaxis({image}, 0, -1)")
+
+    def axis_spacing(self, axes: int) -> tuple[float, ...]:
+        """The length of a step along each of the last axes."""
+        return tuple(np.linalg.norm(Placement.of(self.layer).matrix, axis=0)[-axes:].tolist())
 
     def spacing(self, step: int | None = None) -> Code | None:
         """The ``spacing`` argument for this image, or None if it needs none."""

@@ -80,8 +80,9 @@ def fill_parents(nodes: Floats, combine: np.ufunc) -> None:
         first //= 2
 
 
-def build_index(coords: Floats) -> Index:
-    order = hilbert_order(coords)
+def build_index(coords: Floats, *, in_order: bool = False) -> Index:
+    """With ``in_order``, the positions are along the curve already."""
+    order = np.arange(len(coords)) if in_order else hilbert_order(coords)
     leaves = -(-len(coords) // WIDTH)
     size = leaves * WIDTH
     boxes = np.empty((2 << max(leaves - 1, 0).bit_length(), 4))

@@ -34,6 +34,7 @@ OPERATORS = {
         Operator("Black top-hat", morphology.black_tophat),
         Operator("Gradient", morphology.gradient),
         Operator("Laplacian", morphology.laplacian),
+        Operator("Midrange", morphology.midrange),
         Operator("Alternating filter", morphology.alternating_sequential),
     )
 }

@@ -241,6 +241,19 @@ def gradient(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -
     return _with_element("gradient", work, 1, f, element, at, spacing)
 
 
+def midrange(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
+    """Smooth: the middle of the range of the values under the element.
+
+    It is ``(dilation(f) + erosion(f)) / 2``.
+    """
+
+    def work(medium: Medium, where: Target) -> Any:
+        dilated, eroded, _ = _both_ways(medium, where)
+        return medium.weighted_sum([(0.5, dilated), (0.5, eroded)])
+
+    return _with_element("midrange", work, 1, f, element, at, spacing)
+
+
 def laplacian(f: Any, element: Element, *, at: Any = None, spacing: Any = None) -> Any:
     """Mark bends: positive in pits and at the foot of edges, negative on peaks and their brow.
 

@@ -110,7 +110,19 @@ def weighted_sum(terms: Sequence[tuple[float, Cubics]]) -> Cubics:
 def maximum(one: Cubics, other: Cubics) -> Cubics:
     """The larger at each place, passing over gaps."""
     breaks, noise = _shared_breaks([one, other]), max(one.noise, other.noise)
-    lead = monotone(Cubics(breaks, one.on(breaks).terms - other.on(breaks).terms))
+    cuts = cut_at_zeros(Cubics(breaks, one.on(breaks).terms - other.on(breaks).terms), noise)
+    middles = (cuts[:-1] + cuts[1:]) / 2
+    heights = other.at(middles)
+    takes_one = (one.at(middles) >= heights - noise) | np.isnan(heights)
+    source = np.where(takes_one, one.piece_at(middles), -1 - other.piece_at(middles))
+    firsts = np.flatnonzero(np.diff(source, prepend=source[0] + 1))
+    chosen = np.where(takes_one, one.on(cuts).terms, other.on(cuts).terms)
+    return _joined(Cubics(np.append(cuts[firsts], cuts[-1]), chosen[:, firsts]), noise)
+
+
+def cut_at_zeros(f: Cubics, noise: float) -> Floats:
+    """Breaks between which it is monotone and keeps its sign."""
+    lead = monotone(f)
     first, last = lead.terms[0], horner(lead.terms, lead.widths)
     crosses = (np.minimum(first, last) < -noise) & (np.maximum(first, last) > noise)
     terms, low, high = lead.terms[:, crosses], np.zeros(crosses.sum()), lead.widths[crosses]
@@ -119,11 +131,10 @@ def maximum(one: Cubics, other: Cubics) -> Cubics:
         before = horner(terms, middle) * terms[0] > 0
         low, high = np.where(before, middle, low), np.where(before, high, middle)
     cuts = np.sort(np.concatenate([lead.breaks, lead.breaks[:-1][crosses] + low]))
-    cuts = _without_slivers(cuts, one.sliver)
-    middles = (cuts[:-1] + cuts[1:]) / 2
-    heights = other.at(middles)
-    takes_one = (one.at(middles) >= heights - noise) | np.isnan(heights)
-    source = np.where(takes_one, one.piece_at(middles), -1 - other.piece_at(middles))
-    firsts = np.flatnonzero(np.diff(source, prepend=source[0] + 1))
-    chosen = np.where(takes_one, one.on(cuts).terms, other.on(cuts).terms)
-    return _joined(Cubics(np.append(cuts[firsts], cuts[-1]), chosen[:, firsts]), noise)
+    return _without_slivers(cuts, f.sliver)
+
+
+def value_range(f: Cubics) -> tuple[float, float]:
+    f = monotone(f)
+    ends = np.append(f.terms[0], horner(f.terms, f.widths))
+    return float(np.fmin.reduce(ends)), float(np.fmax.reduce(ends))

@@ -53,8 +53,10 @@ class Grid:
 
         ``spacing`` defaults to the signal's own.
         """
+        if hasattr(signal, "_corners"):  # A Surface.
+            signal = signal._corners
         if not hasattr(signal, "coords"):
-            raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
+            raise TypeError(f"signal must be a Signal or a Surface, not {checks.describe(signal)}.")
         if not len(signal):
             raise ValueError("signal has no samples, so there is nothing for a grid to cover.")
         if spacing is None:

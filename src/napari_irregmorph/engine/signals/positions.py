@@ -62,6 +62,12 @@ class Positions:
         # Further digits would only be the rounding of the coordinates.
         return float(f"{spacing:.6g}")
 
+    def picked(self, in_order: Ints) -> "Positions":
+        """Some of the positions, given in Hilbert order, which spares their index the sorting."""
+        part = Positions(np.take(self.coords, in_order, axis=0), self.basis)
+        vars(part)["index"] = build_index(part.coords, in_order=True)
+        return part
+
     def same_as(self, other: "Positions") -> bool:
         return self is other or (len(self) == len(other) and self._same_coords(other))
 

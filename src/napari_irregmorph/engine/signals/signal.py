@@ -222,3 +222,20 @@ def merged(signal: Signal, combine: np.ufunc | None = None) -> Signal:
             values = values[np.lexsort((values, np.repeat(starts, counts)))]
             values = np.add.reduceat(values, starts) / counts
     return signal_on(Positions(signal.coords[order[starts]]), values)
+
+
+def in_curve_order(signal: Signal) -> tuple[Signal, Array]:
+    """The samples that have a value, in Hilbert order, and their indices.
+
+    Repeated passes are faster on these, because neighbours are close in memory.
+    """
+    order = signal._positions.index.groups.slot[: len(signal)]
+    order = order[~np.isnan(signal.values[order])]
+    return signal_on(signal._positions.picked(order), signal.values[order]), order
+
+
+def scattered_back(values: Array, order: Array, count: int) -> Floats:
+    """Undo `in_curve_order` for values."""
+    out = np.full(count, np.nan)
+    out[order] = values
+    return out

@@ -87,6 +87,11 @@ class Surface:
     def __repr__(self) -> str:
         return f"<Surface of {self._image.shape[0]:,} x {self._image.shape[1]:,} pixels>"
 
+    @property
+    def _corners(self) -> Signal:
+        corners = np.argwhere(np.ones((2, 2))) * (np.array(self._image.shape) - 1.0)
+        return self._as_signal(corners, self._read(corners))
+
     def _as_signal(self, points: Floats, values: Floats, **attributes: Array) -> Signal:
         basis = self._pixels.basis
         coords = pixel_coords(points[:, 0], points[:, 1], basis, self._pixels.origin)

@@ -15,7 +15,7 @@ from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.families import MATRIX, TENSOR, FamilyEditor
 from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
-from napari_irregmorph.plugin.widgets.outputs import OutputChooser
+from napari_irregmorph.plugin.widgets.outputs import SAMPLES, OutputChooser
 from napari_irregmorph.plugin.widgets.panel import Panel, plain_sentence
 
 _DRAG_PIXELS = 4
@@ -35,7 +35,8 @@ class AdaptiveWidget(Panel):
             "Negate, dilate and negate, instead of the adjoint. It can be read between samples.",
         )
         self.element = FamilyEditor(self.viewer, self.picker)
-        self.outputs = OutputChooser(self.picker, always_samples=True)
+        self.outputs = OutputChooser(self.picker)
+        self.outputs.treatment = SAMPLES
         self.draw = controls.tick(
             "draw", "Show the elements", "Outline some of them in a Shapes layer.", True
         )
@@ -47,7 +48,6 @@ class AdaptiveWidget(Panel):
             "Angle and coherence",
             "Add the direction of the edges, and how clear it is, to the outputs.",
         )
-        self._clicked = Script({})
         self.arrange(
             [
                 *self.operators.controls,
@@ -75,8 +75,7 @@ class AdaptiveWidget(Panel):
         self.outputs.set_defaults()
 
     def show_what_applies(self) -> None:
-        self.outputs.boundary.enabled = self.element.has_geometry
-        self.outputs.boundary.value &= self.element.has_geometry
+        self.outputs.allow(boundary=self.element.has_geometry)
         for part in (self.operators, self.element, self.outputs):
             part.show_what_applies()
         self.dual.visible = self.operators.operator.takes("dual")
@@ -152,33 +151,14 @@ class AdaptiveWidget(Panel):
         """Outline the element of the sample nearest to a position in the viewer."""
         try:
             source = self.picker.source()
-            script, last = self._element_script(source)[0], self._clicked
+            script = self._element_script(source)[0]
         except ValueError as error:
             self.say(plain_sentence(error), is_mistake=True)
             return
-        # The element is dear to make, so further clicks reuse it.
-        if (script.steps, script.layers) == (
-            last.steps,
-            last.layers,
-        ) and "element" in last.variables:
-            script = Script(script.layers, variables=dict(last.variables))
-        else:
-            self._clicked = script
         place = Placement.of(source.layer).to_true(source.layer.world_to_data(world))[-2:]
-        script.variables["outline"] = partial(_outline_near, place)
-        self.run_aside(
-            Script(
-                script.layers,
-                steps=[*script.steps, ("shapes = outline(element, signal, layer)", 1)],
-                variables=script.variables,
-                finish=self._show_outline,
-            )
-        )
-
-    def refresh(self, event: Any = None) -> None:
-        if getattr(event, "type", None) in ("data", "features", "scale"):
-            self._clicked = Script({})
-        super().refresh(event)
+        script.variables["outline"], script.finish = _outline_near, self._show_outline
+        script.let("shapes", call("outline", place, Code("element"), Code("signal"), Code("layer")))
+        self.run_aside(script)
 
     def _show_outline(self, script: Script) -> str:
         self.results.show_passing("outline", script.variables["shapes"])

@@ -37,6 +37,11 @@ def tick(name: str, text: str, tooltip: str, value: bool = False) -> Any:
     return CheckBox(name=name, text=text, tooltip=tooltip, value=value)
 
 
+def is_ticked(box: Any) -> bool:
+    """A box that does not apply, and so is hidden, counts as unticked."""
+    return bool(box.value) and not box.native.isHidden()
+
+
 def whole_number(name: str, label: str, tooltip: str, value: int, low: int, high: int) -> Any:
     return SpinBox(name=name, label=label, tooltip=tooltip, value=value, min=low, max=high)
 

@@ -76,6 +76,9 @@ class ElementEditor:
             "Its selected shapes, or else its last one, become the element, at the size drawn.",
             lambda layer: isinstance(layer, Shapes),
         )
+        self.volume = controls.tick(
+            "volume", "Across planes too", "Work through the last three axes, not plane by plane."
+        )
         self.picture = ElementPicture()
         self._settings = [
             self.shapes.box,
@@ -111,7 +114,13 @@ class ElementEditor:
             self._value_range = self._picker.survey.value_range
             controls.set_size(self.depth, self._value_range / 10)
 
-    def code(self) -> Code:
+    def offer_volume(self, allowed: bool) -> int:
+        """Show the choice to work in 3-D, which takes an endless parabola. Returns the axes."""
+        is_separable = self.kind.value == "Parabola" and not self.bounded.value
+        self.volume.visible = allowed and is_separable and self._picker.layer.ndim > 2
+        return 3 if controls.is_ticked(self.volume) else 2
+
+    def code(self, axes: int = 2) -> Code:
         kind, radius, depth = self.kind.value, self.radius.value, self.depth.value
         angle = math.radians(self.angle.value) or None
         short = controls.round_off(radius * self.aspect.value, 12)
@@ -137,8 +146,9 @@ class ElementEditor:
             case "Ball":
                 return call("irm.Ball", radius, height=depth)
             case "Parabola":
+                scale = controls.round_off(radius**2 / (2 * depth), 12)
                 return call(
-                    "irm.Parabola", controls.round_off(radius**2 / (2 * depth), 12), support=support
+                    "irm.Parabola", scale if axes == 2 else (scale,) * axes, support=support
                 )
             case "Cone":
                 return call("irm.Cone", controls.round_off(depth / radius, 12), support=support)

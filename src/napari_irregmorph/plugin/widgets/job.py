@@ -1,12 +1,14 @@
 """Running a script off the UI thread."""
 
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 from numba.core import event
 
+from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.running import progress
-from napari_irregmorph.plugin.script import Script
+from napari_irregmorph.plugin.script import Remembered, Script
 
 
 class Cancelled(Exception):
@@ -36,9 +38,10 @@ def is_compiling() -> bool:
 class Job:
     """A running script. It never calls into Qt, so it may outlive its widget; widgets poll it."""
 
-    def __init__(self, script: Script, is_preview: bool) -> None:
+    def __init__(self, script: Script, is_preview: bool, memo: Sequence[Remembered] = ()) -> None:
         self.script, self.is_preview = script, is_preview
-        self.fraction = 0.0
+        self.fraction, self._memo = 0.0, memo
+        self.notices: list[str] = []
         self.error: Exception | None = None
         self.cancelled = False
         self._thread = threading.Thread(target=self._work, daemon=True)
@@ -50,8 +53,8 @@ class Job:
 
     def _work(self) -> None:
         try:
-            with progress(self._advance):
-                self.script.compute()
+            with progress(self._advance), collected(self.notices):
+                self.script.compute(self._memo)
         except Exception as error:
             self.error = error
 

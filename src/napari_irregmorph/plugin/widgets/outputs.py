@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from magicgui.widgets import Container
 from napari.layers import Layer
@@ -15,13 +16,15 @@ from napari_irregmorph.plugin.widgets.pickers import SourcePicker
 
 # The code that applies the operator to data, given the options ``at`` and ``spacing``.
 Operate = Callable[..., Code]
+PIXELS, SAMPLES, SURFACE = "Pixels", "Samples", "Continuous surface"
 _PREVIEW_PIXELS = 700
 
 
 class OutputChooser:
-    def __init__(self, picker: SourcePicker, *, always_samples: bool = False) -> None:
-        """With ``always_samples`` an image is treated as points are, not as pixels."""
-        self._picker, self._always_samples = picker, always_samples
+    def __init__(self, picker: SourcePicker) -> None:
+        self._picker = picker
+        self.treatment = PIXELS  # Of an image.
+        self.axes = 2  # That the operator works along, on pixels.
         self.features: dict[str, Code] = {}  # To add to the points.
         self.samples = controls.tick(
             "samples", "Points", "The result at each of the input's samples.", True
@@ -62,7 +65,15 @@ class OutputChooser:
             "Largest gap",
             "Gaps wider than this, in world units, stay empty in the image.",
         )
-        self.controls = [self.row, self.thin, self.fill, self.pixel, self.max_gap]
+        self.finer = controls.whole_number(
+            "finer",
+            "Finer by",
+            "How many of the result's pixels span one of the input's.",
+            1,
+            1,
+            32,
+        )
+        self.controls = [self.row, self.thin, self.fill, self.finer, self.pixel, self.max_gap]
         self._had_holes = False
 
     def set_defaults(self) -> None:
@@ -76,24 +87,32 @@ class OutputChooser:
         layer, has_holes = self._picker.layer, self._picker.survey.has_holes
         if has_holes != self._had_holes:
             self.samples.value = self.fill.value = self._had_holes = has_holes
-        points, image = is_points(layer) or self._always_samples, self.image.value
+        points, image = is_points(layer) or self.treatment == SAMPLES, self.image.value
+        self.finer.visible = image and not is_points(layer) and self.treatment != PIXELS
         self.thin.visible = self.boundary.value
         self.fill.visible = image and has_holes and not points
         self.pixel.visible = image and is_points(layer)
         self.max_gap.visible = image and (points or (has_holes and self.fill.value))
-        if is_rgb(layer) and not self._always_samples:  # The image has all three channels.
+        if is_rgb(layer) and self.treatment == PIXELS:  # The image has all three channels.
             self._picker.value.visible = self.samples.value or self.boundary.value
 
-    def needs_signal(self, source: Source, preview: bool) -> bool:
-        return source.is_points or (not preview and (self.samples.value or self.boundary.value))
+    def allow(self, *, samples: bool = True, boundary: bool = True) -> None:
+        for box, allowed in ((self.samples, samples), (self.boundary, boundary)):
+            box.enabled, box.value = allowed, allowed and box.value
+
+    def read(self, script: Script, source: Source, preview: bool) -> None:
+        """Make ``signal``, if `write` is going to need it."""
+        makes_points = not preview and (self.samples.value or self.boundary.value)
+        if source.is_points or self.treatment != PIXELS or makes_points:
+            source.read_signal(script, surface=self.treatment == SURFACE)
 
     def write(
         self, script: Script, source: Source, operate: Operate, title: str, preview: bool
     ) -> None:
-        """Add the outputs. If `needs_signal`, the script must have read ``signal`` already."""
+        """Add the outputs. The script must `read` first."""
         name = f"{source.layer.name} {title}"
         samples, boundary = (box.value and not preview for box in (self.samples, self.boundary))
-        as_points = source.is_points or self._always_samples
+        as_points = source.is_points or self.treatment == SAMPLES
         if not (samples or boundary or self.image.value or preview):
             raise ValueError("Tick at least one output.")
         if samples or (as_points and not boundary):
@@ -108,6 +127,10 @@ class OutputChooser:
                 "image", call("irm.interpolate", between, grid, max_gap=self.max_gap.value), 2
             )
             script.show("image", image, f"{name} {'preview' if preview else 'image'}", grid)
+        elif self.treatment == SURFACE:
+            finer = None if preview or self.finer.value == 1 else self.write_grid(script, source)
+            image = script.let("image", operate(Code("signal"), at=finer), 1)
+            script.show("image", image, f"{name} {'preview' if preview else 'image'}", finer)
         elif preview or self.image.value:
             self._write_pixels(script, source, operate, name, preview)
         if samples:
@@ -116,9 +139,11 @@ class OutputChooser:
             script.show("boundary", Code("boundary"), f"{name} boundary")
 
     def write_grid(self, script: Script, source: Source, preview: bool = False) -> Code:
-        pixel = self.pixel.value if source.is_points else None
+        pixel: Any = self.pixel.value if source.is_points else None
         if preview and pixel:
             pixel = max(pixel, self._picker.survey.extent / _PREVIEW_PIXELS)
+        elif not (pixel or preview) and self.finer.value > 1:
+            pixel = tuple(side / self.finer.value for side in source.axis_spacing(2))
         return script.let("grid", call("irm.Grid.covering", Code("signal"), spacing=pixel))
 
     def _write_pixels(
@@ -126,7 +151,8 @@ class OutputChooser:
     ) -> None:
         step = source.preview_step if preview else None
         image, spacing = source.read_image(script, step), source.spacing(step)
-        script.let(image, operate(image, spacing=spacing), 1)
+        steps = spacing if self.axes == 2 or preview else source.axis_spacing(self.axes)
+        script.let(image, operate(image, spacing=steps), 1)
         if self.fill.value and self._picker.survey.has_holes:
             gap = self.max_gap.value * (step or 1)
             script.let(image, call("irm.interpolate", image, None, max_gap=gap, spacing=spacing), 1)

@@ -73,6 +73,7 @@ class Panel(QWidget):
         self._watched: list[Any] = []
         self._run_is_waiting = self._preview_is_stale = self._is_adjusting = False
         self._aside: Script | None = None
+        self._last_quick = Script({})  # Quick jobs in a row share their first steps.
         self._started = 0.0
         self._poller = QTimer(self)
         self._poller.setInterval(25)
@@ -100,7 +101,7 @@ class Panel(QWidget):
             if not c.native.isHidden() and c not in (self.live_preview, self.update_last)
         ]
         parts = [p for c in shown for p in (c if not hasattr(c, "value") else [c])]
-        values = {part.name: part.value for part in parts if part.name != "picture"}
+        values = {part.name: part.value for part in parts if part.name not in ("picture", "add")}
         return {name: str(v) if isinstance(v, Path) else v for name, v in values.items()}
 
     def arrange(self, settings: Sequence[Any], footer: QWidget | None = None) -> None:
@@ -129,8 +130,10 @@ class Panel(QWidget):
         layout = QVBoxLayout(self)
         layout.addWidget(scroller, 1)
         layout.addLayout(buttons)
-        for widget in filter(None, (self.progress_bar, self.status, footer)):
-            layout.addWidget(widget)
+        layout.addWidget(self.progress_bar)
+        layout.addWidget(self.status)
+        if footer is not None:
+            layout.addWidget(footer)
         self._connect_viewer()
         self._show_busy(False)
         self.refresh()
@@ -163,8 +166,13 @@ class Panel(QWidget):
 
         self.destroyed.connect(let_go)
 
-    def refresh(self, _: Any = None) -> None:
+    def refresh(self, event: Any = None) -> None:
         """Catch up with the viewer's layers and the controls."""
+        changed = getattr(
+            event, "value" if getattr(event, "type", "") == "removed" else "source", None
+        )
+        if changed in self._last_quick.layers.values():
+            self._last_quick = Script({})
         if self._is_adjusting:
             return
         self._is_adjusting = True
@@ -201,6 +209,10 @@ class Panel(QWidget):
         if not (self.has_preview and self.live_preview.value):
             self._drop_preview()
         elif layer is not None and layer is self.picker.layer:
+            self.preview_soon()
+
+    def preview_soon(self, _: Any = None) -> None:
+        if self.live_preview.value and self.picker.layer is not None:
             self._preview_is_stale = True
             self._poller.start()
 
@@ -261,18 +273,23 @@ class Panel(QWidget):
         self.cancel_button.setVisible(busy)
         self.progress_bar.setVisible(busy)
 
+    def _start(self, script: Script, is_quick: bool) -> None:
+        last, self._last_quick = self._last_quick, script if is_quick else Script({})
+        memo = last.memo if is_quick and last.layers == script.layers else []
+        self._jobs.append(Job(script, is_quick, memo))
+        self._started = time.perf_counter()
+
     def _poll(self) -> None:
         if self._jobs and self._jobs[0].finished:
             self._finish(self._jobs.pop())
         if not self._jobs and self._aside and not self._run_is_waiting:
-            self._jobs.append(Job(self._aside, is_preview=True))
-            self._aside, self._started = None, time.perf_counter()
+            self._start(self._aside, is_quick=True)
+            self._aside = None
         if not self._jobs and self.is_busy:
             preview = not self._run_is_waiting
             self._run_is_waiting = self._preview_is_stale = False
             if script := self._script(preview):
-                self._jobs.append(Job(script, preview))
-                self._started = time.perf_counter()
+                self._start(script, preview)
         if not self._jobs:
             if not self.is_busy:
                 self._poller.stop()
@@ -299,7 +316,8 @@ class Panel(QWidget):
                 self.say(job.script.finish(job.script))
             elif not job.is_preview:
                 made = self.present(job.script)
-                self.say(f"{made} in {time.perf_counter() - self._started:.1f} s.")
+                done = f"{made} in {time.perf_counter() - self._started:.1f} s."
+                self.say(" ".join([done, *job.notices[:1]]), is_mistake=bool(job.notices))
             elif job.script.layers["layer"] is self.picker.layer:
                 self.results.show_preview(job.script)
                 self.say("This is a preview; Run makes the result.")

@@ -90,7 +90,7 @@ def _share_contrast(layers: dict[str, Any]) -> None:
     image = layers.get("image")
     if isinstance(image, Image) and not image.rgb:
         for points in filter(is_points, layers.values()):
-            if len(points.data):
+            if len(points.data) and points.face_color_mode == "colormap":
                 points.face_contrast_limits = points.border_contrast_limits = tuple(
                     image.contrast_limits
                 )

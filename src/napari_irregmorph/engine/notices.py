@@ -1,0 +1,38 @@
+"""Warnings."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class Notice(UserWarning):
+    """There is a result, but something was skipped, assumed or left unfinished."""
+
+
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected(messages: list[str]) -> Iterator[None]:
+    """Put this thread's notices in a list instead. Python's own means are not thread-safe."""
+    token = _collector.set(messages)
+    try:
+        yield
+    finally:
+        _collector.reset(token)
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's own code."""
+    if (messages := _collector.get()) is not None:
+        messages.append(message)
+        return
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, Notice, stacklevel=level)

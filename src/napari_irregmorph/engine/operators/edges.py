@@ -1,0 +1,109 @@
+"""Edges as the zero crossings of the midrange's difference from a lomo signal."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.operators.binding import Bind
+from napari_irregmorph.engine.operators.dispatch import run
+from napari_irregmorph.engine.operators.envelope import DILATION, EROSION
+from napari_irregmorph.engine.operators.lomo import lomo
+from napari_irregmorph.engine.running import stage
+from napari_irregmorph.engine.signals import cubics
+from napari_irregmorph.engine.signals.images import values_of
+from napari_irregmorph.engine.signals.mesh import neighbour_pairs
+from napari_irregmorph.engine.signals.profile import Profile
+from napari_irregmorph.engine.signals.signal import Signal, present
+
+_STRONG = 0.1  # Of the values' range.
+_NOISE = 1e-4  # Likewise: what the lomo filter may have left.
+
+
+def lomo_edges(
+    f: Any, radius: float, *, threshold: float | None = None, spacing: Any = None
+) -> Array:
+    """Find the edges at one scale: True at the samples, or pixels, that lie on one.
+
+    ``f`` is filtered by `lomo` first. An edge is where the midrange crosses it, from above at
+    the foot of a step to below at its brow. For a `Profile`, the result is the edges' x.
+
+    Parameters
+    ----------
+    threshold
+        The least change of value within ``radius``. The default is a tenth of the values' range.
+    """
+    least = None if threshold is None else checks.not_negative("threshold", threshold)
+    with stage(0, 1):
+        with stage(0, 0.8):
+            root = lomo(f, radius, spacing=spacing)
+
+        def job(data: Any, bind: Bind) -> Array:
+            medium = bind(data, Disk(radius))
+            high, low = (medium.apply(data, how, None) for how in (DILATION, EROSION))
+            bend = medium.weighted_sum([(0.5, high), (0.5, low), (-1, data)])
+            rise = medium.weighted_sum([(1, high), (-1, low)])
+            if isinstance(data, Profile):
+                return _on_profile(data, bend, rise, least)
+            values = values_of(data)
+            span = np.nanmax(values) - np.nanmin(values) if (values == values).any() else 0.0
+            marks = _crossings(
+                *_pairs(data, radius), values.ravel(), values_of(bend).ravel(), _NOISE * span
+            )
+            return marks.reshape(values.shape) & (
+                values_of(rise) >= (_STRONG * span if least is None else least)
+            )
+
+        with stage(0.8, 1):
+            return run(job, root, None, spacing)
+
+
+def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:
+    """Pixels that share a side, or samples that are neighbours within ``radius``."""
+    if not isinstance(data, Signal):
+        number = np.arange(data.size).reshape(data.shape)
+        return np.append(number[:, :-1], number[:-1]), np.append(number[:, 1:], number[1:])
+    order, starts = present(data)._positions.runs()
+    samples = np.flatnonzero(~np.isnan(data.values))[order]
+    if len(starts) < 2:
+        return starts[:0], starts[:0]
+    # The highest sample at a position stands for it, whatever their order.
+    ranked = samples[
+        np.lexsort((-data.values[samples], np.repeat(starts, np.diff(starts, append=len(order)))))
+    ]
+    first, second = (ranked[starts[end]] for end in neighbour_pairs(data.coords[ranked[starts]]))
+    near = np.hypot(*(data.coords[first] - data.coords[second]).T) <= radius * (1 + 1e-9)
+    return first[near], second[near]
+
+
+def _crossings(first: Ints, second: Ints, values: Floats, bend: Floats, noise: float) -> Bools:
+    is_rising = values[first] < values[second]
+    foot, brow = np.where(is_rising, first, second), np.where(is_rising, second, first)
+    is_step = values[brow] - values[foot] > noise
+    foot, brow = foot[is_step], brow[is_step]
+    marks, has_foot, has_brow = np.zeros((3, len(values)), bool)
+    has_foot[brow[bend[foot] > noise]] = has_brow[foot[bend[brow] < -noise]] = True
+    crosses = (bend[foot] > noise) & (bend[brow] < -noise)
+    marks[np.where(bend[foot] < -bend[brow] - noise, foot, brow)[crosses]] = True
+    return marks | (has_foot & has_brow & (np.abs(bend) <= noise))
+
+
+def _on_profile(profile: Profile, bend: Profile, rise: Profile, least: float | None) -> Floats:
+    span = float(np.ptp(cubics.value_range(profile._cubics)))
+    cuts = cubics.cut_at_zeros(bend._cubics, bend._cubics.noise)
+    heights = bend._cubics.at((cuts[:-1] + cuts[1:]) / 2)
+    clear = np.flatnonzero(np.abs(heights) > _NOISE * span)
+    before, after = clear[:-1], clear[1:]
+    start, stop = cuts[before + 1], cuts[after]
+    slope = profile._cubics.at((stop + cuts[after + 1]) / 2) - profile._cubics.at(
+        (cuts[before] + start) / 2
+    )
+    places = ((start + stop) / 2)[
+        (heights[before] * heights[after] < 0) & (slope * heights[before] > 0)
+    ]
+    return (
+        profile._start
+        + places[rise._cubics.at(places) >= (_STRONG * span if least is None else least)]
+    )

@@ -1,0 +1,220 @@
+"""Size distributions: how much volume openings, or closings, remove at each size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.operators.levelling import levelled, levelled_profile
+from napari_irregmorph.engine.operators.morphology import closing, opening
+from napari_irregmorph.engine.running import silently, stage, step
+from napari_irregmorph.engine.signals.areas import sample_areas
+from napari_irregmorph.engine.signals.images import (
+    one_signal,
+    refuse_spacing,
+    shaped_like,
+    values_of,
+)
+from napari_irregmorph.engine.signals.positions import PixelPositions
+from napari_irregmorph.engine.signals.profile import Profile
+from napari_irregmorph.engine.signals.signal import (
+    Signal,
+    in_curve_order,
+    scattered_back,
+    signal_on,
+    with_provenance,
+    with_values,
+)
+from napari_irregmorph.engine.signals.surface import Surface
+
+_FILTERS = {"opening": opening, "closing": closing}
+
+
+@dataclass(frozen=True, eq=False)
+class Granulometry:
+    """A size distribution.
+
+    Attributes
+    ----------
+    radii
+        In rising order.
+    volume
+        Under the filtered signal, at each radius.
+    cumulative
+        The share of the change in volume up to each radius: 0 at the first, and 1 at the last.
+    local_size
+        A signal or image like the input, with the diameter at which each place changes most;
+        NaN where it never does. None for a `Profile`.
+    """
+
+    radii: Floats
+    volume: Floats
+    cumulative: Floats
+    local_size: Any
+
+    @property
+    def spectrum(self) -> Floats:
+        """The pattern spectrum: the share that goes between each radius and the next."""
+        return np.diff(self.cumulative)
+
+    def percentile(self, per_cent: Any) -> Any:
+        """The diameter below which so many per cent of the volume lie: D50 is ``percentile(50)``."""
+        share = checks.floats("per_cent", per_cent) / 100
+        if not ((share >= 0) & (share <= 1)).all():
+            raise ValueError(f"per_cent must be from 0 to 100, not {checks.describe(per_cent)}.")
+        after = np.searchsorted(self.cumulative, np.maximum(share, 1e-300))
+        along = (share - self.cumulative[after - 1]) / self.spectrum[after - 1]
+        return (2 * (self.radii[after - 1] + along * np.diff(self.radii)[after - 1]))[()]
+
+
+def granulometry(
+    f: Any,
+    radii: Any,
+    *,
+    kind: str = "opening",
+    base: Any = None,
+    region: Any = None,
+    spacing: Any = None,
+) -> Granulometry:
+    """Measure how the volume of peaks, or of pits, is spread over their widths.
+
+    Parameters
+    ----------
+    f
+        A `Signal`, whose samples are weighted by the area that each stands for, a 2-D image,
+        a `Profile` or a `Surface`.
+    radii
+        Of the disks, in any order. Start with 0 to count all that is smaller than the next.
+    kind
+        ``"opening"`` measures peaks, and ``"closing"`` pits.
+    base
+        What to subtract first: ``"plane"`` for the best-fitting plane, or a radius, larger than
+        any grain's, for an uneven base.
+    region
+        Where volumes are summed: a boolean for each sample or pixel, a polygon's (y, x) vertices,
+        or a list of polygons. For a `Profile`, (start, stop). The filters still see all of ``f``.
+
+    Examples
+    --------
+    >>> y, x = np.mgrid[-20:21, -20:21]
+    >>> granulometry(np.hypot(y, x) <= 10, [0, 5, 10, 10.5, 15]).cumulative
+    array([0., 0., 0., 1., 1.])
+    """
+    sizes = np.unique(checks.radii("radii", radii))
+    if len(sizes) < 2:
+        raise ValueError(f"radii must hold at least two different sizes, not {sizes.tolist()}.")
+    sieve = _FILTERS[checks.one_of("kind", kind, _FILTERS)]
+    if base is not None:
+        base = (
+            checks.one_of("base", base, ("plane",))
+            if isinstance(base, str)
+            else checks.positive("base", base)
+        )
+    sign = -1.0 if kind == "opening" else 1.0
+    with stage(0, 1):
+        if isinstance(f, Profile):
+            refuse_spacing(spacing)
+            return _of_profile(levelled_profile(f, base, sieve), sizes, sieve, sign, region)
+        return _of_samples(f, sizes, sieve, sign, base, region, spacing)
+
+
+def _of_profile(f: Profile, sizes: Floats, sieve: Any, sign: float, region: Any) -> Granulometry:
+    ends = f.domain if region is None else checks.pair("region", region, checks.finite)
+    if min(ends[1], f.domain[1]) <= max(ends[0], f.domain[0]):
+        raise ValueError(f"region {ends} is empty: the profile runs over {f.domain}.")
+    volume = np.empty(len(sizes))
+    for number, radius in enumerate(sizes):
+        with step(number, len(sizes)):
+            volume[number] = (sieve(f, Disk(radius)) if radius else f).integral(*ends)
+    return _distribution(
+        sizes, volume, sign * (volume - volume[0]), f._cubics.noise * (ends[1] - ends[0]), None
+    )
+
+
+def _of_samples(
+    f: Any, sizes: Floats, sieve: Any, sign: float, base: Any, region: Any, spacing: Any
+) -> Granulometry:
+    if isinstance(f, Surface):
+        refuse_spacing(spacing)
+        whole = signal_on(f._pixels, f._image.ravel())
+    else:
+        whole = one_signal("f", f, spacing)
+    counted = _inside(region, whole) & ~np.isnan(whole.values)
+    if not counted.any():
+        raise ValueError(
+            "f has no samples." if region is None else "region is empty: no sample lies in it."
+        )
+    pixels, options = whole._positions, {}
+    with stage(0, 0.15):
+        if isinstance(pixels, PixelPositions):
+            order, areas = np.arange(len(whole)), np.full(len(whole), pixels.spacing**2)
+            data: Any = shaped_like(levelled(whole, areas, base, sieve).values, whole)
+            if isinstance(f, Surface):
+                data = Surface.from_image(data, spacing=pixels.basis)
+            else:
+                options["spacing"] = pixels.basis
+        else:
+            samples, order = in_curve_order(whole)
+            with silently():
+                areas = sample_areas(samples._positions)
+            data = levelled(samples, areas, base, sieve)
+    unfiltered = data._image if isinstance(data, Surface) else values_of(data)
+    picked = slice(None) if counted[order].all() else np.flatnonzero(counted[order])
+    areas, last = areas[picked], None
+    drops, largest, width = [], np.zeros(len(areas)), np.full(len(areas), np.nan)
+    with stage(0.15, 1):
+        for number, radius in enumerate(sizes):
+            with step(number, len(sizes)):
+                level = values_of(sieve(data, Disk(radius), **options)) if radius else unfiltered
+            level = level.ravel()[picked]
+            if last is None:
+                start = (level * areas).sum()
+            else:
+                drop = level - last if sign > 0 else last - level
+                np.putmask(width, drop > largest, radius + sizes[number - 1])
+                np.maximum(largest, drop, out=largest)
+                drops.append(np.einsum("i,i", drop, areas))
+            last = level
+    values = scattered_back(width, order[picked], len(whole))
+    local = shaped_like(values, whole)
+    if isinstance(f, Signal):
+        local = with_provenance(with_values(f, values), f._provenance._replace(label="local size"))
+    change = np.append(0, np.cumsum(drops))
+    noise = 1e-13 * np.nanmax(np.abs(whole.values)) * areas.sum()
+    return _distribution(sizes, start + sign * change, change, noise, local)
+
+
+def _distribution(
+    sizes: Floats, volume: Floats, change: Floats, noise: float, local: Any
+) -> Granulometry:
+    if not change[-1] > noise:
+        raise ValueError(
+            f"the volume is the same at radius {sizes[0]:g} as at {sizes[-1]:g}, so there is no "
+            "size distribution: the signal is flat at those sizes. Try other radii."
+        )
+    # On samples a larger disk now and then removes less, but a distribution cannot fall.
+    cumulative = np.clip(np.maximum.accumulate(change) / change[-1], 0, 1) + 0.0
+    return Granulometry(frozen(sizes), frozen(volume), frozen(cumulative), local)
+
+
+def _inside(region: Any, signal: Signal) -> Bools:
+    from skimage.measure import points_in_poly
+
+    if region is None:
+        return np.ones(len(signal), bool)
+    first = np.asarray(region[0] if len(region) else np.empty((0, 2)))
+    if first.dtype == bool:
+        mask: Array = np.asarray(region)
+        if mask.shape != shaped_like(signal.values, signal).shape:
+            raise ValueError(f"region has shape {mask.shape}; give one boolean for each sample.")
+        return mask.ravel()
+    inside = np.zeros(len(signal), bool)
+    for polygon in region if first.ndim == 2 else [region]:
+        vertices = checks.coordinates("region", polygon)
+        if len(vertices) < 3:
+            raise ValueError(f"region must have three or more vertices, not {len(vertices)}.")
+        inside |= points_in_poly(signal.coords - vertices[0], vertices - vertices[0])
+    return inside

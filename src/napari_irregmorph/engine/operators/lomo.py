@@ -1,0 +1,257 @@
+"""The locally monotonic filter and its scale-space (Bosworth and Acton).
+
+These take a `Signal`, an image or a `Profile`, and a disk's ``radius`` in data units.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.binding import Bind
+from napari_irregmorph.engine.operators.dispatch import run
+from napari_irregmorph.engine.operators.morphology import (
+    CLOSING,
+    OPENING,
+    alternating_sequential,
+    closing,
+    opening,
+    two_passes,
+)
+from napari_irregmorph.engine.operators.revisiting import Part, parts_near
+from napari_irregmorph.engine.running import report, silently, stage, step
+from napari_irregmorph.engine.signals import cubics
+from napari_irregmorph.engine.signals.images import as_image, refilled, values_of
+from napari_irregmorph.engine.signals.profile import Profile, profile_of
+from napari_irregmorph.engine.signals.signal import Signal, in_curve_order, scattered_back
+from napari_irregmorph.engine.signals.surface import Surface
+
+TOLERANCE = 1e-5
+KINDS = ("lomo", "open-close", "close-open")
+
+
+def lomo(
+    f: Any,
+    radius: float,
+    *,
+    variant: int = 1,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = 200,
+    spacing: Any = None,
+) -> Any:
+    """Remove peaks and pits narrower than a disk, with no bias towards either.
+
+    Parameters
+    ----------
+    variant
+        What is averaged in each pass: 1, the opening and the closing; 2, open-close and
+        close-open; 3, open-close-open and close-open-close.
+    tolerance
+        It stops when a pass would move no value by more than this share of their range.
+    max_iterations
+        Or after this many passes, with a warning.
+
+    Examples
+    --------
+    >>> lomo(np.array([[0, 0, 0, 9, 0, 0, 0, 5, 5, 5]]), 1, variant=2)
+    array([[0., 0., 0., 0., 0., 0., 0., 5., 5., 5.]])
+    """
+    _refuse_surface(f)
+    disk, limit = (
+        Disk(checks.positive("radius", radius)),
+        checks.whole("max_iterations", max_iterations),
+    )
+    share = checks.not_negative("tolerance", tolerance)
+    if isinstance(variant, bool) or variant not in (1, 2, 3):
+        raise ValueError(f"variant must be 1, 2 or 3, not {checks.describe(variant)}.")
+    one_pass, reach = partial(_one_pass, disk, int(variant)), 2 * variant * radius
+
+    def job(data: Any, bind: Bind) -> Any:
+        if isinstance(data, Profile):
+            result, settled = _settled_profile(data, one_pass, share, limit)
+        elif isinstance(data, Signal):
+            samples, order = in_curve_order(data)
+            values, settled = _settled(samples, bind, one_pass, reach, share, limit)
+            result = refilled(data, scattered_back(values, order, len(data)))
+        else:
+            result, settled = _settled(data.astype(float), bind, one_pass, reach, share, limit)
+        if not settled:
+            warn(f"lomo had not converged after max_iterations={limit}; raise that, or tolerance.")
+        return result
+
+    return run(job, f, None, spacing, label="lomo")
+
+
+def _refuse_surface(f: Any) -> None:
+    if isinstance(f, Surface):
+        raise TypeError(
+            "f must be a Signal, an image or a Profile; pass a Surface's image instead."
+        )
+
+
+def _one_pass(disk: Disk, variant: int, data: Any, bind: Bind) -> Any:
+    ends = []
+    for order in ((OPENING, CLOSING), (CLOSING, OPENING)):
+        result = data
+        for turn in range(variant):
+            with silently():
+                result = two_passes(bind(result, disk), order[turn % 2])
+        ends.append((0.5, result))
+    return bind(data, disk).weighted_sum(ends)
+
+
+def _span(values: Array) -> float:
+    return max(
+        float(
+            np.fmax.reduce(values, None, initial=-np.inf)
+            - np.fmin.reduce(values, None, initial=np.inf)
+        ),
+        0.0,
+    )
+
+
+def _settled(
+    data: Any,
+    bind: Bind,
+    one_pass: Callable[[Any, Bind], Any],
+    reach: float,
+    share: float,
+    limit: int,
+) -> tuple[Array, bool]:
+    values = values_of(data).copy()
+    wanted, first_span = values.copy(), _span(values)
+    parts = [Part(data, bind, ..., ...)]
+    for turn in range(limit + 1):
+        for part in parts:
+            wanted[part.place] = values_of(one_pass(part.data, part.bind))[part.sound]
+        moves, span = np.abs(wanted - values), _span(values)
+        if 0 < span <= share * first_span:  # All that is left is dying away.
+            return np.where(np.isnan(values), np.nan, np.nanmin(values) + span / 2), True
+        largest = np.fmax.reduce(moves, None, initial=0.0)
+        if largest <= share * span or turn == limit:
+            break
+        # After the first pass, moves well within the tolerance wait, so ever less is revisited.
+        changed: Bools = moves > (share * span / 2 if turn else 0)
+        values = np.where(changed, wanted, values)
+        with silently():
+            parts = parts_near(refilled(data, values), bind, changed, reach)
+        report(max(np.log(largest / span) / np.log(share), 0) if 0 < share < 1 else turn / limit)
+    return values, bool(largest <= share * span)
+
+
+def _settled_profile(
+    profile: Profile, one_pass: Callable[[Any, Bind], Any], share: float, limit: int
+) -> tuple[Profile, bool]:
+    first_span = np.ptp(cubics.value_range(profile._cubics))
+    for turn in range(limit + 1):
+        low, high = cubics.value_range(profile._cubics)
+        if high - low <= share * first_span:
+            level = cubics.Cubics(
+                profile._cubics.breaks[[0, -1]], np.array([[(low + high) / 2], [0], [0], [0]])
+            )
+            return profile_of(level, profile._start), True
+        following = one_pass(profile, Bind())
+        if _apart(following, profile) <= share * (high - low):
+            return profile, True
+        profile = following if turn < limit else profile
+        report(turn / (turn + 8))
+    return profile, False
+
+
+def _apart(one: Any, other: Any) -> Any:
+    """The largest difference."""
+    if isinstance(one, Profile):
+        return np.abs(
+            cubics.value_range(cubics.weighted_sum([(1, one._cubics), (-1, other._cubics)]))
+        ).max()
+    return np.fmax.reduce(np.abs(values_of(one) - values_of(other)), None, initial=0.0)
+
+
+def _filtered(f: Any, radius: float, tolerance: float, spacing: Any) -> tuple[Any, Any, Any, float]:
+    """``f`` in floats, its opening, its closing, and the difference that counts as none."""
+    _refuse_surface(f)
+    f = f if isinstance(f, Signal | Profile) else np.asarray(as_image(f), float)
+    disk = Disk(checks.positive("radius", radius))
+    values = np.array(cubics.value_range(f._cubics)) if isinstance(f, Profile) else values_of(f)
+    slack = checks.not_negative("tolerance", tolerance) * _span(values)
+    slack += 1e-14 * np.fmax.reduce(np.abs(values), None, initial=0.0)
+    with stage(0, 1):
+        with step(0, 2):
+            opened = opening(f, disk, spacing=spacing)
+        with step(1, 2):
+            return f, opened, closing(f, disk, spacing=spacing), slack
+
+
+def is_lomo(
+    f: Any,
+    radius: float,
+    *,
+    strict: bool = False,
+    tolerance: float = 10 * TOLERANCE,
+    spacing: Any = None,
+) -> bool:
+    """Whether the lomo filter leaves ``f`` as it is, to a share ``tolerance`` of its range.
+
+    With ``strict``, whether both the opening and the closing do, which rules out saddles.
+    """
+    f, opened, closed, slack = _filtered(f, radius, tolerance, spacing)
+    if strict:
+        return bool(max(_apart(opened, f), _apart(closed, f)) <= slack)
+    if isinstance(f, Profile):
+        mean = profile_of(
+            cubics.weighted_sum([(0.5, opened._cubics), (0.5, closed._cubics)]), f._start
+        )
+        return bool(_apart(mean, f) <= slack)
+    return bool(_apart((values_of(opened) + values_of(closed)) / 2, f) <= slack)
+
+
+def saddle_regions(
+    f: Any, radius: float, *, tolerance: float = 10 * TOLERANCE, spacing: Any = None
+) -> Bools:
+    """True at the samples, or pixels, that both the opening and the closing move.
+
+    In a result of `lomo`, these are the saddles. ``tolerance`` is as for `is_lomo`.
+    """
+    if isinstance(f, Profile):
+        raise TypeError("f must be a Signal or an image; a Profile has no saddles.")
+    f, opened, closed, slack = _filtered(f, radius, tolerance, spacing)
+    return np.minimum(values_of(f) - values_of(opened), values_of(closed) - values_of(f)) > slack
+
+
+def lomo_scale_space(
+    f: Any, radii: Any, *, kind: str = "lomo", spacing: Any = None, **options: Any
+) -> list[Any]:
+    """Ever coarser versions of ``f``, one for each radius, each made from the one before.
+
+    Parameters
+    ----------
+    radii
+        In rising order. A first radius of 0 gives ``f`` itself.
+    kind
+        ``"lomo"``, or to compare, the alternating filters ``"open-close"`` and ``"close-open"``.
+    options
+        For `lomo`.
+    """
+    _refuse_surface(f)
+    sizes, levels = checks.radii("radii", radii), []
+    if (np.diff(sizes) <= 0).any():
+        raise ValueError(
+            f"radii must rise, with no repeats, not {checks.describe(sizes.tolist())}."
+        )
+    if checks.one_of("kind", kind, KINDS) != "lomo" and options:
+        raise ValueError(f"{next(iter(options))} applies only to kind='lomo'.")
+    first = "opening" if kind == "open-close" else "closing"
+    with stage(0, 1):
+        for number, radius in enumerate(sizes):
+            with step(number, len(sizes)):
+                if radius and kind == "lomo":
+                    f = lomo(f, radius, spacing=spacing, **options)
+                elif radius:
+                    f = alternating_sequential(f, [Disk(radius)], first=first, spacing=spacing)
+            levels.append(f)
+    return levels

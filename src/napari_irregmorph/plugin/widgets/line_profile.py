@@ -1,0 +1,190 @@
+"""The Line Profile widget."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import PushButton
+from napari.layers import Shapes
+
+from napari_irregmorph.plugin.drawn import path_of
+from napari_irregmorph.plugin.extraction import is_points
+from napari_irregmorph.plugin.placement import notes_of, y_sign
+from napari_irregmorph.plugin.script import Code, Script, call
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
+from napari_irregmorph.plugin.widgets.panel import Panel
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker
+from napari_irregmorph.plugin.widgets.plot import Plot, Series, with_unit
+
+
+class LineProfileWidget(Panel):
+    """Discrete and sampling-free morphology along a line, side by side."""
+
+    has_preview = True
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.lines = LayerPicker(
+            "line",
+            "Line",
+            "A Shapes layer. Its selected line or path, or else its last one, is used.",
+            lambda layer: (
+                isinstance(layer, Shapes) and {"line", "path"} >= set(layer.shape_type[-1:])
+            ),
+        )
+        self.add_button = PushButton(
+            name="add",
+            text="Add a line to drag",
+            tooltip="Add a Shapes layer with a line across the data.",
+        )
+        self.add_button.clicked.connect(self.add_line)
+        self.strip = controls.size(
+            "strip", "Strip width", "The samples within this strip around the line are used."
+        )
+        self.smoothing = controls.number(
+            "smoothing",
+            "Smoothing",
+            "The length, in sample spacings, to smooth the spline over.",
+            0,
+            0,
+            100,
+            0.5,
+        )
+        self.operators = OperatorChooser("closing")
+        self.radius = controls.SizeSlider(
+            "radius", "Radius", "Half the element's length, in world units."
+        )
+        self.plot = Plot(self.viewer)
+        self._followed: Any = None
+        self._plotted: Any = None
+        self.arrange(
+            [
+                self.lines.box,
+                self.add_button,
+                self.strip,
+                self.smoothing,
+                *self.operators.controls,
+                self.radius,
+            ],
+            self.plot,
+        )
+
+    @property
+    def _on_samples(self) -> bool:
+        return is_points(self.picker.layer) or self.picker.survey.has_holes
+
+    def set_defaults(self) -> None:
+        survey, unit = self.picker.survey, self.picker.unit
+        self.radius.fit(2.5 * survey.spacing, survey.spacing / 4, survey.extent / 8, unit)
+        controls.set_size(self.strip, 2 * survey.spacing, unit)
+        self.preview_soon()
+
+    def show_what_applies(self) -> None:
+        self.lines.follow(self.viewer.layers)
+        self.operators.show_what_applies()
+        self.lines.box.visible, self.add_button.visible = (
+            self.lines.has_layers,
+            not self.lines.has_layers,
+        )
+        self.strip.visible = self._on_samples
+        if self.lines.layer is not self._followed:
+            for layer, change in ((self._followed, "disconnect"), (self.lines.layer, "connect")):
+                for name in ("data", "highlight") if layer is not None else ():
+                    getattr(getattr(layer.events, name), change)(self._line_moved)
+            self._followed, self._plotted = self.lines.layer, None
+            self.preview_soon()
+
+    def _line_moved(self, _: Any = None) -> None:
+        shapes = self.lines.layer
+        state = shapes and (sorted(shapes.selected_data), [data.tobytes() for data in shapes.data])
+        if state != self._plotted and self.isVisible():
+            self._plotted = state
+            self.preview_soon()
+
+    def _default_path(self) -> Any:
+        survey = self.picker.survey
+        half = min(survey.extent / 4, 60 * survey.spacing)
+        return np.add(survey.middle, [(0, -half), (0, half)])
+
+    def add_line(self) -> None:
+        if self.picker.layer is None:
+            self.say("Open a file, or File > Open Sample, first.", is_mistake=True)
+            return
+        notes = notes_of(self.picker.layer)
+        ends = (self._default_path() - notes.get("origin", (0.0, 0.0))) * (y_sign(notes), 1)
+        width, units = self.picker.survey.extent / 250, self.picker.layer.units[-2:]
+        shapes = self.viewer.add_shapes(
+            [ends],
+            shape_type="line",
+            name="profile line",
+            edge_color="#ff5a1f",
+            edge_width=width,
+            units=units,
+        )
+        shapes.mode, shapes.selected_data = "direct", {0}
+
+    def write_script(self, source: Source, preview: bool) -> Script:
+        script, operator = source.new_script(), self.operators.operator
+        path = (
+            self._default_path()
+            if self.lines.layer is None
+            else path_of(self.lines.layer, source.layer)
+        )
+        signal = source.read_signal(script, surface=not self._on_samples)
+        width = self.strip.value if self._on_samples else None
+        line = script.let("line", call("irm.samples_along", signal, path, width=width), 1)
+        x = script.let("x", f"{line}.attributes['distance']")
+        penalty = controls.round_off(self.smoothing.value**4 * self.picker.survey.spacing**3, 6)
+        script.let(
+            "profile",
+            call("irm.Profile.from_samples", Code("line.values"), x=x, smoothing=penalty or None),
+        )
+        script.let("element", call("irm.Disk", self.radius.value))
+        script.let("continuous", self.operators.code(Code("profile")), 1)
+        script.let(
+            "discrete", self.operators.code(Code("irm.Signal.from_xyz(x, 0 * x, line.values)")), 1
+        )
+        features = {"discrete": Code("discrete.values"), "sampling-free": Code("continuous(x)")}
+        script.show("points", line, f"{source.layer.name} profile", features=features)
+        script.record = {
+            "operator": operator.name,
+            "parameters": self.settings() | {"path": path.tolist()},
+        }
+        script.finish = self._draw if preview else None
+        return script
+
+    def present(self, script: Script) -> str:
+        self._draw(script)
+        return super().present(script)
+
+    def _draw(self, script: Script) -> str:
+        found = script.variables
+        x, continuous = found["x"], found["continuous"]
+        dense = np.union1d(np.linspace(x[0], x[-1], 1500), continuous.breaks[:5000])
+        dots = {"linestyle": "none", "markersize": 3.5 if len(x) < 200 else 1.5}
+        self.plot.show_series(
+            [
+                Series(
+                    "samples", x, found["line"].values, {"marker": ".", "color": "#8d99a6", **dots}
+                ),
+                Series(
+                    "spline", dense, found["profile"](dense), {"color": "#8d99a6", "linewidth": 0.8}
+                ),
+                Series(
+                    "discrete",
+                    x,
+                    found["discrete"].values,
+                    {"marker": "o", "fillstyle": "none", "color": "#3d9be9", **dots},
+                ),
+                Series(
+                    "sampling-free",
+                    dense,
+                    continuous(dense),
+                    {"color": "#ff7f2a", "linewidth": 1.4},
+                ),
+            ],
+            xlabel=with_unit("distance", self.picker.unit),
+            ylabel=self.picker.value.value or "value",
+        )
+        return "" if self.lines.layer else "This is a line through the middle. Add one to move it."

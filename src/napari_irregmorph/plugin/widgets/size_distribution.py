@@ -1,0 +1,178 @@
+"""The Size Distribution widget."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.QtWidgets import QPushButton
+
+from napari_irregmorph.plugin.drawn import regions_of
+from napari_irregmorph.plugin.script import Code, Script, call
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.panel import Panel
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker
+from napari_irregmorph.plugin.widgets.plot import Plot, Series, with_unit
+
+_PERCENTILES = (16, 50, 84)
+_LEVEL, _SLOPING, _UNEVEN = "Level", "Sloping", "Uneven"
+_CUMULATIVE, _SPECTRUM = "Cumulative curve", "Pattern spectrum"
+
+
+class _Run(NamedTuple):
+    layer_name: str
+    unit: str
+    result: Any
+
+
+class SizeDistributionWidget(Panel):
+    """A granulometry, as a grain-size curve."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.kind = controls.choice(
+            "kind",
+            "Measure",
+            "Openings measure peaks, such as grains, and closings pits.",
+            [("Peaks", "opening"), ("Pits", "closing")],
+        )
+        self.smallest = controls.size(
+            "smallest", "From diameter", "What is narrower than this is noise, and is not counted."
+        )
+        self.largest = controls.size(
+            "largest",
+            "To diameter",
+            "A little more than the widest grain. What is wider is not counted.",
+        )
+        self.count = controls.whole_number(
+            "count", "Sizes", "How many diameters, at even ratios.", 24, 2, 500
+        )
+        self.base = controls.choice(
+            "base",
+            "Base",
+            "What the grains lie on. A sloping or uneven base is subtracted first.",
+            (_UNEVEN, _SLOPING, _LEVEL),
+        )
+        self.region = LayerPicker(
+            "region",
+            "Region",
+            "Count only what is inside this layer's shapes.",
+            lambda layer: isinstance(layer, Shapes),
+            none="(everywhere)",
+        )
+        self.local = controls.tick(
+            "local",
+            "Map the local size",
+            "Add a layer with the diameter at which each place loses most.",
+            True,
+        )
+        self.curve = controls.choice(
+            "curve", "Plot", "The share up to each size, or at each size.", (_CUMULATIVE, _SPECTRUM)
+        )
+        self.update_last.tooltip = (
+            "Replace the last curve and layer of this input. Untick to overlay runs."
+        )
+        self.plot, self._runs = Plot(self.viewer), list[_Run]()
+        self.clear_button = QPushButton("Clear")
+        self.clear_button.setToolTip("Remove all curves from the plot.")
+        self.clear_button.clicked.connect(self._clear)
+        self.plot.buttons.addWidget(self.clear_button)
+        self.curve.changed.connect(self._draw)
+        self.arrange(
+            [
+                self.kind,
+                self.smallest,
+                self.largest,
+                self.count,
+                self.base,
+                self.region.box,
+                self.curve,
+                self.local,
+            ],
+            self.plot,
+        )
+
+    def set_defaults(self) -> None:
+        survey, unit = self.picker.survey, self.picker.unit
+        controls.set_size(self.smallest, 2 * survey.spacing, unit)
+        controls.set_size(
+            self.largest,
+            max(min(survey.extent / 5, 100 * survey.spacing), 16 * survey.spacing),
+            unit,
+        )
+
+    def show_what_applies(self) -> None:
+        self.region.follow(self.viewer.layers)
+        self.region.box.visible = self.region.has_layers
+
+    def write_script(self, source: Source, preview: bool) -> Script:
+        first, last = self.smallest.value / 2, self.largest.value / 2
+        if last <= first:
+            raise ValueError("The last diameter must be larger than the first.")
+        script = source.new_script()
+        region = self.region.layer and regions_of(self.region.layer, source.layer)
+        if self.picker.survey.has_holes:
+            data, spacing = source.read_signal(script), None
+        else:
+            data, spacing = source.read_plane(script), source.spacing()
+            region = region and [polygon - source.corner for polygon in region]
+        radii = script.let("radii", call("np.geomspace", first, last, self.count.value))
+        base = {_LEVEL: None, _SLOPING: "plane", _UNEVEN: 1.5 * last}[self.base.value]
+        options = {"kind": self.kind.value, "base": base, "region": region, "spacing": spacing}
+        script.let("sizes", call("irm.granulometry", data, radii, **options), 1)
+        script.let("d16_d50_d84", call("sizes.percentile", _PERCENTILES))
+        if self.local.value:
+            look = {} if self.picker.survey.has_holes else {"colormap": "viridis"}
+            script.show(
+                "local", Code("sizes.local_size"), f"{source.layer.name} local size", None, **look
+            )
+        script.record = {"operator": "granulometry", "parameters": self.settings()}
+        return script
+
+    def present(self, script: Script) -> str:
+        run = _Run(script.layers["layer"].name, self.picker.unit, script.variables["sizes"])
+        kept = [other for other in self._runs if other.unit == run.unit]
+        same = [i for i, other in enumerate(kept) if other.layer_name == run.layer_name]
+        if same and self.update_last.value:
+            del kept[same[-1]]
+        self._runs = [*kept, run]
+        self._draw()
+        super().present(script)
+        sizes = zip(_PERCENTILES, script.variables["d16_d50_d84"], strict=True)
+        return (
+            ", ".join(f"D{q} = {size:.3g} {run.unit}".strip() for q, size in sizes) + "; measured"
+        )
+
+    def _clear(self) -> None:
+        self._runs = []
+        self._draw()
+
+    def _draw(self) -> None:
+        series = []
+        for number, (name, _, result) in enumerate(self._runs):
+            diameters, style = 2 * result.radii, {"color": f"C{number % 10}"}
+            label = f"{name} ({number + 1})" if len(self._runs) > 1 else name
+            if self.curve.value == _SPECTRUM:
+                middles = (diameters[:-1] + diameters[1:]) / 2
+                series.append(
+                    Series(
+                        label, middles, 100 * result.spectrum, style | {"drawstyle": "steps-mid"}
+                    )
+                )
+                continue
+            series.append(Series(label, diameters, 100 * result.cumulative, style))
+            marks = style | {"marker": "o", "linestyle": "none"}
+            series.append(
+                Series(
+                    f"{label} D16, D50, D84",
+                    result.percentile(_PERCENTILES),
+                    np.array(_PERCENTILES),
+                    marks,
+                    False,
+                )
+            )
+        share = "volume at each size (%)" if self.curve.value == _SPECTRUM else "volume finer (%)"
+        unit = self._runs[-1].unit if self._runs else ""
+        self.plot.show_series(
+            series, xlabel=with_unit("diameter", unit), ylabel=share, xscale="log"
+        )
