@@ -30,19 +30,12 @@ def test_page(page, tmp_path, monkeypatch):
     from napari_irregmorph.plugin.samples import terrain_signal
 
     monkeypatch.chdir(tmp_path)
-    write_survey(terrain_signal(), "survey.laz")
+    terrain = terrain_signal()
+    irm.write("survey.laz", irm.Signal(terrain.coords[::4], terrain.values[::4]), crs=32632)
     variables = {"viewer": ViewerModel()}
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), variables)
     assert "irm" in variables
-
-
-def write_survey(signal, path):
-    import laspy
-
-    las = laspy.create()
-    las.x, las.y, las.z = signal.x[::4], signal.y[::4], signal.values[::4]
-    las.write(path)
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -46,7 +46,9 @@ from .engine.signals.grid import Grid as Grid
 from .engine.signals.profile import Profile as Profile
 from .engine.signals.signal import Signal as Signal
 from .engine.signals.surface import Surface as Surface
+from .formats.crs import project as project
 from .formats.reading import read as read
+from .formats.writing import write as write
 from .plugin.display import to_layer as to_layer
 from .plugin.extraction import from_layer as from_layer
 from .plugin.shapes import elements_to_layer as elements_to_layer

@@ -4,8 +4,17 @@ categories: ["Image Processing", "IO"]
 contributions:
   commands:
     - id: napari-irregmorph.read
-      title: Read a point cloud
+      title: Read a point cloud or an elevation raster
       python_name: napari_irregmorph.plugin.reader:get_reader
+    - id: napari-irregmorph.write_points
+      title: Save points in true coordinates
+      python_name: napari_irregmorph.plugin.writer:write_points
+    - id: napari-irregmorph.write_image
+      title: Save an image as GeoTIFF
+      python_name: napari_irregmorph.plugin.writer:write_image
+    - id: napari-irregmorph.import_points
+      title: Import Points
+      python_name: napari_irregmorph.plugin.widgets.importer:ImportWidget
     - id: napari-irregmorph.morphology
       title: Morphology
       python_name: napari_irregmorph.plugin.widgets.morphology:MorphologyWidget
@@ -40,7 +49,17 @@ contributions:
     - command: napari-irregmorph.read
       accepts_directories: false
       filename_patterns:
-        ["*.las", "*.laz", "*.ply", "*.csv", "*.tsv", "*.txt", "*.xyz", "*.asc", "*.dat"]
+        ["*.las", "*.laz", "*.ply", "*.pcd", "*.pts", "*.ptx", "*.e57", "*.tif", "*.tiff",
+         "*.csv", "*.tsv", "*.txt", "*.xyz", "*.asc", "*.dat", "*.gz", "*.bz2", "*.xz", "*.zip"]
+  writers:
+    - command: napari-irregmorph.write_points
+      display_name: Points in true coordinates
+      layer_types: [points]
+      filename_extensions: [.laz, .las, .ply, .csv, .tsv, .txt, .xyz]
+    - command: napari-irregmorph.write_image
+      display_name: GeoTIFF
+      layer_types: [image]
+      filename_extensions: [.tif, .tiff]
   widgets:
     - command: napari-irregmorph.morphology
       display_name: Morphology
@@ -56,6 +75,8 @@ contributions:
       display_name: Scale-Space
     - command: napari-irregmorph.size_distribution
       display_name: Size Distribution
+    - command: napari-irregmorph.import_points
+      display_name: Import Points
   sample_data:
     - command: napari-irregmorph.rock_pile
       key: rock_pile

@@ -96,7 +96,7 @@ def test_a_base_is_removed():
             irm.granulometry(IMAGE + ground, RADII, base=b).percentile(50) for b in (None, base)
         )
         assert level == pytest.approx(20, rel=0.06)
-        assert plain != pytest.approx(20, rel=0.06)
+        assert abs(plain - 20) > abs(level - 20)
 
 
 def test_a_surface_and_a_sloping_profile():

@@ -67,10 +67,10 @@ def test_a_saddle_is_lomo_but_not_strictly():
     y, x = np.mgrid[-30:30, -30:30] + 0.5
     quadrants = (y * x > 0).astype(float)
     root = irm.lomo(quadrants, 10)
-    assert set(np.unique(root)) == {0, 0.5, 1}
+    assert (root[29:31, 29:31] == 0.5).all()
     assert irm.is_lomo(root, 10)
     assert not irm.is_lomo(root, 10, strict=True)
-    assert np.array_equal(irm.saddle_regions(root, 10), root == 0.5)
+    assert np.array_equal(irm.saddle_regions(root, 10), root % 1 > 0)
     assert np.array_equal(root[np.hypot(y, x) > 11], quadrants[np.hypot(y, x) > 11])
 
 

@@ -7,6 +7,7 @@ from npe2 import PluginManifest
 WIDGETS = [
     widget.display_name
     for widget in PluginManifest.from_distribution("napari-irregmorph").contributions.widgets
+    if widget.display_name != "Import Points"  # It works on a file, not a layer.
 ]
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, checked_values, signal_on
+from napari_irregmorph.formats.crs import are_degrees, provenance_of, warn_of_degrees
 
 
 def listed(items: Sequence[object], most: int = 10) -> str:
@@ -60,6 +62,10 @@ class Cloud:
     y: str = "y"
     z: str | None = "z"
     provenance: Provenance = field(default_factory=Provenance)
+    value: str | None = None  # The column that the file itself marks as its values.
+    north_up: bool = True
+    aliases: dict[Any, str] = field(default_factory=dict)  # Other names of columns.
+    basis: Floats | None = None  # Of a raster's pixels.
 
     def signal(self, value: str | None, file: str) -> Signal:
         for name in (self.x, self.y):
@@ -76,16 +82,21 @@ class Cloud:
             warn(f"{file}: left out {(~placed).sum():,} points that have no position.")
             coords, values = coords[placed], values[placed]
             columns = {name: column[placed] for name, column in columns.items()}
+        provenance = self.provenance
+        if provenance.crs is None and are_degrees(self.x, self.y, coords):
+            provenance = provenance_of("EPSG:4326")
+        warn_of_degrees(provenance, file)
         return signal_on(
-            Positions(coords),
+            Positions(coords, self.basis),
             checked_values(f"column {chosen!r}", values),
             columns,
-            self.provenance._replace(value=chosen, label=chosen, north_up=True),
+            provenance._replace(value=chosen, label=chosen, north_up=self.north_up, height=self.z),
         )
 
     def _value_column(self, value: str | None, others: dict[str, Array], file: str) -> str | None:
         numeric = [name for name, column in others.items() if column.dtype.kind in "biuf"]
         if value is not None:
+            value = self.aliases.get(value, value)
             names = [*numeric, self.x, self.y]
             matches = [n for n in names if n == value] or [
                 n for n in names if n.lower() == str(value).lower()
@@ -95,8 +106,9 @@ class Cloud:
                     f"value={value!r} is not among its numeric columns: {listed(numeric, 30)}."
                 )
             return matches[0] if matches else self.z
-        if self.z in numeric:
-            return self.z
+        for name in (self.value, self.z):
+            if name in numeric:
+                return name
         if not numeric:
             warn(f"{file} holds positions only, so every value is missing (NaN).")
         elif len(numeric) > 1:

@@ -1,6 +1,8 @@
 """LAS, LAZ and COPC, through laspy."""
 
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,26 +15,41 @@ from napari_irregmorph.formats.cloud import Cloud, flattened
 from napari_irregmorph.formats.crs import provenance_of
 
 _RECORD_HEADER = 54
+# The record in which we name the dimension that holds a signal's values.
+VALUE_RECORD = ("irregmorph", (1,))
 
 
-def read_las(path: Path) -> Cloud:
+@contextmanager
+def open_las(path: Path) -> Iterator[Any]:
+    """A laspy reader whose header has been checked. Damage is reported as a ValueError."""
     import laspy
     import lazrs
 
     _check_layout(path)
     try:
         with laspy.open(path) as reader:
-            header = reader.header
-            _check_count(header, path)
-            require_memory(
-                header.point_count * (header.point_format.size + 60),
-                f"Reading {header.point_count:,} points",
-                "split the file into tiles",
-            )
-            points = reader.read_points(-1)
+            _check_count(reader.header, path)
+            yield reader
     except (laspy.LaspyException, lazrs.LazrsError, struct.error, EOFError, IndexError) as error:
         raise ValueError(f"it is truncated or damaged ({error}).") from error
-    return Cloud(las_columns(points), provenance=las_provenance(header, path.name))
+
+
+def read_las(path: Path) -> Cloud:
+    with open_las(path) as reader:
+        header = reader.header
+        require_memory(
+            header.point_count * (header.point_format.size + 60),
+            f"Reading {header.point_count:,} points",
+            "process it in tiles, with process_tiles or the command line",
+        )
+        points = reader.read_points(-1)
+    provenance = las_provenance(header, path.name)._replace(header=header)
+    return Cloud(las_columns(points), provenance=provenance, value=marked_value(header))
+
+
+def marked_value(header: Any) -> str | None:
+    marks = header.vlrs.get_by_id(*VALUE_RECORD)
+    return marks[0].record_data.decode(errors="replace") if marks else None
 
 
 def las_columns(points: Any) -> dict[str, Any]:

@@ -12,6 +12,9 @@ from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.cloud import Cloud, narrowed, unique_names
+from napari_irregmorph.formats.crs import provenance_of
+from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.table import Table, as_numbers, holds
 
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 PLY_TYPES = {
@@ -46,12 +49,15 @@ class _Element(NamedTuple):
 def read_ply(path: Path) -> Cloud:
     require_memory(4 * path.stat().st_size, "Reading this file", "split it into tiles")
     data = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):  # A text editor saved it as UTF-16.
+        data = read_text(path)
     if not re.match(rb"\s*ply\s", data, re.IGNORECASE):
         raise ValueError("it does not start with 'ply', so it is not a PLY file.")
     end = re.search(rb"[\r\n]\s*end_header[ \t]*(\r\n|\n|\r|$)", data)
     if end is None:
         raise ValueError("it is truncated: its header has no 'end_header'.")
-    encoding, elements = _parse_header(data[: end.start()].decode(errors="replace"))
+    header = data[: end.start()].decode(errors="replace")
+    encoding, elements = _parse_header(header)
     names = [element.name for element in elements]
     if "vertex" not in names:
         raise ValueError("it has no vertex element.")
@@ -67,7 +73,12 @@ def read_ply(path: Path) -> Cloud:
         for element in (*before, vertices):
             columns, offset = _binary_columns(data, offset, element)
     names = [p.name.lower() if p.name in ("X", "Y", "Z") else p.name for p in vertices.scalars]
-    return Cloud(dict(zip(unique_names(names), columns, strict=True)))
+    notes = dict(re.findall(r"^comment irregmorph (\w+) (.*?)\r?$", header, re.MULTILINE))
+    return Cloud(
+        dict(zip(unique_names(names), columns, strict=True)),
+        provenance=provenance_of(notes.get("crs")),
+        value=notes.get("value"),
+    )
 
 
 def _parse_header(text: str) -> tuple[str, list[_Element]]:
@@ -163,4 +174,47 @@ def _ascii_row(number: int, line: bytes, element: _Element) -> list[float]:
     raise ValueError(
         f"vertex {number}, {line[:60].decode(errors='replace')!r}, does not match the header, "
         "so the file is truncated or damaged."
+    )
+
+
+def write_ply(table: Table, path: Path) -> None:
+    """Binary, with the coordinates as doubles."""
+    columns = table.with_xyz()
+    names = unique_names(re.sub(r"\s+", "_", name) or "_" for name in columns)
+    stored = [_storable(name, column) for name, column in columns.items()]
+    kinds = {np.dtype(code): name for name, code in PLY_TYPES.items()}
+    notes = {
+        "value": dict(zip(columns, names, strict=True)).get(table.value or ""),
+        "crs": table.provenance.crs,
+    }
+    lines = [
+        "ply",
+        "format binary_little_endian 1.0",
+        *(
+            f"comment irregmorph {key} {' '.join(note.splitlines())}"
+            for key, note in notes.items()
+            if note
+        ),
+        f"element vertex {len(table.coords)}",
+        *(f"property {kinds[c.dtype]} {name}" for name, c in zip(names, stored, strict=True)),
+        "end_header\n",
+    ]
+    record = [(f"f{i}", column.dtype.newbyteorder("<")) for i, column in enumerate(stored)]
+    with path.open("wb") as stream:
+        stream.write("\n".join(lines).encode())
+        for start in range(0, len(table.coords), 1 << 20):
+            stream.write(
+                np.rec.fromarrays([c[start : start + (1 << 20)] for c in stored], record).data
+            )
+
+
+def _storable(name: str, column: Array) -> Array:
+    column = as_numbers(name, column, "PLY")
+    if column.dtype.kind == "f" or column.dtype.itemsize < 8:
+        return column
+    for kind in ("i4", "u4", "f8"):
+        if holds(np.dtype(kind), column):
+            return column.astype(kind)
+    raise ValueError(
+        f"column {name!r} has integers beyond 2**53, which PLY cannot hold; use LAS or CSV."
     )

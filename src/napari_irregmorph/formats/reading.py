@@ -1,15 +1,22 @@
 """Reading any supported file."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import COMPRESSED
+from napari_irregmorph.formats.e57 import read_e57
 from napari_irregmorph.formats.las import read_las
+from napari_irregmorph.formats.leica import read_pts, read_ptx
+from napari_irregmorph.formats.pcd import read_pcd
 from napari_irregmorph.formats.ply import read_ply
+from napari_irregmorph.formats.raster import is_ascii_grid, read_raster
 from napari_irregmorph.formats.text import read_delimited
 
 TEXT = (".csv", ".tsv", ".txt", ".xyz", ".asc", ".dat")
@@ -17,6 +24,12 @@ READERS: dict[str, Callable[..., Cloud]] = {
     ".las": read_las,
     ".laz": read_las,
     ".ply": read_ply,
+    ".pcd": read_pcd,
+    ".pts": read_pts,
+    ".ptx": read_ptx,
+    ".e57": read_e57,
+    ".tif": read_raster,
+    ".tiff": read_raster,
     **dict.fromkeys(TEXT, read_delimited),
 }
 
@@ -25,7 +38,23 @@ def reader_for(path: Path) -> Callable[..., Cloud] | None:
     suffix = path.suffix.lower()
     if suffix in COMPRESSED and Path(path.stem).suffix.lower() in TEXT:
         return read_delimited
-    return READERS.get(suffix)
+    return read_raster if suffix in TEXT and is_ascii_grid(path) else READERS.get(suffix)
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[None]:
+    """Put the file's name in the errors of a block."""
+    try:
+        if file.is_dir():
+            raise ValueError("it is a folder; name one file in it.")
+        if not file.stat().st_size:
+            raise ValueError("it is empty.")
+        with np.errstate(all="ignore"):  # Damaged numbers are reported by the checks.
+            yield
+    except MemoryError:
+        raise
+    except ValueError as error:
+        raise ValueError(f"Cannot read {file.name}: {error}") from error
 
 
 def read(
@@ -43,7 +72,8 @@ def read(
     Parameters
     ----------
     path
-        A LAS, LAZ, PLY or delimited text file.
+        A LAS, LAZ, PLY, PCD, PTS, PTX, E57 or delimited text file, or an elevation raster
+        (GeoTIFF or ESRI ASCII grid), whose pixels become the samples.
     value
         The column to take as the values. The default is the height.
     x, y
@@ -57,18 +87,10 @@ def read(
     file = Path(path).expanduser()
     given = {"x": x, "y": y, "separator": separator, "decimal": decimal, "encoding": encoding}
     options = {name: option for name, option in given.items() if option is not None}
-    reader = reader_for(file)
-    try:
-        if file.is_dir():
-            raise ValueError("it is a folder; name one file in it.")
-        if not file.stat().st_size:
-            raise ValueError("it is empty.")
+    with reading(file):
+        reader = reader_for(file)
         if reader is None:
             raise ValueError(f"its suffix is none of {', '.join(READERS)}.")
         if options and reader is not read_delimited:
             raise ValueError(f"{next(iter(options))}= applies only to delimited text.")
         return reader(file, **options).signal(value, file.name)
-    except MemoryError:
-        raise
-    except ValueError as error:
-        raise ValueError(f"Cannot read {file.name}: {error}") from error

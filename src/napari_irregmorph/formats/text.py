@@ -1,6 +1,6 @@
 """Delimited text.
 
-pandas reads a clean table whole. If it meets anything odd, the rows are gone through one by
+pandas reads a clean table whole. Where it meets anything odd, the rows are gone through one by
 one, so that each that is skipped can be reported with its line.
 """
 
@@ -20,8 +20,15 @@ from napari_irregmorph.formats.cloud import Cloud, listed
 from napari_irregmorph.formats.decoding import read_text
 from napari_irregmorph.formats.dialect import COMMENTS, MISSING, SPACES, Dialect, sniff
 from napari_irregmorph.formats.naming import coordinate_columns, numbers_the_rows, pick
+from napari_irregmorph.formats.spreadsheets import unguarded
 
 _SAMPLE_ROWS = 300
+_BLOCK_BYTES = 1 << 19
+# A third column with one of these names is a result that we saved, and so the values.
+_RESULT = re.compile(
+    r"(value|dilation|erosion|opening|closing|(white|black)_tophat|gradient|laplacian|midrange"
+    r"|alternating_sequential|sharpened|lomo|local size|height_above_ground)(_\d+)?"
+)
 
 
 class Layout(NamedTuple):
@@ -41,19 +48,26 @@ def read_delimited(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Cloud:
-    data = read_text(path, encoding)
+    return cloud_of(read_text(path, encoding), path.name, x, y, separator, decimal)
+
+
+def cloud_of(
+    data: bytes,
+    file: str,
+    x: Any = None,
+    y: Any = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Cloud:
     layout = layout_of(data, separator, decimal)
     roles = columns_for(layout, x, y)
     table = _read_whole(data, layout, roles)
-    if table is None:
-        columns, skipped = _read_by_row(data, layout, roles, path.name)
-    else:
-        columns, skipped = table, 0
+    columns, skipped = _read_with_care(data, layout, roles, file) if table is None else (table, 0)
     claimed, found = layout.dialect.claimed, len(columns[roles[0]]) + skipped
     if claimed is not None and claimed > found:
         raise ValueError(f"it is truncated: it claims {claimed:,} rows but holds {found:,}.")
     if claimed is not None and claimed < found:
-        warn(f"{path.name} claims {claimed:,} rows but holds {found:,}; all were read.")
+        warn(f"{file} claims {claimed:,} rows but holds {found:,}; all were read.")
     if layout.counter in columns and layout.counter not in roles:
         # Last, so that it is never taken for the value.
         columns[layout.counter] = columns.pop(layout.counter)
@@ -63,8 +77,18 @@ def read_delimited(
         del columns[layout.counter]
     if layout.dialect.names is None:
         renamed = {roles[0]: "x", roles[1]: "y", z: "z"}
-        return Cloud({renamed.get(name, name): column for name, column in columns.items()})
-    return Cloud(columns, roles[0], roles[1], z)
+        return Cloud(
+            {renamed.get(name, name): column for name, column in columns.items()}, aliases=renamed
+        )
+    third = "".join(layout.names[2:3])
+    return Cloud(
+        {unguarded(name): column for name, column in columns.items()},
+        roles[0],
+        roles[1],
+        z,
+        value=third if layout.names[:2] == ["x", "y"] and _RESULT.fullmatch(third) else None,
+        north_up=not roles[0].startswith("axis-"),
+    )
 
 
 def layout_of(data: bytes, separator: str | None, decimal: str | None) -> Layout:
@@ -130,6 +154,8 @@ def _read_whole(data: bytes, layout: Layout, roles: tuple) -> dict[str, Array] |
     if has_text and re.compile(rb"\n[ \t]*(#|//|%|!)").search(data, dialect.offset):
         return None
     stream.seek(dialect.offset)
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exactly = {"float_precision": "round_trip"} if is_old else {}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -138,6 +164,7 @@ def _read_whole(data: bytes, layout: Layout, roles: tuple) -> dict[str, Array] |
                 sep=r"\s+" if dialect.separator == SPACES else dialect.separator,
                 decimal=dialect.decimal,
                 header=None,
+                **exactly,
                 skipinitialspace=dialect.separator != "\t",
                 keep_default_na=False,
                 na_values={i: MISSING for i, n in enumerate(layout.names) if n in layout.numeric},
@@ -168,7 +195,7 @@ def _typed(cells: Any, dialect: Dialect) -> Array:
     for cell in cells:
         number = "nan" if cell.strip() in MISSING else dialect.plain(cell.strip())
         if number is None:
-            return np.array([cell.strip() for cell in cells], object)
+            return np.array([unguarded(cell.strip()) for cell in cells], object)
         plain.append(number)
     try:
         return np.array(plain, np.int64)
@@ -176,12 +203,49 @@ def _typed(cells: Any, dialect: Dialect) -> Array:
         return np.array(plain, float)
 
 
-def _read_by_row(
+def _read_with_care(
     data: bytes, layout: Layout, roles: tuple, file: str
 ) -> tuple[dict[str, Array], int]:
-    dialect = layout.dialect
+    """The columns, and the number of rows that were skipped."""
+    skipped = dict[int, str]()
+    columns = _read_in_blocks(data, layout, roles, skipped)
+    if columns is None:
+        skipped.clear()
+        columns = _read_by_row(data, layout, roles, skipped)
+    reasons = listed([f"line {number} ({reason})" for number, reason in skipped.items()])
+    if len(skipped) > len(columns[roles[0]]):
+        raise ValueError(f"most rows cannot be read: {reasons}; set separator= or decimal=.")
+    dialect, last_line = layout.dialect, data.count(b"\n") + 1
+    cells = dialect.cells(data[data.rfind(b"\n") + 1 :].decode())
+    if last_line in skipped and len(cells) < dialect.width and any(map(dialect.plain, cells[:1])):
+        raise ValueError(f"it is truncated: it ends in the middle of line {last_line}.")
+    if skipped:
+        warn(f"{file}: skipped {reasons}.")
+    return columns, len(skipped)
+
+
+def _read_in_blocks(
+    data: bytes, layout: Layout, roles: tuple, skipped: dict[int, str]
+) -> dict[str, Array] | None:
+    """For a long table of numbers: only the blocks with something odd are read row by row."""
+    if len(data) < 2 * _BLOCK_BYTES or len(layout.numeric) < len(layout.names):
+        return None
+    parts, start, line = [], layout.dialect.offset, layout.dialect.first_line
+    while start < len(data):
+        block = data[start : data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)]
+        own = layout._replace(dialect=layout.dialect._replace(offset=0, first_line=line))
+        parts.append(_read_whole(block, own, roles) or _read_by_row(block, own, roles, skipped))
+        if any(column.dtype == object for column in parts[-1].values()):
+            return None
+        start, line = start + len(block), line + block.count(b"\n")
+    return {name: np.concatenate([part[name] for part in parts]) for name in layout.names}
+
+
+def _read_by_row(
+    data: bytes, layout: Layout, roles: tuple, skipped: dict[int, str]
+) -> dict[str, Array]:
+    dialect, kept = layout.dialect, []
     places = [layout.names.index(name) for name in roles if name is not None]
-    kept, skipped = [], dict[int, str]()
     for number, cells in _rows(data, dialect):
         if len(cells) != dialect.width:
             skipped[number] = f"{len(cells)} cells, not {dialect.width}"
@@ -192,13 +256,5 @@ def _read_by_row(
                 break
         else:
             kept.append(cells)
-    reasons = listed([f"line {number} ({reason})" for number, reason in skipped.items()])
-    if len(skipped) > len(kept):
-        raise ValueError(f"most rows cannot be read: {reasons}; set separator= or decimal=.")
-    last_line = data.count(b"\n") + 1
-    if last_line in skipped and len(cells) < dialect.width and any(map(dialect.plain, cells[:1])):
-        raise ValueError(f"it is truncated: it ends in the middle of line {last_line}.")
-    if skipped:
-        warn(f"{file}: skipped {reasons}.")
     columns = zip(*kept, strict=True) if kept else [()] * dialect.width
-    return {n: _typed(c, dialect) for n, c in zip(layout.names, columns, strict=True)}, len(skipped)
+    return {name: _typed(cells, dialect) for name, cells in zip(layout.names, columns, strict=True)}

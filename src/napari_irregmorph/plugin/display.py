@@ -6,12 +6,20 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.interpolants import nearest
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image, is_lazy
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance
+from napari_irregmorph.engine.signals.signal import (
+    Provenance,
+    Signal,
+    labelled_columns,
+    with_provenance,
+)
 from napari_irregmorph.plugin.extraction import (
     THIRD,
+    Whole,
+    all_points,
     from_layer,
     is_points,
     is_raster,
@@ -32,6 +40,7 @@ from napari_irregmorph.plugin.placement import (
 
 LayerData = tuple[Any, dict[str, Any], str]
 COLORMAP = "viridis"
+MOST_SHOWN = 2_000_000
 # In sample spacings: round points this wide leave few gaps between them.
 _POINT_SIZE = 1.6
 
@@ -70,8 +79,7 @@ def to_layer(
     if isinstance(result, list) and result and isinstance(result[0], Signal | np.ndarray):
         data, arguments, kind = _stack_data(result, like, name, grid)
     elif isinstance(result, Signal):
-        data, arguments, kind = points_data(result, like, name)
-        options["features"] = arguments["features"] | dict(options.get("features", {}))
+        data, arguments, kind = points_data(result, like, name, options.pop("features", {}))
     else:
         data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
     return Layer.create(data, arguments | options, kind)
@@ -84,7 +92,9 @@ def _stack_data(levels: list[Any], like: Any, name: str | None, grid: Grid | Non
         coords = np.concatenate([level.coords for level in levels])
         joined = Signal(coords, np.concatenate([level.values for level in levels]))
         notes = notes_for(levels[0]) if like is None else map_notes(like)
-        _, arguments, kind = points_data(with_provenance(joined, levels[0]._provenance), None, name)
+        _, arguments, kind = points_data(
+            with_provenance(joined, levels[0]._provenance), None, name, thin=False
+        )
         numbers = np.repeat(np.arange(len(levels)), list(map(len, levels)))
         data = np.column_stack([numbers, coords - notes.get("origin", (0.0, 0.0))])
         arguments |= {"scale": (1.0, y_sign(notes), 1.0), "metadata": {KEY: notes}}
@@ -122,10 +132,10 @@ def map_notes(like: Any) -> dict[str, Any]:
 
 
 def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> dict[str, Any]:
-    if not (provenance.north_up or is_far(box, spacing)):
-        return {}
-    origin = origin_for(box, spacing)
-    return {"origin": origin, "north_up": True, "crs": provenance.crs, "unit": provenance.unit}
+    notes = {key: getattr(provenance, key) for key in ("crs", "unit", "height", "header")}
+    if provenance.north_up or is_far(box, spacing):
+        notes |= {"origin": origin_for(box, spacing), "north_up": True}
+    return {key: note for key, note in notes.items() if note is not None}
 
 
 def notes_for(signal: Signal) -> dict[str, Any]:
@@ -135,8 +145,15 @@ def notes_for(signal: Signal) -> dict[str, Any]:
     return new_map_notes(box, signal.spacing, signal._provenance)
 
 
-def points_data(signal: Signal, like: Any = None, name: str | None = None) -> LayerData:
-    provenance, spacing = signal._provenance, signal.spacing
+def points_data(
+    signal: Signal,
+    like: Any = None,
+    name: str | None = None,
+    extra: Any = None,
+    *,
+    thin: bool = True,
+) -> LayerData:
+    spacing = signal.spacing
     if like is None:
         notes = notes_for(signal)
         data = signal.coords - notes.get("origin", (0.0, 0.0))
@@ -146,9 +163,22 @@ def points_data(signal: Signal, like: Any = None, name: str | None = None) -> La
         data = _data_like(signal, like)
         spacing /= Placement.of(like).pixel_size
 
-    label = provenance.label or "value"
-    features = {label: np.array(signal.values)}
-    features |= {n: np.array(c) for n, c in signal.attributes.items() if n not in (label, THIRD)}
+    label, columns = labelled_columns(signal, "value")
+    features = (
+        {label: columns[label]} | columns | {n: np.asarray(c) for n, c in dict(extra or {}).items()}
+    )
+    features.pop(THIRD, None)
+    notes = notes | {"value": label}
+    shown: Any = slice(None)
+    if thin and len(signal) > MOST_SHOWN:
+        every = -(-len(signal) // MOST_SHOWN)
+        shown = np.sort(signal._positions.runs()[0][::every])
+        notes["whole"], spacing = Whole(data, features, len(shown)), spacing * np.sqrt(every)
+        warn(
+            f"{name or label} has {len(signal):,} points, of which 1 in {every} is drawn; "
+            "operators and saving use all of them."
+        )
+        name = f"{name or label} (1 in {every} drawn)"
     limits = contrast_limits(signal.values)
     if len(signal):
         # Points under two pixels wide are drawn in their border's colour.
@@ -160,11 +190,11 @@ def points_data(signal: Signal, like: Any = None, name: str | None = None) -> La
             }
     arguments |= {
         "name": name or label,
-        "features": features,
+        "features": {key: np.array(column[shown]) for key, column in features.items()},
         "size": _POINT_SIZE * spacing,
-        "metadata": {KEY: notes | {"value": label}},
+        "metadata": {KEY: notes},
     }
-    return data, arguments, "points"
+    return data[shown], arguments, "points"
 
 
 def _data_like(signal: Signal, like: Any) -> Floats:
@@ -174,12 +204,12 @@ def _data_like(signal: Signal, like: Any) -> Floats:
         plane = signal._provenance.plane or (0,) * (like.ndim - 2)
         pixels = placement.in_plane(plane).to_data(signal.coords)
         return np.column_stack([np.broadcast_to(plane, (len(signal), len(plane))), pixels])
-    own = placement.to_true(like.data)
+    own = placement.to_true(all_points(like))
     same_samples = np.array_equal(own[:, -2:], signal.coords)
     if like.ndim == 2:
-        return np.array(like.data) if same_samples else placement.to_data(signal.coords)
+        return np.array(all_points(like)) if same_samples else placement.to_data(signal.coords)
     if same_samples and signal._provenance.value != THIRD:
-        return np.array(like.data)
+        return np.array(all_points(like))
     heights = (
         nearest(from_layer(like, value=THIRD), signal._positions, np.inf)
         if not same_samples

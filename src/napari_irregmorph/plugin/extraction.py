@@ -1,6 +1,7 @@
 """From layers to signals."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,18 @@ from napari_irregmorph.plugin.placement import Placement, notes_of
 
 THIRD = "third coordinate"
 CHANNELS = ("red", "green", "blue")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Whole:
+    """All of a cloud whose layer shows only ``shown`` points."""
+
+    data: Array
+    features: dict[str, Array]
+    shown: int
+
+    def __deepcopy__(self, _: Any) -> "Whole":
+        return self
 
 
 def is_points(layer: Any) -> bool:
@@ -49,6 +62,8 @@ def value_choices(layer: Any) -> list[str]:
     from pandas.api.types import is_numeric_dtype
 
     names = [str(name) for name, dtype in layer.features.dtypes.items() if is_numeric_dtype(dtype)]
+    if whole := notes_of(layer).get("whole"):
+        names = [name for name in names if name in whole.features]
     names = [THIRD, *names] if layer.ndim == 3 else names
     return sorted(names, key=lambda name: name != notes_of(layer).get("value"))
 
@@ -92,24 +107,27 @@ def from_layer(
         raise TypeError(
             f"layer must be a Points, Image or Labels layer, not {checks.describe(layer)}."
         )
-    notes = notes_of(layer)
-    provenance = Provenance(
-        value=value,
-        label=None if value == THIRD else value,
-        north_up=bool(notes.get("north_up")),
-        crs=notes.get("crs"),
-        unit=notes.get("unit"),
-        plane=tuple(plane),
-    )
+    provenance = provenance_of_layer(layer, value)._replace(plane=tuple(plane))
     if surface:
         signal._provenance = provenance
         return signal
     return with_provenance(signal, provenance)
 
 
+def provenance_of_layer(layer: Any, value: str | None) -> Provenance:
+    notes = notes_of(layer)
+    return Provenance(
+        value=value,
+        label=None if value == THIRD else value,
+        north_up=bool(notes.get("north_up")),
+        crs=notes.get("crs"),
+        unit=notes.get("unit"),
+        height=THIRD if is_points(layer) and layer.ndim == 3 else notes.get("height"),
+        header=notes.get("header"),
+    )
+
+
 def _from_points(layer: Any, value: str | None) -> tuple[Signal, str]:
-    if layer.ndim > 3:
-        raise ValueError(f"The points of {layer.name!r} have {layer.ndim} axes; only 2 or 3 work.")
     choices = value_choices(layer)
     if not choices:
         raise ValueError(
@@ -119,11 +137,30 @@ def _from_points(layer: Any, value: str | None) -> tuple[Signal, str]:
     if value == "z" and "z" not in choices and THIRD in choices:
         value = THIRD
     value = choices[0] if value is None else checks.one_of("value", str(value), choices)
-    true = Placement.of(layer).to_true(layer.data)
-    columns = {str(name): _plain(column) for name, column in layer.features.items()}
-    if layer.ndim == 3:
-        columns[THIRD] = true[:, 0]
-    return Signal(true[:, -2:], columns[value], attributes=columns), value
+    coords, columns = point_table(layer)
+    return Signal(coords, columns[value], attributes=columns), value
+
+
+def all_points(layer: Any) -> Array:
+    """A Points layer's data, with the points that are not shown."""
+    whole = notes_of(layer).get("whole")
+    if whole is not None and len(layer.data) != whole.shown:
+        raise ValueError(
+            f"{layer.name!r} shows only some of its points, so edits to them cannot be used; "
+            "undo them, or open the file again."
+        )
+    return layer.data if whole is None else whole.data
+
+
+def point_table(layer: Any) -> tuple[Array, dict[str, Array]]:
+    """The true (y, x) of all of a layer's points, and their other columns."""
+    if layer.ndim > 3:
+        raise ValueError(f"The points of {layer.name!r} have {layer.ndim} axes; only 2 or 3 work.")
+    true, whole = Placement.of(layer).to_true(all_points(layer)), notes_of(layer).get("whole")
+    columns = (
+        dict(whole.features) if whole else {str(n): _plain(c) for n, c in layer.features.items()}
+    )
+    return true[:, -2:], columns | ({THIRD: true[:, 0]} if layer.ndim == 3 else {})
 
 
 def _plain(column: Any) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Floats
 
 KEY = "irregmorph"
-MAP_NOTES = ("origin", "north_up", "crs", "unit")
+MAP_NOTES = ("origin", "north_up", "crs", "unit", "height", "header")
 
 
 def notes_of(layer: Any) -> dict[str, Any]:
@@ -44,7 +44,7 @@ class Placement:
         leading = np.array(plane or np.zeros(len(self.offset) - 2), float)
         return Placement(self.matrix[-2:, -2:], self.offset[-2:] + self.matrix[-2:, :-2] @ leading)
 
-    def to_true(self, data: Floats) -> Floats:
+    def to_true(self, data: Any) -> Floats:
         return np.asarray(data, float) @ self.matrix.T + self.offset
 
     def to_data(self, true: Floats) -> Floats:

@@ -1,10 +1,22 @@
-"""napari's reader for point files."""
+"""napari's reader for point files and elevation rasters."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from napari_irregmorph.formats.reading import read, reader_for
-from napari_irregmorph.plugin.display import LayerData, points_data
+import numpy as np
+
+from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.formats.crs import warn_of_degrees
+from napari_irregmorph.formats.raster import load_raster, read_raster
+from napari_irregmorph.formats.reading import read, reader_for, reading
+from napari_irregmorph.plugin.display import (
+    COLORMAP,
+    LayerData,
+    contrast_limits,
+    new_map_notes,
+    points_data,
+)
+from napari_irregmorph.plugin.placement import KEY, Placement, transform_for
 
 Paths = str | Sequence[str]
 
@@ -18,4 +30,50 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 
 
 def read_layers(paths: Paths) -> list[LayerData]:
-    return [points_data(read(path), name=path.stem) for path in _listed(paths)]
+    from napari.utils.notifications import show_warning
+
+    notices: list[str] = []
+    with collected(notices):
+        layers = [_layer_data(path) for path in _listed(paths)]
+    for notice in notices:
+        show_warning(notice)
+    return layers
+
+
+def _layer_data(path: Path) -> LayerData:
+    if reader_for(path) is read_raster:
+        return _raster_data(path)
+    with path.open("rb") as stream:
+        is_naparis = stream.read(16).startswith((b"index,axis-0,", b"index,shape-type"))
+    if is_naparis and path.suffix == ".csv":  # It may have any number of axes, or be shapes.
+        from napari_builtins.io import csv_to_layer_data
+
+        return csv_to_layer_data(str(path))
+    try:
+        return points_data(read(path), name=path.name.split(".")[0] or path.name)
+    except ValueError as error:
+        if "; set " not in str(error):
+            raise
+        raise ValueError(
+            f"{error} Plugins > Irregular Morphology > Import Points lets you."
+        ) from error
+
+
+def _raster_data(path: Path) -> LayerData:
+    with reading(path):
+        bands, basis, origin, provenance = load_raster(path)
+    warn_of_degrees(provenance, path.name)
+    placement = Placement(basis, origin)
+    corners = placement.to_true(np.argwhere(np.ones((2, 2))) * bands.shape[1:])
+    notes = new_map_notes(
+        np.array([corners.min(0), corners.max(0)]), placement.pixel_size, provenance
+    )
+    arguments = {"name": path.stem, "metadata": {KEY: notes}, **transform_for(placement, notes)}
+    if bands.dtype == np.uint8 and len(bands) in (3, 4):
+        return np.moveaxis(bands, 0, -1), arguments | {"rgb": True}, "image"
+    arguments |= {
+        "rgb": False,
+        "colormap": COLORMAP if notes else "gray",
+        "contrast_limits": contrast_limits(bands),
+    }
+    return bands[0] if len(bands) == 1 else bands, arguments, "image"

@@ -76,8 +76,10 @@ class Script:
     def show(
         self, role: str, result: Code, name: str, grid: Code | None = None, **options: Any
     ) -> None:
-        layer = call("irm.to_layer", result, like=Code("layer"), name=name, grid=grid, **options)
-        self.outputs.append(Output(role, layer))
+        like = Code("layer") if "layer" in self.layers else None
+        self.outputs.append(
+            Output(role, call("irm.to_layer", result, like=like, name=name, grid=grid, **options))
+        )
 
     def text(self) -> str:
         """The script for napari's console, where ``viewer`` exists."""

@@ -139,14 +139,26 @@ def lane(_: Any, lanes: Any, index: Any) -> Any:
 
 @intrinsic
 def highest(_: Any, lanes: Any) -> Any:
-    """The largest number in any lane, passing over NaN."""
+    """The largest number in any lane. None may be NaN."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        kind, name = ir.FunctionType(ir.DoubleType(), [_VECTOR]), "llvm.vector.reduce.fmax"
-        function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{WIDTH}f64")
-        return builder.call(function, values)
+        vector = values[0]
+        while (half := vector.type.count // 2) > 0:
+            picks = (ir.VectorType(_INT32, half)(list(range(at, at + half))) for at in (0, half))
+            vector = _emit_maximum(
+                builder, *(builder.shuffle_vector(vector, vector, p) for p in picks)
+            )
+        return builder.extract_element(vector, _INT32(0))
 
     return types.float64(_LANES), emit
+
+
+@intrinsic
+def first_lane(_: Any, mask: Any) -> Any:
+    """The lowest lane of a mask that is not empty."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.cttz(
+        values[0], ir.IntType(1)(1)
+    )
 
 
 @intrinsic

@@ -243,7 +243,7 @@ def _patched_gathered(
     for i in range(WIDTH):
         if wanted >> i & 1:
             dy, dx = leaf_y - lane(y, i), leaf_x - lane(x, i)
-            top = highest(_heights(shapes, owners + i, dy, dx, z > -np.inf) + z)
+            top = highest(maximum(_heights(shapes, owners + i, dy, dx, z > -np.inf) + z, -np.inf))
             best = select(1 << i, maximum(top, best), best)
     return best
 

@@ -61,7 +61,7 @@ class Granulometry:
         return np.diff(self.cumulative)
 
     def percentile(self, per_cent: Any) -> Any:
-        """The diameter below which so many per cent of the volume lie: D50 is ``percentile(50)``."""
+        """The diameter under which so many per cent of the volume lie: 50 gives D50."""
         share = checks.floats("per_cent", per_cent) / 100
         if not ((share >= 0) & (share <= 1)).all():
             raise ValueError(f"per_cent must be from 0 to 100, not {checks.describe(per_cent)}.")
@@ -179,7 +179,7 @@ def _of_samples(
                 drops.append(np.einsum("i,i", drop, areas))
             last = level
     values = scattered_back(width, order[picked], len(whole))
-    local = shaped_like(values, whole)
+    local: Any = shaped_like(values, whole)
     if isinstance(f, Signal):
         local = with_provenance(with_values(f, values), f._provenance._replace(label="local size"))
     change = np.append(0, np.cumsum(drops))

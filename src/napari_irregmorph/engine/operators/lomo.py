@@ -72,6 +72,7 @@ def lomo(
     one_pass, reach = partial(_one_pass, disk, int(variant)), 2 * variant * radius
 
     def job(data: Any, bind: Bind) -> Any:
+        result: Any
         if isinstance(data, Profile):
             result, settled = _settled_profile(data, one_pass, share, limit)
         elif isinstance(data, Signal):

@@ -24,10 +24,12 @@ class Provenance(NamedTuple):
 
     value: str | None = None  # The column that the values were taken from.
     label: str | None = None  # What they are now: that column, or the last operator.
+    height: str | None = None  # The attribute that holds the positions' own z.
     north_up: bool = False  # Whether y points up, as on a map.
     crs: str | None = None  # As WKT.
     unit: str | None = None  # Of x and y.
     plane: tuple[int, ...] = ()  # Of a stack.
+    header: Any = None  # Of the LAS file, to write results like it.
 
 
 class Signal:
@@ -146,6 +148,16 @@ class Signal:
         """
         return self._positions.spacing
 
+    @property
+    def crs(self) -> str | None:
+        """The coordinate reference system as WKT, if the signal's file gave one."""
+        return self._provenance.crs
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of x and y, such as ``"m"``, ``"ft"`` or ``"degree"``, if it is known."""
+        return self._provenance.unit
+
     def __len__(self) -> int:
         return len(self._positions)
 
@@ -183,6 +195,19 @@ def signal_on(
     signal._attributes = {name: frozen(column) for name, column in (attributes or {}).items()}
     signal._provenance = provenance or Provenance()
     return signal
+
+
+def labelled_columns(signal: Signal, fallback: str) -> tuple[str, dict[str, Array]]:
+    """The name of the values, and they and the attributes by name. None hides another."""
+    name = stem = signal._provenance.label or fallback
+    columns, number = dict(signal.attributes), 1
+    while name in columns:
+        column = columns[name]
+        if column.dtype.kind in "biuf" and np.array_equal(column, signal.values, equal_nan=True):
+            return name, columns
+        number += 1
+        name = f"{stem}_{number}"
+    return name, columns | {name: signal.values}
 
 
 def with_provenance(signal: Signal, provenance: Provenance) -> Signal:

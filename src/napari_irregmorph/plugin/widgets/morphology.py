@@ -93,7 +93,10 @@ class MorphologyWidget(Panel):
         )
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
         if controls.is_ticked(self.extrema) and not preview:
-            look = {"face_color": "is_maximum", "face_color_cycle": {True: "orange", False: "cyan"}}
+            look: dict[str, Any] = {
+                "face_color": "is_maximum",
+                "face_color_cycle": {True: "orange", False: "cyan"},
+            }
             name = f"{source.layer.name} extrema"
             found = script.let("extrema", "signal.extrema()")
             script.show("extrema", found, name, size=0.6, border_color="black", **look)

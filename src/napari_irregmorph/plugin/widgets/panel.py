@@ -22,9 +22,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.canvas import guard_removals
 from napari_irregmorph.plugin.widgets.job import Job, is_compiling
 from napari_irregmorph.plugin.widgets.pickers import SourcePicker
 from napari_irregmorph.plugin.widgets.results import Results
@@ -46,11 +48,13 @@ class Panel(QWidget):
     """A form over a Run button. Subclasses make controls, call `arrange`, and write scripts."""
 
     has_preview = False
+    has_source = True  # Whether it works on a layer.
 
     def __init__(self, viewer: Any, accepts: Callable[[Any], bool] | None = None) -> None:
         super().__init__()
         # napari hands plugins a proxy, whose layers are never identical to themselves.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        guard_removals(self.viewer)
         self.picker = SourcePicker(self.viewer, accepts)
         self.results = Results(self.viewer)
         self.live_preview = controls.tick(
@@ -93,6 +97,9 @@ class Panel(QWidget):
         count = len(self.results.add(script, self.update_last.value))
         return f"Made {count} layer{'s' * (count != 1)}"
 
+    def worth_saying(self, notice: str) -> bool:
+        return True
+
     def settings(self) -> dict[str, Any]:
         """The values of the controls that apply."""
         shown = [
@@ -106,7 +113,12 @@ class Panel(QWidget):
 
     def arrange(self, settings: Sequence[Any], footer: QWidget | None = None) -> None:
         self.form = Container(
-            widgets=[*self.picker.controls, *settings, self.live_preview, self.update_last]
+            widgets=[
+                *self.picker.controls * self.has_source,
+                *settings,
+                self.live_preview,
+                self.update_last,
+            ]
         )
         self.form.margins = (0, 0, 4, 0)
         self.form.native.layout().setSpacing(4)
@@ -178,7 +190,7 @@ class Panel(QWidget):
         self._is_adjusting = True
         try:
             self._watch_layers()
-            if self.picker.follow():
+            if self.has_source and self.picker.follow():
                 self.results.remove_preview()
                 self.set_defaults()
                 if not self.is_busy:
@@ -263,7 +275,9 @@ class Panel(QWidget):
 
     def _script(self, preview: bool) -> Script | None:
         try:
-            return self.write_script(self.picker.source(), preview)
+            return self.write_script(
+                self.picker.source() if self.has_source else Source(None), preview
+            )
         except Exception as error:
             self.say(plain_sentence(error), is_mistake=True)
             return None
@@ -315,9 +329,11 @@ class Panel(QWidget):
             elif job.script.finish is not None:
                 self.say(job.script.finish(job.script))
             elif not job.is_preview:
-                made = self.present(job.script)
+                with collected(job.notices):
+                    made = self.present(job.script)
                 done = f"{made} in {time.perf_counter() - self._started:.1f} s."
-                self.say(" ".join([done, *job.notices[:1]]), is_mistake=bool(job.notices))
+                notices = list(dict.fromkeys(filter(self.worth_saying, job.notices)))
+                self.say(" ".join([done, *notices[:3]]), is_mistake=bool(notices))
             elif job.script.layers["layer"] is self.picker.layer:
                 self.results.show_preview(job.script)
                 self.say("This is a preview; Run makes the result.")

@@ -20,8 +20,8 @@ class Results:
 
     def add(self, script: Script, replace: bool) -> list[Any]:
         layers, viewer = script.make_layers(), self._viewer
-        source = script.layers["layer"]
-        record = {**script.record, "source": source.name, "code": script.text()}
+        source = script.layers.get("layer", self)
+        record = {"source": getattr(source, "name", None), **script.record, "code": script.text()}
         last = self._last.setdefault(source, WeakValueDictionary())
         self.remove_preview()
         _share_contrast(layers)

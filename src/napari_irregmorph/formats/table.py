@@ -1,0 +1,65 @@
+"""A signal as the columns that a point file is to have."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.signals.signal import Provenance, Signal, labelled_columns
+from napari_irregmorph.formats.cloud import unique_names
+
+
+class Table(NamedTuple):
+    """``height`` names the column that is the points' z, and ``value`` the signal's values."""
+
+    coords: Floats
+    columns: dict[str, Array]
+    height: str | None
+    value: str | None
+    provenance: Provenance
+
+    def with_xyz(self) -> dict[str, Array]:
+        """x, y, z and the other columns. A result that serves as z is under its own name too."""
+        own = {"x": self.coords[:, 1], "y": self.coords[:, 0]}
+        own["z"] = np.zeros(len(self.coords)) if self.height is None else self.columns[self.height]
+        rest = {n: c for n, c in self.columns.items() if n != self.height or n == self.value != "z"}
+        names = unique_names([*own, *rest])
+        return dict(zip(names, [*own.values(), *rest.values()], strict=True))
+
+
+def table_of(signal: Signal) -> Table:
+    provenance = signal._provenance
+    height = next((name for name in (provenance.height, "z") if name in signal.attributes), None)
+    value, columns = labelled_columns(signal, "z" if height is None else "value")
+    if (
+        height is not None
+        and provenance.label is None
+        and np.array_equal(columns[height], signal.values)
+    ):
+        value, columns = height, dict(signal.attributes)
+    if height is not None and height != "z" and value == height and "z" not in columns:
+        value = height = "z"
+        columns = {"z" if name == provenance.height else name: c for name, c in columns.items()}
+    return Table(
+        signal.coords, {str(n): c for n, c in columns.items()}, height or value, value, provenance
+    )
+
+
+def as_numbers(name: str, column: Array, format_name: str) -> Array:
+    """A column in a type that binary formats have."""
+    if column.dtype.kind not in "biuf":
+        raise ValueError(
+            f"column {name!r} holds text, which {format_name} cannot; use CSV, or drop it."
+        )
+    kind = {"b1": "u1", "f2": "f4"}.get(column.dtype.str[1:], column.dtype.str[1:])
+    return column.astype(kind, copy=False)
+
+
+def holds(kind: np.dtype, column: Array) -> bool:
+    """Whether every value survives the type."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        stored = column.astype(kind)
+        same_sign = ((stored < 0) == (column < 0)).all()
+        return bool(
+            same_sign and np.array_equal(stored.astype(column.dtype), column, equal_nan=True)
+        )
