@@ -23,6 +23,8 @@ from .engine.elements.nonflat import Parabola as Parabola
 from .engine.operators.distance import distance_transform as distance_transform
 from .engine.operators.edges import lomo_edges as lomo_edges
 from .engine.operators.granulometry import granulometry as granulometry
+from .engine.operators.ground import classify_ground as classify_ground
+from .engine.operators.ground import ground_filter as ground_filter
 from .engine.operators.interpolation import interpolate as interpolate
 from .engine.operators.lomo import is_lomo as is_lomo
 from .engine.operators.lomo import lomo as lomo
@@ -52,5 +54,6 @@ from .formats.writing import write as write
 from .plugin.display import to_layer as to_layer
 from .plugin.extraction import from_layer as from_layer
 from .plugin.shapes import elements_to_layer as elements_to_layer
+from .surveys.processing import process_tiles as process_tiles
 
 __version__: str

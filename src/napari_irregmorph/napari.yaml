@@ -36,6 +36,9 @@ contributions:
     - id: napari-irregmorph.size_distribution
       title: Size Distribution
       python_name: napari_irregmorph.plugin.widgets.size_distribution:SizeDistributionWidget
+    - id: napari-irregmorph.ground
+      title: Ground Filter
+      python_name: napari_irregmorph.plugin.widgets.ground:GroundWidget
     - id: napari-irregmorph.rock_pile
       title: Load the rock pile
       python_name: napari_irregmorph.plugin.samples:rock_pile
@@ -75,6 +78,8 @@ contributions:
       display_name: Scale-Space
     - command: napari-irregmorph.size_distribution
       display_name: Size Distribution
+    - command: napari-irregmorph.ground
+      display_name: Ground Filter
     - command: napari-irregmorph.import_points
       display_name: Import Points
   sample_data:
@@ -97,3 +102,5 @@ contributions:
       - command: napari-irregmorph.line_profile
       - command: napari-irregmorph.distance
       - command: napari-irregmorph.size_distribution
+    napari/layers/classify:
+      - command: napari-irregmorph.ground

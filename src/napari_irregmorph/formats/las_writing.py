@@ -102,7 +102,8 @@ def store(points: Any, name: str, column: Array) -> None:
             f"column {name!r} has values that this LAS point format cannot hold in it "
             f"(they run from {np.nanmin(column):g} to {np.nanmax(column):g}); rename the column."
         )
-    points[name] = column if dimension.is_scaled else column.astype(dimension.dtype or np.uint8)
+    kind = np.uint8 if dimension.dtype is None else dimension.dtype.base
+    points[name] = column if dimension.is_scaled else column.astype(kind)
 
 
 def _fits(dimension: Any, column: Array) -> bool:

@@ -64,7 +64,11 @@ def read_ptx(path: Path) -> Cloud:
         except ValueError:
             raise ValueError("the matrix in a scan's header is damaged.") from None
         body = b"\n" * (data.count(b"\n", 0, header.end()) - 1) + data[header.end() : stop]
+        if not int(header[1]) * int(header[2]):
+            continue
         _check_count(int(header[1]) * int(header[2]), body, path.name)
+        if re.search(rb"\n[ \t]*\d+[ \t]*(\n|$)", body):
+            raise ValueError("it is truncated or damaged within the header of a scan.")
         returns = re.sub(rb"(?m)^[ \t]*(-?0(\.0*)?[ \t]+){3}.*$", b"", body)
         if returns.strip():
             columns = _named(returns, path.name)

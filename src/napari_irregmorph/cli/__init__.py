@@ -1,0 +1,1 @@
+"""The ``irregmorph`` command. Only ``view`` needs Qt."""

@@ -1,0 +1,270 @@
+"""Telling the ground from what stands on it, in airborne LiDAR, without a raster."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.kernels.planes import HEIGHT, NEIGHBOURS, are_lonely, fit_planes
+from napari_irregmorph.engine.kernels.tree import build_tree
+from napari_irregmorph.engine.operators.interpolants import linear
+from napari_irregmorph.engine.operators.morphology import closing, opening
+from napari_irregmorph.engine.running import in_chunks, silently, stage, step
+from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.signal import (
+    Signal,
+    in_curve_order,
+    scattered_back,
+    signal_on,
+    with_values,
+)
+
+GROUND, UNCLASSIFIED = 2, 1  # LAS classes.
+SLOPE = 0.15
+# In metres.
+MAX_WIDTH, TOLERANCE = 100.0, 0.4
+_SMALLEST_CELL, _PLOT, _OUTLIER_DEPTH, _DEEPEST, _STEADY_RADIUS = 0.5, 10.0, 3.0, 30.0, 20.0
+_GROWTHS = 6
+_METRES = {
+    "ft": 0.3048,
+    "US ft": 1200 / 3937,
+    "kilometre": 1000.0,
+    "cm": 0.01,
+    "mm": 0.001,
+    "km": 1000.0,
+}
+
+
+class _Settings(NamedTuple):
+    metre: float
+    cell: float
+    max_width: float
+    slope: float
+    tolerance: float
+
+
+def metre_in(unit: str | None) -> float:
+    """One metre in a signal's unit, which is taken to be metres if it is not known."""
+    if unit == "degree":
+        raise ValueError("signal is in degrees; project it to metres first, with project(signal).")
+    return 1 / _METRES.get(unit or "", 1.0)
+
+
+def coverage(signal: Signal) -> tuple[int, Array]:
+    """The number of distinct positions, and the plots that they lie in. Both add up over tiles."""
+    order, starts = signal._positions.runs()
+    plots = np.floor(signal.coords[order] / (_PLOT * metre_in(signal.unit))) @ [1, 1j]
+    return len(starts), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
+
+
+def cell_for(positions: int, plots: int, unit: str | None) -> float:
+    """A cell that is a little wider than the mean spacing."""
+    cell = 1.3 * _PLOT * math.sqrt(plots / max(positions, 1))
+    return max(float(f"{cell:.2g}"), _SMALLEST_CELL) * metre_in(unit)
+
+
+def ground_filter(
+    signal: Signal,
+    *,
+    max_width: float | None = None,
+    slope: float = SLOPE,
+    tolerance: float | None = None,
+    cell: float | None = None,
+) -> Bools:
+    """Find the ground in airborne LiDAR: True for each sample that lies on it.
+
+    Lengths are in the signal's unit. The defaults are for metres, or for feet if its file says so.
+
+    Parameters
+    ----------
+    max_width
+        Of the widest building, across its narrow side. The default is 100 m.
+    slope
+        How steeply ground may drop away from a growing disk. Raise it if hilltops are lost, and
+        lower it if low vegetation is kept.
+    tolerance
+        How far above or below level, smooth ground a sample may lie. The default is 0.4 m.
+    cell
+        Only the lowest sample in each square of this side shapes the ground. The default is 1.3
+        mean sample spacings, but at least 0.5 m.
+    """
+    return _ground_and_heights(signal, max_width, slope, tolerance, cell)[0]
+
+
+def classify_ground(signal: Signal, **options: Any) -> Signal:
+    """The height of each sample above the ground, with its LAS class as an attribute.
+
+    In ``classification`` the ground is 2. Other samples keep a class that they had, unless that
+    was 0 or 2, and are otherwise 1. The ``options`` are those of `ground_filter`.
+    """
+    names = {"max_width": None, "slope": SLOPE, "tolerance": None, "cell": None}
+    if unknown := set(options) - set(names):
+        raise TypeError(f"{unknown.pop()} is not an option; they are {', '.join(names)}.")
+    ground, heights = _ground_and_heights(signal, *(names | options).values())
+    provenance, attributes = signal._provenance, dict(signal.attributes)
+    before = attributes.get("classification", np.zeros(len(signal), np.uint8))
+    before = before if before.dtype.kind in "iuf" else np.zeros(len(signal), np.uint8)
+    attributes["classification"] = reclassified(before, ground)
+    if provenance.height not in attributes:
+        attributes.setdefault("z", signal.values)
+    return signal_on(
+        signal._positions, heights, attributes, provenance._replace(label="height_above_ground")
+    )
+
+
+def reclassified(before: Array, ground: Bools) -> Array:
+    others = np.where((before == 0) | (before == GROUND), UNCLASSIFIED, before)
+    return np.where(ground, GROUND, others)
+
+
+def _ground_and_heights(
+    signal: Signal, max_width: Any, slope: Any, tolerance: Any, cell: Any
+) -> tuple[Bools, Floats]:
+    if not isinstance(signal, Signal):
+        raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
+    metre, (samples, order) = metre_in(signal.unit), in_curve_order(signal)
+    if cell is None:
+        positions, plots = coverage(
+            signal_on(samples._positions, samples.values, None, signal._provenance)
+        )
+        cell = cell_for(positions, len(plots), signal.unit)
+    settings = _Settings(
+        metre,
+        checks.positive("cell", cell),
+        MAX_WIDTH * metre if max_width is None else checks.positive("max_width", max_width),
+        checks.positive("slope", slope),
+        TOLERANCE * metre if tolerance is None else checks.positive("tolerance", tolerance),
+    )
+    ground = np.zeros(len(signal), bool)
+    if not len(samples):
+        return ground, np.full(len(signal), np.nan)
+    with stage(0, 1):
+        with stage(0, 0.15):
+            lowest = _without_low_outliers(_lowest_in_cells(samples, settings.cell), settings)
+        with stage(0.15, 0.7):
+            is_bare = _survives_openings(lowest, settings)
+        with stage(0.7, 0.8):
+            terrain = _picked(lowest, _grown(lowest, is_bare, settings))
+        with stage(0.8, 1):
+            ground[order], heights = _near(terrain, samples, settings)
+    return ground, scattered_back(heights, order, len(signal))
+
+
+def _picked(signal: Signal, keep: Bools) -> Signal:
+    rows = np.flatnonzero(keep)
+    return signal_on(signal._positions.picked(rows), signal.values[rows])
+
+
+def _lowest_in_cells(samples: Signal, cell: float) -> Signal:
+    """Cells are counted from the origin, and ties go by position, so that tiles choose alike."""
+    order, starts = Positions(np.floor(samples.coords / cell)).runs()
+    sizes, is_best = np.diff(starts, append=len(order)), np.ones(len(order), bool)
+    for column in (samples.values, samples.y, samples.x, np.arange(len(order))):
+        ranked = np.where(is_best, column[order], np.inf)
+        is_best &= ranked == np.repeat(np.minimum.reduceat(ranked, starts), sizes)
+    keep = np.zeros(len(order), bool)
+    keep[order[is_best]] = True
+    return _picked(samples, keep)
+
+
+def _without_low_outliers(samples: Signal, settings: _Settings) -> Signal:
+    """Drop deep pits with little company. Sparse ground under trees has company further out."""
+    metre, cell = settings.metre, settings.cell
+    depths = np.minimum(closing(samples, Disk(3 * cell)).values - samples.values, _DEEPEST * metre)
+    pits = np.flatnonzero(depths > _OUTLIER_DEPTH * metre)
+    ceilings = samples.values[pits] + _OUTLIER_DEPTH * metre
+    tests = np.column_stack(
+        [samples.coords[pits], 5 * cell + depths[pits], -ceilings, 1.5 * depths[pits] / metre]
+    )
+    tree, lonely = (
+        build_tree(samples._positions.index, samples.values, -1.0),
+        np.empty(len(pits), bool),
+    )
+    with silently():
+        in_chunks(lambda *span: are_lonely(tree, tests, lonely, *span), len(pits), 1 << 13)
+    keep = np.ones(len(samples), bool)
+    keep[pits[lonely]] = False
+    return _picked(samples, keep)
+
+
+def _radii(settings: _Settings) -> Iterator[float]:
+    radius = 1.2 * settings.cell
+    while radius < settings.max_width / 2:
+        yield radius
+        radius += max(0.2 * min(radius, _STEADY_RADIUS * settings.metre), settings.cell / 2)
+    yield max(settings.max_width / 2 + settings.cell, 1.2 * settings.cell)
+
+
+def _survives_openings(samples: Signal, settings: _Settings) -> Bools:
+    """As the disk grows, hills sink little by little, but an object goes all at once."""
+    radii, surface, survives = list(_radii(settings)), samples, np.ones(len(samples), bool)
+    for number, radius in enumerate(radii):
+        with step(number, len(radii)), silently():
+            # Pits far smaller than the disk must not hold it down. Every other size is enough.
+            if radius / 5 > settings.cell and number % 2:
+                surface = closing(surface, Disk(radius / 5))
+            opened = opening(surface, Disk(radius))
+        allowed = settings.tolerance / 4 + settings.slope * min(
+            radius, _STEADY_RADIUS * settings.metre
+        )
+        survives &= surface.values - opened.values <= allowed
+        surface = opened
+    return survives
+
+
+def _planes(
+    terrain: Signal, samples: Signal, rows: Any, settings: _Settings, *, skip_own: bool = False
+) -> Floats:
+    """How some samples lie against the planes through their nearest samples of the terrain."""
+    tree = build_tree(terrain._positions.index, terrain.values, 1.0)
+    points = np.column_stack([samples.coords[rows], samples.values[rows]])
+    out = np.empty((5, len(points)))
+    lengths = settings.cell, 0.0 if skip_own else -1.0, settings.tolerance / 4
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.empty(NEIGHBOURS, np.int64), np.empty(NEIGHBOURS)
+        fit_planes(tree, points, lengths, scratch, out, start, stop)
+
+    with silently():
+        in_chunks(work, len(points), 1 << 14)
+    return out
+
+
+def _grown(samples: Signal, is_bare: Bools, settings: _Settings) -> Bools:
+    """Drop spikes, and then win back the brinks and banks that the openings cut off."""
+    cell, tolerance, ground = settings.cell, settings.tolerance, is_bare.copy()
+
+    def terrain() -> Signal:
+        return with_values(samples, np.where(ground, samples.values, np.nan))
+
+    height, _, roughness, _, _ = _planes(terrain(), samples, is_bare, settings, skip_own=True)
+    ground[is_bare] = ~(height > 1.5 * tolerance + roughness)
+    rows = np.flatnonzero(~ground)
+    for turn in range(_GROWTHS):
+        height, slope, _, distance, level = _planes(terrain(), samples, rows, settings)
+        joins = ((height < 0.75 * tolerance + 0.8 * slope * cell) & (distance < 3 * cell)) | (
+            level >= 2
+        )
+        ground[rows[joins]] = True
+        rows = rows[~joins & (distance < 3 * cell * (_GROWTHS - turn))]
+    return ground
+
+
+def _near(terrain: Signal, samples: Signal, settings: _Settings) -> tuple[Bools, Floats]:
+    """Which samples are near the triangulated terrain, and their heights above it."""
+    heights = samples.values - linear(terrain, samples._positions, 2 * settings.max_width)
+    # Within the plain tolerance, slope and roughness cannot matter.
+    rows = np.flatnonzero(~(np.abs(heights) < settings.tolerance))
+    planes = _planes(terrain, samples, rows, settings)
+    heights[rows] = np.where(np.isnan(heights[rows]), planes[HEIGHT], heights[rows])
+    _, slope, roughness, _, _ = planes
+    limit, ground = (
+        settings.tolerance + 0.5 * slope * settings.cell + roughness,
+        np.ones(len(samples), bool),
+    )
+    ground[rows] = (heights[rows] < limit) & (heights[rows] > -2 * limit)
+    return ground, heights

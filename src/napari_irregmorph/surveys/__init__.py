@@ -1,0 +1,1 @@
+"""LAS and LAZ surveys that are larger than memory, in tiles, on Dask."""

@@ -1,0 +1,82 @@
+"""What is done to each tile, and how far it reaches."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.elements.base import Element, an_element
+from napari_irregmorph.engine.elements.compiling import form_of
+from napari_irregmorph.engine.elements.extent import extent
+from napari_irregmorph.engine.elements.flat import Line
+from napari_irregmorph.engine.operators import ground
+from napari_irregmorph.engine.operators.catalogue import OPERATORS
+from napari_irregmorph.engine.operators.sharpening import sharpen
+from napari_irregmorph.engine.signals.positions import PixelPositions
+from napari_irregmorph.engine.signals.signal import Signal
+
+_TWO_PASSES = ("opening", "closing", "white_tophat", "black_tophat")
+
+
+class Recipe(NamedTuple):
+    operator: Callable[..., Signal]
+    arguments: tuple
+    options: dict[str, Any]
+    reach: float
+
+    @property
+    def is_ground(self) -> bool:
+        return self.operator is ground.classify_ground
+
+    def columns(self, signal: Signal) -> dict[str, Array]:
+        """The result's values under its label, and for the ground filter, its class."""
+        result = self.operator(signal, *self.arguments, **self.options)
+        found = {str(result._provenance.label): result.values}
+        return found | (
+            {"classification": result.attributes["classification"]} if self.is_ground else {}
+        )
+
+
+def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str | None) -> Recipe:
+    name = getattr(operator, "__name__", checks.describe(operator))
+    if operator in (ground.ground_filter, ground.classify_ground):
+        if element is not None:
+            raise ValueError("element must be None for the ground filter.")
+        width = options.get("max_width") or ground.MAX_WIDTH * ground.metre_in(unit)
+        return Recipe(ground.classify_ground, (), options, 2 * checks.positive("max_width", width))
+    if operator is not sharpen and operator not in [known.function for known in OPERATORS.values()]:
+        raise ValueError(
+            f"{name} cannot be tiled, because its result at a point may depend on the whole signal."
+        )
+    if any(options.get(key) is not None for key in ("at", "centres")):
+        raise ValueError(
+            f"{name} cannot be tiled with at or centres: tiles give results at the points."
+        )
+    if name == "alternating_sequential":
+        element = list(element)
+        uses = element * 4
+    else:
+        uses = [element] * (
+            2 if name in _TWO_PASSES else checks.whole("iterations", options.get("iterations", 1))
+        )
+    return Recipe(operator, (element,), options, sum(map(_reach, uses)))
+
+
+def _reach(element: Element) -> float:
+    if an_element("element", element)._varies:
+        raise ValueError(
+            f"element {element!r} cannot be tiled, because it is not the same everywhere."
+        )
+    if any(isinstance(part, Line) and part.width is None for part in element._parts()):
+        raise ValueError(
+            f"element {element!r} cannot be tiled: give the line a width, since tiles differ in spacing."
+        )
+    form = form_of(element, PixelPositions((1, 1), np.eye(2)))
+    box = None if form.support is None else extent(form.support)
+    if box is None:
+        raise ValueError(
+            f"element {element!r} cannot be tiled, because it reaches for ever; give it a support."
+        )
+    return float(np.abs(box).max()) * (1 + 1e-6)

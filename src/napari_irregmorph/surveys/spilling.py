@@ -1,0 +1,186 @@
+"""Points on disk, sorted into the cells of a coarse lattice, so that any tile can be fetched.
+
+Each stretch of an input file is *spilled* to a file of its own: where each cell starts, and then
+its records, cell by cell.
+"""
+
+import secrets
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.formats.cloud import Cloud
+from napari_irregmorph.formats.las import las_columns, marked_value, open_las
+from napari_irregmorph.formats.reading import reading
+
+RECORD = np.dtype([("y", "f8"), ("x", "f8"), ("value", "f8"), ("number", "i8")])
+_SIDE = 256
+_PROBES, _PROBE_SIZE = 200, 50_000
+
+
+class Stretch(NamedTuple):
+    """Some consecutive points of a file. ``number`` counts the first among all files' points."""
+
+    path: Path
+    start: int
+    size: int
+    number: int
+    spill: Path
+
+
+class Cells(NamedTuple):
+    """The edges between cells. The outer cells have no end."""
+
+    y: Floats
+    x: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y) + 1, len(self.x) + 1
+
+
+class Window(NamedTuple):
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    def bounds(self, cells: Cells, margin: float = 0.0) -> tuple[float, float, float, float]:
+        y, x = (np.concatenate([[-np.inf], edges, [np.inf]]) for edges in cells)
+        return (
+            y[self.top] - margin,
+            y[self.bottom] + margin,
+            x[self.left] - margin,
+            x[self.right] + margin,
+        )
+
+    def widened(self, cells: Cells, margin: float) -> "Window":
+        low_y, high_y, low_x, high_x = self.bounds(cells, margin)
+        top, left = (
+            np.searchsorted(cells.y, low_y, "right"),
+            np.searchsorted(cells.x, low_x, "right"),
+        )
+        bottom, right = np.searchsorted(cells.y, high_y) + 1, np.searchsorted(cells.x, high_x) + 1
+        return Window(int(top), int(bottom), int(left), int(right))
+
+    def holds(self, cells: Cells, records: Array, margin: float = 0.0) -> Array:
+        low_y, high_y, low_x, high_x = self.bounds(cells, margin)
+        y, x = records["y"], records["x"]
+        return (y >= low_y) & (y < high_y) & (x >= low_x) & (x < high_x)
+
+
+def probes(stretches: list[Stretch]) -> list[Stretch]:
+    """A few short stretches, from all over the survey."""
+    short = [
+        s._replace(start=s.start + at, size=min(_PROBE_SIZE, s.size - at))
+        for s in stretches
+        for at in range(0, s.size, 10 * _PROBE_SIZE)
+    ]
+    return short[:: len(short) // _PROBES + 1]
+
+
+def sampled(stretch: Stretch) -> Floats:
+    try:
+        with open_las(stretch.path) as reader:
+            reader.seek(stretch.start)
+            points = reader.read_points(stretch.size)[:: stretch.size // 500 + 1]
+    except (ValueError, OSError):  # Spilling the file reports this.
+        return np.empty((0, 2))
+    return np.column_stack([points.y, points.x])
+
+
+def cells_for(sample: Floats) -> Cells:
+    """Edges at quantiles, which follow dense places, and evenly between, which fill the gaps."""
+    if not len(sample):
+        return Cells(np.empty(0), np.empty(0))
+    by_count = np.quantile(sample, np.linspace(0.0005, 0.9995, _SIDE // 2), axis=0)
+    edges = np.vstack([by_count, np.linspace(by_count[0], by_count[-1], _SIDE // 2)[1:-1]])
+    return Cells(np.unique(edges[:, 0]), np.unique(edges[:, 1]))
+
+
+def save_whole(path: Path, *arrays: Array) -> None:
+    """A task that is repeated, or killed, must never leave half a file under the name."""
+    partial = path.with_suffix(f".{secrets.token_hex(4)}")
+    with partial.open("wb") as stream:
+        for array in arrays:
+            stream.write(np.ascontiguousarray(array).data)
+    partial.replace(path)
+
+
+def spill(stretch: Stretch, cells: Cells, value: str | None) -> tuple[Array, Array] | str:
+    """Returns the cells that hold points and their counts, or else what is wrong with the file."""
+    try:
+        with reading(stretch.path), open_las(stretch.path) as reader:
+            reader.seek(stretch.start)
+            columns = las_columns(reader.read_points(stretch.size))
+            cloud = Cloud(columns, value=marked_value(reader.header))
+            signal = cloud.signal(value, stretch.path.name)
+            if len(signal) != stretch.size:
+                raise ValueError("it is truncated: it holds fewer points than its header claims.")
+    except (ValueError, OSError) as error:
+        return str(error)
+    rows, across = (
+        np.searchsorted(cells.y, signal.y, "right"),
+        np.searchsorted(cells.x, signal.x, "right"),
+    )
+    cell = (rows * cells.shape[1] + across).astype(np.uint16)
+    order, records = np.argsort(cell, kind="stable"), np.empty(len(cell), RECORD)
+    records["y"], records["x"], records["value"] = (
+        signal.y[order],
+        signal.x[order],
+        signal.values[order],
+    )
+    records["number"] = stretch.number + order
+    counts = np.bincount(cell, minlength=cells.shape[0] * cells.shape[1])
+    save_whole(stretch.spill, np.append(0, np.cumsum(counts)).astype(np.int32), records)
+    return np.flatnonzero(counts).astype(np.uint16), counts[counts > 0].astype(np.int32)
+
+
+def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Array:
+    """The records within ``margin`` of a window, in the order of the files."""
+    (rows, columns), wide, parts = cells.shape, window.widened(cells, margin), [np.empty(0, RECORD)]
+    for path in spills:
+        with path.open("rb") as stream:
+            starts = np.fromfile(stream, np.int32, rows * columns + 1).astype(np.int64)
+            for row in range(wide.top, wide.bottom):
+                first, last = starts[row * columns + wide.left], starts[row * columns + wide.right]
+                if last > first:
+                    stream.seek(4 * len(starts) + first * RECORD.itemsize)
+                    found = np.frombuffer(stream.read((last - first) * RECORD.itemsize), RECORD)
+                    parts.append(found[window.holds(cells, found, margin)])
+    return np.concatenate(parts)
+
+
+def windows_for(counts: Ints, cells: Cells, margin: float, most: int) -> list[Window]:
+    """Halve the lattice until each part, with its margin, holds at most so many points."""
+    todo, found = [Window(0, counts.shape[0], 0, counts.shape[1])], []
+    while todo:
+        window = top, bottom, left, right = todo.pop()
+        own, wide = counts[top:bottom, left:right], window.widened(cells, margin)
+        total = counts[wide.top : wide.bottom, wide.left : wide.right].sum()
+        if not own.any():
+            continue
+        # Where the margin is most of a tile, smaller tiles would only repeat more work.
+        if total <= most or own.size == 1 or (own.sum() < most / 4 and total > 3 * own.sum()):
+            found.append(Window(*window))
+            continue
+        height, width = (
+            np.ptp(e[max(a - 1, 0) : b]) if b - a > 1 else -1
+            for e, a, b in ((cells.y, top, bottom), (cells.x, left, right))
+        )
+        sums = np.cumsum(own.sum(axis=int(height > width)))
+        parts = -(-total // most)
+        cut = int(
+            np.clip(
+                np.searchsorted(sums, sums[-1] * (parts // 2) / parts if parts > 1 else 0),
+                1,
+                len(sums) - 1,
+            )
+        )
+        if height > width:
+            todo += [window._replace(bottom=top + cut), window._replace(top=top + cut)]
+        else:
+            todo += [window._replace(right=left + cut), window._replace(left=left + cut)]
+    return found

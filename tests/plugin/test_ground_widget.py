@@ -1,0 +1,26 @@
+import laspy
+import numpy as np
+
+from napari_irregmorph.cli.main import main
+
+
+def test_a_survey_is_classified_and_saved(viewer, open_widget, tmp_path):
+    (source,) = viewer.open_sample("napari-irregmorph", "terrain")
+    terrain, canopy, points = open_widget("Ground Filter").run()
+    points.save(str(tmp_path / "a.laz"), plugin="napari-irregmorph")
+    las = laspy.read(tmp_path / "a.laz")
+    assert (las.classification == source.features["classification"].to_numpy()).mean() > 0.995
+    assert np.allclose(las.z, source.features["z"])
+    assert np.nanmax(np.abs(np.diff(terrain.data))) < 1.5
+    assert abs(np.nanmax(canopy.data) - las.height_above_ground.max()) < 1e-9
+
+
+def test_the_view_command_opens_a_window(qapp, tmp_path, monkeypatch):
+    import napari
+
+    (tmp_path / "a.csv").write_text("x,y,z\n1,2,3\n4,5,6\n")
+    seen = []
+    monkeypatch.setattr(napari, "run", lambda: seen.append(napari.current_viewer()))
+    assert main(["view", str(tmp_path / "a.csv")]) == 0
+    assert seen[0].layers["a"].features["z"].tolist() == [3, 6]
+    seen[0].close()
