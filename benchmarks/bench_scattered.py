@@ -1,9 +1,12 @@
 """Operators on scattered samples."""
 
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
-from common import at_most, peak_bytes, scatter, seconds, side_by_side
+from common import MILLION, at_least, at_most, peak_bytes, scatter, seconds, side_by_side
+from scipy.interpolate import griddata
 from scipy.spatial import cKDTree
 from skimage import data
 
@@ -32,7 +35,7 @@ def disks():
             job = partial(dilate, coords, values, irm.Disk(radius))
             ours, peer = side_by_side(job, partial(cKDTree, coords))
             memory = at_most(peak_bytes(job) / len(values), 150)
-            yield kind, radius, seconds(ours), seconds(peer), *at_most(ours / peer, 1), *memory
+            yield kind, radius, seconds(ours), seconds(peer), *at_most(ours / peer, 0.5), *memory
 
 
 def thinning():
@@ -89,4 +92,96 @@ def granulometries():
         yield f"{radii[0]:g} to {radii[-1]:g}", seconds(ours), *at_most(ours / one, 25)
 
 
-TABLES = [disks, thinning, adaptive, granulometries]
+def by_pairs(coords, values, radius):
+    first, second = cKDTree(coords).query_pairs(radius, output_type="ndarray").T
+    result = values.copy()
+    np.maximum.at(result, first, values[second])
+    np.maximum.at(result, second, values[first])
+    return result
+
+
+def peers():
+    yield "job", "peer", "ours", "peer's", "times as fast", "target"
+    coords, values = scatter()
+    grid, axis = irm.Grid((2048, 2048), spacing=1000 / 2047), np.linspace(0, 1000, 2048)
+    pairs, disk = partial(by_pairs, coords, values), partial(dilate, coords, values)
+    for name, ours, peer, theirs, target in (
+        ("Disk of 2", partial(disk, irm.Disk(2)), "pairs", partial(pairs, 2), 10),
+        ("Disk of 10", partial(disk, irm.Disk(10)), "pairs", partial(pairs, 10), 100),
+        (
+            "Boundary output, disk of 5",
+            partial(disk, irm.Disk(5), at="boundary"),
+            "pairs",
+            partial(pairs, 5),
+            0.5,
+        ),
+        (
+            "Linear interpolation to 2048 x 2048",
+            lambda: irm.interpolate(irm.Signal(coords, values), grid),
+            "`griddata`",
+            lambda: griddata(coords, values, (axis[:, None], axis)),
+            5,
+        ),
+    ):
+        own, other = side_by_side(ours, theirs, rounds=3, patience=4)
+        yield name, peer, seconds(own), seconds(other), *at_least(other / own, target)
+
+
+def other_inputs():
+    yield "job", "time", "times the disk's on random samples", "target"
+    (coords, values), disk = scatter(), irm.Disk(10)
+    order, line = (
+        np.lexsort(coords.T),
+        np.outer(np.random.default_rng(0).random(MILLION), [6e5, 8e5]),
+    )
+    jobs = {
+        "Ellipse": (coords, values, irm.Ellipse(10, 4, 0.5)),
+        "Ring": (coords, values, disk - irm.Disk(6)),
+        "Half ellipse and square": (
+            coords,
+            values,
+            (irm.Ellipse(10, 5) & irm.HalfPlane(0, 1)) | irm.Square(3),
+        ),
+        "Parabola(10) over the disk": (coords, values, irm.Parabola(10, disk)),
+        "Parabola(10), unbounded": (coords, values, irm.Parabola(10)),
+        "Sorted samples": (coords[order], np.sort(values), disk),
+        "Constant values": (coords, np.ones(MILLION), disk),
+        "Collinear samples": (line, values, disk),
+        "Each position 1,000 times": (np.tile(coords[:1000], (1000, 1)), values, disk),
+    }
+    for name, arguments in jobs.items():
+        ours, plain = side_by_side(
+            partial(dilate, *arguments), partial(dilate, coords, values, disk), rounds=3
+        )
+        yield name, seconds(ours), *at_most(ours / plain, 3)
+
+
+def growth():
+    yield "measure", "ours", "against", "ratio", "target"
+    large, small = (partial(dilate, *scatter(count=n * MILLION), irm.Disk(10)) for n in (10, 1))
+    times, sizes = side_by_side(large, small, rounds=3), [peak_bytes(large), peak_bytes(small)]
+    yield (
+        "Time, 10 million samples against 1",
+        *map(seconds, times),
+        *at_most(np.divide(*times), 12),
+    )
+    yield (
+        "Memory, likewise",
+        *(f"{size / 1e6:.0f} MB" for size in sizes),
+        *at_most(np.divide(*sizes), 11),
+    )
+    first = "import napari_irregmorph as irm; irm.dilation(irm.Signal([[0, 0]], [1]), irm.Disk(1))"
+    starts = side_by_side(
+        *(
+            partial(subprocess.check_call, [sys.executable, "-c", code])
+            for code in (first, "import numba, scipy.spatial")
+        )
+    )
+    yield (
+        "Import and a first dilation, against `import numba, scipy.spatial`",
+        *map(seconds, starts),
+        *at_most(np.divide(*starts), 2),
+    )
+
+
+TABLES = [disks, peers, other_inputs, growth, thinning, adaptive, granulometries]

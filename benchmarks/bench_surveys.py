@@ -57,9 +57,7 @@ def ground_errors():
     yield "sample", *names, "total, leave one out", *(f"CSF {name}" for name in names)
     tables = {path.stem[4:]: np.loadtxt(path) for path in sorted(DATA.glob("isprs/samp*.txt"))}
     if not tables:
-        sys.exit(
-            "The ISPRS samples are absent; set IRREGMORPH_TEST_DATA to the folder that holds isprs/."
-        )
+        sys.exit("The ISPRS samples are absent; set IRREGMORPH_TEST_DATA to their parent folder.")
     samples = [(table[:, :3], table[:, 3] == 0) for table in tables.values()]
     trials = itertools.product((0.1, 0.125, 0.15, 0.2, 0.25), (0.3, 0.4, 0.5))
     totals = np.array(

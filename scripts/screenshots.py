@@ -1,13 +1,17 @@
 """Remake the manual's screenshots. It needs a display: xvfb-run -s "-screen 0 1280x800x24" ..."""
 
+import contextlib
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import napari
+import numpy as np
 from demo import RADIUS
 from PIL import Image
 from qtpy.QtWidgets import QApplication
+from skimage import data
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -42,7 +46,49 @@ def adaptive(viewer):
     viewer.scene.camera.center, viewer.scene.camera.zoom = (230, 250), 1.9
 
 
-SCENES = [morphology, adaptive]
+def first_steps(viewer):
+    run(viewer, "Morphology", "rock_pile")
+
+
+def size_distribution(viewer):
+    run(viewer, "Size Distribution", "rock_pile")
+
+
+def scale_space(viewer):
+    noise = np.random.default_rng(0).normal(0, 12, (256, 256))
+    viewer.add_image(data.camera()[::2, ::2] + noise, name="noisy")
+    run(viewer, "Scale-Space", None)
+
+
+def line_profile(viewer):
+    viewer.add_image(data.gravel()[:256:2, :256:2], name="gravel")
+    widget = run(viewer, "Line Profile", None)
+    del viewer.layers[1:]
+    widget.add_line()
+    settle(widget)
+
+
+def ground(viewer):
+    run(viewer, "Ground Filter", "terrain")
+
+
+def import_points(viewer):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        rows = np.random.default_rng(0).normal((47.3, 8.5, 12, 420), (0.02, 0.03, 2, 30), (400, 4))
+        np.savetxt("wells.txt", rows, "%.4f", ";", header="lat;lon;nitrate;elevation", comments="")
+        run(viewer, "Import Points", None, file="wells.txt", value="nitrate", project=True)
+
+
+SCENES = [
+    first_steps,
+    morphology,
+    adaptive,
+    size_distribution,
+    scale_space,
+    line_profile,
+    ground,
+    import_points,
+]
 
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)

@@ -45,3 +45,8 @@ def test_docstrings(name):
     public = {"np": np} | {name: getattr(irm, name) for name in irm.__all__}
     failed, tried = doctest.testmod(importlib.import_module(name), extraglobs=public)
     assert (failed, tried > 0) == (0, True)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    assert set(irm.__all__) <= set(listed)

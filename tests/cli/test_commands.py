@@ -59,11 +59,7 @@ def test_elements_and_tiles(run):
 
 
 def test_ground_then_a_terrain_model(run):
-    assert (
-        run("ground a.laz b.laz")[0]
-        == run("grid b.laz c.tif --value z --only-class 2 --pixel 5")[0]
-        == 0
-    )
+    assert run("ground a.laz b.laz")[0] == run("grid b.laz c.tif --only-class 2 --pixel 5")[0] == 0
     assert np.array_equal(
         laspy.read("b.laz").classification == 2, irm.ground_filter(irm.read("a.laz"))
     )
@@ -146,7 +142,8 @@ def test_stopping_leaves_nothing_under_the_final_name(run, how):
 
 
 def test_it_needs_no_qt(run):
-    code = "import sys; from napari_irregmorph.cli.main import main; main('ground a.laz b.laz'.split()); print({'napari', 'qtpy'} & set(sys.modules))"
+    code = "import sys; from napari_irregmorph.cli.main import main;"
+    code += "main('ground a.laz b.laz'.split()); print({'napari', 'qtpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

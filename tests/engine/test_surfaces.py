@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from reference import FLAT, assert_same
@@ -149,3 +151,7 @@ def test_the_gradient_of_a_plane_on_any_grid():
 def test_mistakes_are_named(mistake, words):
     with pytest.raises((ValueError, TypeError), match=words):
         mistake()
+
+
+def test_it_can_be_pickled():
+    assert_same(pickle.loads(pickle.dumps(SURFACE))([[1.5, 2]]), SURFACE([[1.5, 2]]), 0)

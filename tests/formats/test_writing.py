@@ -13,6 +13,8 @@ from reference import assert_same, cloud
 
 import napari_irregmorph as irm
 
+pytestmark = pytest.mark.filterwarnings("ignore:LAS cannot hold every")
+
 PLAIN = cloud("UTM")
 SIGNAL = irm.Signal(
     PLAIN.coords,
@@ -140,3 +142,34 @@ for name in {names}:
     )
     assert done.stdout.split() == names, done.stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] * 5
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xyz"])
+def test_identifiers_and_empty_text_are_carried_along(tmp_path, name):
+    (tmp_path / "in.csv").write_text(
+        "x,y,z,id,note\n1,2,3,007,ok\n4,5,6,9007199254740993,\n5,5,5,010,ok\n"
+    )
+    irm.write(tmp_path / name, irm.read(tmp_path / "in.csv"))
+    columns = irm.read(tmp_path / name).attributes
+    assert columns["id"].tolist() == ["007", "9007199254740993", "010"]
+    assert columns["note"].tolist() == ["ok", "", "ok"]
+
+
+def test_a_raster_keeps_its_grid_type_and_row_order(tmp_path):
+    import tifffile
+
+    image = np.arange(12, dtype="f4").reshape(3, 4)
+    image[0] = np.nan
+    irm.write(tmp_path / "a.tif", image)
+    irm.write(tmp_path / "b.tif", irm.dilation(irm.read(tmp_path / "a.tif"), irm.Disk(1)))
+    np.testing.assert_array_equal(
+        tifffile.imread(tmp_path / "b.tif"), irm.dilation(image, irm.Disk(1)), strict=True
+    )
+    tifffile.imwrite(tmp_path / "c.tif", np.ones((5, 6, 7)), photometric="minisblack")
+    with pytest.raises(ValueError, match="stack of 5 pages"):
+        irm.read(tmp_path / "c.tif")
+
+
+def test_a_renamed_column_is_reported(tmp_path):
+    with pytest.warns(UserWarning, match="'intensity' as 'intensity_2'"):
+        irm.write(tmp_path / "a.las", SIGNAL)

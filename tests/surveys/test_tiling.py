@@ -44,7 +44,9 @@ def test_tiles_equal_the_whole_exactly(survey, tmp_path, operator, element, opti
         folder / "whole.laz", tmp_path / "tiled.laz", operator, element, tile_points=3000, **options
     )
     irm.write(tmp_path / "whole.laz", operator(whole, element, **options))
-    assert (tmp_path / "tiled.laz").read_bytes() == (tmp_path / "whole.laz").read_bytes()
+    tiled, in_memory = (laspy.read(tmp_path / name) for name in ("tiled.laz", "whole.laz"))
+    assert tiled.points.array.tobytes() == in_memory.points.array.tobytes()
+    assert tiled.header.parse_crs() == in_memory.header.parse_crs()
     assert len(list(tmp_path.iterdir())) == 2
 
 

@@ -80,7 +80,6 @@ def for_each_file(
             )
             failed += 1
     if is_batch and not options.quiet:
-        say(
-            f"{len(sources) - failed - skipped} written, {skipped} skipped as finished, {failed} failed."
-        )
+        written = len(sources) - failed - skipped
+        say(f"{written} written, {skipped} skipped as finished, {failed} failed.")
     return not failed

@@ -17,7 +17,7 @@ from napari_irregmorph.cli.elements import element_of
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.engine.signals.signal import subset
+from napari_irregmorph.engine.signals.signal import subset, with_values
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.crs import crs_of
 from napari_irregmorph.formats.las import las_provenance, open_las
@@ -39,6 +39,12 @@ def _read(path: Path, options: Namespace) -> irm.Signal:
     notices: list[str] = []
     with collected(notices):
         signal = irm.read(path, value=options.value, **text)
+    provenance = signal._provenance
+    is_result = provenance.height not in (None, provenance.value) and options.value is None
+    if is_result and getattr(options, "only_class", None) is None:
+        notices.append(
+            f"{path.name}: using its saved result {provenance.value!r}; --value z picks the height."
+        )
     for notice in notices:
         if not (options.project and "in degrees" in notice):
             warn(notice)
@@ -64,7 +70,8 @@ def _cluster(address: str | None) -> Iterator[None]:
 
 
 def operate(options: Namespace) -> bool:
-    operator, argument = options.operator, None
+    operator = options.operator
+    argument: Any = None
     extras = {
         name: value for name in _PASSED_ON if (value := getattr(options, name, None)) is not None
     }
@@ -83,7 +90,11 @@ def operate(options: Namespace) -> bool:
             or (options.format and source.is_dir())
         ):
             raise ValueError("--project and --format cannot be used on a survey that is tiled.")
-        size = TILE_POINTS if options.tile_points is None else options.tile_points
+        size = (
+            TILE_POINTS
+            if options.tile_points is None
+            else checks.whole("--tile-points", options.tile_points)
+        )
         irm.process_tiles(
             source,
             target,
@@ -135,13 +146,25 @@ def operate(options: Namespace) -> bool:
 
 
 def grid(options: Namespace) -> bool:
+    if options.pixel is not None:
+        checks.positive("--pixel", options.pixel)
+
     def work(source: Path, target: Path) -> None:
         signal = used = _read(source, options)
+        if (
+            options.value is None
+            and options.only_class is not None
+            and signal._provenance.height in signal.attributes
+        ):
+            signal = used = with_values(
+                signal, signal.attributes[str(signal._provenance.height)].astype(float)
+            )
         if options.only_class is not None:
+            if "classification" not in signal.attributes:
+                raise ValueError(f"{source.name} has no classes; run 'irregmorph ground' first.")
             used = subset(
                 signal,
-                signal.attributes.get("classification", np.full(len(signal), -1))
-                == options.only_class,
+                signal.attributes["classification"] == options.only_class,
             )
             if not len(used):
                 raise ValueError(f"{source.name} has no points of class {options.only_class}.")

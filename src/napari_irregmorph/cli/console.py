@@ -21,7 +21,7 @@ def complain(error: BaseException | str) -> None:
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.filename:
         text = f"{error.filename}: {error.strerror}"
-    text = re.sub(r" +([.,;])", r"\1", _ARGUMENTS.sub(r"--\1 ", text))
+    text = re.sub(r" +([.,;](?= |$))", r"\1", _ARGUMENTS.sub(r"--\1 ", text))
     say(f"irregmorph: error: {' '.join(text.split())}")
 
 

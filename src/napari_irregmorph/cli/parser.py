@@ -17,7 +17,7 @@ examples:
   irregmorph opening survey.laz opened.laz --radius 2.5
   irregmorph white-tophat scans/*.ply results/ --radius 0.3 --format csv
   irregmorph ground tiles/ classified/
-  irregmorph grid classified.laz terrain.tif --value z --only-class 2 --pixel 1
+  irregmorph grid classified.laz terrain.tif --only-class 2 --pixel 1
   irregmorph granulometry rocks.ply --base plane
 """
 
@@ -54,11 +54,8 @@ def build_parser() -> argparse.ArgumentParser:
         command.set_defaults(run=run, **defaults)
         return command
 
-    for function in [
-        *(operator.function for operator in OPERATORS.values()),
-        irm.sharpen,
-        irm.lomo,
-    ]:
+    functions: list[Any] = [operator.function for operator in OPERATORS.values()]
+    for function in [*functions, irm.sharpen, irm.lomo]:
         command = add(
             function.__name__,
             _summary(function),
@@ -104,7 +101,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     command.add_argument("--max-gap", type=float, help="leave wider gaps empty (default: fill all)")
     command.add_argument(
-        "--only-class", type=int, metavar="CLASS", help="use only this LAS class; 2 is the ground"
+        "--only-class",
+        type=int,
+        metavar="CLASS",
+        help="use only the z of this LAS class; 2 is the ground",
     )
 
     command = add(
@@ -162,7 +162,11 @@ def _add_files(
 
 def _add_reading(command: Any) -> None:
     flag = command.add_argument_group("reading").add_argument
-    flag("--value", metavar="COLUMN", help="the column to work on (default: the height)")
+    flag(
+        "--value",
+        metavar="COLUMN",
+        help="the column to work on (default: a saved result, or else the height)",
+    )
     flag("--project", action="store_true", help="turn degrees into metres first")
     for axis in "xy":
         flag(

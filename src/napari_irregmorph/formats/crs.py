@@ -80,7 +80,11 @@ def project(signal: Signal, crs: Any = None) -> Signal:
     if not np.isfinite(coords).all():
         raise ValueError(f"some samples lie outside the area of {target.name}; give another crs.")
     new = provenance_of(target)
-    provenance = signal._provenance._replace(crs=new.crs, unit=new.unit, north_up=True, header=None)
+    if signal.unit not in (None, "degree", new.unit) and new.unit != "degree":
+        warn(f"x and y went from {signal.unit} to {new.unit}; values and heights did not.")
+    provenance = signal._provenance._replace(
+        crs=new.crs, unit=new.unit, north_up=True, header=None, canvas=None
+    )
     return signal_on(Positions(coords), signal.values, signal.attributes, provenance)
 
 

@@ -13,7 +13,7 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.crs import crs_of
 from napari_irregmorph.formats.las import VALUE_RECORD
-from napari_irregmorph.formats.table import Table, as_numbers, holds
+from napari_irregmorph.formats.table import Table, as_numbers, holds, warn_of_renaming
 
 _LONGEST_NAME = 32
 
@@ -143,7 +143,9 @@ def _without_clashes(header: Any, columns: dict[str, Array]) -> dict[str, Array]
         for name in header.point_format.dtype().names
         if name not in header.point_format.dimension_names
     ]
-    return dict(zip(unique_names([*taken, *columns])[len(taken) :], columns.values(), strict=True))
+    names = unique_names([*taken, *columns])[len(taken) :]
+    warn_of_renaming(columns, names, "LAS")
+    return dict(zip(names, columns.values(), strict=True))
 
 
 def _regrouped(header: Any, columns: dict[str, Array]) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.cloud import Cloud, narrowed, unique_names
 from napari_irregmorph.formats.crs import provenance_of
 from napari_irregmorph.formats.decoding import read_text
-from napari_irregmorph.formats.table import Table, as_numbers, holds
+from napari_irregmorph.formats.table import Table, as_numbers, holds, warn_of_renaming
 
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 PLY_TYPES = {
@@ -181,6 +181,7 @@ def write_ply(table: Table, path: Path) -> None:
     """Binary, with the coordinates as doubles."""
     columns = table.with_xyz()
     names = unique_names(re.sub(r"\s+", "_", name) or "_" for name in columns)
+    warn_of_renaming(columns, names, "PLY")
     stored = [_storable(name, column) for name, column in columns.items()]
     kinds = {np.dtype(code): name for name, code in PLY_TYPES.items()}
     notes = {

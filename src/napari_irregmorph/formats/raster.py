@@ -11,16 +11,26 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import require_room
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, pixel_coords
 from napari_irregmorph.engine.signals.signal import Provenance, Signal
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.crs import provenance_of
 from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.table import holds
 
 _GRID_KEYS = re.compile(
     rb"\s*(ncols|nrows|[xy]llc(orner|enter)|cellsize|d[xy]|nodata_value)\s+(\S+)", re.I
 )
+
+
+class Canvas(NamedTuple):
+    """The raster that a signal's samples came from, so that results can be written like it."""
+
+    shape: tuple[int, ...]
+    origin: tuple[float, ...]
+    dtype: np.dtype
 
 
 class Raster(NamedTuple):
@@ -59,6 +69,11 @@ def load_raster(path: Path) -> Raster:
     with _gdal() as rasterio:
         try:
             with rasterio.open(path, driver="GTiff") as file:
+                if len(file.subdatasets) > 1:
+                    raise ValueError(
+                        f"it is a stack of {len(file.subdatasets)} pages, not one raster; "
+                        "open it with napari's own reader, or with tifffile."
+                    )
                 count = float(file.count) * file.height * file.width
                 require_memory(
                     18 * count, f"A raster of {count:,.0f} values", "crop it, or open it with Dask"
@@ -131,6 +146,9 @@ def read_raster(path: Path) -> Cloud:
     y, x = pixel_coords(rows, columns, basis, origin).T
     names = ["z", *(f"band_{number + 1}" for number in range(1, len(bands)))]
     heights = {name: band[rows, columns] for name, band in zip(names, bands, strict=True)}
+    if len(bands) > 1:
+        warn(f"{path.name} has {len(bands)} bands. A GeoTIFF made from it has only one.")
+    provenance = provenance._replace(canvas=Canvas(bands.shape[1:], tuple(origin), bands.dtype))
     return Cloud(
         {"x": x, "y": y, **heights},
         provenance=provenance,
@@ -141,21 +159,23 @@ def read_raster(path: Path) -> Cloud:
 
 def raster_of(signal: Signal) -> Raster:
     """The image of a signal whose samples are pixels."""
-    basis = signal._positions.basis
-    if basis is not None and len(signal):
-        places = (signal.coords - signal.coords[0]) @ np.linalg.inv(basis).T
+    basis, canvas = signal._positions.basis, signal._provenance.canvas
+    if basis is not None and (len(signal) or canvas):
+        origin = np.array(canvas.origin if canvas else signal.coords[0])
+        places = (signal.coords - origin) @ np.linalg.inv(basis).T
         cells = np.rint(places).astype(int)
-        if np.abs(places - cells).max() < 1e-4:
-            shape = np.ptp(cells, axis=0) + 1
-            require_room(tuple(shape), 16)
+        if np.abs(places - cells).max(initial=0) < 1e-4:
+            first = np.zeros(2, int) if canvas else cells.min(axis=0)
+            shape = canvas.shape if canvas else tuple(np.ptp(cells, axis=0) + 1)
+            require_room(shape, 16)
             image = np.full(shape, np.nan)
-            image[*(cells - cells.min(axis=0)).T] = signal.values
-            return Raster(
-                image[None], basis, signal.coords[0] + basis @ cells.min(axis=0), signal._provenance
-            )
+            image[*(cells - first).T] = signal.values
+            if canvas and holds(canvas.dtype, image):
+                image = image.astype(canvas.dtype)
+            return Raster(image[None], basis, origin + basis @ first, signal._provenance)
     raise ValueError(
-        "GeoTIFF holds images, and these samples are not pixels; write "
-        "interpolate(signal, grid) with grid= and crs=, or choose a point format."
+        "GeoTIFF holds images, and these samples are not pixels; "
+        "interpolate them to a grid first, or choose a point format."
     )
 
 
@@ -167,6 +187,7 @@ def write_raster(raster: Raster, path: Path) -> None:
     bands = bands.astype(
         {"b1": "u1", "f2": "f4"}.get(bands.dtype.str[1:], bands.dtype.str[1:]), copy=False
     )
+    is_placed = provenance.north_up or origin.any() or (basis != np.eye(2)).any()
     (f, c), ((e, d), (b, a)) = origin - basis @ (0.5, 0.5), basis
     # Built in memory, because GDAL does not raise when the disk fills up.
     with _gdal() as rasterio, rasterio.MemoryFile() as memory:
@@ -175,7 +196,7 @@ def write_raster(raster: Raster, path: Path) -> None:
             **dict(zip(("count", "height", "width"), bands.shape, strict=True)),
             dtype=bands.dtype,
             crs=provenance.crs,
-            transform=rasterio.Affine(a, b, c, d, e, f),
+            transform=rasterio.Affine(a, b, c, d, e, f) if is_placed else None,
             nodata=np.nan if bands.dtype.kind == "f" else None,
             compress="deflate",
             tiled=True,

@@ -75,7 +75,8 @@ def read(
         A LAS, LAZ, PLY, PCD, PTS, PTX, E57 or delimited text file, or an elevation raster
         (GeoTIFF or ESRI ASCII grid), whose pixels become the samples.
     value
-        The column to take as the values. The default is the height.
+        The column to take as the values. The default is the height or, in a file that `write`
+        made, the values that were written.
     x, y
         For text: the coordinate columns, by name or by index from 0.
     separator, decimal, encoding

@@ -1,10 +1,12 @@
 """A signal as the columns that a point file is to have."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, labelled_columns
 from napari_irregmorph.formats.cloud import unique_names
 
@@ -63,3 +65,8 @@ def holds(kind: np.dtype, column: Array) -> bool:
         return bool(
             same_sign and np.array_equal(stored.astype(column.dtype), column, equal_nan=True)
         )
+
+
+def warn_of_renaming(old: Iterable[str], new: Iterable[str], format_name: str) -> None:
+    if changes := [f"{a!r} as {b!r}" for a, b in zip(old, new, strict=True) if a != b]:
+        warn(f"{format_name} cannot hold every column under its name; saved {', '.join(changes)}.")

@@ -8,6 +8,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,10 +20,11 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.cloud import Cloud, listed
 from napari_irregmorph.formats.decoding import read_text
 from napari_irregmorph.formats.dialect import COMMENTS, MISSING, SPACES, Dialect, sniff
-from napari_irregmorph.formats.naming import coordinate_columns, numbers_the_rows, pick
+from napari_irregmorph.formats.naming import coordinate_columns, numbers_the_rows, pick, role_of
 from napari_irregmorph.formats.spreadsheets import unguarded
 
 _SAMPLE_ROWS = 300
+_IDENTIFIER = re.compile(r"0\d+|\d{16,}")  # As a number it would lose its zeros or digits.
 _BLOCK_BYTES = 1 << 19
 # A third column with one of these names is a result that we saved, and so the values.
 _RESULT = re.compile(
@@ -69,6 +71,8 @@ def cloud_of(
     if claimed is not None and claimed < found:
         warn(f"{file} claims {claimed:,} rows but holds {found:,}; all were read.")
     if layout.counter in columns and layout.counter not in roles:
+        if layout.dialect.names is None and x is None and len(np.unique(columns[roles[0]])) == 1:
+            warn(f"{file}: took its first column for row numbers; if it is x, set x=0 and y=1.")
         # Last, so that it is never taken for the value.
         columns[layout.counter] = columns.pop(layout.counter)
     rest = [n for n in layout.numeric if n not in (*roles, layout.counter)]
@@ -98,6 +102,8 @@ def layout_of(data: bytes, separator: str | None, decimal: str | None) -> Layout
     numeric = {}
     for name, cells in zip(names, zip(*rows, strict=True), strict=False):
         numbers = _as_numbers(cells, dialect)
+        if dialect.names and not role_of(name) and any(map(_IDENTIFIER.fullmatch, cells)):
+            continue
         if np.isfinite(numbers).sum() > sum(cell not in MISSING for cell in cells) / 2:
             numeric[name] = numbers
     first = names[0] if dialect.names else None
@@ -189,7 +195,7 @@ def _read_whole(data: bytes, layout: Layout, roles: tuple) -> dict[str, Array] |
     return {n: _typed(c, dialect) if c.dtype == object else c for n, c in columns.items()}
 
 
-def _typed(cells: Any, dialect: Dialect) -> Array:
+def _typed(cells: Any, dialect: Dialect, is_coordinate: bool = False) -> Array:
     """A column as integers or floats if all of it is numbers or missing, and else as text."""
     plain = []
     for cell in cells:
@@ -197,10 +203,12 @@ def _typed(cells: Any, dialect: Dialect) -> Array:
         if number is None:
             return np.array([unguarded(cell.strip()) for cell in cells], object)
         plain.append(number)
-    try:
-        return np.array(plain, np.int64)
-    except (ValueError, OverflowError):
-        return np.array(plain, float)
+    with suppress(ValueError, OverflowError):
+        if is_coordinate or not any(len(number) > 1 and number[0] == "0" for number in plain):
+            return np.array(plain, np.int64)
+    if not is_coordinate and any(map(_IDENTIFIER.fullmatch, plain)):
+        return np.array([cell.strip() for cell in cells], object)
+    return np.array(plain, float)
 
 
 def _read_with_care(
@@ -257,4 +265,7 @@ def _read_by_row(
         else:
             kept.append(cells)
     columns = zip(*kept, strict=True) if kept else [()] * dialect.width
-    return {name: _typed(cells, dialect) for name, cells in zip(layout.names, columns, strict=True)}
+    return {
+        name: _typed(cells, dialect, name in roles)
+        for name, cells in zip(layout.names, columns, strict=True)
+    }

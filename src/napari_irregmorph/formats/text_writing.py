@@ -1,5 +1,6 @@
 """Writing delimited text."""
 
+import csv
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +27,13 @@ def write_delimited(table: Table, path: Path, name: str) -> None:
         method or "", {}
     )
     separator = _SEPARATORS.get(Path(inner).suffix.lower(), ",")
+    has_text = any(column.dtype == object for column in cells)  # Spaces cannot show it empty.
     pd.DataFrame(dict(zip(names, cells, strict=True)), copy=False).to_csv(
         path,
         sep=separator,
         na_rep="NaN" if separator == " " else "",
         index=False,
+        quoting=csv.QUOTE_NONNUMERIC if separator == " " and has_text else csv.QUOTE_MINIMAL,
         compression={"method": method, **options} if method else None,
     )
 

@@ -165,7 +165,9 @@ def points_data(
 
     label, columns = labelled_columns(signal, "value")
     features = (
-        {label: columns[label]} | columns | {n: np.asarray(c) for n, c in dict(extra or {}).items()}
+        {label: signal.values}
+        | {n: c for n, c in columns.items() if n != label}
+        | {n: np.asarray(c) for n, c in dict(extra or {}).items()}
     )
     features.pop(THIRD, None)
     notes = notes | {"value": label}

@@ -227,7 +227,7 @@ class _Work:
             places = run_all(tiles.compute, [(tile, recipe, size, numbers) for tile, size in jobs])
         return {
             stretch: [
-                (tile.results, *map(int, at[i]))
+                (tile.results, int(at[i, 0]), int(at[i, 1]))
                 for (tile, _), at in zip(jobs, places, strict=True)
                 if at[i, 0] < at[i, 1]
             ]

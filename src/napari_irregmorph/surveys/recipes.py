@@ -40,6 +40,8 @@ class Recipe(NamedTuple):
 
 
 def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str | None) -> Recipe:
+    if not callable(operator):
+        raise TypeError(f"operator must be a function, such as opening, not {operator!r}.")
     name = getattr(operator, "__name__", checks.describe(operator))
     if operator in (ground.ground_filter, ground.classify_ground):
         if element is not None:
@@ -71,7 +73,8 @@ def _reach(element: Element) -> float:
         )
     if any(isinstance(part, Line) and part.width is None for part in element._parts()):
         raise ValueError(
-            f"element {element!r} cannot be tiled: give the line a width, since tiles differ in spacing."
+            f"element {element!r} cannot be tiled: give the line a width, "
+            "since tiles differ in spacing."
         )
     form = form_of(element, PixelPositions((1, 1), np.eye(2)))
     box = None if form.support is None else extent(form.support)

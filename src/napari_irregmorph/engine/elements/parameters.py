@@ -102,5 +102,6 @@ class Site:
             raise ValueError(
                 f"the element's pilot does not match the signal: its {len(anchor):,} positions "
                 f"are not the signal's {len(self.home):,}, in the same order and spacing. "
-                "Read the pilot there first, with interpolate(pilot, signal, method='nearest')."
+                "For an image, give both the same spacing=. For a signal, read the pilot there "
+                "first, with interpolate(pilot, signal, method='nearest')."
             )

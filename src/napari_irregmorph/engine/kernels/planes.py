@@ -11,7 +11,7 @@ from napari_irregmorph.engine.kernels.tree import Tree
 
 NEIGHBOURS = 8
 # The rows of the output of `fit_planes`.
-HEIGHT, SLOPE, ROUGHNESS, DISTANCE, LEVEL = range(5)
+HEIGHT, SLOPE, ROUGHNESS, LEVEL = range(4)
 
 
 @helper
@@ -101,11 +101,7 @@ def fit_planes(
         )
         left = zz - gy * yz - gx * xz - damping * (gy * gy + gx * gx)
         out[HEIGHT, point], out[SLOPE, point] = gy * my + gx * mx - mz, math.hypot(gy, gx)
-        out[ROUGHNESS, point], out[DISTANCE, point] = (
-            math.sqrt(max(left, 0.0)),
-            math.sqrt(squares[0]),
-        )
-        out[LEVEL, point] = level
+        out[ROUGHNESS, point], out[LEVEL, point] = math.sqrt(max(left, 0.0)), level
 
 
 @kernel

@@ -107,12 +107,9 @@ def granulometry(
     if len(sizes) < 2:
         raise ValueError(f"radii must hold at least two different sizes, not {sizes.tolist()}.")
     sieve = _FILTERS[checks.one_of("kind", kind, _FILTERS)]
-    if base is not None:
-        base = (
-            checks.one_of("base", base, ("plane",))
-            if isinstance(base, str)
-            else checks.positive("base", base)
-        )
+    if isinstance(base, str) and base != "plane":
+        raise ValueError(f"base must be 'plane' or a radius, not {base!r}.")
+    base = base if base is None or isinstance(base, str) else checks.positive("base", base)
     sign = -1.0 if kind == "opening" else 1.0
     with stage(0, 1):
         if isinstance(f, Profile):
@@ -206,8 +203,8 @@ def _inside(region: Any, signal: Signal) -> Bools:
     if region is None:
         return np.ones(len(signal), bool)
     first = np.asarray(region[0] if len(region) else np.empty((0, 2)))
-    if first.dtype == bool:
-        mask: Array = np.asarray(region)
+    if first.dtype == bool or (first.ndim < 2 and first.shape != (2,)):
+        mask: Array = np.asarray(region) != 0
         if mask.shape != shaped_like(signal.values, signal).shape:
             raise ValueError(f"region has shape {mask.shape}; give one boolean for each sample.")
         return mask.ravel()

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.kernels.planes import HEIGHT, NEIGHBOURS, are_lonely, fit_planes
 from napari_irregmorph.engine.kernels.tree import build_tree
 from napari_irregmorph.engine.operators.interpolants import linear
-from napari_irregmorph.engine.operators.morphology import closing, opening
+from napari_irregmorph.engine.operators.morphology import closing, dilation, erosion, opening
 from napari_irregmorph.engine.running import in_chunks, silently, stage, step
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import (
@@ -28,7 +28,8 @@ SLOPE = 0.15
 # In metres.
 MAX_WIDTH, TOLERANCE = 100.0, 0.4
 _SMALLEST_CELL, _PLOT, _OUTLIER_DEPTH, _DEEPEST, _STEADY_RADIUS = 0.5, 10.0, 3.0, 30.0, 20.0
-_GROWTHS = 6
+_GROWTHS = 8
+_COARSEST = 0.06  # Of the widest object: the largest cell that openings work on.
 _METRES = {
     "ft": 0.3048,
     "US ft": 1200 / 3937,
@@ -56,9 +57,9 @@ def metre_in(unit: str | None) -> float:
 
 def coverage(signal: Signal) -> tuple[int, Array]:
     """The number of distinct positions, and the plots that they lie in. Both add up over tiles."""
-    order, starts = signal._positions.runs()
-    plots = np.floor(signal.coords[order] / (_PLOT * metre_in(signal.unit))) @ [1, 1j]
-    return len(starts), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
+    y, x, _ = signal._positions.index.groups
+    plots = np.floor(y / (side := _PLOT * metre_in(signal.unit))) * 2**26 + np.floor(x / side)
+    return len(signal._positions.runs()[1]), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
 
 
 def cell_for(positions: int, plots: int, unit: str | None) -> float:
@@ -92,7 +93,7 @@ def ground_filter(
         Only the lowest sample in each square of this side shapes the ground. The default is 1.3
         mean sample spacings, but at least 0.5 m.
     """
-    return _ground_and_heights(signal, max_width, slope, tolerance, cell)[0]
+    return _ground_and_heights(signal, max_width, slope, tolerance, cell, with_heights=False)[0]
 
 
 def classify_ground(signal: Signal, **options: Any) -> Signal:
@@ -104,7 +105,7 @@ def classify_ground(signal: Signal, **options: Any) -> Signal:
     names = {"max_width": None, "slope": SLOPE, "tolerance": None, "cell": None}
     if unknown := set(options) - set(names):
         raise TypeError(f"{unknown.pop()} is not an option; they are {', '.join(names)}.")
-    ground, heights = _ground_and_heights(signal, *(names | options).values())
+    ground, heights = _ground_and_heights(signal, **names | options, with_heights=True)
     provenance, attributes = signal._provenance, dict(signal.attributes)
     before = attributes.get("classification", np.zeros(len(signal), np.uint8))
     before = before if before.dtype.kind in "iuf" else np.zeros(len(signal), np.uint8)
@@ -122,7 +123,7 @@ def reclassified(before: Array, ground: Bools) -> Array:
 
 
 def _ground_and_heights(
-    signal: Signal, max_width: Any, slope: Any, tolerance: Any, cell: Any
+    signal: Signal, max_width: Any, slope: Any, tolerance: Any, cell: Any, with_heights: bool
 ) -> tuple[Bools, Floats]:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
@@ -149,9 +150,15 @@ def _ground_and_heights(
             is_bare = _survives_openings(lowest, settings)
         with stage(0.7, 0.8):
             terrain = _picked(lowest, _grown(lowest, is_bare, settings))
-        with stage(0.8, 1):
-            ground[order], heights = _near(terrain, samples, settings)
-    return ground, scattered_back(heights, order, len(signal))
+        with stage(0.8, 0.9):
+            ground[order] = _near(terrain, samples, settings)
+        with stage(0.9, 1):
+            heights = (
+                _heights(_picked(samples, ground[order]), samples, settings)
+                if with_heights
+                else np.nan
+            )
+    return ground, scattered_back(np.asarray(heights), order, len(signal))
 
 
 def _picked(signal: Signal, keep: Bools) -> Signal:
@@ -162,12 +169,16 @@ def _picked(signal: Signal, keep: Bools) -> Signal:
 def _lowest_in_cells(samples: Signal, cell: float) -> Signal:
     """Cells are counted from the origin, and ties go by position, so that tiles choose alike."""
     order, starts = Positions(np.floor(samples.coords / cell)).runs()
-    sizes, is_best = np.diff(starts, append=len(order)), np.ones(len(order), bool)
-    for column in (samples.values, samples.y, samples.x, np.arange(len(order))):
-        ranked = np.where(is_best, column[order], np.inf)
-        is_best &= ranked == np.repeat(np.minimum.reduceat(ranked, starts), sizes)
-    keep = np.zeros(len(order), bool)
-    keep[order[is_best]] = True
+    sizes = np.diff(starts, append=len(order))
+    cells = np.repeat(np.arange(len(starts)), sizes)
+    for column in (samples.values, samples.y, samples.x, np.arange(len(order), dtype=float)):
+        if len(order) > len(starts):
+            ranks, least = column[order], np.full(len(starts), np.inf)
+            np.minimum.at(least, cells, ranks)
+            is_best = ranks == least[cells]
+            order, cells = order[is_best], cells[is_best]
+    keep = np.zeros(len(samples), bool)
+    keep[order] = True
     return _picked(samples, keep)
 
 
@@ -193,27 +204,62 @@ def _without_low_outliers(samples: Signal, settings: _Settings) -> Signal:
 
 def _radii(settings: _Settings) -> Iterator[float]:
     radius = 1.2 * settings.cell
-    while radius < settings.max_width / 2:
+    # An object may seem wider by a cell on each side.
+    last = settings.max_width / 2 + max(_COARSEST * settings.max_width, settings.cell)
+    while radius < last:
         yield radius
-        radius += max(0.2 * min(radius, _STEADY_RADIUS * settings.metre), settings.cell / 2)
-    yield max(settings.max_width / 2 + settings.cell, 1.2 * settings.cell)
+        radius += max(0.2 * min(radius, _STEADY_RADIUS * settings.metre), settings.cell * 0.7)
+    yield last
 
 
 def _survives_openings(samples: Signal, settings: _Settings) -> Bools:
     """As the disk grows, hills sink little by little, but an object goes all at once."""
     radii, surface, survives = list(_radii(settings)), samples, np.ones(len(samples), bool)
+    cell = settings.cell
     for number, radius in enumerate(radii):
-        with step(number, len(radii)), silently():
-            # Pits far smaller than the disk must not hold it down. Every other size is enough.
-            if radius / 5 > settings.cell and number % 2:
-                surface = closing(surface, Disk(radius / 5))
-            opened = opening(surface, Disk(radius))
         allowed = settings.tolerance / 4 + settings.slope * min(
             radius, _STEADY_RADIUS * settings.metre
         )
-        survives &= surface.values - opened.values <= allowed
-        surface = opened
+        with step(number, len(radii)), silently():
+            before = surface
+            # A large disk needs few samples.
+            if radius > 5 * cell and 2 * cell <= _COARSEST * settings.max_width:
+                cell *= 2
+                surface = _lowest_in_cells(surface, cell)
+            if cell > settings.cell:  # Pits far smaller than the disk must not hold it down.
+                surface = closing(surface, Disk(radius / 3))
+            surface = opening(surface, Disk(radius))
+            if cell == settings.cell:
+                survives &= before.values - surface.values <= allowed
+            else:
+                survives[
+                    _dropped(samples, survives, before, surface, Disk(1.5 * cell), allowed)
+                ] = False
     return survives
+
+
+def _near_any(marks: Signal, samples: Signal, among: Bools, disk: Disk) -> Ints:
+    """The indices of those samples that have a mark within a disk."""
+    rows = np.flatnonzero(among)
+    if len(rows) > len(samples) / 3:
+        return np.flatnonzero(
+            among & ~np.isnan(dilation(marks, disk, at=samples._positions).values)
+        )
+    return rows[~np.isnan(dilation(marks, disk, at=samples._positions.picked(rows)).values)]
+
+
+def _dropped(
+    samples: Signal, among: Bools, before: Signal, after: Signal, near: Disk, allowed: float
+) -> Ints:
+    """The samples under which a coarser surface fell by more than is allowed."""
+    floor = after if len(after) == len(before) else erosion(after, near, at=before._positions)
+    fallen = before.values - floor.values > allowed
+    if not fallen.any():
+        return np.empty(0, np.int64)
+    rows = _near_any(_picked(before, fallen), samples, among, near)
+    where = samples._positions.picked(rows)
+    high, low = (dilation(surface, near, at=where).values for surface in (before, after))
+    return rows[np.minimum(high, samples.values[rows]) - low > allowed]
 
 
 def _planes(
@@ -222,7 +268,7 @@ def _planes(
     """How some samples lie against the planes through their nearest samples of the terrain."""
     tree = build_tree(terrain._positions.index, terrain.values, 1.0)
     points = np.column_stack([samples.coords[rows], samples.values[rows]])
-    out = np.empty((5, len(points)))
+    out = np.empty((4, len(points)))
     lengths = settings.cell, 0.0 if skip_own else -1.0, settings.tolerance / 4
 
     def work(start: int, stop: int) -> None:
@@ -241,30 +287,40 @@ def _grown(samples: Signal, is_bare: Bools, settings: _Settings) -> Bools:
     def terrain() -> Signal:
         return with_values(samples, np.where(ground, samples.values, np.nan))
 
-    height, _, roughness, _, _ = _planes(terrain(), samples, is_bare, settings, skip_own=True)
-    ground[is_bare] = ~(height > 1.5 * tolerance + roughness)
-    rows = np.flatnonzero(~ground)
-    for turn in range(_GROWTHS):
-        height, slope, _, distance, level = _planes(terrain(), samples, rows, settings)
-        joins = ((height < 0.75 * tolerance + 0.8 * slope * cell) & (distance < 3 * cell)) | (
-            level >= 2
-        )
-        ground[rows[joins]] = True
-        rows = rows[~joins & (distance < 3 * cell * (_GROWTHS - turn))]
+    rows = np.flatnonzero(
+        samples.values - erosion(terrain(), Disk(2 * cell)).values > 1.5 * tolerance
+    )
+    height, _, roughness, _ = _planes(terrain(), samples, rows, settings, skip_own=True)
+    ground[rows] = ~(height > 1.5 * tolerance + roughness)
+    fresh = terrain()
+    for _ in range(_GROWTHS):
+        rows = _near_any(fresh, samples, ~ground, Disk(3 * cell))
+        height, slope, _, level = _planes(terrain(), samples, rows, settings)
+        joins = rows[(height < 0.75 * tolerance + 0.8 * slope * cell) | (level >= 3)]
+        ground[joins] = True
+        fresh = signal_on(samples._positions.picked(joins), samples.values[joins])
     return ground
 
 
-def _near(terrain: Signal, samples: Signal, settings: _Settings) -> tuple[Bools, Floats]:
-    """Which samples are near the triangulated terrain, and their heights above it."""
-    heights = samples.values - linear(terrain, samples._positions, 2 * settings.max_width)
-    # Within the plain tolerance, slope and roughness cannot matter.
-    rows = np.flatnonzero(~(np.abs(heights) < settings.tolerance))
-    planes = _planes(terrain, samples, rows, settings)
-    heights[rows] = np.where(np.isnan(heights[rows]), planes[HEIGHT], heights[rows])
-    _, slope, roughness, _, _ = planes
-    limit, ground = (
-        settings.tolerance + 0.5 * slope * settings.cell + roughness,
-        np.ones(len(samples), bool),
+def _near(terrain: Signal, samples: Signal, settings: _Settings) -> Bools:
+    """Which samples lie on the terrain, within a tolerance that grows with slope and roughness."""
+    reach = Disk(2 * settings.cell)
+    high, low = (
+        operator(terrain, reach, at=samples._positions).values for operator in (dilation, erosion)
     )
-    ground[rows] = (heights[rows] < limit) & (heights[rows] > -2 * limit)
-    return ground, heights
+    z, spread = samples.values, high - low
+    # Most samples are plainly on smooth ground, or plainly far above it, and need no plane.
+    ground = (z - low < settings.tolerance) & (high - z < settings.tolerance)
+    rows = np.flatnonzero(~(ground | (z - high > 3 * settings.tolerance + spread)))
+    height, slope, roughness, _ = _planes(terrain, samples, rows, settings)
+    limit = settings.tolerance + 0.5 * slope * settings.cell + 0.5 * roughness
+    ground[rows] = (height < limit) & (height > -2 * limit)
+    return ground
+
+
+def _heights(terrain: Signal, samples: Signal, settings: _Settings) -> Floats:
+    """Above the triangulated terrain or, outside that, above its nearest plane."""
+    heights = samples.values - linear(terrain, samples._positions, 2 * settings.max_width)
+    outside = np.isnan(heights)
+    heights[outside] = _planes(terrain, samples, outside, settings)[HEIGHT]
+    return heights

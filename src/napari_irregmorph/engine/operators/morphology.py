@@ -2,22 +2,16 @@
 
 They share these parameters:
 
-f
-    A `Signal`, an image (a numpy or Dask array, in which NaN is a missing pixel), a `Profile`
-    or a `Surface`.
-element
-    The structuring element, sized in data units.
-at
-    Where the result is read: None for the input's own positions, ``"boundary"`` or a
-    `Boundary` for the borders of the elements, an (M, 2) array of (y, x), or a `Grid`.
-centres
-    Where an opening or closing may place its element, in the same forms as ``at``.
-safe_border
-    For an image: pad it with its maximum for an opening, or its minimum for a closing, so that
-    the element may also rest outside it.
-spacing
-    An image's pixel size in data units: one number or a (y, x) pair, by default 1. For a turned
-    or sheared image it is the 2 x 2 matrix that takes (row, column) to (y, x).
+- ``f``: a `Signal`, an image (a numpy or Dask array, in which NaN is a missing pixel), a `Profile`
+  or a `Surface`.
+- ``element``: the structuring element, sized in data units.
+- ``at``: where the result is read. None is the input's own positions, and ``"boundary"`` or a
+  `Boundary` the borders of the elements; else give an (M, 2) array of (y, x), or a `Grid`.
+- ``centres``: where an opening or closing may place its element, in the same forms as ``at``.
+- ``safe_border``: pad an image with its maximum for an opening, or its minimum for a closing, so
+  that the element may also rest outside it.
+- ``spacing``: an image's pixel size in data units, as one number or a (y, x) pair; by default 1.
+  For a turned or sheared image it is the 2 x 2 matrix that takes (row, column) to (y, x).
 """
 
 from collections.abc import Callable, Iterable
@@ -33,6 +27,7 @@ from napari_irregmorph.engine.operators.padding import padded
 from napari_irregmorph.engine.operators.targets import Target, target
 from napari_irregmorph.engine.running import stage, step
 from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
 
@@ -44,10 +39,16 @@ OPENING, CLOSING = (EROSION, DILATION), (DILATION, EROSION)
 _PICK_VALUES = ("dilation", "erosion", "opening", "closing")
 
 
+def _target_for(f: Any, name: str, value: Any) -> Target:
+    if isinstance(f, Profile) and value is not None:
+        raise ValueError(f"{name} must be None for a Profile; call the result to read it anywhere.")
+    return target(name, value)
+
+
 def _with_element(
     label: str, work: Work, passes: int, f: Any, element: Any, at: Any, spacing: Any
 ) -> Any:
-    where = target("at", at)
+    where = _target_for(f, "at", at)
 
     def job(data: Any, bind: Bind) -> Any:
         return work(bind(data, element), where)
@@ -78,7 +79,8 @@ def _filter(
     spacing: Any,
 ) -> Any:
     """An opening or closing or, if the label says so, its difference from the input."""
-    where, placed, sign = target("at", at), target("centres", centres), passes[0].sign
+    where, placed = _target_for(f, "at", at), _target_for(f, "centres", centres)
+    sign = passes[0].sign
     is_tophat = label not in _PICK_VALUES
     split = 0.6 if is_tophat and where is not None else 1
 
@@ -294,7 +296,7 @@ def alternating_sequential(
     filters = [(an_element("each of elements", e), passes) for e in elements for passes in order]
     if not filters:
         raise ValueError("elements is empty; give at least one, such as [Disk(1), Disk(2)].")
-    where, placed = target("at", at), target("centres", centres)
+    where, placed = _target_for(f, "at", at), _target_for(f, "centres", centres)
     if isinstance(f, Surface) and placed is not None:
         raise ValueError("centres must be None for an alternating filter of a Surface.")
 

@@ -72,10 +72,6 @@ class Curve:
         self.source, self._intervals = source, intervals_of(element)
 
     def apply(self, data: Profile, how: Pass, at: Target) -> Profile:
-        if at is not None:
-            raise ValueError(
-                "at and centres must be None for a Profile; call the result to read it."
-            )
         breaks, terms = data._cubics
         intervals = -self._intervals[:, ::-1] if how.reflected else self._intervals
         result = _dilated(Cubics(breaks, how.sign * terms), intervals)

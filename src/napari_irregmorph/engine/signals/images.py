@@ -26,7 +26,8 @@ def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
     elif not is_lazy(f) and (isinstance(f, list | tuple) or hasattr(f, "__array__")):
         image = np.asarray(f)
     if not (is_lazy(image) or isinstance(image, np.ndarray)):
-        raise TypeError(f"{name} must be a Signal or an image array, not {checks.describe(f)}.")
+        wanted = "an image array" if isinstance(f, Signal) else "a Signal or an image array"
+        raise TypeError(f"{name} must be {wanted}, not {checks.describe(f)}.")
     if image.dtype.kind not in "biuf" or image.dtype.itemsize > 8:
         raise TypeError(f"{name} must hold real numbers of up to 64 bits, not {image.dtype}.")
     if image.ndim < axes or not image.size:

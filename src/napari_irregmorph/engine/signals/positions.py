@@ -96,6 +96,9 @@ class PixelPositions(Positions):
     def __len__(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    def __reduce__(self) -> tuple:
+        return PixelPositions, (self.shape, self.basis, self.origin)
+
     @cached_property
     def coords(self) -> Floats:
         require_room(self.shape, BYTES_PER_SAMPLE)

@@ -30,6 +30,7 @@ class Provenance(NamedTuple):
     unit: str | None = None  # Of x and y.
     plane: tuple[int, ...] = ()  # Of a stack.
     header: Any = None  # Of the LAS file, to write results like it.
+    canvas: Any = None  # Likewise, of a raster.
 
 
 class Signal:

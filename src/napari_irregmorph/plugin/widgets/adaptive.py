@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+import napari_irregmorph as irm
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.placement import Placement
 from napari_irregmorph.plugin.script import Code, Output, Script, call
@@ -69,6 +70,10 @@ class AdaptiveWidget(Panel):
         if self._on_mouse in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
         super().hideEvent(event)
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.opening(signal, irm.tensor_ellipses(signal, max_radius=3, scale=3))
 
     def set_defaults(self) -> None:
         self.element.set_defaults()

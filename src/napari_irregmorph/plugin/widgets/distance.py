@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 from napari.layers import Labels
 
+import napari_irregmorph as irm
 from napari_irregmorph.plugin.extraction import is_raster, is_rgb
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -38,6 +40,10 @@ class DistanceWidget(Panel):
             True,
         )
         self.arrange([self.threshold, self.label, self.side, self.volume])
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.distance_transform(np.eye(9))
 
     def set_defaults(self) -> None:
         survey = self.picker.survey

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
+import napari_irregmorph as irm
 from napari_irregmorph.engine.operators import ground
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -52,6 +53,10 @@ class GroundWidget(Panel):
             ]
         )
 
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.classify_ground(signal)
+
     def set_defaults(self) -> None:
         metre, unit = 1.0, self.picker.unit
         with suppress(ValueError):  # Run says that degrees will not do.
@@ -93,4 +98,5 @@ class GroundWidget(Panel):
         return script
 
     def present(self, script: Script) -> str:
-        return f"{script.variables['is_ground'].mean():.0%} is ground (brown). {super().present(script)}"
+        share = script.variables["is_ground"].mean()
+        return f"{share:.0%} is ground (brown). {super().present(script)}"

@@ -1,13 +1,17 @@
 """Running a script off the UI thread."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
+import numpy as np
 from numba.core import event
 
+import napari_irregmorph as irm
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.running import progress
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.script import Remembered, Script
 
 
@@ -62,3 +66,16 @@ class Job:
         self.fraction = fraction
         if self.cancelled:
             raise Cancelled
+
+
+@cache
+def warm_up(rehearse: Callable[[Signal], object]) -> None:
+    """Compile, or load, the kernels of a job while the user is still choosing its settings."""
+
+    def work() -> None:
+        rng = np.random.default_rng(0)
+        signal = Signal(rng.uniform(0, 9, (99, 2)), rng.random(99))
+        irm.interpolate(irm.opening(signal, irm.Disk(2)), irm.Grid.covering(signal))
+        rehearse(signal)
+
+    threading.Thread(target=work, name="warm-up", daemon=True).start()

@@ -6,6 +6,7 @@ import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Shapes
 
+import napari_irregmorph as irm
 from napari_irregmorph.plugin.drawn import path_of
 from napari_irregmorph.plugin.extraction import is_points
 from napari_irregmorph.plugin.placement import notes_of, y_sign
@@ -73,6 +74,10 @@ class LineProfileWidget(Panel):
     @property
     def _on_samples(self) -> bool:
         return is_points(self.picker.layer) or self.picker.survey.has_holes
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.dilation(irm.Profile.from_samples(signal.values), irm.Disk(2))
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit

@@ -3,6 +3,9 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+import napari_irregmorph as irm
 from napari_irregmorph.plugin.extraction import is_raster
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
@@ -57,6 +60,10 @@ class MorphologyWidget(Panel):
                 self.extrema,
             ]
         )
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.dilation(np.ones((9, 9), np.float32), irm.Disk(2))
 
     def set_defaults(self) -> None:
         self.element.set_defaults()

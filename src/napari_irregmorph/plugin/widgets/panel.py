@@ -27,7 +27,7 @@ from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.canvas import guard_removals
-from napari_irregmorph.plugin.widgets.job import Job, is_compiling
+from napari_irregmorph.plugin.widgets.job import Job, is_compiling, warm_up
 from napari_irregmorph.plugin.widgets.pickers import SourcePicker
 from napari_irregmorph.plugin.widgets.results import Results
 
@@ -55,6 +55,7 @@ class Panel(QWidget):
         # napari hands plugins a proxy, whose layers are never identical to themselves.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         guard_removals(self.viewer)
+        warm_up(self.rehearse)
         self.picker = SourcePicker(self.viewer, accepts)
         self.results = Results(self.viewer)
         self.live_preview = controls.tick(
@@ -96,6 +97,10 @@ class Panel(QWidget):
         """Show a finished script's results, and say what they are."""
         count = len(self.results.add(script, self.update_last.value))
         return f"Made {count} layer{'s' * (count != 1)}"
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        """Do the widget's usual job on a tiny signal, so that its kernels are ready."""
 
     def worth_saying(self, notice: str) -> bool:
         return True

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+import napari_irregmorph as irm
 from napari_irregmorph.plugin.extraction import is_raster
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -28,6 +31,10 @@ class SharpenWidget(Panel):
         self.arrange(
             [*self.element.controls, self.element.volume, self.iterations, *self.outputs.controls]
         )
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.sharpen(np.eye(9), irm.Parabola(1))
 
     def set_defaults(self) -> None:
         self.element.set_defaults((2, 2))

@@ -6,6 +6,7 @@ import numpy as np
 from napari.layers import Shapes
 from qtpy.QtWidgets import QPushButton
 
+import napari_irregmorph as irm
 from napari_irregmorph.plugin.drawn import regions_of
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -91,6 +92,10 @@ class SizeDistributionWidget(Panel):
             ],
             self.plot,
         )
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.granulometry(signal, [0, 1, 2], base=3)
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit

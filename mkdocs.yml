@@ -1,0 +1,44 @@
+site_name: napari-irregmorph
+site_description: Mathematical morphology for data that is not on a grid
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [pymdownx.superfences, tables]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            heading_level: 3
+nav:
+  - First steps: index.md
+  - How to:
+      - rock-pile.md
+      - surveys.md
+      - holes.md
+      - console.md
+  - Guide:
+      - widgets.md
+      - operators.md
+      - adaptive.md
+      - continuous.md
+      - scale.md
+  - Reference:
+      - formats.md
+      - conventions.md
+      - api.md
+      - methods.md
+      - papers.md
+      - performance.md
+      - architecture.md
