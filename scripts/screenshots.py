@@ -76,7 +76,9 @@ def import_points(viewer):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         rows = np.random.default_rng(0).normal((47.3, 8.5, 12, 420), (0.02, 0.03, 2, 30), (400, 4))
         np.savetxt("wells.txt", rows, "%.4f", ";", header="lat;lon;nitrate;elevation", comments="")
-        run(viewer, "Import Points", None, file="wells.txt", value="nitrate", project=True)
+        widget = run(viewer, "Import Points", None, file="wells.txt", value="nitrate", project=True)
+        widget.file.line_edit.native.blockSignals(True)
+        widget.file.line_edit.native.setText("wells.txt")  # Not the temporary folder's path.
 
 
 SCENES = [

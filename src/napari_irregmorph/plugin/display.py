@@ -193,7 +193,9 @@ def points_data(
     arguments |= {
         "name": name or label,
         "features": {key: np.array(column[shown]) for key, column in features.items()},
-        "size": _POINT_SIZE * spacing,
+        "size": min(_POINT_SIZE * spacing, np.ptp(data, axis=0).max(initial=0) / 40 or np.inf)
+        if len(data)
+        else spacing,
         "metadata": {KEY: notes},
     }
     return data[shown], arguments, "points"

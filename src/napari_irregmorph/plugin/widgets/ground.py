@@ -81,13 +81,13 @@ class GroundWidget(Panel):
             terrain = script.let(
                 "terrain", call("irm.interpolate", bare, grid, max_gap=2 * self.max_width.value), 1
             )
-            script.show("terrain", terrain, f"{name} terrain", grid, colormap="gist_earth")
+            script.show("terrain", terrain, f"{name} bare earth", grid, colormap="gist_earth")
         if self.canopy.value:
             disk = Code("irm.Disk(max(1.3 * signal.spacing, 0.7 * grid.spacing[0]))")
             canopy = script.let(
                 "canopy", f"np.maximum({call('irm.dilation', heights, disk, at=grid)}, 0)", 1
             )
-            script.show("image", canopy, f"{name} canopy", grid, colormap="viridis")
+            script.show("image", canopy, f"{name} canopy", grid, colormap="viridis", visible=False)
         look = {True: "#b5835a", False: "#2fa84f"}
         colours: dict[str, Any] = {f"{part}_color": "ground" for part in ("face", "border")}
         colours |= {f"{part}_color_cycle": look for part in ("face", "border")}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMessageBox, QPushButton, QVBoxLayout, QWidget
 
@@ -81,6 +82,7 @@ class Plot(QWidget):
         axes.tick_params(which="both", colors=ink, labelsize=8)
         axes.spines[:].set(color=ink, alpha=0.4)
         if axes.get_xscale() == "log":
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.xaxis.set_major_formatter("{x:g}")
             axes.tick_params(axis="x", which="minor", labelbottom=False)
         texts = [axes.xaxis.label, axes.yaxis.label]
