@@ -1,5 +1,3 @@
-import threading
-
 import numpy as np
 import pytest
 from reference import assert_same, cloud
@@ -136,4 +134,4 @@ def test_raising_in_the_callback_cancels_the_work():
     with pytest.raises(InterruptedError), irm.progress(cancel):
         irm.dilation(signal, DISK)
     assert 0 < seen[-1] < 0.5
-    assert not [thread for thread in threading.enumerate() if "irregmorph" in thread.name]
+    assert np.isfinite(irm.dilation(signal, DISK).values).all()  # The threads still serve.

@@ -96,3 +96,12 @@ numbers = st.floats(-1e9, 1e9).filter(lambda number: number % 1)
 def test_numbers_come_back_exactly(read, rows, separator, header):
     lines = [("x", "y", "z")] * header + [map(repr, row) for row in rows]
     assert_same(xyz(read("\n".join(map(separator.join, lines)))), rows, 0)
+
+
+@pytest.mark.parametrize(
+    "form", ["bare", "aligned", "decimal commas", "title and comments", "Windows"]
+)
+def test_long_files_read_like_short_ones(read, form):
+    lines = ORDINARY[form].removeprefix("\ufeff").rstrip().splitlines(keepends=True)
+    rows = "".join(lines[-3:]) + lines[-2][len(lines[-2].rstrip()) :]
+    assert_same(xyz(read("".join(lines[:-3]) + rows * 9000)), np.tile(XYZ, (9000, 1)), 0)

@@ -4,16 +4,20 @@ Kernels release the GIL and run on plain threads. numba's own parallel loops can
 watched nor stopped, and abort the process when two threads enter them.
 """
 
+import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numba
 
 Result = TypeVar("Result")
+_THREAD_NAME = "irregmorph-kernel"
 
 
 class _Watcher:
@@ -95,6 +99,12 @@ def thread_count() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
+@lru_cache(maxsize=1)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Starting threads takes as long as a small job. A forked ``process`` needs its own."""
+    return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
+
+
 def in_chunks(
     work: Callable[[int, int], Result], total: int, size: int, *, parallel: bool = True
 ) -> Sequence[Result]:
@@ -106,7 +116,8 @@ def in_chunks(
         results.append(result)
         report(len(results) / len(starts))
 
-    threads = min(thread_count(), len(starts)) if parallel else 1
+    is_nested = threading.current_thread().name.startswith(_THREAD_NAME)
+    threads = min(thread_count(), len(starts)) if parallel and not is_nested else 1
     if threads <= 1:
         for start in starts:
             with silently():
@@ -114,7 +125,7 @@ def in_chunks(
             collect(result)
         return results
 
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="irregmorph")
+    pool = _pool(thread_count(), os.getpid())
     pending: deque[Future[Result]] = deque()
     try:
         for start in starts:
@@ -123,6 +134,6 @@ def in_chunks(
                 collect(pending.popleft().result())
         while pending:
             collect(pending.popleft().result())
-    finally:
-        pool.shutdown(cancel_futures=True)
+    finally:  # Nothing may still be running when the caller goes on.
+        wait([future for future in pending if not future.cancel()])
     return results

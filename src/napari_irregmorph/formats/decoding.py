@@ -106,3 +106,12 @@ def read_text(path: Path, encoding: str | None = None, limit: int | None = None)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data[: data.rfind(b"\n") + 1] if is_cut else data
+
+
+def plain_head(path: Path, size: int) -> bytes | None:
+    """The first whole lines of a file that is longer than that, and starts as ordinary ASCII."""
+    with path.open("rb") as stream:
+        data = stream.read(size)
+    lines = data[: data.rfind(b"\n") + 1].replace(b"\r\n", b"\n")
+    is_plain = len(data) == size and lines.isascii() and b"\0" not in lines and b"\r" not in lines
+    return lines if is_plain and not data.startswith(tuple(_OPENERS)) else None

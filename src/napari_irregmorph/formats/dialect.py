@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from napari_irregmorph.formats.cloud import unique_names
@@ -63,6 +64,7 @@ def split(line: str, separator: str) -> list[str]:
         return [line]
 
 
+@lru_cache(maxsize=4096)
 def looks_numeric(cell: str) -> bool:
     return bool(_ANY_NUMBER.fullmatch(cell)) and any(map(str.isdigit, cell.lower().split("e")[0]))
 
@@ -138,7 +140,9 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
     head = list(_head(data))
     plain = [entry for entry in head if not entry[2].lstrip().startswith(COMMENTS)]
-    separator = separator or _best_separator([e[2] for e in plain], [e[2] for e in head[:60]])
+    separator = separator or _best_separator(
+        [e[2] for e in plain[-100:]], [e[2] for e in head[:60]]
+    )
     rows = [(entry, split(entry[2], separator)) for entry in plain]
     numeric = [cells for _, cells in rows if _numbers_in(cells) >= 2]
     widths = Counter(map(len, numeric))

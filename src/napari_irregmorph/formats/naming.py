@@ -28,7 +28,8 @@ def _stem(name: str) -> str:
 
 
 def role_of(name: str) -> str | None:
-    return next((role for role, aliases in _ALIASES.items() if _stem(name) in aliases), None)
+    stem = _stem(name) if name.strip("0123456789+-.,; \t|") else ""
+    return next((role for role, aliases in _ALIASES.items() if stem in aliases), None)
 
 
 def _named(role: str, names: Sequence[str]) -> str | None:

@@ -18,13 +18,14 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.cloud import Cloud, listed
-from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.decoding import plain_head, read_text
 from napari_irregmorph.formats.dialect import COMMENTS, MISSING, SPACES, Dialect, sniff
 from napari_irregmorph.formats.naming import coordinate_columns, numbers_the_rows, pick, role_of
 from napari_irregmorph.formats.spreadsheets import unguarded
 
 _SAMPLE_ROWS = 300
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")  # As a number it would lose its zeros or digits.
+_COMMENT = re.compile(rb"\n[ \t]*(#|//|%|!)")
 _BLOCK_BYTES = 1 << 19
 # A third column with one of these names is a result that we saved, and so the values.
 _RESULT = re.compile(
@@ -50,6 +51,12 @@ def read_delimited(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Cloud:
+    if encoding is None and (head := plain_head(path, _BLOCK_BYTES)) is not None:
+        with suppress(ValueError):  # Whatever is wrong shows again below, with the whole text.
+            layout = layout_of(head, separator, decimal)
+            roles = columns_for(layout, x, y)
+            if b'"' not in head and (columns := _read_whole(path, layout, roles)):
+                return _as_cloud(columns, 0, layout, roles, path.name, x)
     return cloud_of(read_text(path, encoding), path.name, x, y, separator, decimal)
 
 
@@ -65,6 +72,12 @@ def cloud_of(
     roles = columns_for(layout, x, y)
     table = _read_whole(data, layout, roles)
     columns, skipped = _read_with_care(data, layout, roles, file) if table is None else (table, 0)
+    return _as_cloud(columns, skipped, layout, roles, file, x)
+
+
+def _as_cloud(
+    columns: dict[str, Array], skipped: int, layout: Layout, roles: tuple, file: str, x: Any
+) -> Cloud:
     claimed, found = layout.dialect.claimed, len(columns[roles[0]]) + skipped
     if claimed is not None and claimed > found:
         raise ValueError(f"it is truncated: it claims {claimed:,} rows but holds {found:,}.")
@@ -149,17 +162,20 @@ def _as_numbers(cells: Any, dialect: Dialect) -> Array:
     return np.array([dialect.plain(cell) or "nan" for cell in cells], float)
 
 
-def _read_whole(data: bytes, layout: Layout, roles: tuple) -> dict[str, Array] | None:
-    """The columns of a clean table, or None if it needs a closer look."""
+def _read_whole(data: bytes | Path, layout: Layout, roles: tuple) -> dict[str, Array] | None:
+    """The columns of a clean table, or None if it needs a closer look.
+
+    Given a path, which pandas reads on several cores, it must be all numbers with none missing.
+    """
     import pandas as pd
 
-    dialect, stream = layout.dialect, io.BytesIO(data)
+    dialect = layout.dialect
     has_text = len(layout.numeric) < dialect.width
     if dialect.grouped or not layout.rows:
         return None
-    if has_text and re.compile(rb"\n[ \t]*(#|//|%|!)").search(data, dialect.offset):
+    if has_text and (isinstance(data, Path) or _COMMENT.search(data, dialect.offset)):
         return None
-    stream.seek(dialect.offset)
+    stream: Any = str(data) if isinstance(data, Path) else io.BytesIO(data[dialect.offset :])
     is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     exactly = {"float_precision": "round_trip"} if is_old else {}
     try:
@@ -170,6 +186,8 @@ def _read_whole(data: bytes, layout: Layout, roles: tuple) -> dict[str, Array] |
                 sep=r"\s+" if dialect.separator == SPACES else dialect.separator,
                 decimal=dialect.decimal,
                 header=None,
+                skiprows=dialect.first_line - 1 if isinstance(data, Path) else 0,
+                compression=None,
                 **exactly,
                 skipinitialspace=dialect.separator != "\t",
                 keep_default_na=False,
@@ -182,13 +200,16 @@ def _read_whole(data: bytes, layout: Layout, roles: tuple) -> dict[str, Array] |
         return None
     columns = {name: table[i].to_numpy() for i, name in enumerate(layout.names)}
     for name in {*layout.numeric, *filter(None, roles)}:
-        if columns[name].dtype.kind not in "iuf" or np.isinf(columns[name]).any():
+        if columns[name].dtype.kind not in "iuf":
             return None
-    if np.isnan(columns[roles[0]]).any() or np.isnan(columns[roles[1]]).any():
-        return None
+        is_sound = np.isfinite(columns[name]).all()
+        if not is_sound and (name in roles[:2] or np.isinf(columns[name]).any()):
+            return None
     # pandas pads a short row in silence, which would show as an empty last cell.
     last = columns[layout.names[-1]]
     if pd.isna(last).any() or (last.dtype == object and (last == "").any()):
+        if isinstance(data, Path):
+            return None
         found = data.count(dialect.separator.encode(), dialect.offset)
         if dialect.separator == SPACES or b'"' in data or found != len(last) * (dialect.width - 1):
             return None

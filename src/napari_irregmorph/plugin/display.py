@@ -181,6 +181,7 @@ def points_data(
             "operators and saving use all of them."
         )
         name = f"{name or label} (1 in {every} drawn)"
+    extent = max(np.ptp(data[:, -1]), np.ptp(data[:, -2])) if len(data) else 0.0
     limits = contrast_limits(signal.values)
     if len(signal):
         # Points under two pixels wide are drawn in their border's colour.
@@ -193,9 +194,7 @@ def points_data(
     arguments |= {
         "name": name or label,
         "features": {key: np.array(column[shown]) for key, column in features.items()},
-        "size": min(_POINT_SIZE * spacing, np.ptp(data, axis=0).max(initial=0) / 40 or np.inf)
-        if len(data)
-        else spacing,
+        "size": min(_POINT_SIZE * spacing, extent / 40 or np.inf),
         "metadata": {KEY: notes},
     }
     return data[shown], arguments, "points"

@@ -26,7 +26,7 @@ from napari_irregmorph.engine.elements.geometry import (
 from napari_irregmorph.engine.elements.parameters import Site
 from napari_irregmorph.engine.elements.tracing import TOLERANCE
 from napari_irregmorph.engine.kernels import program as code
-from napari_irregmorph.engine.kernels.fixed import Round
+from napari_irregmorph.engine.kernels.fixed import Bowl, Round
 from napari_irregmorph.engine.kernels.probes import Probe
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
@@ -183,12 +183,22 @@ class Compiled(Assembly):
         self.probe: Probe = _as_round(form, slack) or self.program(table)
 
 
-def _as_round(form: Form, slack: float) -> Round | None:
-    disk = form.support
-    if form.height or not isinstance(disk, Norm) or disk.p != 2 or any(disk.frame[:2]):
-        return None
-    half_u, half_v = disk.semi_axes()
-    return Round(float(half_u * (1 + slack * TOLERANCE)) ** 2) if half_u == half_v else None
+def _as_round(form: Form, slack: float) -> Round | Bowl | None:
+    """The element as one of those that have a shorter path than a program."""
+    disk, height, squared = form.support, form.height, np.inf
+    if disk is not None:
+        if not isinstance(disk, Norm) or disk.p != 2 or any(disk.frame[:2]):
+            return None
+        half_u, half_v = disk.semi_axes()
+        if half_u != half_v:
+            return None
+        squared = float(half_u * (1 + slack * TOLERANCE)) ** 2
+    if height is None:
+        return Round(squared)
+    is_bowl = (
+        height.kind == code.PARABOLA and len(set(height.units)) == 1 and not any(height.frame[:2])
+    )
+    return Bowl(squared, float(height.units[0]) ** -2) if is_bowl else None
 
 
 def _tolerance_size(form: Form) -> float:

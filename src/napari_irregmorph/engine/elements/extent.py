@@ -13,6 +13,9 @@ def extent(shape: Shape) -> Floats | None:
 
     A shape that is plainly empty gets a box of no size.
     """
+    if isinstance(shape, Primitive) and not isinstance(shape, Side) and shape.sign > 0:
+        points, margin = landmarks(shape), 1.5 * max(shape.margin, 0.0)
+        return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
     scale = max(np.abs(landmarks(part)).max() for part in shape.primitives()) or 1.0
     box = np.array([[-1.0, -1.0], [1.0, 1.0]]) * scale * _FAR
     # Cutting down a huge box loses digits, so cut again from a close one.

@@ -31,12 +31,12 @@ class Chords(NamedTuple):
 
 
 def cut_into_chords(footprint: Bools, top: int, left: int) -> Chords:
-    change = np.diff(np.pad(footprint, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    change = np.diff(footprint.astype(np.int8), axis=1, prepend=0, append=0)
     (row, start), stop = np.nonzero(change > 0), np.nonzero(change < 0)[1]
     level = np.frexp(stop - start)[1].astype(np.int64) - 1
     ends = np.column_stack([row, level, start]), np.column_stack([row, level, stop - (1 << level)])
-    runs = np.unique(np.concatenate(ends), axis=0)
-    runs = np.pad(runs, ((0, -len(runs) % FAN_IN), (0, 0)), "edge")
+    runs = np.concatenate([ends[0], ends[1][stop - start > 1 << level]])
+    runs = runs[np.minimum(np.arange(len(runs) + -len(runs) % FAN_IN), len(runs) - 1)]
     rows, columns = footprint.shape
     return Chords(np.ascontiguousarray(runs), top, left, rows, columns, int(level.max()) + 1)
 

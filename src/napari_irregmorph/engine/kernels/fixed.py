@@ -42,10 +42,7 @@ class Round(NamedTuple):
 def round_promising(
     disk: Round, group: int, tree: Tree, node: int, y: Lanes, x: Lanes, best: Lanes
 ) -> Mask:
-    box = tree.boxes[node]
-    dy = maximum(maximum(box[0] - y, y - box[2]), 0.0)
-    dx = maximum(maximum(box[1] - x, x - box[3]), 0.0)
-    return (dy * dy + dx * dx <= disk.radius_squared) & (tree.tops[node] > best)
+    return (_gaps_squared(tree, node, y, x) <= disk.radius_squared) & (tree.tops[node] > best)
 
 
 def round_scan(
@@ -63,6 +60,47 @@ def round_prefers_first(
     disk: Round, group: int, tree: Tree, first: int, y: Lanes, x: Lanes
 ) -> bool:
     return tree.tops[first] > tree.tops[first + 1]
+
+
+class Bowl(NamedTuple):
+    """A centred, round parabola over a disk, which may be infinite."""
+
+    radius_squared: float
+    curvature: float
+
+
+@helper
+def _gaps_squared(tree: Tree, node: int, y: Lanes, x: Lanes) -> Lanes:
+    box = tree.boxes[node]
+    dy = maximum(maximum(box[0] - y, y - box[2]), 0.0)
+    dx = maximum(maximum(box[1] - x, x - box[3]), 0.0)
+    return dy * dy + dx * dx
+
+
+def bowl_promising(
+    bowl: Bowl, group: int, tree: Tree, node: int, y: Lanes, x: Lanes, best: Lanes
+) -> Mask:
+    squared = _gaps_squared(tree, node, y, x)
+    return (squared <= bowl.radius_squared) & (tree.tops[node] - squared * bowl.curvature > best)
+
+
+def bowl_scan(
+    bowl: Bowl, group: int, tree: Tree, leaf: int, y: Lanes, x: Lanes, best: Lanes, own: Mask
+) -> Lanes:
+    for i in range(WIDTH):
+        sample = leaf * WIDTH + i
+        dy, dx = y - tree.y[sample], x - tree.x[sample]
+        squared = dy * dy + dx * dx
+        inside = (squared <= bowl.radius_squared) & ~(own & 1 << i)
+        best = select(inside, maximum(best, tree.z[sample] - squared * bowl.curvature), best)
+    return best
+
+
+def bowl_prefers_first(bowl: Bowl, group: int, tree: Tree, first: int, y: Lanes, x: Lanes) -> bool:
+    further = lane(
+        _gaps_squared(tree, first, y, x) - _gaps_squared(tree, first + 1, y, x), WIDTH // 2
+    )
+    return tree.tops[first] - further * bowl.curvature > tree.tops[first + 1]
 
 
 @helper

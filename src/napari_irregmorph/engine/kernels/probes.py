@@ -6,16 +6,17 @@ Each is given the number of the group of queries, for elements that sit on those
 """
 
 from napari_irregmorph.engine.kernels import fixed, varying
-from napari_irregmorph.engine.kernels.fixed import Round
+from napari_irregmorph.engine.kernels.fixed import Bowl, Round
 from napari_irregmorph.engine.kernels.jit import by_first_argument
 from napari_irregmorph.engine.kernels.program import Program
 from napari_irregmorph.engine.kernels.varying import OnQueries, OnSamples
 
-Probe = Round | Program | OnSamples | OnQueries
+Probe = Round | Bowl | Program | OnSamples | OnQueries
 
 promising = by_first_argument(
     {
         Round: fixed.round_promising,
+        Bowl: fixed.bowl_promising,
         Program: fixed.program_promising,
         OnSamples: varying.samples_promising,
         OnQueries: varying.queries_promising,
@@ -24,6 +25,7 @@ promising = by_first_argument(
 scan = by_first_argument(
     {
         Round: fixed.round_scan,
+        Bowl: fixed.bowl_scan,
         Program: fixed.program_scan,
         OnSamples: varying.samples_scan,
         OnQueries: varying.queries_scan,
@@ -32,6 +34,7 @@ scan = by_first_argument(
 prefers_first = by_first_argument(
     {
         Round: fixed.round_prefers_first,
+        Bowl: fixed.bowl_prefers_first,
         Program: fixed.program_prefers_first,
         OnSamples: varying.varying_prefers_first,
         OnQueries: varying.varying_prefers_first,

@@ -17,7 +17,7 @@ from napari_irregmorph.engine.signals.images import as_native
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_coords
 from napari_irregmorph.engine.signals.signal import infinite_values
 
-_TILE_BYTES = 2048
+_TILE_BYTES, _TABLE_BYTES = 2048, 1 << 18
 _WORK_PER_TILE = 2**30
 
 
@@ -81,7 +81,9 @@ def _extreme(image: Array, window: Footprint, lowest: bool) -> Array:
     bottom = dtype.type(-np.inf if dtype.kind == "f" else np.iinfo(dtype.name).min)
     chords = cut_into_chords(window.cells, int(window.first[0]), int(window.first[1]))
     rows, columns = image.shape
-    width = min(max(_TILE_BYTES // dtype.itemsize, 2 * chords.columns), columns)
+    # Whole rows stream from memory best, as long as their tables stay in the cache.
+    tile_bytes = max(_TILE_BYTES, _TABLE_BYTES // (chords.rows * chords.levels) // 2048 * 2048)
+    width = min(max(tile_bytes // dtype.itemsize, 2 * chords.columns), columns)
     height = _WORK_PER_TILE // (width * dtype.itemsize * len(chords.runs))
     across = -(-columns // width)
     shared = -(-rows // -(-thread_count() // across)) if image.size > 1 << 17 else rows
