@@ -41,6 +41,11 @@ def reader_for(path: Path) -> Callable[..., Cloud] | None:
     return read_raster if suffix in TEXT and is_ascii_grid(path) else READERS.get(suffix)
 
 
+def bare_name(path: Path) -> str:
+    """A file's name without the suffixes of its format and its compression."""
+    return Path(path.stem).stem if path.suffix.lower() in COMPRESSED else path.stem
+
+
 @contextmanager
 def reading(file: Path) -> Iterator[None]:
     """Put the file's name in the errors of a block."""

@@ -8,7 +8,7 @@ import numpy as np
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.crs import warn_of_degrees
 from napari_irregmorph.formats.raster import load_raster, read_raster
-from napari_irregmorph.formats.reading import read, reader_for, reading
+from napari_irregmorph.formats.reading import bare_name, read, reader_for, reading
 from napari_irregmorph.plugin.display import (
     COLORMAP,
     LayerData,
@@ -50,7 +50,7 @@ def _layer_data(path: Path) -> LayerData:
 
         return csv_to_layer_data(str(path))
     try:
-        return points_data(read(path), name=path.name.split(".")[0] or path.name)
+        return points_data(read(path), name=bare_name(path))
     except ValueError as error:
         if "; set " not in str(error):
             raise

@@ -10,7 +10,7 @@ from napari_irregmorph.engine.kernels.fixed import Round
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import WIDTH, load, new_stack, select, splat, store
 from napari_irregmorph.engine.kernels.search import next_leaf
-from napari_irregmorph.engine.kernels.tree import Groups, Tree
+from napari_irregmorph.engine.kernels.tree import Groups, Tree, push_children
 
 # Where more samples than this are in reach, a neighbourhood shrinks.
 CROWD = 256
@@ -41,8 +41,7 @@ def _gather(tree: Tree, centre: int, reach: float, stack: Array, found: Array, m
         if max(max(box[0] - y, y - box[2]), max(box[1] - x, x - box[3])) > reach:
             continue
         if node < first_leaf:
-            stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
-            depth += 2
+            depth = push_children(stack, depth, node)
             continue
         for i in range((node - first_leaf) * WIDTH, (node - first_leaf + 1) * WIDTH):
             found[count] = i

@@ -7,7 +7,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import WIDTH, first_lane, load, new_stack
-from napari_irregmorph.engine.kernels.tree import Tree
+from napari_irregmorph.engine.kernels.tree import Tree, push_children
 
 NEIGHBOURS = 8
 # The rows of the output of `fit_planes`.
@@ -123,8 +123,7 @@ def are_lonely(tree: Tree, tests: Floats, out: Array, start: int, stop: int) -> 
             if tree.tops[node] <= z or _gap_squared(tree, node, y, x) > square:
                 continue
             if node < first_leaf:
-                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
-                depth += 2
+                depth = push_children(stack, depth, node)
                 continue
             for i in range((node - first_leaf) * WIDTH, (node - first_leaf + 1) * WIDTH):
                 spare -= (tree.z[i] > z) & ((tree.y[i] - y) ** 2 + (tree.x[i] - x) ** 2 <= square)

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.kernels.hilbert import hilbert_order
-from napari_irregmorph.engine.kernels.jit import kernel
+from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.running import in_chunks, silently
 
@@ -40,6 +40,13 @@ class Tree(NamedTuple):
     z: Floats
     boxes: Floats
     tops: Floats
+
+
+@helper
+def push_children(stack: Ints, depth: int, node: int) -> int:
+    """Put both of a node's children on a stack, and return its new depth."""
+    stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
+    return depth + 2
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import WIDTH, new_stack
-from napari_irregmorph.engine.kernels.tree import Index
+from napari_irregmorph.engine.kernels.tree import Index, push_children
 
 
 class Mesh(NamedTuple):
@@ -162,8 +162,7 @@ def fill_points(mesh: Mesh, queries: Index, top_node: int, out: Floats) -> None:
             if _beyond(a, b, box, doubt) or _beyond(b, c, box, doubt) or _beyond(c, a, box, doubt):
                 continue
             if node < first_leaf:
-                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
-                depth += 2
+                depth = push_children(stack, depth, node)
                 continue
             for i in range((node - first_leaf) * WIDTH, (node - first_leaf + 1) * WIDTH):
                 if slot[i] >= 0 and low_y <= y[i] <= high_y and low_x <= x[i] <= high_x:

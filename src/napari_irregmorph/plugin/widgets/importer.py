@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.decoding import read_text
-from napari_irregmorph.formats.reading import reader_for, reading
+from napari_irregmorph.formats.reading import bare_name, reader_for, reading
 from napari_irregmorph.formats.text import columns_for, layout_of, read_delimited
 from napari_irregmorph.plugin.script import Script, call
 from napari_irregmorph.plugin.source import Source
@@ -136,7 +136,7 @@ class ImportWidget(Panel):
         signal = script.let("signal", call("irm.read", str(path), **options), 1)
         if self.project.value:
             script.let(signal, call("irm.project", signal))
-        script.show("points", signal, path.name.split(".")[0] or path.name)
+        script.show("points", signal, bare_name(path))
         return script
 
     def worth_saying(self, notice: str) -> bool:

@@ -78,4 +78,5 @@ def warm_up(rehearse: Callable[[Signal], object]) -> None:
         irm.interpolate(irm.opening(signal, irm.Disk(2)), irm.Grid.covering(signal))
         rehearse(signal)
 
-    threading.Thread(target=work, name="warm-up", daemon=True).start()
+    # Not a daemon: Python must not shut down under the compiler.
+    threading.Thread(target=work, name="warm-up").start()
