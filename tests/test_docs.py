@@ -48,5 +48,7 @@ def test_docstrings(name):
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    listed = re.findall(
+        r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    )
     assert set(irm.__all__) <= set(listed)

@@ -56,7 +56,9 @@ def test_the_demo_writes_a_picture_without_a_display(tmp_path):
 
 def test_it_works_where_no_cache_can_be_written(tmp_path):
     package = tmp_path / "napari_irregmorph"
-    shutil.copytree(ROOT / "src" / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "src" / package.name, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
     # A file in the way stops even the superuser, whom permissions do not.
     blocked = package / "engine" / "kernels" / "__pycache__"
     blocked.touch()
@@ -65,4 +67,7 @@ def test_it_works_where_no_cache_can_be_written(tmp_path):
         "import napari_irregmorph as irm;"
         "print(irm.__file__, irm.dilation(irm.Signal([[0, 0]], [7]), irm.Disk(1)).values)"
     )
-    assert python("-c", code, cwd=tmp_path, env=os.environ | places) == f"{package / '__init__.py'} [7.]"
+    assert (
+        python("-c", code, cwd=tmp_path, env=os.environ | places)
+        == f"{package / '__init__.py'} [7.]"
+    )

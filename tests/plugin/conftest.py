@@ -1,3 +1,5 @@
+import gc
+
 import napari
 import numpy as np
 import pytest
@@ -10,11 +12,14 @@ def window(qapp):
     viewer = napari.Viewer()
     viewer.window.resize(1280, 800)
     yield viewer
+    gc.unfreeze()
     viewer.close()
 
 
 @pytest.fixture
 def viewer(window):
+    # napari collects garbage whenever a layer goes, which is slow over all that numba holds.
+    gc.freeze()
     yield window
     window.layers.clear()
 
