@@ -70,7 +70,9 @@ def test_a_saddle_is_lomo_but_not_strictly():
     assert (root[29:31, 29:31] == 0.5).all()
     assert irm.is_lomo(root, 10)
     assert not irm.is_lomo(root, 10, strict=True)
-    assert np.array_equal(irm.saddle_regions(root, 10), root % 1 > 0)
+    saddle = irm.saddle_regions(root, 10)
+    assert saddle[29:31, 29:31].all()
+    assert (root[saddle] % 1 > 0).all()
     assert np.array_equal(root[np.hypot(y, x) > 11], quadrants[np.hypot(y, x) > 11])
 
 

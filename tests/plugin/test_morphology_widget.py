@@ -193,5 +193,5 @@ def test_only_what_applies_is_shown(widget, scan):
 def test_mistakes_are_one_sentence(widget, scan):
     assert widget.run(samples=False, image=False) == []
     assert widget.status == "Tick at least one output."
-    assert widget.run(image=True, pixel=1e-5) == []
+    assert widget.run(image=True, pixel=1e-4) == []
     assert "GB" in widget.status

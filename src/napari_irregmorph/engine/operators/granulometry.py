@@ -99,9 +99,9 @@ def granulometry(
 
     Examples
     --------
-    >>> y, x = np.mgrid[-20:21, -20:21]
-    >>> granulometry(np.hypot(y, x) <= 10, [0, 5, 10, 10.5, 15]).cumulative
-    array([0., 0., 0., 1., 1.])
+    >>> y, x = np.mgrid[-40:41, -40:41]
+    >>> granulometry(np.hypot(y, x) <= 10, [0, 10, 11, 15]).cumulative
+    array([0., 0., 1., 1.])
     """
     sizes = np.unique(checks.radii("radii", radii))
     if len(sizes) < 2:
