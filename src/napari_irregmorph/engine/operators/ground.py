@@ -152,18 +152,16 @@ def _ground_and_heights(
             terrain = _picked(lowest, _grown(lowest, is_bare, settings))
         with stage(0.8, 0.9):
             ground[order] = _near(terrain, samples, settings)
+        if not with_heights:
+            return ground, np.empty(0)
         with stage(0.9, 1):
-            heights = (
-                _heights(_picked(samples, ground[order]), samples, settings)
-                if with_heights
-                else np.nan
-            )
-    return ground, scattered_back(np.asarray(heights), order, len(signal))
+            heights = _heights(_picked(samples, ground[order]), samples, settings)
+    return ground, scattered_back(heights, order, len(signal))
 
 
 def _picked(signal: Signal, keep: Bools) -> Signal:
     rows = np.flatnonzero(keep)
-    return signal_on(signal._positions.picked(rows), signal.values[rows])
+    return signal_on(signal._positions.picked(rows), np.take(signal.values, rows))
 
 
 def _lowest_in_cells(samples: Signal, cell: float) -> Signal:
@@ -199,7 +197,7 @@ def _without_low_outliers(samples: Signal, settings: _Settings) -> Signal:
         in_chunks(lambda *span: are_lonely(tree, tests, lonely, *span), len(pits), 1 << 13)
     keep = np.ones(len(samples), bool)
     keep[pits[lonely]] = False
-    return _picked(samples, keep)
+    return _picked(samples, keep) if lonely.any() else samples
 
 
 def _radii(settings: _Settings) -> Iterator[float]:
@@ -267,7 +265,7 @@ def _planes(
 ) -> Floats:
     """How some samples lie against the planes through their nearest samples of the terrain."""
     tree = build_tree(terrain._positions.index, terrain.values, 1.0)
-    points = np.column_stack([samples.coords[rows], samples.values[rows]])
+    points = np.column_stack([np.take(samples.coords, rows, axis=0), samples.values[rows]])
     out = np.empty((4, len(points)))
     lengths = settings.cell, 0.0 if skip_own else -1.0, settings.tolerance / 4
 
@@ -321,6 +319,6 @@ def _near(terrain: Signal, samples: Signal, settings: _Settings) -> Bools:
 def _heights(terrain: Signal, samples: Signal, settings: _Settings) -> Floats:
     """Above the triangulated terrain or, outside that, above its nearest plane."""
     heights = samples.values - linear(terrain, samples._positions, 2 * settings.max_width)
-    outside = np.isnan(heights)
+    outside = np.flatnonzero(np.isnan(heights))
     heights[outside] = _planes(terrain, samples, outside, settings)[HEIGHT]
     return heights

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, frozen
+from napari_irregmorph.engine.kernels.hilbert import hilbert_order
 from napari_irregmorph.engine.kernels.tree import Index, build_index
 from napari_irregmorph.engine.signals.grid import require_room
 
@@ -61,6 +62,12 @@ class Positions:
         spacing = np.median([_patch_spacing(self.coords[patch]) for patch in patches])
         # Further digits would only be the rounding of the coordinates.
         return float(f"{spacing:.6g}")
+
+    @property
+    def order(self) -> Ints:
+        """The indices along the Hilbert curve. It builds no index for that alone."""
+        has_index = "index" in vars(self)
+        return self.index.groups.slot[: len(self)] if has_index else hilbert_order(self.coords)
 
     def picked(self, in_order: Ints) -> "Positions":
         """Some of the positions, given in Hilbert order, which spares their index the sorting."""

@@ -255,9 +255,9 @@ def in_curve_order(signal: Signal) -> tuple[Signal, Array]:
 
     Repeated passes are faster on these, because neighbours are close in memory.
     """
-    order = signal._positions.index.groups.slot[: len(signal)]
-    order = order[~np.isnan(signal.values[order])]
-    return signal_on(signal._positions.picked(order), signal.values[order]), order
+    order, missing = signal._positions.order, np.isnan(signal.values)
+    order = order[~missing[order]] if missing.any() else order
+    return signal_on(signal._positions.picked(order), np.take(signal.values, order)), order
 
 
 def scattered_back(values: Array, order: Array, count: int) -> Floats:
