@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.running import in_chunks, silently
 from napari_irregmorph.engine.signals.signal import Provenance
 from napari_irregmorph.formats.cloud import Cloud, flattened
 from napari_irregmorph.formats.crs import provenance_of
@@ -54,7 +55,20 @@ def marked_value(header: Any) -> str | None:
 
 def las_columns(points: Any) -> dict[str, Any]:
     names = [name for name in points.point_format.dimension_names if name not in ("X", "Y", "Z")]
-    return flattened((name, np.asarray(points[name])) for name in ["x", "y", "z", *names])
+    names, stored = ["x", "y", "z", *names], points.array.dtype.names
+    derived = [n for n in names if n not in stored or not isinstance(points[n], np.ndarray)]
+    first = {name: np.asarray(points[:0][name]) for name in derived}
+    columns = {n: np.empty((len(points), *c.shape[1:]), c.dtype) for n, c in first.items()}
+
+    def unpack(start: int, stop: int) -> None:
+        """Scaled numbers and bits, from a block of records that stays in the cache."""
+        block = points[start:stop]
+        for name, column in columns.items():
+            column[start:stop] = block[name]
+
+    with silently():
+        in_chunks(unpack, len(points), 1 << 16)
+    return flattened((name, columns[name] if name in columns else points[name]) for name in names)
 
 
 def las_provenance(header: Any, file: str) -> Provenance:
