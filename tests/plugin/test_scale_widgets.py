@@ -36,7 +36,7 @@ def test_grain_sizes_of_a_real_scan(viewer, open_widget, public_data):
     widget.run()
     d16, d50, d84 = widget.widget.plot.series[1].x
     assert 0.03 < d16 < d50 < d84 < 1.5
-    assert f"D50 = {d50:.3g}" in widget.status
+    assert f"D50 = {d50:.3g} m" in widget.status
 
 
 def test_regions_overlays_themes_and_exports(viewer, open_widget, tmp_path):

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.running import in_chunks, silently
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, checked_values, signal_on
 from napari_irregmorph.formats.crs import are_degrees, provenance_of, warn_of_degrees
@@ -74,21 +75,30 @@ class Cloud:
         columns = dict(self.columns)
         y, x = columns.pop(self.y), columns.pop(self.x)
         coords = np.empty((len(x), 2))
-        coords[:, 0], coords[:, 1] = y, x
+
+        def fill(start: int, stop: int) -> bool:
+            coords[start:stop, 0], coords[start:stop, 1] = y[start:stop], x[start:stop]
+            return bool(np.isfinite(coords[start:stop]).all())
+
+        with np.errstate(all="ignore"), silently():
+            are_placed = all(in_chunks(fill, len(x), 1 << 17))
         chosen = self._value_column(value, columns, file)
         values = np.full(len(x), np.nan) if chosen is None else self.columns[chosen]
-        if not np.isfinite(coords).all():
+        if not are_placed:
             placed = np.isfinite(coords).all(axis=1)
             warn(f"{file}: left out {(~placed).sum():,} points that have no position.")
             coords, values = coords[placed], values[placed]
             columns = {name: column[placed] for name, column in columns.items()}
+        is_ready = (
+            values.dtype == float and values.flags.c_contiguous and not np.isinf(values).any()
+        )
         provenance = self.provenance
         if provenance.crs is None and are_degrees(self.x, self.y, coords):
             provenance = provenance_of("EPSG:4326")
         warn_of_degrees(provenance, file)
         return signal_on(
             Positions(coords, self.basis),
-            checked_values(f"column {chosen!r}", values),
+            values if is_ready else checked_values(f"column {chosen!r}", values),
             columns,
             provenance._replace(value=chosen, label=chosen, north_up=self.north_up, height=self.z),
         )

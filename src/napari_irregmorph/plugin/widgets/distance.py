@@ -24,9 +24,13 @@ class DistanceWidget(Panel):
             "threshold", "Objects above", "Pixels above this value are the objects."
         )
         self.label = controls.whole_number(
-            "object", "Label", "The one label to measure to, or all of them.", 0, 0, 2**31 - 1
+            "object",
+            "Label (0: all)",
+            "The one label to measure to, or all of them.",
+            0,
+            0,
+            2**31 - 1,
         )
-        self.label.native.setSpecialValueText("all")
         self.side = controls.choice(
             "side",
             "Measure",

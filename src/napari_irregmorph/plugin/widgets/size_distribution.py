@@ -70,6 +70,12 @@ class SizeDistributionWidget(Panel):
         self.curve = controls.choice(
             "curve", "Plot", "The share up to each size, or at each size.", (_CUMULATIVE, _SPECTRUM)
         )
+        self.unit = controls.choice(
+            "unit",
+            "Data is in",
+            "The layer does not state its unit. This only labels the sizes.",
+            ("m", "cm", "mm", "µm", "ft", "units"),
+        )
         self.update_last.tooltip = (
             "Replace the last curve and layer of this input. Untick to overlay runs."
         )
@@ -82,6 +88,7 @@ class SizeDistributionWidget(Panel):
         self.arrange(
             [
                 self.kind,
+                self.unit,
                 self.smallest,
                 self.largest,
                 self.count,
@@ -99,6 +106,8 @@ class SizeDistributionWidget(Panel):
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit
+        is_scan = self.picker.layer is not None and self.picker.source().is_map
+        self.unit.value = "m" if is_scan else "units"
         controls.set_size(self.smallest, 2 * survey.spacing, unit)
         controls.set_size(
             self.largest,
@@ -107,6 +116,7 @@ class SizeDistributionWidget(Panel):
         )
 
     def show_what_applies(self) -> None:
+        self.unit.visible = self.picker.layer is not None and not self.picker.unit
         self.region.follow(self.viewer.layers)
         self.region.box.visible = self.region.has_layers
 
@@ -135,7 +145,11 @@ class SizeDistributionWidget(Panel):
         return script
 
     def present(self, script: Script) -> str:
-        run = _Run(script.layers["layer"].name, self.picker.unit, script.variables["sizes"])
+        run = _Run(
+            script.layers["layer"].name,
+            self.picker.unit or self.unit.value,
+            script.variables["sizes"],
+        )
         kept = [other for other in self._runs if other.unit == run.unit]
         same = [i for i, other in enumerate(kept) if other.layer_name == run.layer_name]
         if same and self.update_last.value:
