@@ -36,7 +36,7 @@ def _signal(records: Array, unit: str | None) -> Signal:
 
 def tile_coverage(tile: Tile) -> tuple[int, Array]:
     records = fetch(tile.spills, tile.cells, tile.window, 0.0)
-    return coverage(_signal(records[~np.isnan(records["value"])], tile.unit))
+    return coverage(_signal(records[~np.isnan(records["value"])], tile.unit)._positions, tile.unit)
 
 
 def compute(tile: Tile, recipe: Recipe, size: int, numbers: Ints) -> Ints:

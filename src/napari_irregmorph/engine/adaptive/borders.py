@@ -9,7 +9,6 @@ from napari_irregmorph.engine.adaptive.compiling import Varied
 from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.elements.geometry import Edges, Norm, Primitive
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.program import PARABOLA
 
 Offsets = tuple[Floats, Floats]
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
@@ -66,8 +65,7 @@ def fading_reach(element: Varied, drop: float, span: float) -> Any:
     height = element.form.height
     if height is None or not element.form.fades:
         return np.inf
-    sunk = np.maximum(*height.units) * (np.sqrt(drop) if height.kind == PARABOLA else drop)
-    return np.minimum(sunk, span) + np.hypot(*height.frame[:2])
+    return np.minimum(height.reach(drop), span) + np.hypot(*height.frame[:2])
 
 
 def interior(element: Varied, step: float, fade_reach: Any) -> Curve:

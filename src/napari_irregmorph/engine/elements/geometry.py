@@ -149,6 +149,10 @@ class Height(NamedTuple):
     amount: Any = 0.0
     function: PlaneFunction | None = None
 
+    def reach(self, drop: float) -> Any:
+        """How far from its apex a parabola or a cone has sunk by ``drop``."""
+        return np.maximum(*self.units) * (np.sqrt(drop) if self.kind == PARABOLA else drop)
+
 
 class Form(NamedTuple):
     """An element made definite. No support is the whole plane, and no height is flat."""

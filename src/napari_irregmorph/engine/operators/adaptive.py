@@ -63,7 +63,7 @@ class Varying(Scattered):
     def read(self, signal: Signal, how: Pass, where: Place) -> Floats:
         if isinstance(where, Grid) and how.reflected:
             require_room(where.shape, _BYTES_PER_ELEMENT)
-            pixels = PixelPositions(where.shape, np.diag(where.spacing), where.origin)
+            pixels = PixelPositions.of_grid(where)
             return self.read(signal, how, pixels).reshape(where.shape)
         shape = where.shape if isinstance(where, Grid) else (len(where),)
         if not shape[0] or np.isnan(signal.values).all():

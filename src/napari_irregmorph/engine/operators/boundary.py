@@ -5,7 +5,6 @@ a height), and the border of the element grown by epsilon. Points in the shadow 
 sample's grown element are dropped. The rest take the exact value of the envelope.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -20,7 +19,6 @@ from napari_irregmorph.engine.elements.geometry import Form, Height
 from napari_irregmorph.engine.elements.outline import outline, settled
 from napari_irregmorph.engine.elements.sampling import heights_at, holds
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.program import CONE, PARABOLA
 from napari_irregmorph.engine.kernels.search import drop_shadowed
 from napari_irregmorph.engine.kernels.tree import Tree, build_tree
 from napari_irregmorph.engine.memory import require_memory
@@ -147,8 +145,7 @@ def _stencils(
 
 def _fading_box(height: Height, sources: Signal, margin: float) -> Floats:
     """Where an unbounded element can matter: until it sinks below the data, or spans it."""
-    drop = np.ptp(sources.values)
-    reach = max(height.units) * {PARABOLA: math.sqrt(drop), CONE: drop}[height.kind]
+    reach = height.reach(np.ptp(sources.values))
     reach = min(reach, np.hypot(*np.ptp(sources.coords, axis=0))) + margin
     return np.array(height.frame[:2]) + np.array([[-reach], [reach]])
 

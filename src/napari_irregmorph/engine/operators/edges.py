@@ -10,7 +10,7 @@ from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.binding import Bind
 from napari_irregmorph.engine.operators.dispatch import run
 from napari_irregmorph.engine.operators.envelope import DILATION, EROSION
-from napari_irregmorph.engine.operators.lomo import lomo
+from napari_irregmorph.engine.operators.lomo import lomo, span_of
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.images import values_of
@@ -48,7 +48,7 @@ def lomo_edges(
             if isinstance(data, Profile):
                 return _on_profile(data, bend, rise, least)
             values = values_of(data)
-            span = np.nanmax(values) - np.nanmin(values) if (values == values).any() else 0.0
+            span = span_of(values)
             marks = _crossings(
                 *_pairs(data, radius), values.ravel(), values_of(bend).ravel(), _NOISE * span
             )

@@ -55,11 +55,11 @@ def metre_in(unit: str | None) -> float:
     return 1 / _METRES.get(unit or "", 1.0)
 
 
-def coverage(signal: Signal) -> tuple[int, Array]:
+def coverage(positions: Positions, unit: str | None) -> tuple[int, Array]:
     """The number of distinct positions, and the plots that they lie in. Both add up over tiles."""
-    y, x, _ = signal._positions.index.groups
-    plots = np.floor(y / (side := _PLOT * metre_in(signal.unit))) * 2**26 + np.floor(x / side)
-    return len(signal._positions.runs()[1]), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
+    y, x, _ = positions.index.groups
+    plots = np.floor(y / (side := _PLOT * metre_in(unit))) * 2**26 + np.floor(x / side)
+    return len(positions.runs()[1]), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
 
 
 def cell_for(positions: int, plots: int, unit: str | None) -> float:
@@ -129,9 +129,7 @@ def _ground_and_heights(
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
     metre, (samples, order) = metre_in(signal.unit), in_curve_order(signal)
     if cell is None:
-        positions, plots = coverage(
-            signal_on(samples._positions, samples.values, None, signal._provenance)
-        )
+        positions, plots = coverage(samples._positions, signal.unit)
         cell = cell_for(positions, len(plots), signal.unit)
     settings = _Settings(
         metre,

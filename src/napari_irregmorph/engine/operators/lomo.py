@@ -106,7 +106,7 @@ def _one_pass(disk: Disk, variant: int, data: Any, bind: Bind) -> Any:
     return bind(data, disk).weighted_sum(ends)
 
 
-def _span(values: Array) -> float:
+def span_of(values: Array) -> float:
     return max(
         float(
             np.fmax.reduce(values, None, initial=-np.inf)
@@ -125,12 +125,12 @@ def _settled(
     limit: int,
 ) -> tuple[Array, bool]:
     values = values_of(data).copy()
-    wanted, first_span = values.copy(), _span(values)
+    wanted, first_span = values.copy(), span_of(values)
     parts = [Part(data, bind, ..., ...)]
     for turn in range(limit + 1):
         for part in parts:
             wanted[part.place] = values_of(one_pass(part.data, part.bind))[part.sound]
-        moves, span = np.abs(wanted - values), _span(values)
+        moves, span = np.abs(wanted - values), span_of(values)
         if 0 < span <= share * first_span:  # All that is left is dying away.
             return np.where(np.isnan(values), np.nan, np.nanmin(values) + span / 2), True
         largest = np.fmax.reduce(moves, None, initial=0.0)
@@ -179,7 +179,7 @@ def _filtered(f: Any, radius: float, tolerance: float, spacing: Any) -> tuple[An
     f = f if isinstance(f, Signal | Profile) else np.asarray(as_image(f), float)
     disk = Disk(checks.positive("radius", radius))
     values = np.array(cubics.value_range(f._cubics)) if isinstance(f, Profile) else values_of(f)
-    slack = checks.not_negative("tolerance", tolerance) * _span(values)
+    slack = checks.not_negative("tolerance", tolerance) * span_of(values)
     slack += 1e-14 * np.fmax.reduce(np.abs(values), None, initial=0.0)
     with stage(0, 1):
         with step(0, 2):

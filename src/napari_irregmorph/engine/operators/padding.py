@@ -8,7 +8,6 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import form_of
 from napari_irregmorph.engine.elements.extent import extent
-from napari_irregmorph.engine.kernels.program import PARABOLA
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.binding import Bind, Job
 from napari_irregmorph.engine.operators.weighted import Volume
@@ -45,6 +44,5 @@ def _reach(image: Array, element: Element, bind: Bind, drop: float) -> Floats:
     box = None if form.support is None else extent(form.support)
     if box is None:
         assert form.height is not None
-        sunk = max(form.height.units) * (np.sqrt(drop) if form.height.kind == PARABOLA else drop)
-        box = np.abs([form.height.frame[:2]]) + sunk
+        box = np.abs([form.height.frame[:2]]) + form.height.reach(drop)
     return np.abs(np.linalg.inv(bind.basis)) @ np.abs(box).max(axis=0)

@@ -46,9 +46,7 @@ class Scattered:
         if isinstance(result, Signal):
             return result
         assert isinstance(centres, Grid)
-        return signal_on(
-            PixelPositions(centres.shape, np.diag(centres.spacing), centres.origin), result.ravel()
-        )
+        return signal_on(PixelPositions.of_grid(centres), result.ravel())
 
     def shared_target(self, at: Target) -> Target:
         if not isinstance(at, Boundary):

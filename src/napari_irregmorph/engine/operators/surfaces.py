@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import continuous_shape
 from napari_irregmorph.engine.elements.geometry import Form
@@ -40,7 +38,7 @@ class Cascade(NamedTuple):
 
 
 def _positions(at: Place) -> Positions:
-    return PixelPositions(at.shape, np.diag(at.spacing), at.origin) if isinstance(at, Grid) else at
+    return PixelPositions.of_grid(at) if isinstance(at, Grid) else at
 
 
 def settled(result: Any) -> Any:

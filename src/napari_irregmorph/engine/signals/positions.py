@@ -10,7 +10,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, frozen
 from napari_irregmorph.engine.kernels.hilbert import hilbert_order
 from napari_irregmorph.engine.kernels.tree import Index, build_index
-from napari_irregmorph.engine.signals.grid import require_room
+from napari_irregmorph.engine.signals.grid import Grid, require_room
 
 # Coordinates, values, the search tree and a result.
 BYTES_PER_SAMPLE = 100
@@ -99,6 +99,10 @@ class PixelPositions(Positions):
 
     def __init__(self, shape: tuple[int, int], basis: Floats, origin: Any = (0.0, 0.0)) -> None:
         self.shape, self.basis, self.origin = shape, basis, origin
+
+    @classmethod
+    def of_grid(cls, grid: Grid) -> "PixelPositions":
+        return cls(grid.shape, np.diag(grid.spacing), grid.origin)
 
     def __len__(self) -> int:
         return self.shape[0] * self.shape[1]
