@@ -15,12 +15,14 @@ def test_a_survey_is_classified_and_saved(viewer, open_widget, tmp_path):
     assert abs(np.nanmax(canopy.data) - las.height_above_ground.max()) < 1e-9
 
 
-def test_the_view_command_opens_a_window(qapp, tmp_path, monkeypatch):
+def test_the_view_command_opens_a_window(viewer, tmp_path, monkeypatch):
     import napari
 
     (tmp_path / "a.csv").write_text("x,y,z\n1,2,3\n4,5,6\n")
     seen = []
-    monkeypatch.setattr(napari, "run", lambda: seen.append(napari.current_viewer()))
+    # Closing a second window can break the OpenGL state of the one that all tests share.
+    monkeypatch.setattr(napari, "Viewer", lambda: viewer)
+    monkeypatch.setattr(napari, "run", lambda: seen.append(viewer))
     assert main(["view", str(tmp_path / "a.csv")]) == 0
     assert seen[0].layers["a"].features["z"].tolist() == [3, 6]
-    seen[0].close()
+    viewer.window.remove_dock_widget("all")
