@@ -17,6 +17,7 @@ from napari_irregmorph.engine.signals.positions import (
     pixel_basis,
     pixel_coords,
 )
+from napari_irregmorph.engine.units import checked_unit
 
 
 class Provenance(NamedTuple):
@@ -31,6 +32,9 @@ class Provenance(NamedTuple):
     plane: tuple[int, ...] = ()  # Of a stack.
     header: Any = None  # Of the LAS file, to write results like it.
     canvas: Any = None  # Likewise, of a raster.
+    height_unit: str | None = None  # Of z, where that is stated. Otherwise it is `unit`.
+    skips_withheld: bool = False  # Whether points that are flagged as withheld have no value.
+    nodata: float | None = None  # A number that the user said stands for a missing value.
 
 
 class Signal:
@@ -44,6 +48,9 @@ class Signal:
         N numbers. NaN marks a missing sample.
     attributes
         Further columns by name, each with one entry for each sample.
+    unit
+        The unit of the coordinates, such as ``"m"``, ``"cm"`` or ``"ft"``, if it is known. The
+        ground filter needs it for data that is not in metres, and files and layers record it.
 
     Examples
     --------
@@ -55,10 +62,15 @@ class Signal:
     __slots__ = ("_attributes", "_positions", "_provenance", "_values")
 
     def __init__(
-        self, coords: Any, values: Any, *, attributes: Mapping[str, Any] | None = None
+        self,
+        coords: Any,
+        values: Any,
+        *,
+        attributes: Mapping[str, Any] | None = None,
+        unit: str | None = None,
     ) -> None:
         self._positions = Positions(checks.coordinates("coords", coords))
-        self._provenance = Provenance()
+        self._provenance = Provenance(unit=None if unit is None else checked_unit("unit", unit))
         self._values = frozen(checked_values("values", values))
         self._attributes = {
             name: frozen(np.array(column)) for name, column in (attributes or {}).items()
@@ -200,15 +212,33 @@ def signal_on(
 
 def labelled_columns(signal: Signal, fallback: str) -> tuple[str, dict[str, Array]]:
     """The name of the values, and they and the attributes by name. None hides another."""
-    name = stem = signal._provenance.label or fallback
+    provenance, values = signal._provenance, signal.values
+    name = stem = provenance.label or fallback
     columns, number = dict(signal.attributes), 1
+    # Values that were set aside on reading are still in the column that they came from.
+    has_gaps = provenance.skips_withheld or provenance.nodata is not None
     while name in columns:
         column = columns[name]
-        if column.dtype.kind in "biuf" and np.array_equal(column, signal.values, equal_nan=True):
+        rows = ~np.isnan(values) if has_gaps and name == provenance.value else slice(None)
+        is_numeric = column.dtype.kind in "biuf"
+        if is_numeric and np.array_equal(column[rows], values[rows], equal_nan=True):
             return name, columns
         number += 1
         name = f"{stem}_{number}"
     return name, columns | {name: signal.values}
+
+
+def withheld_in(columns: Mapping[str, Array]) -> Array | None:
+    """Which points carry the LAS flag that marks them as deleted; None if no point does."""
+    flags = next((columns[name] for name in ("withheld", "Withheld") if name in columns), None)
+    if flags is None or flags.dtype.kind not in "biuf":
+        return None
+    return flags == 1 if flags.any() and (flags == 1).any() else None
+
+
+def set_aside(signal: Signal) -> Array | None:
+    """Which samples take no part because they are withheld; None if all take part."""
+    return withheld_in(signal.attributes) if signal._provenance.skips_withheld else None
 
 
 def with_provenance(signal: Signal, provenance: Provenance) -> Signal:
