@@ -1,17 +1,26 @@
 """Writing delimited text."""
 
+import bz2
 import csv
+import gzip
+import io
+import lzma
+import stat
+import time
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import numpy as np
 
 from napari_irregmorph.formats.cloud import unique_names
+from napari_irregmorph.formats.decoding import COMPRESSED
 from napari_irregmorph.formats.spreadsheets import guarded
 from napari_irregmorph.formats.table import Table
 
 _SEPARATORS = {".tsv": "\t", ".xyz": " ", ".asc": " "}
-_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip"}
 
 
 def write_delimited(table: Table, path: Path, name: str) -> None:
@@ -21,21 +30,42 @@ def write_delimited(table: Table, path: Path, name: str) -> None:
     columns = sorted(table.columns.items(), key=lambda item: item[0] != table.value)
     names = unique_names(["x", "y", *(guarded(key) for key, _ in columns)])
     cells = [table.coords[:, 1], table.coords[:, 0], *(_cells(column) for _, column in columns)]
-    method = _COMPRESSIONS.get(Path(name).suffix.lower())
-    inner = Path(name).stem if method else name
-    options: Any = {"zip": {"archive_name": inner}, "gzip": {"compresslevel": 4}}.get(
-        method or "", {}
-    )
+    suffix = Path(name).suffix.lower()
+    inner = Path(name).stem if suffix in COMPRESSED else name
     separator = _SEPARATORS.get(Path(inner).suffix.lower(), ",")
     has_text = any(column.dtype == object for column in cells)  # Spaces cannot show it empty.
-    pd.DataFrame(dict(zip(names, cells, strict=True)), copy=False).to_csv(
-        path,
-        sep=separator,
-        na_rep="NaN" if separator == " " else "",
-        index=False,
-        quoting=csv.QUOTE_NONNUMERIC if separator == " " and has_text else csv.QUOTE_MINIMAL,
-        compression={"method": method, **options} if method else None,
-    )
+    with path.open("wb") as file, _packing(file, suffix, inner) as stream:
+        pd.DataFrame(dict(zip(names, cells, strict=True)), copy=False).to_csv(
+            stream,
+            mode="wb",
+            sep=separator,
+            na_rep="NaN" if separator == " " else "",
+            index=False,
+            quoting=csv.QUOTE_NONNUMERIC if separator == " " and has_text else csv.QUOTE_MINIMAL,
+        )
+
+
+@contextmanager
+def _packing(file: IO[bytes], suffix: str, inner: str) -> Iterator[IO[bytes] | io.BufferedIOBase]:
+    """A stream into ``file``. It records the name ``inner``, never that of the temporary file."""
+    if suffix == ".zip":
+        entry = zipfile.ZipInfo(inner, time.localtime()[:6])
+        entry.compress_type, entry.external_attr = (
+            zipfile.ZIP_DEFLATED,
+            (stat.S_IFREG | 0o644) << 16,
+        )
+        text = io.BytesIO()  # Its size decides on ZIP64, which older programs cannot open.
+        yield text
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr(entry, text.getbuffer())
+    elif suffix == ".gz":
+        with gzip.GzipFile(inner, "wb", compresslevel=4, fileobj=file) as zipped:
+            yield zipped
+    elif suffix in COMPRESSED:
+        with bz2.BZ2File(file, "wb") if suffix == ".bz2" else lzma.LZMAFile(file, "wb") as packed:
+            yield packed
+    else:
+        yield file
 
 
 def _cells(column: np.ndarray) -> np.ndarray:
