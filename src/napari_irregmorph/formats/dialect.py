@@ -1,26 +1,25 @@
 """Working out how a delimited text file is laid out, from its first lines."""
 
-import csv
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
-from napari_irregmorph.formats.cloud import unique_names
-from napari_irregmorph.formats.naming import role_of
-
-SPACES = " "
-MISSING = frozenset(
-    spelling
-    for word in ("", "NA", "N/A", "#N/A", "NaN", "-NaN", "null", "None", "<NA>", "-", "--", "?")
-    for spelling in (word, word.lower(), word.upper())
+from napari_irregmorph.formats.cells import (
+    COMMENTS,
+    SPACES,
+    has_fraction,
+    looks_numeric,
+    run_of_numbers,
+    split,
 )
-COMMENTS = ("#", "//", "%", "!")
+from napari_irregmorph.formats.cloud import unique_names
+from napari_irregmorph.formats.descriptions import Description, find_description
+from napari_irregmorph.formats.naming import names_the_axes
+
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _HEAD_LINES = 400
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_ANY_NUMBER = re.compile(r"[+-]?(\d{1,3}([.,'\u00a0\u202f]\d{3})+|\d*)([.,]\d+|\.)?([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 
 
@@ -33,11 +32,18 @@ class Dialect(NamedTuple):
     first_line: int  # The number of the first line of data, from 1.
     offset: int  # And where that starts, in bytes.
     claimed: int | None  # The row count that the file states.
+    description: Description | None = None
 
     def cells(self, line: str) -> list[str]:
         """A row's cells, less empty ones beyond the table's width."""
         cells = split(line, self.separator)
         return cells if any(cells[self.width :]) else cells[: self.width]
+
+    def fitted(self, cells: list[str]) -> list[str]:
+        """A row's cells, with its description as one of them."""
+        if self.description is None or len(cells) == self.width:
+            return cells
+        return self.description.fitted(cells, self.separator)
 
     def plain(self, cell: str) -> str | None:
         """A number as Python writes it, or None if the cell is not one."""
@@ -49,24 +55,6 @@ class Dialect(NamedTuple):
                 cell = re.sub(rf"[{other}'\u00a0\u202f](?=\d{{3}}(?!\d))", "", cell)
             cell = "" if other in cell else cell.replace(self.decimal, ".")
         return cell if _PLAIN.fullmatch(cell) else None
-
-
-def split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        return line.split() if separator == SPACES else [c.strip() for c in line.split(separator)]
-    if separator == SPACES:
-        line = line.replace("\t", " ").strip()
-    try:
-        return [
-            c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
-    except csv.Error:
-        return [line]
-
-
-@lru_cache(maxsize=4096)
-def looks_numeric(cell: str) -> bool:
-    return bool(_ANY_NUMBER.fullmatch(cell)) and any(map(str.isdigit, cell.lower().split("e")[0]))
 
 
 def _head(data: bytes) -> Iterator[tuple[int, int, str]]:
@@ -103,11 +91,22 @@ def _best_separator(lines: list[str], header_lines: list[str]) -> str:
 
 
 def _header_cells(line: str, separator: str) -> list[str]:
-    return split(re.sub(r"^\s*(//|[#%!])+ *", "", line), separator)
+    line = re.sub(r"^\s*(//|[#%!])+ *", "", line)
+    if separator == SPACES and '"' not in line:  # A unit in brackets belongs to its name.
+        return re.findall(r"[^\s(\[]+\s*[(\[][^()\[\]]*[)\]](?!\S)|\S+", line)
+    return split(line, separator)
 
 
 def _names_coordinates(cells: list[str]) -> bool:
-    return {"x", "y"} <= set(map(role_of, cells)) or {"axis-0", "axis-1"} <= set(cells)
+    return names_the_axes(cells) and not (_numbers_in(cells) > 2 and _starts_as_a_point(cells))
+
+
+def _starts_as_a_point(cells: list[str]) -> bool:
+    """Whether a row starts with three numbers, perhaps after a name, whatever follows them."""
+    run = run_of_numbers(cells)
+    numbers = cells[run.start : run.stop]
+    is_placed = run.start == 0 or (run.start == 1 and sum(map(has_fraction, numbers)) >= 2)
+    return is_placed and len(run) >= 3
 
 
 def _decimal_mark(rows: list[list[str]], separator: str, given: str | None) -> tuple[str, bool]:
@@ -160,7 +159,7 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
 
     def is_data(cells: list[str]) -> bool:
         # A damaged first row must be reported as one, not pass for a title.
-        return (
+        return _starts_as_a_point(cells) or (
             _numbers_in(cells) >= 2
             and _numbers_in(cells) >= typical - 1
             and len(cells) >= width - 1
@@ -172,20 +171,40 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
     )
     first_line, offset = start[:2] if start else (head[-1][0] + 1, len(data))
     preamble = [entry for entry in head if entry[0] < first_line]
+    body = [cells for e, cells in rows if e[0] >= first_line and _numbers_in(cells) >= 2]
+    description = find_description(body, None, separator)
     names = (
         _header_cells(named[-1][2], separator)
         if named
-        else _plain_header(preamble, separator, width)
+        else _plain_header(preamble, separator, description.width if description else width)
     )
-    counts = [e[2].strip(" \t,;") for e in preamble[-2:] if e[2].strip(" \t,;").isdecimal()]
+    has_units = bool(named) and named[-1:] == preamble[-2:-1]  # Or a count, under the header.
+    counts = [
+        e[2].strip(" \t,;") for e in preamble[-2 - has_units :] if e[2].strip(" \t,;").isdecimal()
+    ]
     if names is not None:
-        names, width = _fitted(names, width, numeric)
+        description = find_description(body, names, separator)
+    if description is not None:
+        width = description.width
+        numeric = [description.fitted(cells, separator) for cells in numeric]
+    if names is not None:
+        names, width = _fitted(
+            names + [""] * (width - len(names)) * bool(description), width, numeric
+        )
     elif numeric:
         width = _used_width(numeric, width)
+    if description is not None and description.width != width:  # Its last columns are empty.
+        is_used = description.fewest < width <= description.place + 1 == description.width
+        description = description._replace(place=width - 1, width=width) if is_used else None
     if named:  # Whatever follows a header, bar a count or a line of units, is meant as data.
         strays = [e for e, c in rows if after < e[0] < first_line and len(c) > 1 and _numbers_in(c)]
         first_line, offset = strays[0][:2] if strays else (first_line, offset)
-    mark, grouped = _decimal_mark([c for e, c in rows if e[0] >= first_line], separator, decimal)
+    measured = [c for e, c in rows if e[0] >= first_line]
+    if description is not None and description.place == width - 1:  # "PIPE 0,5" proves nothing.
+        measured = (
+            [cells[: description.fewest] for cells in measured] if separator == SPACES else measured
+        )
+    mark, grouped = _decimal_mark(measured, separator, decimal)
     return Dialect(
         separator,
         mark,
@@ -195,6 +214,7 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
         first_line,
         offset,
         int(counts[-1]) if counts else None,
+        description,
     )
 
 

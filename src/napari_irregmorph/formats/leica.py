@@ -9,7 +9,7 @@ from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import read_text
-from napari_irregmorph.formats.text import cloud_of
+from napari_irregmorph.formats.text import cloud_of, layout_of
 
 _COLOURS = ("red", "green", "blue")
 _EXTRAS = {
@@ -19,11 +19,12 @@ _EXTRAS = {
     10: ("intensity", *_COLOURS, "nx", "ny", "nz"),
 }
 _COUNT = re.compile(rb"\n[ \t]*(\d+)[ \t]*(?=\n|$)")
+_ROW = re.compile(rb"\n[ \t]*(?:[-+.\d]|nan)", re.IGNORECASE)
 _SCAN = re.compile(rb"\n[ \t]*(\d+)[ \t]*\n\s*(\d+)[ \t]*(?=\n)((?:\s+\S+){28})")
 
 
 def _named(data: bytes, file: str) -> dict[str, Array]:
-    cloud = cloud_of(data, file, 0, 1)
+    cloud = cloud_of(data, file, 0, 1, may_have_totals=False)
     if cloud.z is None:
         raise ValueError("its rows have no z.")
     first = {"x": cloud.x, "y": cloud.y, "z": cloud.z}
@@ -36,20 +37,38 @@ def _named(data: bytes, file: str) -> dict[str, Array]:
     }
 
 
-def _check_count(claimed: int, data: bytes, file: str) -> None:
-    lines = len(re.findall(rb"(?m)^[ \t]*[-+.\d]", data))
-    if lines < claimed:
-        raise ValueError(f"it is truncated: it claims {claimed:,} points but holds {lines:,}.")
-    if lines > claimed > 0:
-        warn(f"{file} claims {claimed:,} points but holds {lines:,}; all were read.")
+def _count_rows(data: bytes) -> int:
+    return len(_ROW.findall(data))
+
+
+def _check_count(claimed: int, found: int, file: str, part: str = "it") -> None:
+    if found < claimed:
+        raise ValueError(f"it is truncated: {part} claims {claimed:,} points but holds {found:,}.")
+    if found > claimed:
+        subject = file if part == "it" else f"{file}: {part}"
+        warn(f"{subject} claims {claimed:,} points but holds {found:,}; all were read.")
 
 
 def read_pts(path: Path) -> Cloud:
-    data = b"\n" + read_text(path)
-    claimed = sum(map(int, _COUNT.findall(data)))
-    data = _COUNT.sub(b"\n", data)[1:]  # Blank lines keep the others' numbers.
-    _check_count(claimed, data, path.name)
-    return Cloud(_named(data, path.name))
+    before, *parts = _COUNT.split(b"\n" + read_text(path))
+    claims, scans = list(map(int, parts[::2])), parts[1::2]
+    if claims:
+        found = list(map(_count_rows, scans))
+        _check_count(sum(claims), sum(found) + _count_rows(before), path.name)
+        if sum(claims) == sum(found) and claims != found:
+            scan = next(i for i, claim in enumerate(claims) if claim != found[i])
+            warn(
+                f"{path.name}: scan {scan + 1} claims {claims[scan]:,} points but holds "
+                f"{found[scan]:,}; all were read."
+            )
+    data = b"\n".join([before, *scans])[1:]  # Blank lines keep the others' numbers.
+    columns = _named(data, path.name)
+    if not claims and ((layout := layout_of(data, None, None)).counter or layout.doubt):
+        warn(
+            f"{path.name} has no point count, so it may be a survey list and not a scan. Its "
+            "first three columns were taken for x, y and z; to choose others, rename it to .txt."
+        )
+    return Cloud(columns)
 
 
 def read_ptx(path: Path) -> Cloud:
@@ -64,9 +83,8 @@ def read_ptx(path: Path) -> Cloud:
         except ValueError:
             raise ValueError("the matrix in a scan's header is damaged.") from None
         body = b"\n" * (data.count(b"\n", 0, header.end()) - 1) + data[header.end() : stop]
-        if not int(header[1]) * int(header[2]):
-            continue
-        _check_count(int(header[1]) * int(header[2]), body, path.name)
+        part = f"scan {headers.index(header) + 1}" if len(headers) > 1 else "it"
+        _check_count(int(header[1]) * int(header[2]), _count_rows(body), path.name, part)
         if re.search(rb"\n[ \t]*\d+[ \t]*(\n|$)", body):
             raise ValueError("it is truncated or damaged within the header of a scan.")
         returns = re.sub(rb"(?m)^[ \t]*(-?0(\.0*)?[ \t]+){3}.*$", b"", body)

@@ -1,23 +1,32 @@
-"""Telling which columns of a table are x, y and z."""
+"""What the names of a table's columns say: which are x, y and z, and in what unit."""
 
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
-from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.formats.cloud import listed
 
+_EAST = ("eastings", "ost", "ostwert", "rechts", "este", "est", "xnm", "xum", "xµm", "xmm")
+_NORTH = ("northings", "nord", "nordwert", "hoch", "norte", "ynm", "yum", "yµm", "ymm")
 # Earlier names win, so projected coordinates are preferred to degrees.
 _ALIASES = {
-    "x": ("x", "easting", "east", "rechtswert", "longitude", "lon", "long", "lng", "e"),
-    "y": ("y", "northing", "north", "hochwert", "latitude", "lat", "n"),
+    "x": ("x", "easting", "east", "rechtswert", "longitude", "lon", "long", "lng", "e", *_EAST),
+    "y": ("y", "northing", "north", "hochwert", "latitude", "lat", "n", *_NORTH),
     "z": ("z", "elevation", "elev", "height", "altitude", "alt", "level", "rl", "h", "depth"),
 }
 _FILLER = re.compile(
     r"coord(s|inate)?|point|pos(ition)?|utm|decimal|centroid"
-    r"|[mckuµμn]?m|ft|feet|met(re|er)s|deg(rees)?|dd|px"
+    r"|[mckuµμn]?m|ft|feet|met(re|er)s|deg(rees)?|dd|px|us|usft|ftus"
 )
+_UNITS = {
+    "US ft": r"us ?(survey )?(ft|feet|foot)|(ft|feet|foot) ?us|survey (ft|feet|foot)|sft",
+    "ft": r"(int(l|ernational)? )?(ft|feet|foot)|ift",
+    "m": r"m|met(re|er)s?",
+    "km": r"km|kilomet(re|er)s?",
+    "cm": r"cm|centimet(re|er)s?",
+    "mm": r"mm|millimet(re|er)s?",
+    "µm": r"[uµμ]m|microns?|micromet(re|er)s?",
+    "nm": r"nm|nanomet(re|er)s?",
+}
 _COUNTERS = ("index", "id", "no", "nr", "number", "point", "pt", "pid", "fid", "row", "column1")
 
 
@@ -37,19 +46,30 @@ def _named(role: str, names: Sequence[str]) -> str | None:
     return min(found, key=lambda name: _ALIASES[role].index(_stem(name)), default=None)
 
 
-def numbers_the_rows(name: str | None, columns: Sequence[Floats]) -> bool:
-    """Whether the first of a table's numeric ``columns`` is no more than a row or point number."""
-    first = columns[0][~np.isnan(columns[0])]
-    if (first % 1).any() or not len(first):
-        return False
-    if name is not None and re.sub(r"\W|_", "", name.lower()) in _COUNTERS:
-        return True
-    rises = np.diff(first)
-    if len(columns) < 4 or not len(rises):
-        return False
-    # Surveyors' point numbers have gaps, but stand out beside fractional coordinates.
-    fractional = all((np.nan_to_num(column) % 1).any() for column in columns[1:3])
-    return bool((rises == 1).all() or (fractional and len(rises) > 2 and (rises > 0).all()))
+def names_the_axes(names: Sequence[str]) -> bool:
+    return {"x", "y"} <= set(map(role_of, names)) or {"axis-0", "axis-1"} <= set(names)
+
+
+def is_counter_name(name: str) -> bool:
+    return re.sub(r"\W|_", "", name.lower()) in _COUNTERS
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of length that a name states: 'Easting (ft)', 'z [m]', 'x_um' or 'xnm'."""
+    name = name.lower().strip()
+    brackets = re.findall(r"[(\[](.*?)[)\]]", name)
+    if brackets:
+        endings = [re.sub(r"\s*\b(a\.?[sm]\.?s?\.?l\.?|ahd|aod|nhn)$", "", b) for b in brackets]
+    elif re.fullmatch(r"[xyz][nuµμm]m", name):
+        endings = [name[1:]]
+    else:  # The longest ending first, so that "us ft" is not taken for "ft".
+        endings = [name[gap.end() :] for gap in re.finditer(r"[_ ]", name)]
+    for ending in endings:
+        words = re.sub(r"[\s_-]+", " ", ending.replace(".", "")).strip()
+        for symbol, spellings in _UNITS.items():
+            if re.fullmatch(spellings, words):
+                return symbol
+    return None
 
 
 def pick(argument: str, wanted: str | int, names: Sequence[str]) -> str:
@@ -80,4 +100,9 @@ def coordinate_columns(
             )
         x, y, *rest = rest
     z = _named("z", [name for name in names if name not in (x, y)])
-    return x, y, z or (rest[0] if rest and not has_header else None)
+    if has_header:  # Beside xnm and ynm stands znm.
+        twin = f"z{x[1:]}".lower() if x[:1] in "xX" else None
+        return x, y, z or next((name for name in rest if name.lower() == twin), None)
+    # What stands before the coordinates is a point number or a time, sooner than a height.
+    later = [name for name in rest if names.index(name) > min(names.index(x), names.index(y))]
+    return x, y, next(iter(later or rest), None)
