@@ -39,6 +39,7 @@ need_packages() {
 }
 
 # Installs the project with one of its extras, unless that is done already.
+# Further arguments go to pip.
 need_extra() {
     local stamp=$VENV/installed-$1 python=${PYTHON:-python3}
     cmp -s "$ROOT/pyproject.toml" "$stamp" && return 0
@@ -51,6 +52,17 @@ need_extra() {
         "$python" -m venv "$VENV"
     fi
     echo "Installing into $VENV; the first time takes a minute or two."
-    "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$ROOT[$1]"
+    "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$ROOT[$1]" \
+        "${@:2}"
     cp "$ROOT/pyproject.toml" "$stamp"
+}
+
+# Runs pytest, on Linux on a screen of its own.
+run_tests() {
+    local screen=()
+    if [[ $(uname) == Linux ]]; then
+        need_packages xvfb xauth "${QT_PACKAGES[@]}"
+        screen=(env QT_QPA_PLATFORM=xcb xvfb-run --auto-servernum -s "-screen 0 1280x800x24")
+    fi
+    exec "${screen[@]}" "$VENV/bin/python" -m pytest -q -n 2 --dist worksteal "$@"
 }

@@ -48,7 +48,7 @@ from .engine.signals.grid import Grid as Grid
 from .engine.signals.profile import Profile as Profile
 from .engine.signals.signal import Signal as Signal
 from .engine.signals.surface import Surface as Surface
-from .formats.crs import project as project
+from .formats.projection import project as project
 from .formats.reading import read as read
 from .formats.writing import write as write
 from .plugin.display import to_layer as to_layer

@@ -109,10 +109,9 @@ def test_a_batch_goes_on_past_a_bad_file_and_resumes(run):
     status, _, errors = run("opening a.laz bad.ply c.csv out -r 9 --format ply")
     assert (status, "bad.ply" in errors, "2 written" in errors) == (1, True, True)
     irm.write("bad.ply", SIGNAL)
-    assert run("opening a.laz bad.ply c.csv out -r 9 --format ply")[::2] == (
-        0,
-        "1 written, 2 skipped as finished, 0 failed.\n",
-    )
+    status, _, errors = run("opening a.laz bad.ply c.csv out -r 9 --format ply")
+    assert (status, "Skipped as finished: a.ply, c.ply." in errors) == (0, True)
+    assert errors.endswith("\n1 written, 2 skipped as finished, 0 failed.\n")
 
 
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL"])

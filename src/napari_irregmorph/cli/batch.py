@@ -4,27 +4,22 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
+from napari_irregmorph import __version__
 from napari_irregmorph.cli.console import complain, progress_bar, say
+from napari_irregmorph.cli.inputs import input_files
 from napari_irregmorph.formats.atomic import remove_leftovers
 from napari_irregmorph.formats.decoding import COMPRESSED
-from napari_irregmorph.formats.reading import reader_for
+from napari_irregmorph.formats.stamps import Stamp, digest_of
 from napari_irregmorph.formats.writing import SUFFIXES, suffix_of
+from napari_irregmorph.surveys import resuming
 
-
-def _inputs(names: list[str]) -> list[Path]:
-    files = []
-    for path in map(Path, names):
-        if path.is_dir():
-            files += [
-                file for file in sorted(path.iterdir()) if reader_for(file) and file.name[0] != "."
-            ]
-        elif "*" in path.name and not path.exists():  # Windows leaves patterns to the program.
-            files += sorted(path.parent.glob(path.name))
-        else:
-            files.append(path)
-    if not files:
-        raise ValueError(f"{', '.join(names)} holds no file that can be read.")
-    return list(dict.fromkeys(files))
+# Called with the source, the target, and in a batch the stamp to save with it.
+Work = Callable[[Path, Path, Stamp | None], None]
+# These say where and how the work is done, and do not change a result.
+_NOT_SETTINGS = {
+    *("files", "output", "overwrite", "format", "quiet", "tile_points", "scheduler"),
+    *("run", "operator", "command"),
+}
 
 
 def _name_in_folder(source: Path, suffix: str | None) -> str:
@@ -34,11 +29,9 @@ def _name_in_folder(source: Path, suffix: str | None) -> str:
     return f"{inner.stem}.{(suffix or 'ply').lstrip('.')}"
 
 
-def for_each_file(
-    options: Namespace, work: Callable[[Path, Path], None], suffix: str | None = None
-) -> bool:
-    """Call ``work(source, target)`` for each input. Returns whether all went well."""
-    sources, output = _inputs(options.files), Path(options.output)
+def for_each_file(options: Namespace, work: Work, suffix: str | None = None) -> bool:
+    """Do the work for each input. Returns whether all went well."""
+    sources, output = input_files(options.files), Path(options.output)
     is_batch = (
         [str(s) for s in sources] != [str(Path(options.files[0]))]
         or output.is_dir()
@@ -60,26 +53,46 @@ def for_each_file(
             raise ValueError(f"{target} is an input; choose another output folder.")
     if is_batch:
         output.mkdir(parents=True, exist_ok=True)
+        remove_leftovers(output)
     elif not output.absolute().parent.is_dir():
         raise FileNotFoundError(f"there is no folder {output.parent} to write into.")
     elif output.exists() and not options.overwrite:
         raise FileExistsError(f"{output} exists; pass --overwrite to replace it.")
+    else:
+        remove_leftovers(output.parent, output.name)
 
-    failed = skipped = 0
+    failed, skipped, outdated = 0, [], []
     for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
-        if target.exists() and not options.overwrite:
-            skipped += 1
-            continue
         try:
-            remove_leftovers(target)
+            stamp = _stamp(source, options) if is_batch else None
+            is_there = target.exists() and not options.overwrite
+            if (
+                stamp
+                and is_there
+                and resuming.is_current(resuming.replaceable_stamp(target, stamp), stamp)
+            ):
+                skipped.append(target)
+                continue
             with progress_bar(f"{number}/{len(sources)} " * is_batch + source.name, options.quiet):
-                work(source, target)
+                work(source, target, stamp)
+            outdated += [target] * is_there
         except (ValueError, OSError, MemoryError) as error:
             complain(
                 error if source.name in str(error) or not is_batch else f"{source.name}: {error}"
             )
             failed += 1
+    resuming.report_resumption(skipped, outdated)
     if is_batch and not options.quiet:
-        written = len(sources) - failed - skipped
-        say(f"{written} written, {skipped} skipped as finished, {failed} failed.")
+        written = len(sources) - failed - len(skipped)
+        say(f"{written} written, {len(skipped)} skipped as finished, {failed} failed.")
     return not failed
+
+
+def _stamp(source: Path, options: Namespace) -> Stamp:
+    flags = sorted(
+        (name, value)
+        for name, value in vars(options).items()
+        if name not in _NOT_SETTINGS and value is not None
+    )
+    stamp = resuming.stamp_for(source, options.command, digest_of(flags))
+    return stamp._replace(context=digest_of(__version__))

@@ -14,46 +14,26 @@ import napari_irregmorph as irm
 from napari_irregmorph.cli.batch import for_each_file
 from napari_irregmorph.cli.console import complain, progress_bar
 from napari_irregmorph.cli.elements import element_of
+from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.engine.signals.signal import subset, with_values
+from napari_irregmorph.engine.signals.signal import set_aside, subset
 from napari_irregmorph.formats.atomic import replacing
-from napari_irregmorph.formats.crs import crs_of
-from napari_irregmorph.formats.las import las_provenance, open_las
+from napari_irregmorph.formats.las.points import open_las
 from napari_irregmorph.formats.reading import reading
-from napari_irregmorph.formats.writing import LAS
-from napari_irregmorph.surveys.processing import TILE_POINTS, SurveyError
+from napari_irregmorph.formats.stamps import Stamp
+from napari_irregmorph.formats.writing import LAS, raster_for, save, save_signal, stamp_text_file
+from napari_irregmorph.surveys.processing import TILE_POINTS, Order, SurveyError, process_survey
 from napari_irregmorph.surveys.recipes import recipe_for
 
-_MOST_IN_MEMORY = 4_000_000
+MOST_IN_MEMORY = 4_000_000
 _PASSED_ON = ("first", "iterations", "variant", "max_width", "slope", "tolerance", "cell")
 
 
-def _read(path: Path, options: Namespace) -> irm.Signal:
-    text: Any = {
-        name: getattr(options, name) for name in ("x", "y", "separator", "decimal", "encoding")
-    }
-    text |= {axis: int(text[axis]) for axis in "xy" if (text[axis] or "").isdecimal()}
-    text["separator"] = {"\\t": "\t", "tab": "\t"}.get(text["separator"], text["separator"])
-    notices: list[str] = []
-    with collected(notices):
-        signal = irm.read(path, value=options.value, **text)
-    provenance = signal._provenance
-    is_result = provenance.height not in (None, provenance.value) and options.value is None
-    if is_result and getattr(options, "only_class", None) is None:
-        notices.append(
-            f"{path.name}: using its saved result {provenance.value!r}; --value z picks the height."
-        )
-    for notice in notices:
-        if not (options.project and "in degrees" in notice):
-            warn(notice)
-    return irm.project(signal) if options.project else signal
-
-
-def _las_header(path: Path) -> Any:
-    with reading(path), open_las(path) as reader:
-        return reader.header
+def las_header(path: Path) -> Any:
+    with reading(path), open_las(path) as file:
+        return file.header
 
 
 @contextmanager
@@ -83,7 +63,7 @@ def operate(options: Namespace) -> bool:
     arguments = () if argument is None else (argument,)
     must_tile = options.tile_points is not None or options.scheduler is not None
 
-    def in_tiles(source: Path, target: Path) -> None:
+    def in_tiles(source: Path, target: Path, stamp: Stamp | None = None) -> None:
         if (
             options.project
             or options.format not in (None, "las", "laz")
@@ -95,21 +75,17 @@ def operate(options: Namespace) -> bool:
             if options.tile_points is None
             else checks.whole("--tile-points", options.tile_points)
         )
-        irm.process_tiles(
-            source,
-            target,
-            operator,
-            argument,
-            value=options.value,
-            tile_points=size,
-            overwrite=options.overwrite,
-            **extras,
+        # A batch has decided for itself that its target may be replaced.
+        overwrite = options.overwrite or stamp is not None
+        order = Order(
+            operator, argument, extras, options.value, choices_of(options), size, overwrite
         )
+        process_survey(source, target, order, stamp)
 
     def is_large(source: Path, target: Path) -> bool:
         if options.project or not {source.suffix.lower(), target.suffix.lower()} <= set(LAS):
             return False
-        if _las_header(source).point_count <= _MOST_IN_MEMORY:
+        if las_header(source).point_count <= MOST_IN_MEMORY:
             return False
         try:
             recipe_for(operator, argument, extras, None)
@@ -118,13 +94,13 @@ def operate(options: Namespace) -> bool:
             return False
         return True
 
-    def work(source: Path, target: Path) -> None:
+    def work(source: Path, target: Path, stamp: Stamp | None) -> None:
         if must_tile or is_large(source, target):
-            return in_tiles(source, target)
-        signal = _read(source, options)
+            return in_tiles(source, target, stamp)
+        signal = read_signal(source, options, wants_heights=operator is irm.classify_ground)
         with stage(0.1, 0.9):
             result = operator(signal, *arguments, **extras)
-        irm.write(target, result)
+        save_signal(target, result, stamp)
 
     first = Path(options.files[0])
     is_survey = (
@@ -149,16 +125,8 @@ def grid(options: Namespace) -> bool:
     if options.pixel is not None:
         checks.positive("--pixel", options.pixel)
 
-    def work(source: Path, target: Path) -> None:
-        signal = used = _read(source, options)
-        if (
-            options.value is None
-            and options.only_class is not None
-            and signal._provenance.height in signal.attributes
-        ):
-            signal = used = with_values(
-                signal, signal.attributes[str(signal._provenance.height)].astype(float)
-            )
+    def work(source: Path, target: Path, stamp: Stamp | None) -> None:
+        signal = used = read_signal(source, options, wants_heights=options.only_class is not None)
         if options.only_class is not None:
             if "classification" not in signal.attributes:
                 raise ValueError(f"{source.name} has no classes; run 'irregmorph ground' first.")
@@ -168,9 +136,11 @@ def grid(options: Namespace) -> bool:
             )
             if not len(used):
                 raise ValueError(f"{source.name} has no points of class {options.only_class}.")
-        pixels = irm.Grid.covering(signal, options.pixel)
+        withheld = set_aside(signal)
+        area = signal if withheld is None else subset(signal, ~withheld)
+        pixels = irm.Grid.covering(area, options.pixel)
         image = irm.interpolate(used, pixels, method=options.method, max_gap=options.max_gap)
-        irm.write(target, image, grid=pixels, crs=signal.crs)
+        save(target, raster_for(image, pixels, signal._provenance), stamp)
 
     return for_each_file(options, work, "tif")
 
@@ -182,7 +152,7 @@ def granulometry(options: Namespace) -> bool:
         base = options.base
 
     def measure(source: Path, stream: TextIO, summary: TextIO) -> None:
-        signal = _read(source, options)
+        signal = read_signal(source, options)
         extent = np.ptp(signal.coords, axis=0).max() if len(signal) else 0
         largest = max(min(extent / 10, 50 * signal.spacing), 8 * signal.spacing)
         radii = options.radii or np.geomspace(signal.spacing, largest, 24)
@@ -199,90 +169,19 @@ def granulometry(options: Namespace) -> bool:
         )
         print(f"{source.name}: {', '.join(sizes)}", file=summary)
 
-    def work(source: Path, target: Path) -> None:
+    def work(source: Path, target: Path, stamp: Stamp | None) -> None:
         if target.suffix.lower() != ".csv":
             raise ValueError(f"{target} must be a .csv file, or a folder.")
         with replacing(target) as partial, partial.open("w", newline="") as stream:
             measure(source, stream, sys.stdout)
+        stamp_text_file(target, stamp)
 
     if len(options.files) > 1:  # argparse gives IN all the names, as OUT is optional.
         *options.files, options.output = options.files
         return for_each_file(options, work, "csv")
-    with progress_bar(options.files[0], options.quiet):
-        measure(Path(options.files[0]), sys.stdout, sys.stderr)
+    source, *others = input_files(options.files)
+    if others:
+        raise ValueError(f"{options.files[0]} is several files; name a folder for their curves.")
+    with progress_bar(source.name, options.quiet):
+        measure(source, sys.stdout, sys.stderr)
     return True
-
-
-def info(options: Namespace) -> bool:
-    is_sound = True
-    for path in map(Path, options.files):
-        try:
-            facts = _facts(path, options)
-        except (ValueError, OSError, MemoryError) as error:
-            complain(error)
-            is_sound = False
-        else:
-            print(path, *(f"  {name:<8} {fact}" for name, fact in facts.items()), sep="\n")
-    return is_sound
-
-
-def _facts(path: Path, options: Namespace) -> dict[str, str]:
-    def span(values: Any) -> str:
-        return (
-            f"{np.nanmin(values):.10g} to {np.nanmax(values):.10g}"
-            if (values == values).any()
-            else "none"
-        )
-
-    header = _las_header(path) if path.suffix.lower() in LAS else None
-    if header is not None and header.point_count > _MOST_IN_MEMORY:  # The header has to do.
-        provenance, count = las_provenance(header, path.name), header.point_count
-        facts = {
-            axis: span(ends)
-            for axis, ends in zip("xyz", np.transpose([header.mins, header.maxs]), strict=True)
-        }
-        columns = list(header.point_format.dimension_names)[3:]
-    else:
-        signal = _read(path, options)
-        provenance, count, columns = signal._provenance, len(signal), list(signal.attributes)
-        facts = {
-            "x": span(signal.x),
-            "y": span(signal.y),
-            "values": f"{span(signal.values)} ({provenance.value})",
-            "spacing": f"{signal.spacing:.3g}",
-        }
-    crs = "unknown" if provenance.crs is None else crs_of(provenance.crs).name
-    return {
-        "points": f"{count:,}",
-        **facts,
-        "unit": provenance.unit or "unknown",
-        "crs": crs,
-        "columns": ", ".join(columns),
-    }
-
-
-def view(options: Namespace) -> None:
-    import os
-
-    if sys.platform == "linux" and not (
-        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    ):
-        raise OSError("view needs a display, and there is none.")
-    import napari
-
-    try:
-        viewer = napari.Viewer()
-    except ImportError:
-        raise OSError("view needs Qt: pip install 'napari-irregmorph[all]'.") from None
-    is_plain = not any(
-        getattr(options, name)
-        for name in ("value", "project", "x", "y", "separator", "decimal", "encoding")
-    )
-    for path in map(Path, options.files):
-        if is_plain:
-            path.stat()
-            viewer.open(path, plugin="napari-irregmorph")
-        else:
-            viewer.add_layer(irm.to_layer(_read(path, options), name=path.stem))
-    viewer.window.add_plugin_dock_widget("napari-irregmorph", "Morphology")
-    napari.run()

@@ -9,20 +9,31 @@ from tqdm import tqdm
 
 from napari_irregmorph.engine.running import progress
 
-_ARGUMENTS = re.compile(r"\b(value|x|y|separator|decimal|encoding|overwrite)=(True)?")
+_ARGUMENTS = re.compile(
+    r"\b(value|x|y|separator|decimal|encoding|overwrite|crs|unit|height_unit|nodata|withheld)"
+    r"=(True)?"
+)
 
 
 def say(message: str) -> None:
     tqdm.write(message, file=sys.stderr)
 
 
-def complain(error: BaseException | str) -> None:
+def _with_flags(text: str) -> str:
     """One line, with the library's arguments named as this command's flags."""
+    text = _ARGUMENTS.sub(lambda found: f"--{found[1].replace('_', '-')} ", text)
+    return " ".join(re.sub(r" +([.,;](?= |$))", r"\1", text).split())
+
+
+def complain(error: BaseException | str) -> None:
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.filename:
         text = f"{error.filename}: {error.strerror}"
-    text = re.sub(r" +([.,;](?= |$))", r"\1", _ARGUMENTS.sub(r"--\1 ", text))
-    say(f"irregmorph: error: {' '.join(text.split())}")
+    say(f"irregmorph: error: {_with_flags(text)}")
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    say(f"irregmorph: warning: {_with_flags(str(message))}")
 
 
 @contextmanager

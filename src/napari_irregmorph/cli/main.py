@@ -1,12 +1,13 @@
 """The entry point: one-line errors, and an exit status."""
 
+import io
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from napari_irregmorph.cli.console import complain, say
+from napari_irregmorph.cli.console import complain, say, show_warning
 from napari_irregmorph.cli.parser import build_parser
 
 FAILED, INTERRUPTED = 1, 130
@@ -19,10 +20,12 @@ def _interrupt(*_: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     # As an exception, a request to stop lets partial files be removed.
     previous = signal.signal(signal.SIGTERM, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows it may lack a file name's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = build_parser().parse_args(arguments)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"irregmorph: warning: {message}")
+            warnings.showwarning = show_warning
             return FAILED if options.run(options) is False else 0
     except KeyboardInterrupt:
         say("irregmorph: interrupted")

@@ -2,11 +2,12 @@
 
 import argparse
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import napari_irregmorph as irm
-from napari_irregmorph.cli import commands
+from napari_irregmorph.cli import commands, looking
 from napari_irregmorph.cli.elements import ELEMENTS
 from napari_irregmorph.engine.operators import ground
 from napari_irregmorph.engine.operators.catalogue import OPERATORS
@@ -23,6 +24,11 @@ examples:
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # argparse would take a no-data value such as -3.4e38 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"irregmorph: error: {message}; see '{self.prog} --help'\n")
 
@@ -51,7 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
             epilog=f"example:\n  irregmorph {name.replace('_', '-')} {example}",
             formatter_class=layout,
         )
-        command.set_defaults(run=run, **defaults)
+        command.set_defaults(run=run, command=name, **defaults)
         return command
 
     functions: list[Any] = [operator.function for operator in OPERATORS.values()]
@@ -132,8 +138,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     for name, summary, run in (
-        ("info", "Describe files: their points, extent, unit and columns.", commands.info),
-        ("view", "Open files in napari.", commands.view),
+        ("info", "Describe files: their points, extent, unit and columns.", looking.info),
+        ("view", "Open files in napari.", looking.view),
     ):
         command = add(name, summary, "survey.laz", run)
         command.add_argument("files", nargs="+", metavar="FILE")
@@ -151,7 +157,7 @@ def _add_files(
     command.add_argument(
         "--overwrite",
         action="store_true",
-        help="replace existing files; otherwise a batch skips them",
+        help="replace any existing file; otherwise a batch skips what it has finished",
     )
     command.add_argument(
         "--format", metavar="SUFFIX", help="of the files in an output folder, such as laz"
@@ -168,6 +174,11 @@ def _add_reading(command: Any) -> None:
         help="the column to work on (default: a saved result, or else the height)",
     )
     flag("--project", action="store_true", help="turn degrees into metres first")
+    flag("--crs", help="the coordinate system, if the file has none or a wrong one: EPSG:32632")
+    flag("--unit", help="likewise, the unit of x and y: m, cm, mm, km, ft, us-ft or degree")
+    flag("--height-unit", metavar="UNIT", help="the unit of z, if it is another than that")
+    flag("--nodata", type=float, metavar="NUMBER", help="a value that stands for a missing one")
+    flag("--withheld", action="store_true", help="use the LAS points that are marked as withheld")
     for axis in "xy":
         flag(
             f"--{axis}",

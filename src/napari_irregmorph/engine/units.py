@@ -14,6 +14,7 @@ COMMON = {
     "m": 1.0,
     "ft": 0.3048,
     "US ft": 1200 / 3937,
+    "inch": 0.0254,
     "km": 1e3,
     "cm": 1e-2,
     "mm": 1e-3,
@@ -27,10 +28,11 @@ _SPELLINGS = {
     **dict.fromkeys(("usft", "ftus", "footus", "usfoot", "surveyfoot"), "US ft"),
     **dict.fromkeys(("deg", DEGREE), DEGREE),
     "nanometre": "nm",
+    "in": "inch",
     "internationalfoot": "ft",
 }
 # Files round a unit's size, but the two usual feet differ by only 2e-6.
-_ROUNDING = 1.5e-6
+_ROUNDING = 1.4e-6
 
 
 @cache
@@ -44,13 +46,11 @@ def _registered() -> dict[str, float]:
 
 def symbol_for(metres: float) -> str:
     """The symbol of the unit of this size."""
-    for symbol, size in COMMON.items():
-        if abs(metres / size - 1) < 1e-12:
-            return symbol
-    symbol, size = min(
-        (COMMON | _registered()).items(), key=lambda unit: round(abs(metres / unit[1] - 1), 12)
-    )
-    return symbol if abs(metres / size - 1) < _ROUNDING else f"{metres:.12g} m"
+    for table, slack in ((COMMON, 1e-9), (None, 1e-9), (COMMON, _ROUNDING)):
+        for symbol, size in (table or _registered()).items():
+            if abs(metres / size - 1) < slack:
+                return symbol
+    return f"{metres:.12g} m"
 
 
 def is_angle(unit: str | None) -> bool:

@@ -10,8 +10,26 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import in_chunks, silently
 from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, checked_values, signal_on
-from napari_irregmorph.formats.crs import are_degrees, provenance_of, warn_of_degrees
+from napari_irregmorph.engine.signals.signal import (
+    Provenance,
+    Signal,
+    checked_values,
+    signal_on,
+    withheld_in,
+)
+from napari_irregmorph.formats.choices import NO_CHOICES, Choices
+from napari_irregmorph.formats.crs import provenance_of
+from napari_irregmorph.formats.georeferencing import (
+    are_named_as_degrees,
+    could_be_degrees,
+    georeferenced,
+)
+from napari_irregmorph.formats.missing import (
+    count_withheld,
+    warn_of_fill_values,
+    warn_of_withheld,
+    without_missing,
+)
 
 
 def listed(items: Sequence[object], most: int = 10) -> str:
@@ -68,42 +86,69 @@ class Cloud:
     aliases: dict[Any, str] = field(default_factory=dict)  # Other names of columns.
     basis: Floats | None = None  # Of a raster's pixels.
 
-    def signal(self, value: str | None, file: str) -> Signal:
+    def signal(self, value: str | None, file: str, choices: Choices = NO_CHOICES) -> Signal:
         for name in (self.x, self.y):
             if name not in self.columns:
                 raise ValueError(f"it has no {name} column, only {listed(list(self.columns))}.")
-        columns = dict(self.columns)
-        y, x = columns.pop(self.y), columns.pop(self.x)
-        coords = np.empty((len(x), 2))
-
-        def fill(start: int, stop: int) -> bool:
-            coords[start:stop, 0], coords[start:stop, 1] = y[start:stop], x[start:stop]
-            return bool(np.isfinite(coords[start:stop]).all())
-
-        with np.errstate(all="ignore"), silently():
-            are_placed = all(in_chunks(fill, len(x), 1 << 17))
-        chosen = self._value_column(value, columns, file)
-        values = np.full(len(x), np.nan) if chosen is None else self.columns[chosen]
-        if not are_placed:
+        coords, box = self._coords()
+        chosen, values, provenance = self.values(value, file, choices)
+        columns = {n: column for n, column in self.columns.items() if n not in (self.x, self.y)}
+        if withheld := count_withheld(columns, provenance):
+            warn_of_withheld(withheld, file)
+        if box is not None and not np.isfinite(box).all():
             placed = np.isfinite(coords).all(axis=1)
             warn(f"{file}: left out {(~placed).sum():,} points that have no position.")
             coords, values = coords[placed], values[placed]
             columns = {name: column[placed] for name, column in columns.items()}
-        is_ready = (
-            values.dtype == float and values.flags.c_contiguous and not np.isinf(values).any()
-        )
-        provenance = self.provenance
-        if provenance.crs is None and are_degrees(self.x, self.y, coords):
-            provenance = provenance_of("EPSG:4326")
-        warn_of_degrees(provenance, file)
+            box = np.array([coords.min(axis=0), coords.max(axis=0)]) if len(coords) else None
+        is_lonlat = are_named_as_degrees(self.x, self.y) and (box is None or could_be_degrees(box))
+        if provenance.crs is None and is_lonlat:
+            wgs84 = provenance_of("EPSG:4326")
+            provenance = provenance._replace(crs=wgs84.crs, unit=wgs84.unit)
+        relief = 0.0
+        if chosen == self.z and box is not None and could_be_degrees(box):
+            relief = np.fmax.reduce(values) - np.fmin.reduce(values)
         return signal_on(
             Positions(coords, self.basis),
-            values if is_ready else checked_values(f"column {chosen!r}", values),
+            values,
             columns,
-            provenance._replace(value=chosen, label=chosen, north_up=self.north_up, height=self.z),
+            georeferenced(provenance, choices, box, relief, file)._replace(
+                value=chosen, label=chosen, north_up=self.north_up, height=self.z
+            ),
         )
 
-    def _value_column(self, value: str | None, others: dict[str, Array], file: str) -> str | None:
+    def _coords(self) -> tuple[Floats, Floats | None]:
+        """The (y, x), and their lowest and highest, which are not finite unless all of them are."""
+        y, x = self.columns[self.y], self.columns[self.x]
+        coords = np.empty((len(x), 2))
+
+        def fill(start: int, stop: int) -> Floats:
+            parts = y[start:stop], x[start:stop]
+            coords[start:stop, 0], coords[start:stop, 1] = parts
+            return np.array([[part.min() for part in parts], [part.max() for part in parts]], float)
+
+        with np.errstate(all="ignore"), silently():
+            boxes = np.array(in_chunks(fill, len(x), 1 << 17))
+        return coords, np.array([boxes[:, 0].min(0), boxes[:, 1].max(0)]) if len(x) else None
+
+    def values(
+        self, value: str | None, file: str, choices: Choices
+    ) -> tuple[str | None, Floats, Provenance]:
+        """The column to work on, its values with NaN for missing ones, and the rule for those."""
+        chosen = self._value_column(value, file)
+        values = (
+            np.full(len(self.columns[self.x]), np.nan) if chosen is None else self.columns[chosen]
+        )
+        if values.dtype != float or not values.flags.c_contiguous or np.isinf(values).any():
+            values = checked_values(f"column {chosen!r}", values)
+        skips = not choices.withheld and withheld_in(self.columns) is not None
+        provenance = self.provenance._replace(skips_withheld=skips, nodata=choices.nodata)
+        values = without_missing(values, self.columns, provenance)
+        warn_of_fill_values(values, file, are_heights=chosen == self.z)
+        return chosen, values, provenance
+
+    def _value_column(self, value: str | None, file: str) -> str | None:
+        others = {n: column for n, column in self.columns.items() if n not in (self.x, self.y)}
         numeric = [name for name, column in others.items() if column.dtype.kind in "biuf"]
         if value is not None:
             value = self.aliases.get(value, value)

@@ -1,21 +1,30 @@
-"""Coordinate reference systems."""
+"""Coordinate reference systems: their parts and units, and when two are the same."""
 
+from __future__ import annotations
+
+import math
 import re
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, signal_on
+from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.units import DEGREE, is_angle, size_in_metres, symbol_for
 
-_SYMBOLS = {"metre": "m", "meter": "m", "foot": "ft", "us survey foot": "US ft"}
-_WIDEST_FOR_UTM = 9  # Degrees of longitude.
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+# The name of a system that we write only so that a file can state its unit.
+_UNIT_ONLY = "unknown"
+_ANGLES = {DEGREE: math.pi / 180, "grad": math.pi / 200, "radian": 1.0}
+_NO_DATUM = re.compile(r"(?i)^(D_)?(unknown|unnamed|not.specified)")
+# A system has many look-alikes in the EPSG register; the best matches come first.
+_MOST_CANDIDATES = 4
 
 
-def crs_of(description: Any) -> Any:
+def crs_of(description: object) -> CRS:
     import pyproj
 
     try:
@@ -27,76 +36,219 @@ def crs_of(description: Any) -> Any:
         ) from None
 
 
-def provenance_of(description: Any) -> Provenance:
-    """The WKT and the unit of a coordinate system, which may be None."""
-    if description is None:
-        return Provenance()
-    crs = crs_of(description)
-    unit = crs.axis_info[0].unit_name.lower() if crs.axis_info else None
-    unit = "degree" if unit and unit.startswith("degree") else _SYMBOLS.get(unit or "", unit)
-    return Provenance(crs=crs.to_wkt(), unit=unit)
+def _unbound(crs: CRS) -> CRS:
+    """Without any advice on how to reach WGS 84, which is no part of the system itself."""
+    return crs.source_crs if crs.is_bound and crs.source_crs else crs
 
 
-def are_degrees(x: str, y: str, coords: Floats) -> bool:
-    """Whether columns are longitude and latitude, by their names and values."""
-    is_named = re.search(r"(?i)(^|[\W_]|decimal)(lon|lng)", x) and re.search(
-        r"(?i)(^|[\W_]|decimal)lat", y
-    )
-    return bool(is_named and (np.abs(coords) <= (90, 360)).all())
+def parts_of(crs: CRS) -> tuple[CRS | None, CRS | None]:
+    """The horizontal and the vertical system."""
+    if parts := _unbound(crs).sub_crs_list:
+        return parts[0], parts[1] if _unbound(parts[1]).is_vertical else None
+    return (None, crs) if _unbound(crs).is_vertical else (crs, None)
 
 
-def warn_of_degrees(provenance: Provenance, file: str) -> None:
-    if provenance.unit == "degree":
-        warn(
-            f"{file} has its coordinates in degrees, so radii would be in degrees too. To get "
-            "metres use project(signal), --project, or Import Points > Project to metres."
-        )
+def joined(horizontal: CRS | None, vertical: CRS | None) -> CRS | None:
+    from pyproj.crs import CompoundCRS
+
+    if horizontal is None or vertical is None:
+        return horizontal or vertical
+    flat = horizontal.to_2d() if len(horizontal.axis_info) == 3 else horizontal
+    return crs_of(CompoundCRS(f"{horizontal.name} + {vertical.name}", [flat, vertical]).to_wkt())
 
 
-def project(signal: Signal, crs: Any = None) -> Signal:
-    """The same samples in another coordinate system, by default one in metres.
+def _unit_of(crs: CRS | None, axis: int = 0) -> str | None:
+    if crs is None or len(crs.axis_info) <= axis:
+        return None
+    size = crs.axis_info[axis].unit_conversion_factor
+    if crs.is_geographic and axis < 2:
+        return min(_ANGLES, key=lambda angle: abs(_ANGLES[angle] - size))
+    return symbol_for(size) if size > 0 else None
 
-    Parameters
-    ----------
-    signal
-        One with no coordinate system of its own is taken to be in WGS 84 longitude and latitude.
-    crs
-        Anything that pyproj takes, such as ``"EPSG:32632"``. The default is the UTM zone of the
-        signal's middle or, if it is too wide for one, an equidistant projection about there.
+
+def provenance_of(description: object) -> Provenance:
+    """The WKT and the units of a coordinate system, which may be None.
+
+    A system that is in the EPSG register gets the register's WKT, however it was written.
     """
+    return Provenance() if description is None else _provenance_of(crs_of(description).to_wkt())
+
+
+@lru_cache(maxsize=64)
+def _provenance_of(wkt: str) -> Provenance:
+    horizontal, vertical = parts_of(crs_of(wkt))
+    unit, height_unit = _unit_of(horizontal), _unit_of(vertical) or _unit_of(horizontal, 2)
+    if horizontal is not None and horizontal.is_engineering and horizontal.name == _UNIT_ONLY:
+        horizontal = None
+    if vertical is not None and vertical.name == _UNIT_ONLY:
+        vertical = None
+    crs = horizontal and joined(_registered(horizontal), vertical and _registered(vertical))
+    return Provenance(crs=crs.to_wkt() if crs else None, unit=unit, height_unit=height_unit)
+
+
+def own_code(crs: CRS) -> int | None:
+    """The EPSG code that a system carries. Unlike ``to_epsg``, this guesses nothing."""
+    mark = crs.to_json_dict().get("id", {})
+    return int(mark["code"]) if mark.get("authority") == "EPSG" else None
+
+
+def _registered(crs: CRS) -> CRS:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    bare = _unbound(crs)
+    if bare.is_engineering or not _has_datum(bare):
+        return crs
+    # Its own code is tried first, since a search is slow. That code may well be wrong.
+    for search in (False, True):
+        found = bare.list_authority("EPSG", 25)[:_MOST_CANDIDATES] if search else ()
+        for code in [match.code for match in found] if search else [own_code(bare)]:
+            try:
+                if code and _are_same(bare, candidate := CRS.from_epsg(code)):
+                    return candidate
+            except CRSError:
+                continue
+    return crs
+
+
+def _has_datum(crs: CRS) -> bool:
+    return crs.datum is not None and not _NO_DATUM.match(crs.datum.name)
+
+
+def _datum_name(crs: CRS) -> str:
+    return re.sub(r"^d_|ensemble$|[\W_]", "", crs.datum.name.lower()) if crs.datum else ""
+
+
+def _are_same(one: CRS, other: CRS) -> bool:
+    """Whether two horizontal, or two vertical, systems give a place the same numbers."""
     from pyproj import Transformer
+    from pyproj.exceptions import ProjError
 
-    if not isinstance(signal, Signal):
-        raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
-    if signal.crs is None and not (np.abs(signal.coords) <= (90, 360)).all():
-        raise ValueError("signal has no coordinate system, and its coordinates are not degrees.")
-    source = crs_of(signal.crs or "EPSG:4326")
-
-    def moved(target: Any) -> tuple[Floats, Floats]:
-        return Transformer.from_crs(source, target, always_xy=True).transform(signal.x, signal.y)
-
-    target = _local_crs(*moved("EPSG:4326")) if crs is None else crs_of(crs)
-    coords = np.column_stack(moved(target)[::-1])
-    if not np.isfinite(coords).all():
-        raise ValueError(f"some samples lie outside the area of {target.name}; give another crs.")
-    new = provenance_of(target)
-    if signal.unit not in (None, "degree", new.unit) and new.unit != "degree":
-        warn(f"x and y went from {signal.unit} to {new.unit}; values and heights did not.")
-    provenance = signal._provenance._replace(
-        crs=new.crs, unit=new.unit, north_up=True, header=None, canvas=None
-    )
-    return signal_on(Positions(coords), signal.values, signal.attributes, provenance)
-
-
-def _local_crs(longitudes: Floats, latitudes: Floats) -> Any:
-    if not len(longitudes):
-        raise ValueError("signal has no samples to choose a projection by; give crs.")
-    # Measured from the first sample, so that the date line splits nothing.
-    east = (longitudes - longitudes[0] + 180) % 360 - 180
-    longitude = (longitudes[0] + (east.min() + east.max()) / 2 + 180) % 360 - 180
-    latitude = (latitudes.min() + latitudes.max()) / 2
-    if np.ptp(east) > _WIDEST_FOR_UTM or not -80 < latitude < 84:
-        return crs_of(
-            f"+proj=aeqd +lat_0={latitude:.2f} +lon_0={longitude:.2f} +datum=WGS84 +units=m"
+    one, other = _unbound(one), _unbound(other)
+    if one.equals(other, ignore_axis_order=True):
+        return True
+    traits = [(c.type_name, [_unit_of(c, axis) for axis in range(3)]) for c in (one, other)]
+    is_named = _has_datum(one) and _has_datum(other)
+    if traits[0] != traits[1] or (
+        is_named and one.datum != other.datum and _datum_name(one) != _datum_name(other)
+    ):
+        return False
+    if one.is_vertical:
+        return one.axis_info[0].direction == other.axis_info[0].direction
+    if not (one.ellipsoid and other.ellipsoid and one.prime_meridian == other.prime_meridian):
+        return False
+    if abs(one.ellipsoid.semi_minor_metre - other.ellipsoid.semi_minor_metre) > 1e-3:
+        return False
+    if not one.is_projected:
+        return True
+    longitudes, latitudes = np.mgrid[-177:180:6, -78:80:12].reshape(2, -1)
+    try:
+        first, second = (
+            np.array(
+                Transformer.from_crs(c.geodetic_crs, c, always_xy=True).transform(
+                    longitudes, latitudes
+                )
+            )
+            * c.axis_info[0].unit_conversion_factor
+            for c in (one, other)
         )
-    return crs_of((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6))
+    except ProjError:
+        return False
+    usable = (np.abs(first) < 2e7).all(axis=0) & (np.abs(second) < 2e7).all(axis=0)
+    return bool(usable.any() and np.median(np.hypot(*(first - second)[:, usable])) < 0.01)
+
+
+def _in_common(one: str, other: str) -> bool:
+    pairs = zip(parts_of(crs_of(one)), parts_of(crs_of(other)), strict=True)
+    return all(_are_same(a, b) for a, b in pairs if a is not None and b is not None)
+
+
+def agree(one: Provenance, other: Provenance) -> bool:
+    """Whether two files can be used together: nothing that both of them state differs."""
+    heights = one.height_unit or one.unit, other.height_unit or other.unit
+    if is_angle(one.unit):
+        heights = one.height_unit, other.height_unit
+    if any(a and b and a != b for a, b in ((one.unit, other.unit), heights)):
+        return False
+    return not (one.crs and other.crs) or one.crs == other.crs or _in_common(one.crs, other.crs)
+
+
+def system_of(provenance: Provenance) -> tuple[str | None, str | None, str | None]:
+    """All that a provenance says of the coordinate system, for comparing."""
+    return provenance.crs, provenance.unit, provenance.height_unit or provenance.unit
+
+
+def with_system(provenance: Provenance, system: Provenance) -> Provenance:
+    return provenance._replace(crs=system.crs, unit=system.unit, height_unit=system.height_unit)
+
+
+def _json_unit(unit: str) -> dict[str, object]:
+    names = {"m": "metre", "ft": "foot", "US ft": "US survey foot", "µm": "micrometre"}
+    name = names.get(unit, unit)
+    return {"type": "LinearUnit", "name": name, "conversion_factor": size_in_metres(unit)}
+
+
+def in_unit(crs: CRS, unit: str, axes: slice = slice(2)) -> CRS:
+    """The same projected, local or vertical system, with its coordinates in another unit."""
+    if _unit_of(crs, axes.start or 0) == unit:
+        return crs
+    whole = crs.to_json_dict()
+    own = whole.get("source_crs", whole)
+    own.pop("id", None)
+    own["name"] = f"{own['name']} (in {_json_unit(unit)['name']})"
+    for axis in own["coordinate_system"]["axis"][axes]:
+        axis["unit"] = _json_unit(unit)
+    return crs_of(whole)
+
+
+def with_units(provenance: Provenance, unit: str | None, height_unit: str | None) -> Provenance:
+    """With other units, in the coordinate system too. One that cannot have them is dropped."""
+    if height_unit is None and unit is not None and provenance.height_unit == provenance.unit:
+        height_unit = None if provenance.height_unit is None or is_angle(unit) else unit
+    unit, height_unit = unit or provenance.unit, height_unit or provenance.height_unit
+    crs = None
+    if provenance.crs and (
+        unit == provenance.unit or not any(map(is_angle, (unit, provenance.unit)))
+    ):
+        horizontal, vertical = parts_of(crs_of(provenance.crs))
+        if horizontal is not None and unit is not None:
+            horizontal = in_unit(horizontal, unit)
+            if height_unit and len(horizontal.axis_info) == 3:
+                horizontal = in_unit(horizontal, height_unit, slice(2, 3))
+        if vertical is not None and height_unit is not None:
+            vertical = in_unit(vertical, height_unit)
+        crs = provenance_of(joined(horizontal, vertical)).crs
+    return provenance._replace(crs=crs, unit=unit, height_unit=height_unit)
+
+
+def _wkt_unit(unit: str) -> str:
+    return f'UNIT["{_json_unit(unit)["name"]}",{size_in_metres(unit)!r}]'
+
+
+def crs_to_record(provenance: Provenance) -> CRS | None:
+    """A system that says all that is known, even if that is only the units."""
+    crs, unit, height_unit = provenance.crs, provenance.unit, provenance.height_unit
+    if crs is None and (unit is None or is_angle(unit)):
+        return None
+    horizontal, vertical = parts_of(
+        crs_of(crs or f'LOCAL_CS["{_UNIT_ONLY}",{_wkt_unit(unit or "m")}]')
+    )
+    is_flat = horizontal is not None and len(horizontal.axis_info) == 2
+    if vertical is None and is_flat and height_unit is not None and height_unit != unit:
+        datum = 'VERT_DATUM["unknown",2005]'
+        vertical = crs_of(f'VERT_CS["{_UNIT_ONLY}",{datum},{_wkt_unit(height_unit)}]')
+    return joined(horizontal, vertical)
+
+
+def as_wkt1(crs: CRS) -> str | None:
+    """The older form of WKT, which LAS 1.4 asks for; None if the system has no such form."""
+    from pyproj.exceptions import CRSError
+
+    try:
+        if not crs.is_compound and not crs.is_geocentric and (unit := _unit_of(crs, 2)):
+            # WKT 1 has no third axis; this is how other programs write ellipsoidal heights.
+            heights = f'VERT_CS["Ellipsoid",VERT_DATUM["Ellipsoid",2002],{_wkt_unit(unit)}]'
+            return f'COMPD_CS["{crs.name}",{crs.to_2d().to_wkt("WKT1_GDAL")},{heights}]'
+        return crs.to_wkt("WKT1_GDAL")
+    except CRSError:
+        return None

@@ -5,16 +5,17 @@ import re
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.formats import ply_notes
 from napari_irregmorph.formats.cloud import Cloud, narrowed, unique_names
-from napari_irregmorph.formats.crs import provenance_of
 from napari_irregmorph.formats.decoding import read_text
-from napari_irregmorph.formats.table import Table, as_numbers, holds, warn_of_renaming
+from napari_irregmorph.formats.stamps import Stamp, stamp_from
 
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 PLY_TYPES = {
@@ -61,24 +62,90 @@ def read_ply(path: Path) -> Cloud:
     names = [element.name for element in elements]
     if "vertex" not in names:
         raise ValueError("it has no vertex element.")
-    *before, vertices = elements[: names.index("vertex") + 1]
+    vertices = elements[names.index("vertex")]
     if not vertices.scalars:
         raise ValueError("its vertices have no coordinates.")
     if lists := [p.name for p in vertices.properties if p.length_kind is not None]:
         warn(f"{path.name}: the vertices' list properties {lists} are left out.")
-    if encoding == "ascii":
-        columns = _ascii_columns(data[end.end() :], sum(e.size for e in before), vertices)
-    else:
-        offset = end.end()
-        for element in (*before, vertices):
-            columns, offset = _binary_columns(data, offset, element)
+    read = _read_ascii if encoding == "ascii" else _read_binary
+    columns = read(data[end.end() :], elements, names.index("vertex"), path.name)
     names = [p.name.lower() if p.name in ("X", "Y", "Z") else p.name for p in vertices.scalars]
-    notes = dict(re.findall(r"^comment irregmorph (\w+) (.*?)\r?$", header, re.MULTILINE))
+    notes = ply_notes.notes_in(header)
+    restore = unquote if notes.get("names") == "escaped" else str
     return Cloud(
-        dict(zip(unique_names(names), columns, strict=True)),
-        provenance=provenance_of(notes.get("crs")),
-        value=notes.get("value"),
+        dict(zip(unique_names(map(restore, names)), columns, strict=True)),
+        provenance=ply_notes.provenance_from(notes),
+        value=restore(notes.get("value", "")) or None,
     )
+
+
+def ply_stamp(path: Path) -> Stamp | None:
+    with path.open("rb") as stream:
+        header = stream.read(1 << 16).split(b"end_header")[0].decode(errors="replace")
+    return stamp_from(ply_notes.notes_in(header).get("stamp"))
+
+
+def _with_surplus(elements: list[_Element], at: int, surplus: float, file: str) -> _Element:
+    """The vertices, given how many more of them the file has room for than its header claims."""
+    vertices = elements[at]
+    if surplus % 1 == 0 and not any(element.size for element in elements[at + 1 :]):
+        held = vertices.size + int(surplus)
+        warn(f"{file} claims {vertices.size:,} points but holds {held:,}; all were read.")
+        return vertices._replace(size=held)
+    warn(
+        f"{file} holds more data than its header claims, so it may have more than the "
+        f"{vertices.size:,} points that were read."
+    )
+    return vertices
+
+
+def _read_ascii(body: bytes, elements: list[_Element], at: int, file: str) -> list[Array]:
+    lines, vertices = [line for line in body.splitlines() if line.strip(b" \t\0\x1a")], elements[at]
+    start = sum(element.size for element in elements[:at])
+    surplus = len(lines) - sum(element.size for element in elements)
+    if surplus < 0:
+        raise (vertices if len(lines) < start + vertices.size else elements[-1]).truncated()
+    if surplus:
+        is_vertex = len(lines[-1].split()) == len(vertices.properties)
+        vertices = _with_surplus(elements, at, surplus if is_vertex else 0.5, file)
+    return _ascii_columns(lines[start : start + vertices.size], vertices)
+
+
+def _read_binary(body: bytes, elements: list[_Element], at: int, file: str) -> list[Array]:
+    starts, vertices = [0], elements[at]
+    for element in elements:
+        starts.append(_end_of(body, starts[-1], element))
+    if body[starts[-1] :].strip(b"\0\r\n "):
+        size = sum(p.kind.itemsize for p in vertices.scalars)
+        is_fixed = len(vertices.scalars) == len(vertices.properties)
+        surplus = (len(body) - starts[-1]) / size if is_fixed else 0.5
+        vertices = _with_surplus(elements, at, surplus, file)
+    return _binary_columns(body, starts[at], vertices)
+
+
+def _end_of(body: bytes, offset: int, element: _Element) -> int:
+    """Where an element's data ends. Lists, such as a mesh's faces, are mostly of one length."""
+    if not element.size:
+        return offset
+    size, lengths = 0, []
+    for _, kind, length_kind in element.properties:
+        if length_kind is None:
+            size += kind.itemsize
+        elif offset + size + length_kind.itemsize <= len(body):
+            lengths.append((size, length_kind))
+            count = abs(int(np.frombuffer(body, length_kind, 1, offset + size)[0]))
+            size += length_kind.itemsize + count * kind.itemsize
+        else:
+            raise element.truncated()
+    end = offset + element.size * size
+    if end <= len(body) and not any(
+        np.ptp(np.ndarray(element.size, kind, body, offset + place, size))
+        for place, kind in lengths
+    ):
+        return end
+    if not lengths or (end := _without_lists(body, offset, element)[1]) > len(body):
+        raise element.truncated()
+    return end
 
 
 def _parse_header(text: str) -> tuple[str, list[_Element]]:
@@ -109,23 +176,12 @@ def _parse_header(text: str) -> tuple[str, list[_Element]]:
     return encoding, elements
 
 
-def _binary_columns(data: bytes, offset: int, element: _Element) -> tuple[list[Array], int]:
+def _binary_columns(data: bytes, offset: int, element: _Element) -> list[Array]:
     record = np.dtype([(str(i), p.kind) for i, p in enumerate(element.scalars)])
-    least = sum(
-        (p.kind if p.length_kind is None else p.length_kind).itemsize for p in element.properties
-    )
-    if offset + element.size * least > len(data):
-        raise element.truncated()
-    if least == record.itemsize:
-        body, end = memoryview(data)[offset:], offset + element.size * least
-    else:
-        body, end = _without_lists(data, offset, element)
-    if not element.scalars:
-        return [], end
+    is_fixed = len(element.scalars) == len(element.properties)
+    body = memoryview(data)[offset:] if is_fixed else _without_lists(data, offset, element)[0]
     table = np.frombuffer(body, record, element.size)
-    return [
-        table[str(i)].astype(p.kind.newbyteorder("=")) for i, p in enumerate(element.scalars)
-    ], end
+    return [table[str(i)].astype(p.kind.newbyteorder("=")) for i, p in enumerate(element.scalars)]
 
 
 def _without_lists(data: bytes, offset: int, element: _Element) -> tuple[memoryview, int]:
@@ -143,10 +199,7 @@ def _without_lists(data: bytes, offset: int, element: _Element) -> tuple[memoryv
     return memoryview(scalars), offset
 
 
-def _ascii_columns(body: bytes, skipped: int, element: _Element) -> list[Array]:
-    lines = [line for line in body.splitlines() if line.strip()][skipped : skipped + element.size]
-    if len(lines) < element.size:
-        raise element.truncated()
+def _ascii_columns(lines: list[bytes], element: _Element) -> list[Array]:
     width = len(element.scalars)
     table = np.empty((0, 0))
     if lines and width == len(element.properties):
@@ -174,48 +227,4 @@ def _ascii_row(number: int, line: bytes, element: _Element) -> list[float]:
     raise ValueError(
         f"vertex {number}, {line[:60].decode(errors='replace')!r}, does not match the header, "
         "so the file is truncated or damaged."
-    )
-
-
-def write_ply(table: Table, path: Path) -> None:
-    """Binary, with the coordinates as doubles."""
-    columns = table.with_xyz()
-    names = unique_names(re.sub(r"\s+", "_", name) or "_" for name in columns)
-    warn_of_renaming(columns, names, "PLY")
-    stored = [_storable(name, column) for name, column in columns.items()]
-    kinds = {np.dtype(code): name for name, code in PLY_TYPES.items()}
-    notes = {
-        "value": dict(zip(columns, names, strict=True)).get(table.value or ""),
-        "crs": table.provenance.crs,
-    }
-    lines = [
-        "ply",
-        "format binary_little_endian 1.0",
-        *(
-            f"comment irregmorph {key} {' '.join(note.splitlines())}"
-            for key, note in notes.items()
-            if note
-        ),
-        f"element vertex {len(table.coords)}",
-        *(f"property {kinds[c.dtype]} {name}" for name, c in zip(names, stored, strict=True)),
-        "end_header\n",
-    ]
-    record = [(f"f{i}", column.dtype.newbyteorder("<")) for i, column in enumerate(stored)]
-    with path.open("wb") as stream:
-        stream.write("\n".join(lines).encode())
-        for start in range(0, len(table.coords), 1 << 20):
-            stream.write(
-                np.rec.fromarrays([c[start : start + (1 << 20)] for c in stored], record).data
-            )
-
-
-def _storable(name: str, column: Array) -> Array:
-    column = as_numbers(name, column, "PLY")
-    if column.dtype.kind == "f" or column.dtype.itemsize < 8:
-        return column
-    for kind in ("i4", "u4", "f8"):
-        if holds(np.dtype(kind), column):
-            return column.astype(kind)
-    raise ValueError(
-        f"column {name!r} has integers beyond 2**53, which PLY cannot hold; use LAS or CSV."
     )

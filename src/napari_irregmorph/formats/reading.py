@@ -9,14 +9,16 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.formats.choices import checked_choices
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import COMPRESSED
 from napari_irregmorph.formats.e57 import read_e57
-from napari_irregmorph.formats.las import read_las
+from napari_irregmorph.formats.las.reading import read_las
 from napari_irregmorph.formats.leica import read_pts, read_ptx
 from napari_irregmorph.formats.pcd import read_pcd
 from napari_irregmorph.formats.ply import read_ply
-from napari_irregmorph.formats.raster import is_ascii_grid, read_raster
+from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid
+from napari_irregmorph.formats.rasters.samples import read_raster
 from napari_irregmorph.formats.text import read_delimited
 
 TEXT = (".csv", ".tsv", ".txt", ".xyz", ".asc", ".dat")
@@ -71,6 +73,11 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    crs: object = None,
+    unit: str | None = None,
+    height_unit: str | None = None,
+    nodata: float | None = None,
+    withheld: bool = False,
 ) -> Signal:
     """Read a point file. Every column besides x and y becomes an attribute.
 
@@ -87,10 +94,22 @@ def read(
     separator, decimal, encoding
         For text: the character between cells (``" "`` for any white space), the decimal mark
         and the text encoding. Like ``x`` and ``y``, they are normally found from the file.
+    crs
+        The coordinate system, where the file has none or a wrong one: anything that pyproj
+        takes, such as ``"EPSG:32632"``. No number is changed; `project` does that.
+    unit, height_unit
+        Likewise, the unit of x and y and that of the heights, such as ``"m"``, ``"mm"``, ``"ft"``
+        or ``"US ft"``. Heights are in the unit of x and y, unless the file or you say otherwise.
+    nodata
+        A value, such as -9999, that stands for a missing one although the file does not say so.
+    withheld
+        Whether to use the points that a LAS file marks as withheld. Otherwise their values are
+        NaN, so that they take no part, and `write` saves them unchanged.
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {checks.describe(path)}.")
     file = Path(path).expanduser()
+    choices = checked_choices(crs, unit, height_unit, nodata, withheld)
     given = {"x": x, "y": y, "separator": separator, "decimal": decimal, "encoding": encoding}
     options = {name: option for name, option in given.items() if option is not None}
     with reading(file):
@@ -99,4 +118,4 @@ def read(
             raise ValueError(f"its suffix is none of {', '.join(READERS)}.")
         if options and reader is not read_delimited:
             raise ValueError(f"{next(iter(options))}= applies only to delimited text.")
-        return reader(file, **options).signal(value, file.name)
+        return reader(file, **options).signal(value, file.name, choices)

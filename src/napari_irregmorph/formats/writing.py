@@ -7,21 +7,28 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image
-from napari_irregmorph.engine.signals.signal import Signal, with_provenance
+from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance
 from napari_irregmorph.formats.atomic import replacing
-from napari_irregmorph.formats.crs import provenance_of
+from napari_irregmorph.formats.crs import agree, provenance_of, with_system
 from napari_irregmorph.formats.decoding import COMPRESSED
-from napari_irregmorph.formats.las_writing import write_las
-from napari_irregmorph.formats.ply import write_ply
-from napari_irregmorph.formats.raster import Raster, raster_of, write_raster
+from napari_irregmorph.formats.las.writing import write_las
+from napari_irregmorph.formats.ply_writing import write_ply
+from napari_irregmorph.formats.rasters.geotiff import write_geotiff
+from napari_irregmorph.formats.rasters.raster import Raster
+from napari_irregmorph.formats.rasters.samples import raster_of
 from napari_irregmorph.formats.reading import TEXT
+from napari_irregmorph.formats.side_cars import describing, notes_beside, stamp_beside
+from napari_irregmorph.formats.stamps import Stamp, digest_of_files
 from napari_irregmorph.formats.table import Table, table_of
 from napari_irregmorph.formats.text_writing import write_delimited
 
 RASTERS, LAS = (".tif", ".tiff"), (".las", ".laz")
 SUFFIXES = (*LAS, ".ply", *TEXT, *RASTERS)
+_SMALLEST_PICTURE = 30  # Pixels a side; napari takes smaller arrays for stacks too.
 
 
 def write(
@@ -35,7 +42,8 @@ def write(
     ----------
     path
         LAS, LAZ, PLY or delimited text for a signal. GeoTIFF for an image, or for a signal whose
-        samples are pixels.
+        samples are pixels. An image whose last axis is red, green, blue and perhaps alpha is
+        saved in colour, and any other stack as bands.
     grid
         Where an image's pixels lie.
     crs
@@ -45,25 +53,39 @@ def write(
         raise TypeError(f"path must be a file name, not {checks.describe(path)}.")
     file, given = Path(path).expanduser(), provenance_of(crs)
     if not isinstance(signal, Signal):
-        image = np.asarray(as_image(signal, "signal"))
-        place = grid or Grid(image.shape[-2:])
-        if place.shape != image.shape[-2:]:
-            raise ValueError(f"grid has shape {place.shape}, but the image has {image.shape}.")
-        bands, provenance = (
-            image.reshape(-1, *place.shape),
-            given._replace(north_up=grid is not None),
-        )
-        save(file, Raster(bands, np.diag(place.spacing), np.array(place.origin), provenance))
+        save(file, raster_for(np.asarray(as_image(signal, "signal")), grid, given))
         return
-    if grid is not None or (crs is not None and signal.crs is not None):
-        raise ValueError(
-            f"{'grid is for images' if grid else 'the signal has a crs already; see project'}."
-        )
+    if grid is not None:
+        raise ValueError("grid is for images.")
     if crs is not None:
-        signal = with_provenance(
-            signal, signal._provenance._replace(crs=given.crs, unit=given.unit)
-        )
-    save(file, raster_of(signal) if suffix_of(file) in RASTERS else table_of(signal))
+        own = signal._provenance
+        if own.crs is not None and not agree(own, given):
+            raise ValueError("the signal has a crs already; see project.")
+        if own.crs is None:
+            given = given._replace(height_unit=given.height_unit or own.height_unit)
+            if own.unit not in (None, given.unit):
+                warn(f"The signal is in {own.unit}, but crs is in {given.unit}; no number changed.")
+            signal = with_provenance(signal, with_system(own, given))
+    save_signal(file, signal)
+
+
+def raster_for(image: Array, grid: Grid | None, system: Provenance) -> Raster:
+    is_colour = image.ndim == 3 and image.shape[2] in (3, 4)
+    if grid is None:
+        is_colour &= image.dtype == np.uint8 and min(image.shape[:2]) > _SMALLEST_PICTURE
+    else:
+        is_colour &= grid.shape != image.shape[-2:]
+    planes = np.moveaxis(image, 2, 0) if is_colour else image
+    place = grid or Grid(planes.shape[-2:])
+    if place.shape != planes.shape[-2:]:
+        raise ValueError(f"grid has shape {place.shape}, but the image has {image.shape}.")
+    provenance = system._replace(north_up=grid is not None)
+    bands = planes.reshape(-1, *place.shape)
+    return Raster(bands, np.diag(place.spacing), np.array(place.origin), provenance, is_colour)
+
+
+def save_signal(file: Path, signal: Signal, stamp: Stamp | None = None) -> None:
+    save(file, raster_of(signal) if suffix_of(file) in RASTERS else table_of(signal), stamp)
 
 
 def suffix_of(file: Path) -> str:
@@ -76,19 +98,44 @@ def suffix_of(file: Path) -> str:
     return suffix
 
 
-def save(file: Path, content: Table | Raster) -> None:
-    suffix = suffix_of(file)
+def save(file: Path, content: Table | Raster, stamp: Stamp | None = None) -> None:
+    suffix, notes = suffix_of(file), None
     try:
         with replacing(file) as partial:
             if isinstance(content, Raster) != (suffix in RASTERS):
                 raise ValueError("an image goes into .tif, and points into the other formats.")
             if isinstance(content, Raster):
-                write_raster(content, partial)
+                notes = write_geotiff(content, partial, stamp)
             elif suffix in LAS:
-                write_las(content, partial, file.name)
+                write_las(content, partial, file.name, stamp)
             elif suffix == ".ply":
-                write_ply(content, partial)
+                write_ply(content, partial, stamp)
             else:
                 write_delimited(content, partial, file.name)
     except ValueError as error:
         raise ValueError(f"Cannot write {file.name}: {error}") from error
+    remove_side_cars(file)
+    if notes is not None:
+        _save_text(notes_beside(file), notes)
+        warn(
+            f"GeoTIFF cannot hold this coordinate system, so it is in {notes_beside(file).name}; "
+            "keep the two files together."
+        )
+    if suffix in TEXT:
+        stamp_text_file(file, stamp)
+
+
+def stamp_text_file(file: Path, stamp: Stamp | None) -> None:
+    if stamp is not None:
+        _save_text(stamp_beside(file), f"{digest_of_files([file])}\n{stamp.text()}\n")
+
+
+def remove_side_cars(file: Path) -> None:
+    """Remove those of a file that was replaced, which other programs would believe."""
+    for side_car in describing(file):
+        side_car.unlink(missing_ok=True)
+
+
+def _save_text(file: Path, text: str) -> None:
+    with replacing(file) as partial:
+        partial.write_text(text, encoding="utf-8")

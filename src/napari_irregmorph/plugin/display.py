@@ -14,6 +14,7 @@ from napari_irregmorph.engine.signals.signal import (
     Provenance,
     Signal,
     labelled_columns,
+    set_aside,
     with_provenance,
 )
 from napari_irregmorph.plugin.extraction import (
@@ -26,8 +27,10 @@ from napari_irregmorph.plugin.extraction import (
     is_rgb,
     raster_shape,
 )
+from napari_irregmorph.plugin.layer_units import PIXEL, napari_unit
 from napari_irregmorph.plugin.origins import is_far, origin_for
 from napari_irregmorph.plugin.placement import (
+    FILE_NOTES,
     KEY,
     MAP_NOTES,
     Placement,
@@ -106,10 +109,9 @@ def _stack_data(levels: list[Any], like: Any, name: str | None, grid: Grid | Non
         kept = ("name", "rgb", "metadata", "colormap", "contrast_limits")
         arguments, kind = {key: getattr(first, key) for key in kept} | {"affine": affine}, "image"
     count = data.shape[1] if kind == "points" else len(arguments["affine"]) - 1
-    own = (
-        {"units": ("pixel",) * 2, "axis_labels": ("y", "x")} if like is None else axes_like(like, 2)
-    )
-    arguments["units"] = (*["pixel"] * (count - 2), *own["units"])
+    own = axes_for(arguments["metadata"][KEY]) if like is None else axes_like(like, 2)
+    own.setdefault("axis_labels", ("y", "x"))
+    arguments["units"] = (*[PIXEL] * (count - 2), *own["units"])
     arguments["axis_labels"] = ("scale", *["plane"] * (count - 3), *own["axis_labels"])
     return data, arguments, kind
 
@@ -132,10 +134,15 @@ def map_notes(like: Any) -> dict[str, Any]:
 
 
 def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> dict[str, Any]:
-    notes = {key: getattr(provenance, key) for key in ("crs", "unit", "height", "header")}
+    notes = {key: getattr(provenance, key) for key in FILE_NOTES}
     if provenance.north_up or is_far(box, spacing):
         notes |= {"origin": origin_for(box, spacing), "north_up": True}
-    return {key: note for key, note in notes.items() if note is not None}
+    return {key: note for key, note in notes.items() if note is not None and note is not False}
+
+
+def axes_for(notes: dict[str, Any]) -> dict[str, Any]:
+    """The units of a new 2-D layer with these notes."""
+    return {"units": (napari_unit(notes.get("unit")),) * 2}
 
 
 def notes_for(signal: Signal) -> dict[str, Any]:
@@ -157,7 +164,7 @@ def points_data(
     if like is None:
         notes = notes_for(signal)
         data = signal.coords - notes.get("origin", (0.0, 0.0))
-        arguments: dict[str, Any] = {"scale": (y_sign(notes), 1.0)}
+        arguments: dict[str, Any] = {"scale": (y_sign(notes), 1.0), **axes_for(notes)}
     else:
         notes, arguments = map_notes(like), transform_like(like)
         data = _data_like(signal, like)
@@ -165,7 +172,7 @@ def points_data(
 
     label, columns = labelled_columns(signal, "value")
     features = (
-        {label: signal.values}
+        {label: columns[label].astype(float, copy=False)}
         | {n: c for n, c in columns.items() if n != label}
         | {n: np.asarray(c) for n, c in dict(extra or {}).items()}
     )
@@ -197,6 +204,8 @@ def points_data(
         "size": min(_POINT_SIZE * spacing, extent / 40 or np.inf),
         "metadata": {KEY: notes},
     }
+    if (withheld := set_aside(signal)) is not None:
+        arguments["shown"] = ~withheld[shown]
     return data[shown], arguments, "points"
 
 

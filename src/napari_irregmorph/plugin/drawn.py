@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.plugin.placement import Placement
 from napari_irregmorph.plugin.script import Code, call
 
 
@@ -13,7 +13,7 @@ def drawn_shapes(shapes: Any, over: Any) -> list[tuple[str, Floats]]:
     """The kind and vertices of each selected shape, or else of the last one drawn."""
     if shapes is None or not len(shapes.data):
         raise ValueError("Draw a shape in a Shapes layer first.")
-    placement = Placement.of(shapes, notes_of(over) if over is not None else {})
+    placement = Placement.over(shapes, over)
     picked = sorted(shapes.selected_data) or [len(shapes.data) - 1]
     return [(shapes.shape_type[i], placement.to_true(shapes.data[i])[:, -2:]) for i in picked]
 
@@ -63,7 +63,7 @@ def path_of(shapes: Any, over: Any) -> Floats:
 
 def regions_of(shapes: Any, over: Any) -> list[Floats]:
     """All the shapes that have an area, as polygons."""
-    placement, polygons = Placement.of(shapes, notes_of(over)), []
+    placement, polygons = Placement.over(shapes, over), []
     for kind, data in zip(shapes.shape_type, shapes.data, strict=True):
         vertices = placement.to_true(data)[:, -2:]
         if kind == "ellipse":

@@ -10,9 +10,12 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.signals.grid import require_room
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance
+from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance, with_values
 from napari_irregmorph.engine.signals.surface import Surface
-from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.formats.crs import with_units
+from napari_irregmorph.formats.missing import without_missing
+from napari_irregmorph.plugin.layer_units import length_unit
+from napari_irregmorph.plugin.placement import FILE_NOTES, Placement, notes_of
 
 THIRD = "third coordinate"
 CHANNELS = ("red", "green", "blue")
@@ -78,7 +81,8 @@ def from_layer(
 ) -> Any:
     """A napari Points, Image or Labels layer as a signal, in world units.
 
-    The layer's transform is applied, and a map gets its true coordinates back.
+    The layer's transform is applied, and a map gets its true coordinates back. The layer's
+    unit of length, if it has one, becomes the signal's.
 
     Parameters
     ----------
@@ -111,20 +115,22 @@ def from_layer(
     if surface:
         signal._provenance = provenance
         return signal
+    signal = with_values(signal, without_missing(signal.values, signal.attributes, provenance))
     return with_provenance(signal, provenance)
 
 
 def provenance_of_layer(layer: Any, value: str | None) -> Provenance:
     notes = notes_of(layer)
-    return Provenance(
+    provenance = Provenance(
         value=value,
         label=None if value == THIRD else value,
         north_up=bool(notes.get("north_up")),
-        crs=notes.get("crs"),
-        unit=notes.get("unit"),
-        height=THIRD if is_points(layer) and layer.ndim == 3 else notes.get("height"),
-        header=notes.get("header"),
+        **{key: notes[key] for key in FILE_NOTES if key in notes},
     )
+    if is_points(layer) and layer.ndim == 3:
+        provenance = provenance._replace(height=THIRD)
+    unit = length_unit(layer, provenance.unit)
+    return provenance if unit == provenance.unit else with_units(provenance, unit, None)
 
 
 def _from_points(layer: Any, value: str | None) -> tuple[Signal, str]:

@@ -1,7 +1,7 @@
 """How a layer's data coordinates relate to true ones.
 
 True coordinates are napari's world coordinates, with y turned back up and the origin added
-if the layer is a map. Both are noted in the layer's metadata.
+if the layer is a map. Both are noted in the layer's metadata. All lengths are in the unit of x.
 """
 
 from collections.abc import Sequence
@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.plugin.layer_units import axis_factors, length_unit
 
 KEY = "irregmorph"
-MAP_NOTES = ("origin", "north_up", "crs", "unit", "height", "header")
+# What a layer remembers of its file's provenance.
+FILE_NOTES = ("crs", "unit", "height_unit", "height", "header", "skips_withheld", "nodata")
+MAP_NOTES = ("origin", "north_up", *FILE_NOTES)
 
 
 def notes_of(layer: Any) -> dict[str, Any]:
@@ -28,16 +31,24 @@ class Placement:
     offset: Floats
 
     @classmethod
-    def of(cls, layer: Any, notes: dict[str, Any] | None = None) -> "Placement":
-        """Where a layer lies; with ``notes``, on another layer's map."""
+    def of(cls, layer: Any, notes: dict[str, Any] | None = None, unit: Any = None) -> "Placement":
+        """Where a layer lies; with ``notes`` and a pint ``unit``, on another layer's map."""
         from napari.utils.transforms import CompositeAffine
 
         own = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
         world = layer.affine.affine_matrix @ own.affine_matrix
         notes = notes_of(layer) if notes is None else notes
+        world[:-1] *= axis_factors(layer, layer.units[-1] if unit is None else unit)[:, None]
         world[-3] *= y_sign(notes)
         world[-3:-1, -1] += notes.get("origin", (0.0, 0.0))
         return cls(world[:-1, :-1], world[:-1, -1])
+
+    @classmethod
+    def over(cls, layer: Any, under: Any) -> "Placement":
+        """Where a layer lies on the map of another, which may be None."""
+        return (
+            cls.of(layer, {}) if under is None else cls.of(layer, notes_of(under), under.units[-1])
+        )
 
     def in_plane(self, plane: Sequence[int]) -> "Placement":
         """The 2-D placement of one plane of a stack. No indices means the first."""
@@ -68,12 +79,16 @@ def transform_like(layer: Any) -> dict[str, Any]:
         "rotate": np.array(layer.rotate),
         "shear": np.array(layer.shear),
         "affine": np.array(layer.affine.affine_matrix),
-        **axes_like(layer, layer.ndim),
+        "units": layer.units,
+        "axis_labels": layer.axis_labels,
     }
 
 
 def axes_like(layer: Any, count: int) -> dict[str, Any]:
-    return {"units": layer.units[-count:], "axis_labels": layer.axis_labels[-count:]}
+    """The units and labels for a new layer whose last axes are in true coordinates."""
+    units = zip(layer.units, axis_factors(layer, layer.units[-1]), strict=True)
+    shared = tuple(unit if factor == 1 else layer.units[-1] for unit, factor in units)
+    return {"units": shared[-count:], "axis_labels": layer.axis_labels[-count:]}
 
 
 def transform_for(placement: Placement, notes: dict[str, Any]) -> dict[str, Any]:
@@ -88,8 +103,8 @@ def transform_for(placement: Placement, notes: dict[str, Any]) -> dict[str, Any]
 
 def unit_of(layer: Any) -> str:
     """The symbol of a layer's unit of length, or nothing if it has none."""
-    if unit := notes_of(layer).get("unit"):
-        return str(unit)
+    if unit := length_unit(layer, notes_of(layer).get("unit")):
+        return unit
     if str(layer.units[-1]) != "pixel":
         return f"{layer.units[-1]:~P}"
     is_raster = hasattr(layer, "multiscale") and not hasattr(layer, "size")

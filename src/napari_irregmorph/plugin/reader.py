@@ -1,24 +1,30 @@
 """napari's reader for point files and elevation rasters."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from napari_irregmorph.engine.notices import collected
-from napari_irregmorph.formats.crs import warn_of_degrees
-from napari_irregmorph.formats.raster import load_raster, read_raster
+from napari_irregmorph.formats.choices import NO_CHOICES
+from napari_irregmorph.formats.georeferencing import georeferenced
+from napari_irregmorph.formats.missing import warn_of_fill_values
+from napari_irregmorph.formats.rasters.samples import load_raster, read_raster
 from napari_irregmorph.formats.reading import bare_name, read, reader_for, reading
 from napari_irregmorph.plugin.display import (
     COLORMAP,
     LayerData,
+    axes_for,
     contrast_limits,
     new_map_notes,
     points_data,
 )
+from napari_irregmorph.plugin.layer_units import PIXEL
 from napari_irregmorph.plugin.placement import KEY, Placement, transform_for
 
 Paths = str | Sequence[str]
+_WAY_ON = "Plugins > Irregular Morphology > Import Points lets you."
 
 
 def _listed(paths: Paths) -> list[Path]:
@@ -36,7 +42,7 @@ def read_layers(paths: Paths) -> list[LayerData]:
     with collected(notices):
         layers = [_layer_data(path) for path in _listed(paths)]
     for notice in notices:
-        show_warning(notice)
+        show_warning(f"{notice} {_WAY_ON}" if re.search(r"\w=", notice) else notice)
     return layers
 
 
@@ -54,22 +60,25 @@ def _layer_data(path: Path) -> LayerData:
     except ValueError as error:
         if "; set " not in str(error):
             raise
-        raise ValueError(
-            f"{error} Plugins > Irregular Morphology > Import Points lets you."
-        ) from error
+        raise ValueError(f"{error} {_WAY_ON}") from error
 
 
 def _raster_data(path: Path) -> LayerData:
     with reading(path):
-        bands, basis, origin, provenance = load_raster(path)
-    warn_of_degrees(provenance, path.name)
-    placement = Placement(basis, origin)
-    corners = placement.to_true(np.argwhere(np.ones((2, 2))) * bands.shape[1:])
-    notes = new_map_notes(
-        np.array([corners.min(0), corners.max(0)]), placement.pixel_size, provenance
-    )
+        raster = load_raster(path)
+    bands, provenance = raster.bands, raster.provenance
+    if provenance.north_up and not raster.is_colour:
+        warn_of_fill_values(bands, path.name, are_heights=True)
+    if provenance.north_up or provenance.crs:
+        relief = float(np.fmax.reduce(bands, None)) - float(np.fmin.reduce(bands, None))
+        provenance = georeferenced(provenance, NO_CHOICES, raster.box, relief, path.name)
+    placement = Placement(raster.basis, raster.origin)
+    notes = new_map_notes(raster.box, placement.pixel_size, provenance)
     arguments = {"name": path.stem, "metadata": {KEY: notes}, **transform_for(placement, notes)}
-    if bands.dtype == np.uint8 and len(bands) in (3, 4):
+    is_colour = raster.is_colour or (bands.dtype == np.uint8 and len(bands) in (3, 4))
+    units = axes_for(notes)["units"]
+    arguments["units"] = units if is_colour or len(bands) == 1 else (PIXEL, *units)
+    if is_colour:
         return np.moveaxis(bands, 0, -1), arguments | {"rgb": True}, "image"
     arguments |= {
         "rgb": False,

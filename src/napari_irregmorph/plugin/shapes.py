@@ -8,7 +8,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.base import Element, an_element
 from napari_irregmorph.engine.operators.outlines import even_subset, outlines
 from napari_irregmorph.engine.signals.images import one_signal
-from napari_irregmorph.plugin.display import map_notes, notes_for
+from napari_irregmorph.plugin.display import axes_for, map_notes, notes_for
 from napari_irregmorph.plugin.placement import KEY, axes_like, y_sign
 
 
@@ -55,7 +55,7 @@ def elements_to_layer(
         "opacity": 1.0,
         "name": name or "elements",
         "metadata": {KEY: notes},
-        **({} if like is None else axes_like(like, 2)),
+        **(axes_for(notes) if like is None else axes_like(like, 2)),
     }
     data = [vertices - notes.get("origin", (0.0, 0.0)) for vertices in drawn.vertices]
     return Shapes(data or None, ndim=2, **arguments | options)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.formats.raster import Raster
+from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.table import Table, table_of
 from napari_irregmorph.formats.writing import save
 from napari_irregmorph.plugin.extraction import (
@@ -29,6 +29,7 @@ _NEEDED = (
     "rgb",
     "multiscale",
     "ndim",
+    "units",
 )
 
 
@@ -53,5 +54,6 @@ def write_image(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     image, place = np.asarray(full_resolution(layer)), Placement.of(layer).in_plane(())
     image = np.moveaxis(image, -1, -3) if layer.rgb else image
     bands = image.reshape(-1, *image.shape[-2:])
-    save(Path(path), Raster(bands, place.matrix, place.offset, provenance_of_layer(layer, None)))
+    provenance, is_colour = provenance_of_layer(layer, None), layer.rgb and image.ndim == 3
+    save(Path(path), Raster(bands, place.matrix, place.offset, provenance, is_colour))
     return [path]

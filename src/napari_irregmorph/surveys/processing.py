@@ -1,29 +1,27 @@
 """A whole survey, from its files to theirs."""
 
 import os
-import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.operators.ground import cell_for
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.ground import warn_of_unknown_unit
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.engine.signals.signal import Provenance, Signal
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import partial_beside, remove_leftovers
-from napari_irregmorph.formats.crs import crs_of, warn_of_degrees
-from napari_irregmorph.formats.las import las_provenance, open_las
-from napari_irregmorph.formats.reading import reading
+from napari_irregmorph.formats.choices import Choices, checked_choices
+from napari_irregmorph.formats.cloud import listed
+from napari_irregmorph.formats.reading import reader_for
+from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS
-from napari_irregmorph.surveys import spilling, tiles
-from napari_irregmorph.surveys.recipes import Recipe, recipe_for
-from napari_irregmorph.surveys.spilling import Stretch
-from napari_irregmorph.surveys.tasks import run_all
+from napari_irregmorph.surveys.inventory import inventory_of
+from napari_irregmorph.surveys.ledger import Ledger
+from napari_irregmorph.surveys.recipes import recipe_for
+from napari_irregmorph.surveys.stages import SpiltSurvey
 
 TILE_POINTS = 2_000_000
-_STRETCH = 1_000_000
 
 Name = str | os.PathLike[str]
 
@@ -36,6 +34,18 @@ class SurveyError(ValueError):
         return str(self).splitlines()
 
 
+class Order(NamedTuple):
+    """The checked arguments of `process_tiles`, apart from the files."""
+
+    operator: Callable[..., Any]
+    element: Any
+    options: dict[str, Any]
+    value: str | None
+    choices: Choices
+    tile_points: int
+    overwrite: bool
+
+
 def process_tiles(
     source: Name,
     destination: Name,
@@ -45,6 +55,11 @@ def process_tiles(
     value: str | None = None,
     tile_points: int = TILE_POINTS,
     overwrite: bool = False,
+    crs: object = None,
+    unit: str | None = None,
+    height_unit: str | None = None,
+    nodata: float | None = None,
+    withheld: bool = False,
     **options: Any,
 ) -> list[Path]:
     """Run an operator on a LAS or LAZ survey of any size, tile by tile. Returns the files written.
@@ -61,45 +76,67 @@ def process_tiles(
     operator, element, options
         As in ``operator(signal, element, **options)``. The element must be fixed and bounded.
         `ground_filter` takes none, and gives what `classify_ground` does.
-    value
-        As for `read`.
+    value, crs, unit, height_unit, nodata, withheld
+        As for `read`. By default the ground filter works on the heights, even in a saved result.
     tile_points
         About how many points to hold in memory for each thread or worker.
     overwrite
-        Otherwise an existing file is an error, or in a folder, is taken to be finished.
+        Otherwise an existing file is an error, unless it is in a folder and this same job made
+        it. Then it is skipped or, if its input or a neighbouring file has changed, made again.
     """
+    choices = checked_choices(crs, unit, height_unit, nodata, withheld)
     most = checks.whole("tile_points", tile_points)
-    source, destination = (Path(name).expanduser().absolute() for name in (source, destination))
-    targets = _targets(source, destination, overwrite)
-    wanted = {file: target for file, target in targets.items() if overwrite or not target.exists()}
-    sizes, provenance, failures = _surveyed(list(targets))
-    recipe = recipe_for(operator, element, options, provenance.unit)
+    order = Order(operator, element, options, value, choices, most, overwrite)
+    return process_survey(Path(source), Path(destination), order)
+
+
+def process_survey(
+    source: Path, destination: Path, order: Order, stamp: Stamp | None = None
+) -> list[Path]:
+    """`process_tiles`. A ``stamp`` is for a single file that is part of the caller's own batch."""
+    source, destination = (path.expanduser().absolute() for path in (source, destination))
+    targets = _targets(source, destination, order.overwrite)
+    inventory = inventory_of(list(targets), order.choices)
+    recipe = recipe_for(order.operator, order.element, order.options, inventory.units.unit)
     label = next(iter(recipe.columns(Signal([], []))))  # This also shows mistakes before any work.
-    if wanted.keys() & sizes.keys():
-        marker = destination / "tiles" if source.is_dir() else destination
-        marker.parent.mkdir(parents=source.is_dir(), exist_ok=True)
-        for path in (marker, *wanted.values()):
-            remove_leftovers(path)
-        scratch = partial_beside(marker)
-        scratch.mkdir()
-        try:
-            with stage(0, 1):
-                work = _Work(scratch, recipe, provenance.unit, failures)
-                work.run(sizes, wanted, value, most, label)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-    if failures:
+    value = order.value or ("z" if recipe.is_ground else inventory.default_value())
+    if recipe.is_ground and inventory.entries and inventory.units.unit is None:
+        warn_of_unknown_unit(source.name)
+    marker = destination / "tiles" if source.is_dir() else destination
+    remove_leftovers(marker.parent, None if source.is_dir() else marker.name)
+    wanted = {file: targets[file] for file in inventory.entries}
+    with stage(0, 1):
+        with stage(0, 0.03):
+            ledger = Ledger(wanted, {} if stamp is None else {source: stamp})
+            if source.is_dir():
+                ledger.look_back(recipe, (value, order.choices), order.overwrite)
+        if ledger.to_do:
+            marker.parent.mkdir(parents=source.is_dir(), exist_ok=True)
+            with partial_beside(marker) as scratch:
+                scratch.mkdir()
+                with stage(0.03, 0.32):
+                    settings = recipe, value, order.choices, order.tile_points
+                    survey = SpiltSurvey(scratch, inventory, *settings)
+                if source.is_dir():
+                    ledger.look_around(survey)
+                with stage(0.32, 1):
+                    survey.write(ledger.to_do, ledger.stamps, label)
+    written = {f: target for f, target in ledger.to_do.items() if f not in inventory.failures}
+    ledger.report(written)
+    if written and (unread := [file.name for file in targets if file not in survey.files]):
+        warn(
+            f"The points of {listed(unread)} were not used, so results near them may be wrong. "
+            "Once they can be used, the same command mends those results."
+        )
+    if failures := inventory.failures | ledger.refusals:
         raise SurveyError("\n".join(failures.values()))
-    return list(wanted.values())
+    return list(written.values())
 
 
 def _targets(source: Path, destination: Path, overwrite: bool) -> dict[Path, Path]:
     if source.is_dir():
-        files = [
-            file
-            for file in sorted(source.iterdir())
-            if file.suffix.lower() in LAS and file.name[0] != "."
-        ]
+        found = [file for file in sorted(source.iterdir()) if file.name[0] != "."]
+        files = [file for file in found if file.suffix.lower() in LAS]
         if not files:
             raise ValueError(f"source {source} holds no LAS or LAZ files.")
         if (
@@ -108,6 +145,8 @@ def _targets(source: Path, destination: Path, overwrite: bool) -> dict[Path, Pat
             or destination.resolve() == source.resolve()
         ):
             raise ValueError("destination must be another folder, since source is a folder.")
+        if others := [file.name for file in found if file not in files and reader_for(file)]:
+            warn(f"Only LAS and LAZ files form a survey, so these were left out: {listed(others)}.")
         return {file: destination / file.name for file in files}
     if source.suffix.lower() not in LAS or destination.suffix.lower() not in LAS:
         raise ValueError(
@@ -116,120 +155,3 @@ def _targets(source: Path, destination: Path, overwrite: bool) -> dict[Path, Pat
     if destination.exists() and not overwrite:
         raise FileExistsError(f"{destination} exists; pass overwrite=True to replace it.")
     return {source: destination}
-
-
-def _surveyed(files: list[Path]) -> tuple[dict[Path, int], Provenance, dict[Path, str]]:
-    """Each sound file's number of points, their coordinate system, and the others' faults."""
-    sizes, shared, failures = {}, Provenance(), {}
-    for file in files:
-        try:
-            with reading(file), open_las(file) as reader:
-                own = las_provenance(reader.header, file.name)
-                if own.crs and shared.crs and crs_of(own.crs) != crs_of(shared.crs):
-                    raise ValueError("its coordinate system differs from that of the other files.")
-                sizes[file], shared = reader.header.point_count, shared if shared.crs else own
-        except (ValueError, OSError) as error:
-            failures[file] = str(error)
-    warn_of_degrees(shared, files[0].name)
-    return sizes, shared, failures
-
-
-class _Work:
-    """The three stages: spill the points, compute the tiles, and assemble the files."""
-
-    def __init__(
-        self, scratch: Path, recipe: Recipe, unit: str | None, failures: dict[Path, str]
-    ) -> None:
-        self._scratch, self._recipe, self._unit, self._failures = scratch, recipe, unit, failures
-
-    def run(
-        self,
-        sizes: dict[Path, int],
-        wanted: dict[Path, Path],
-        value: str | None,
-        most: int,
-        label: str,
-    ) -> None:
-        stretches, number = [], 0
-        for file, size in sizes.items():
-            for start in range(0, size, min(_STRETCH, most)):
-                count = min(_STRETCH, most, size - start)
-                stretches.append(
-                    Stretch(file, start, count, number, self._scratch / f"spill-{number}")
-                )
-                number += count
-        with stage(0, 0.03):
-            sample = run_all(spilling.sampled, [(probe,) for probe in spilling.probes(stretches)])
-        cells = spilling.cells_for(np.concatenate([np.empty((0, 2)), *sample]))
-        with stage(0.03, 0.3):
-            spilt = dict(
-                zip(
-                    stretches,
-                    run_all(spilling.spill, [(s, cells, value) for s in stretches]),
-                    strict=True,
-                )
-            )
-        self._failures |= {s.path: found for s, found in spilt.items() if isinstance(found, str)}
-        spilt = {s: found for s, found in spilt.items() if s.path not in self._failures}
-        with stage(0.3, 0.7):
-            sources = self._compute(cells, spilt, most, wanted)
-        files = [file for file in wanted if file not in self._failures]
-        jobs = [
-            (
-                file,
-                wanted[file],
-                label,
-                self._recipe.is_ground,
-                [part for part in sources.items() if part[0].path == file],
-            )
-            for file in files
-        ]
-        with stage(0.7, 1):  # One file is written here, where its progress can be seen.
-            faults = [tiles.assemble(*jobs[0])] if len(jobs) == 1 else run_all(tiles.assemble, jobs)
-        self._failures |= {file: fault for file, fault in zip(files, faults, strict=True) if fault}
-
-    def _compute(
-        self, cells: spilling.Cells, spilt: dict[Stretch, Any], most: int, wanted: dict[Path, Path]
-    ) -> dict[Stretch, tiles.Sources]:
-        counts, recipe = np.zeros(cells.shape, np.int64), self._recipe
-        for filled, found in spilt.values():
-            counts.reshape(-1)[filled] += found
-
-        def touching(window: spilling.Window) -> list[Stretch]:
-            inside = np.zeros(cells.shape, bool)
-            inside[window.top : window.bottom, window.left : window.right] = True
-            return [
-                stretch for stretch, (filled, _) in spilt.items() if inside.ravel()[filled].any()
-            ]
-
-        everything, jobs = [], []
-        numbers = np.array([[s.number, s.number + s.size] for s in spilt]).reshape(-1, 2)
-        for index, window in enumerate(spilling.windows_for(counts, cells, recipe.reach, most)):
-            wide = window.widened(cells, recipe.reach)
-            tile = tiles.Tile(
-                cells,
-                window,
-                [s.spill for s in touching(wide)],
-                self._unit,
-                self._scratch / f"tile-{index}",
-            )
-            everything.append((tile,))
-            if any(stretch.path in wanted for stretch in touching(window)):
-                jobs.append(
-                    (tile, int(counts[wide.top : wide.bottom, wide.left : wide.right].sum()))
-                )
-        if recipe.is_ground and recipe.options.get("cell") is None and jobs:
-            with stage(0, 0.05):  # All tiles must use the cell that the whole survey would.
-                positions, plots = zip(*run_all(tiles.tile_coverage, everything), strict=True)
-            cell = cell_for(sum(positions), len(np.unique(np.concatenate(plots))), self._unit)
-            recipe = recipe._replace(options=recipe.options | {"cell": cell})
-        with stage(0.05, 1):
-            places = run_all(tiles.compute, [(tile, recipe, size, numbers) for tile, size in jobs])
-        return {
-            stretch: [
-                (tile.results, int(at[i, 0]), int(at[i, 1]))
-                for (tile, _), at in zip(jobs, places, strict=True)
-                if at[i, 0] < at[i, 1]
-            ]
-            for i, stretch in enumerate(spilt)
-        }

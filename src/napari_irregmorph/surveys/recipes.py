@@ -1,5 +1,6 @@
 """What is done to each tile, and how far it reaches."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from napari_irregmorph.engine.elements.extent import extent
 from napari_irregmorph.engine.elements.flat import Line
 from napari_irregmorph.engine.operators import ground
 from napari_irregmorph.engine.operators.catalogue import OPERATORS
+from napari_irregmorph.engine.operators.morphology import dilation
 from napari_irregmorph.engine.operators.sharpening import sharpen
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.signal import Signal
@@ -29,6 +31,26 @@ class Recipe(NamedTuple):
     @property
     def is_ground(self) -> bool:
         return self.operator is ground.classify_ground
+
+    @property
+    def description(self) -> str:
+        """The call, without what would differ between two runs of it."""
+        arguments = [
+            *map(repr, self.arguments),
+            *(f"{k}={v!r}" for k, v in sorted(self.options.items())),
+        ]
+        return re.sub(r" at 0x\w+", "", f"{self.operator.__name__}({', '.join(arguments)})")
+
+    def traces(self) -> list[bytes]:
+        """The elements as they act, since the name of a user's function says nothing of that."""
+        if not self.arguments:
+            return []
+        (given,) = self.arguments
+        places = np.random.default_rng(0).uniform(-1, 1, (1 << 14, 2))
+        return [
+            dilation(Signal([[0, 0]], [0]), e, at=places * _reach(e)).values.astype("f4").tobytes()
+            for e in (given if isinstance(given, list) else [given])
+        ]
 
     def columns(self, signal: Signal) -> dict[str, Array]:
         """The result's values under its label, and for the ground filter, its class."""

@@ -5,14 +5,19 @@ its records, cell by cell.
 """
 
 import secrets
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.cloud import Cloud
-from napari_irregmorph.formats.las import las_columns, marked_value, open_las
+from napari_irregmorph.formats.las.points import open_las
+from napari_irregmorph.formats.las.reading import las_columns
+from napari_irregmorph.formats.missing import count_withheld
 from napari_irregmorph.formats.reading import reading
 
 RECORD = np.dtype([("y", "f8"), ("x", "f8"), ("value", "f8"), ("number", "i8")])
@@ -28,6 +33,17 @@ class Stretch(NamedTuple):
     size: int
     number: int
     spill: Path
+
+
+class Spilt(NamedTuple):
+    """What was found in a stretch."""
+
+    cells: Array  # Those that hold points.
+    counts: Array
+    box: Floats  # The lowest and the highest (y, x).
+    checksum: int  # Of the points' records, in their order.
+    withheld: int
+    notices: list[str]
 
 
 class Cells(NamedTuple):
@@ -83,9 +99,8 @@ def probes(stretches: list[Stretch]) -> list[Stretch]:
 
 def sampled(stretch: Stretch) -> Floats:
     try:
-        with open_las(stretch.path) as reader:
-            reader.seek(stretch.start)
-            points = reader.read_points(stretch.size)[:: stretch.size // 500 + 1]
+        with open_las(stretch.path) as file:
+            points = file.read(stretch.start, stretch.size)[:: stretch.size // 500 + 1]
     except (ValueError, OSError):  # Spilling the file reports this.
         return np.empty((0, 2))
     return np.column_stack([points.y, points.x])
@@ -109,33 +124,36 @@ def save_whole(path: Path, *arrays: Array) -> None:
     partial.replace(path)
 
 
-def spill(stretch: Stretch, cells: Cells, value: str | None) -> tuple[Array, Array] | str:
-    """Returns the cells that hold points and their counts, or else what is wrong with the file."""
+def checksum_of(records: Array) -> int:
+    return zlib.crc32(records.view(np.uint8).data)
+
+
+def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spilt | str:
+    """Returns what is wrong with the file, if anything is."""
+    notices: list[str] = []
     try:
-        with reading(stretch.path), open_las(stretch.path) as reader:
-            reader.seek(stretch.start)
-            columns = las_columns(reader.read_points(stretch.size))
-            cloud = Cloud(columns, value=marked_value(reader.header))
-            signal = cloud.signal(value, stretch.path.name)
-            if len(signal) != stretch.size:
-                raise ValueError("it is truncated: it holds fewer points than its header claims.")
+        with reading(stretch.path), open_las(stretch.path) as file, collected(notices):
+            points = file.read(stretch.start, stretch.size)
+            columns = las_columns(points, file.header)
+            _, values, provenance = Cloud(columns).values(value, stretch.path.name, choices)
     except (ValueError, OSError) as error:
         return str(error)
-    rows, across = (
-        np.searchsorted(cells.y, signal.y, "right"),
-        np.searchsorted(cells.x, signal.x, "right"),
-    )
+    y, x = columns["y"], columns["x"]
+    rows, across = np.searchsorted(cells.y, y, "right"), np.searchsorted(cells.x, x, "right")
     cell = (rows * cells.shape[1] + across).astype(np.uint16)
     order, records = np.argsort(cell, kind="stable"), np.empty(len(cell), RECORD)
-    records["y"], records["x"], records["value"] = (
-        signal.y[order],
-        signal.x[order],
-        signal.values[order],
-    )
+    records["y"], records["x"], records["value"] = y[order], x[order], values[order]
     records["number"] = stretch.number + order
     counts = np.bincount(cell, minlength=cells.shape[0] * cells.shape[1])
     save_whole(stretch.spill, np.append(0, np.cumsum(counts)).astype(np.int32), records)
-    return np.flatnonzero(counts).astype(np.uint16), counts[counts > 0].astype(np.int32)
+    return Spilt(
+        np.flatnonzero(counts).astype(np.uint16),
+        counts[counts > 0].astype(np.int32),
+        np.array([[y.min(), x.min()], [y.max(), x.max()]]),
+        checksum_of(points.array),
+        count_withheld(columns, provenance),
+        notices,
+    )
 
 
 def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Array:

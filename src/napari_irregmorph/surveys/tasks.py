@@ -1,21 +1,26 @@
 """Running tasks on Dask: on an active distributed client if there is one, else on threads."""
 
 import sys
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import report, thread_count
 
 _MOST_THREADS = 4  # Each holds a tile in memory, and its kernels use all cores anyway.
+_PATIENCE = 3.0  # Seconds without a worker before that is said.
 
 
 def _active_client() -> Any:
     if "distributed" in sys.modules:
+        from distributed import get_client  # This waits, should another thread be importing it.
+
         with suppress(ValueError):
-            return sys.modules["distributed"].get_client()
+            return get_client()
     return None
 
 
@@ -42,14 +47,26 @@ def _on_threads(calls: list[Any]) -> list[Any]:
 
 
 def _on_cluster(client: Any, calls: list[Any]) -> list[Any]:
-    from distributed import as_completed
+    from distributed import wait
 
     futures = [client.submit(_call, call, pure=False) for call in calls]
+    pending, results, idle_since = set(futures), dict[str, Any](), time.monotonic()
     try:
-        results = {}
-        for future, result in as_completed(futures, with_results=True):
-            results[future.key] = result
+        while pending:
+            with suppress(TimeoutError):
+                wait(pending, timeout=0.5, return_when="FIRST_COMPLETED")
+            done = {future for future in pending if future.done()}
+            results |= {future.key: future.result() for future in done}
+            pending -= done
             report(len(results) / len(calls))
+            if done or client.nthreads():
+                idle_since = time.monotonic()
+            elif time.monotonic() - idle_since > _PATIENCE:
+                idle_since = float("inf")  # A queue can take hours to start them, so it waits.
+                warn(
+                    f"The cluster at {client.scheduler.address} has no workers. The job waits "
+                    "until one joins; start one with 'dask worker', or stop the job with Ctrl-C."
+                )
         return [results[future.key] for future in futures]
     finally:
         client.cancel(futures)

@@ -11,6 +11,7 @@ from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.kernels.planes import HEIGHT, NEIGHBOURS, are_lonely, fit_planes
 from napari_irregmorph.engine.kernels.tree import build_tree
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.interpolants import linear
 from napari_irregmorph.engine.operators.morphology import closing, dilation, erosion, opening
 from napari_irregmorph.engine.running import in_chunks, silently, stage, step
@@ -19,9 +20,11 @@ from napari_irregmorph.engine.signals.signal import (
     Signal,
     in_curve_order,
     scattered_back,
+    set_aside,
     signal_on,
     with_values,
 )
+from napari_irregmorph.engine.units import conversion, is_angle
 
 GROUND, UNCLASSIFIED = 2, 1  # LAS classes.
 SLOPE = 0.15
@@ -30,14 +33,6 @@ MAX_WIDTH, TOLERANCE = 100.0, 0.4
 _SMALLEST_CELL, _PLOT, _OUTLIER_DEPTH, _DEEPEST, _STEADY_RADIUS = 0.5, 10.0, 3.0, 30.0, 20.0
 _GROWTHS = 8
 _COARSEST = 0.06  # Of the widest object: the largest cell that openings work on.
-_METRES = {
-    "ft": 0.3048,
-    "US ft": 1200 / 3937,
-    "kilometre": 1000.0,
-    "cm": 0.01,
-    "mm": 0.001,
-    "km": 1000.0,
-}
 
 
 class _Settings(NamedTuple):
@@ -50,9 +45,18 @@ class _Settings(NamedTuple):
 
 def metre_in(unit: str | None) -> float:
     """One metre in a signal's unit, which is taken to be metres if it is not known."""
-    if unit == "degree":
-        raise ValueError("signal is in degrees; project it to metres first, with project(signal).")
-    return 1 / _METRES.get(unit or "", 1.0)
+    if is_angle(unit):
+        raise ValueError(
+            "signal is in degrees; project it to metres first, with project(signal) or --project."
+        )
+    return conversion("m", unit)
+
+
+def warn_of_unknown_unit(name: str) -> None:
+    warn(
+        f"The unit of {name} is not known, so the ground filter took it to be metres. If that is "
+        "wrong, state it with unit= when you read the file, or in Import Points."
+    )
 
 
 def coverage(positions: Positions, unit: str | None) -> tuple[int, Array]:
@@ -78,7 +82,8 @@ def ground_filter(
 ) -> Bools:
     """Find the ground in airborne LiDAR: True for each sample that lies on it.
 
-    Lengths are in the signal's unit. The defaults are for metres, or for feet if its file says so.
+    Lengths are in the unit of the signal's x and y, and the defaults are converted to it. A unit
+    that is not known is taken to be metres. Heights may have a unit of their own.
 
     Parameters
     ----------
@@ -100,7 +105,8 @@ def classify_ground(signal: Signal, **options: Any) -> Signal:
     """The height of each sample above the ground, with its LAS class as an attribute.
 
     In ``classification`` the ground is 2. Other samples keep a class that they had, unless that
-    was 0 or 2, and are otherwise 1. The ``options`` are those of `ground_filter`.
+    was 0 or 2, and are otherwise 1. Withheld points keep any class. The heights are in the unit
+    of the signal's values. The ``options`` are those of `ground_filter`.
     """
     names = {"max_width": None, "slope": SLOPE, "tolerance": None, "cell": None}
     if unknown := set(options) - set(names):
@@ -109,7 +115,7 @@ def classify_ground(signal: Signal, **options: Any) -> Signal:
     provenance, attributes = signal._provenance, dict(signal.attributes)
     before = attributes.get("classification", np.zeros(len(signal), np.uint8))
     before = before if before.dtype.kind in "iuf" else np.zeros(len(signal), np.uint8)
-    attributes["classification"] = reclassified(before, ground)
+    attributes["classification"] = reclassified(before, ground, set_aside(signal))
     if provenance.height not in attributes:
         attributes.setdefault("z", signal.values)
     return signal_on(
@@ -117,9 +123,21 @@ def classify_ground(signal: Signal, **options: Any) -> Signal:
     )
 
 
-def reclassified(before: Array, ground: Bools) -> Array:
+def reclassified(before: Array, ground: Bools, withheld: Bools | None) -> Array:
     others = np.where((before == 0) | (before == GROUND), UNCLASSIFIED, before)
-    return np.where(ground, GROUND, others)
+    after = np.where(ground, GROUND, others)
+    return after if withheld is None else np.where(withheld, before, after)
+
+
+def _warn_of_guesses(signal: Signal) -> None:
+    value, height = signal._provenance.value, signal._provenance.height
+    if value is not None and signal.unit is None:  # It came from a file or a layer.
+        warn_of_unknown_unit("the points")
+    if value not in (None, height) and height in signal.attributes:
+        warn(
+            f"The ground filter worked on {value!r}, which is not the points' height. "
+            f"To classify the heights, set value={height!r}."
+        )
 
 
 def _ground_and_heights(
@@ -128,6 +146,9 @@ def _ground_and_heights(
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
     metre, (samples, order) = metre_in(signal.unit), in_curve_order(signal)
+    _warn_of_guesses(signal)
+    stretch = conversion(signal._provenance.height_unit, signal.unit)
+    samples = samples if stretch == 1 else with_values(samples, samples.values * stretch)
     if cell is None:
         positions, plots = coverage(samples._positions, signal.unit)
         cell = cell_for(positions, len(plots), signal.unit)
@@ -154,7 +175,7 @@ def _ground_and_heights(
             return ground, np.empty(0)
         with stage(0.9, 1):
             heights = _heights(_picked(samples, ground[order]), samples, settings)
-    return ground, scattered_back(heights, order, len(signal))
+    return ground, scattered_back(heights / stretch, order, len(signal))
 
 
 def _picked(signal: Signal, keep: Bools) -> Signal:

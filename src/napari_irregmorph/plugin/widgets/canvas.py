@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from qtpy.QtOpenGLWidgets import QOpenGLWidget
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QOpenGLWidget  # qtpy has it here for Qt 5 and 6.
 
 
 def guard_removals(viewer: Any) -> None:

@@ -59,8 +59,8 @@ class GroundWidget(Panel):
 
     def set_defaults(self) -> None:
         metre, unit = 1.0, self.picker.unit
-        with suppress(ValueError):  # Run says that degrees will not do.
-            metre = ground.metre_in(unit)
+        with suppress(ValueError):  # Run says that degrees will not do, and pixels count as metres.
+            metre = ground.metre_in(unit or None)
         controls.set_size(self.max_width, ground.MAX_WIDTH * metre, unit)
         controls.set_size(self.tolerance, ground.TOLERANCE * metre, unit)
         self._raster.set_defaults()

@@ -4,11 +4,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import FileEdit
+from magicgui.widgets import FileEdit, LineEdit
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.engine.units import COMMON, DEGREE
 from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.georeferencing import is_mended_by_projecting
+from napari_irregmorph.formats.las.reading import read_las
 from napari_irregmorph.formats.reading import bare_name, reader_for, reading
 from napari_irregmorph.formats.text import columns_for, layout_of, read_delimited
 from napari_irregmorph.plugin.script import Script, call
@@ -32,10 +35,17 @@ _ENCODINGS = (
     "cp949",
 )
 _ROWS = 30
+_AS_IN_FILE = "As the file says"
+
+
+def _entry(name: str, label: str, tooltip: str) -> Any:
+    entry = LineEdit(name=name, label=label, tooltip=tooltip)
+    entry.native.setPlaceholderText(_AS_IN_FILE)
+    return entry
 
 
 class ImportWidget(Panel):
-    """Opens a point file whose columns need choosing, or whose degrees need projecting."""
+    """Opens a point file whose columns, units or coordinate system need choosing."""
 
     has_source = False
 
@@ -59,18 +69,41 @@ class ImportWidget(Panel):
             controls.choice("y", "y", "The column of northings or latitudes."),
             controls.choice("value", "Value", "The column to show and work on."),
         ]
+        self.crs = _entry(
+            "crs",
+            "System",
+            "The coordinate system, such as EPSG:32632, if the file has none or a wrong one.",
+        )
+        self.units = [
+            controls.choice("unit", "Unit", "The unit of x and y.", (_AS_IN_FILE, *COMMON, DEGREE)),
+            controls.choice(
+                "height_unit",
+                "Height unit",
+                "Heights are in the unit of x and y, unless the file or you say otherwise.",
+                (_AS_IN_FILE, *COMMON),
+            ),
+        ]
+        self.nodata = _entry(
+            "nodata", "No-data value", "A number, such as -9999, that stands for a missing value."
+        )
+        self.withheld = controls.tick(
+            "withheld", "Use withheld points", "LAS files mark deleted points as withheld."
+        )
         self.project = controls.tick(
             "project", "Project to metres", "For longitude and latitude: use the local UTM zone."
         )
         self.table = QTableWidget()
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
-        self.table.setFixedHeight(260)
+        self.table.setFixedHeight(160)
         self._shown: tuple = ()
         self.run_button.setText("Import")
         self.update_last.value = False
         self.arrange(
-            [self.file, self.separator, self.decimal, self.encoding, *self.columns, self.project],
+            [
+                *(self.file, self.separator, self.decimal, self.encoding, *self.columns),
+                *(self.crs, *self.units, self.nodata, self.withheld, self.project),
+            ],
             self.table,
         )
 
@@ -90,6 +123,7 @@ class ImportWidget(Panel):
             [self.separator, self.decimal, self.encoding, *self.columns], lambda _: is_text
         )
         self.table.setVisible(is_text)
+        self.withheld.visible = reader_for(path) is read_las if path.is_file() else False
         if self._shown != (path, self._dialect):
             self._shown = path, self._dialect
             self.say("" if path.is_file() else "Choose a file to begin.")
@@ -124,12 +158,25 @@ class ImportWidget(Panel):
                 self.table.setItem(row, column, QTableWidgetItem(cell[:200]))
         self.table.resizeColumnsToContents()
 
+    def _choices(self) -> dict[str, Any]:
+        nodata = self.nodata.value.strip().replace(",", ".")
+        try:
+            number = float(nodata) if nodata else None
+        except ValueError:
+            raise ValueError(f"The no-data value must be a number, not {nodata!r}.") from None
+        return {box.name: box.value for box in self.units if box.value != _AS_IN_FILE} | {
+            "crs": self.crs.value.strip() or None,
+            "nodata": number,
+            "withheld": controls.is_ticked(self.withheld) or None,
+        }
+
     def write_script(self, source: Source, preview: bool) -> Script:
         path, options = Path(self.file.value), {}
         if not path.is_file():
             raise ValueError("Choose a file first.")
         if reader_for(path) is read_delimited:
             options = self._dialect | {b.name: b.value for b in self.columns if b.value != _DEFAULT}
+        options |= self._choices()
         script = Script(
             {}, {"operator": "read", "parameters": self.settings(), "source": str(path)}
         )
@@ -140,4 +187,4 @@ class ImportWidget(Panel):
         return script
 
     def worth_saying(self, notice: str) -> bool:
-        return not (self.project.value and "in degrees" in notice)
+        return not (self.project.value and is_mended_by_projecting(notice))

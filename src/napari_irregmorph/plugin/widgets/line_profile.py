@@ -9,7 +9,7 @@ from napari.layers import Shapes
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.drawn import path_of
 from napari_irregmorph.plugin.extraction import is_points
-from napari_irregmorph.plugin.placement import notes_of, y_sign
+from napari_irregmorph.plugin.placement import axes_like, notes_of, y_sign
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
@@ -118,7 +118,7 @@ class LineProfileWidget(Panel):
             return
         notes = notes_of(self.picker.layer)
         ends = (self._default_path() - notes.get("origin", (0.0, 0.0))) * (y_sign(notes), 1)
-        width, units = self.picker.survey.extent / 250, self.picker.layer.units[-2:]
+        width, units = self.picker.survey.extent / 250, axes_like(self.picker.layer, 2)["units"]
         shapes = self.viewer.add_shapes(
             [ends],
             shape_type="line",

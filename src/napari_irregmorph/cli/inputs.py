@@ -1,0 +1,60 @@
+"""Finding the input files, and reading them as the flags say."""
+
+import glob
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import napari_irregmorph as irm
+from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.formats.choices import Choices, checked_choices
+from napari_irregmorph.formats.georeferencing import is_mended_by_projecting
+from napari_irregmorph.formats.missing import on_heights
+from napari_irregmorph.formats.reading import reader_for
+
+TEXT_FLAGS = ("x", "y", "separator", "decimal", "encoding")
+READING_FLAGS = ("value", "project", *TEXT_FLAGS, *Choices._fields)
+
+
+def input_files(names: list[str]) -> list[Path]:
+    """The files that are named, are in a named folder, or match a pattern."""
+    files = []
+    for name in names:
+        path = Path(name)
+        if path.is_dir():
+            found = [f for f in sorted(path.iterdir()) if reader_for(f) and f.name[0] != "."]
+        elif glob.escape(name) != name and not path.exists():  # Windows leaves patterns to us.
+            found = sorted(map(Path, glob.glob(name)))  # noqa: PTH207 - it may be absolute.
+        else:
+            found = [path]
+        if not found:
+            raise ValueError(f"{name} {'holds' if path.is_dir() else 'matches'} no file to read.")
+        files += found
+    return list(dict.fromkeys(files))
+
+
+def choices_of(options: Namespace) -> Choices:
+    return checked_choices(*(getattr(options, name) for name in Choices._fields))
+
+
+def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) -> irm.Signal:
+    """With ``wants_heights``, the default values are the heights even in a saved result."""
+    text: Any = {name: getattr(options, name) for name in TEXT_FLAGS}
+    text |= {axis: int(text[axis]) for axis in "xy" if (text[axis] or "").isdecimal()}
+    text["separator"] = {"\\t": "\t", "tab": "\t"}.get(text["separator"], text["separator"])
+    notices: list[str] = []
+    with collected(notices):
+        signal = irm.read(path, value=options.value, **text, **choices_of(options)._asdict())
+    provenance = signal._provenance
+    if provenance.height not in (None, provenance.value) and options.value is None:
+        if wants_heights:
+            signal = on_heights(signal)
+        else:
+            notices.append(
+                f"{path.name}: using its saved result {provenance.value!r}; "
+                "value='z' picks the height."
+            )
+    for notice in notices:
+        if not (options.project and is_mended_by_projecting(notice)):
+            warn(notice)
+    return irm.project(signal) if options.project else signal

@@ -1,0 +1,82 @@
+"""Numbers that stand for a missing value, and points that are to take no part."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.signals.signal import Provenance, Signal, signal_on, withheld_in
+
+_LOW_FILLS = (
+    *(-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999),
+    *(-32767, -32768, -2147483647, -2147483648),
+)
+_HIGH_FILLS = (9999, 9999.9, 32767, 65535, 99999, 999999, 2147483647, 4294967295)
+# No measurement is this large. Fill values beyond it are written with any number of digits.
+_HUGE = 1e19
+_LOW_GAP, _HIGH_GAP = 0.05, 1.0  # Between a fill value and the data, as a share of their range.
+
+
+def is_nodata(values: Array, nodata: float) -> Bools:
+    """Which values are ``nodata``, even if one of the two was rounded or stored as float32."""
+    if values.dtype.kind != "f":
+        return values == nodata
+    is_exact = float(nodata).is_integer() and abs(nodata) <= 2**24
+    slack = 1e-2 if abs(nodata) > _HUGE else 1e-12 if is_exact else 5e-6
+    with np.errstate(over="ignore", invalid="ignore"):
+        low, high = np.sort(np.float64(nodata) * np.array([1 - slack, 1 + slack]))
+        return (values >= low) & (values <= high)
+
+
+def without_missing(values: Floats, columns: Mapping[str, Array], provenance: Provenance) -> Floats:
+    """The values, with NaN for withheld points and for the user's no-data value."""
+    if provenance.nodata is not None:
+        values = np.where(is_nodata(values, provenance.nodata), np.nan, values)
+    if provenance.skips_withheld and (withheld := withheld_in(columns)) is not None:
+        values = np.where(withheld, np.nan, values)
+    return values
+
+
+def on_heights(signal: Signal) -> Signal:
+    """With the points' own heights as the values, where the values are a saved result."""
+    provenance, columns = signal._provenance, signal.attributes
+    if provenance.height is None or provenance.height not in columns:
+        return signal
+    heights = without_missing(columns[provenance.height].astype(float), columns, provenance)
+    provenance = provenance._replace(value=provenance.height, label=provenance.height)
+    return signal_on(signal._positions, heights, columns, provenance)
+
+
+def count_withheld(columns: Mapping[str, Array], provenance: Provenance) -> int:
+    withheld = withheld_in(columns) if provenance.skips_withheld else None
+    return 0 if withheld is None else int(np.count_nonzero(withheld))
+
+
+def warn_of_withheld(count: int, file: str) -> None:
+    warn(
+        f"{file} has {count:,} withheld point{'s' * (count != 1)}. Such points take no part, and "
+        "are saved unchanged. To use them, set withheld=True."
+    )
+
+
+def warn_of_fill_values(values: Array, file: str, *, are_heights: bool) -> None:
+    """Warn if the lowest or highest value is a usual fill value, and stands apart from the rest.
+
+    Only heights are checked at the top, where other quantities are often saturated.
+    """
+    if not values.size or values.dtype.kind not in "iuf":
+        return
+    low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
+    ends = (low, _LOW_FILLS, _LOW_GAP), (high, _HIGH_FILLS * are_heights, _HIGH_GAP)
+    for end, fills, gap in ends:
+        if abs(end) > _HUGE or any(is_nodata(np.array(end), fill) for fill in fills):
+            rest = values[~(is_nodata(values, end) | np.isnan(values))].astype(float)
+            if not len(rest) or np.abs(rest - end).min() > gap * np.ptp(
+                np.percentile(rest, [1, 99])
+            ):
+                warn(
+                    f"{file} holds the value {end:.8g}, which usually means 'no data', but the "
+                    f"file does not say so, and it was read as a number. To treat it as missing, "
+                    f"set nodata={end:.8g}."
+                )

@@ -1,0 +1,1 @@
+"""Elevation rasters: GeoTIFF and ESRI ASCII grids."""

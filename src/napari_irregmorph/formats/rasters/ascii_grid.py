@@ -1,0 +1,100 @@
+"""ESRI ASCII grids. GDAL takes a cell that is not a number for zero, so they are parsed here."""
+
+import re
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.units import unit_named
+from napari_irregmorph.formats.crs import provenance_of, with_units
+from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.gdal import gdal, wkt_of
+from napari_irregmorph.formats.missing import is_nodata
+from napari_irregmorph.formats.rasters.raster import Raster
+from napari_irregmorph.formats.side_cars import notes_beside, projection_beside
+
+_KEYS = re.compile(
+    rb"\s*(ncols|nrows|[xy]llc(orner|enter)|cellsize|d[xy]|nodata_value)\s+(\S+)", re.I
+)
+_DEFAULT_NODATA = -9999
+_ONE_CELL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0.5\n"
+
+
+def is_ascii_grid(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(60)
+    except OSError:
+        return False
+    return bool(
+        re.match(rb"[\s\xef\xbb\xbf\xfe\xff]*n(cols|rows)\s+\d", start.replace(b"\0", b""), re.I)
+    )
+
+
+def load_ascii_grid(path: Path) -> Raster:
+    data, header, at = read_text(path).replace(b",", b"."), {}, 0
+    try:
+        while found := _KEYS.match(data, at):
+            header[found[1].lower().decode()], at = float(found[3]), found.end()
+        shape = int(header["nrows"]), int(header["ncols"])
+        steps = np.array([header.get(f"d{axis}") or header["cellsize"] for axis in "yx"])
+        low = [
+            header[f"{a}llcenter"]
+            if f"{a}llcenter" in header
+            else header[f"{a}llcorner"] + step / 2
+            for a, step in zip("yx", steps, strict=True)
+        ]
+        cells = np.concatenate([np.array(line.split(), float) for line in data[at:].split(b"\n")])
+    except KeyError as error:
+        raise ValueError(f"its header has no {error.args[0]}.") from None
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"it is damaged ({error}).") from None
+    if min(shape) < 1 or not (np.isfinite([*low, *steps]).all() and (steps > 0).all()):
+        raise ValueError("its header is damaged: sizes must be positive, and the corner finite.")
+    if len(cells) != shape[0] * shape[1]:
+        raise ValueError(
+            f"it is truncated or damaged: its header claims {shape[0] * shape[1]:,} cells, "
+            f"but it holds {len(cells):,}."
+        )
+    provenance, nodata = _from_side_cars(path)
+    for mark in (header.get("nodata_value", _DEFAULT_NODATA), nodata):
+        if mark is not None:
+            cells[is_nodata(cells, mark)] = np.nan
+    origin = np.array([low[0] + (shape[0] - 1) * steps[0], low[1]])
+    return Raster(
+        cells.reshape(1, *shape),
+        np.diag(steps * (-1, 1)),
+        origin,
+        provenance._replace(north_up=True),
+    )
+
+
+def _from_side_cars(path: Path) -> tuple[Provenance, float | None]:
+    """The system and the no-data value. GDAL reads them, beside a grid of one cell."""
+    projection, notes = projection_beside(path), notes_beside(path)
+    if projection is None and not notes.is_file():
+        return Provenance(), None
+    text = "" if projection is None else read_text(projection).decode().strip()
+    with tempfile.TemporaryDirectory() as folder, gdal(side_cars=True) as rasterio:
+        grid = Path(folder, "grid.asc")
+        grid.write_text(_ONE_CELL)
+        grid.with_suffix(".prj").write_text(text, encoding="utf-8")
+        if notes.is_file():
+            notes_beside(grid).write_bytes(notes.read_bytes())
+        with rasterio.open(grid, driver="AAIGrid") as file:
+            wkt, nodata = wkt_of(file.crs), file.nodata
+    provenance = Provenance()
+    for description in filter(None, (wkt, text)):  # GDAL reads a .prj only in ESRI's own forms.
+        with suppress(ValueError):
+            provenance = provenance_of(description) if provenance.unit is None else provenance
+    if projection is not None and provenance.unit is None:
+        warn(
+            f"{projection.name} is not a coordinate system that GDAL knows, so the unit is "
+            "unknown; state the system with crs=, or the unit with unit=."
+        )
+    heights = re.search(r"(?im)^zunits\s+([a-z]+)", text)
+    return with_units(provenance, None, heights and unit_named(heights[1])), nodata

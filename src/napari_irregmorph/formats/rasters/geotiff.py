@@ -1,0 +1,111 @@
+"""GeoTIFF, through rasterio."""
+
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.units import is_angle, unit_named
+from napari_irregmorph.formats.crs import (
+    agree,
+    crs_to_record,
+    provenance_of,
+    with_units,
+)
+from napari_irregmorph.formats.gdal import crs_in, gdal, wkt_of
+from napari_irregmorph.formats.missing import is_nodata
+from napari_irregmorph.formats.rasters.raster import Raster
+from napari_irregmorph.formats.stamps import Stamp, stamp_from
+
+_STAMP_TAG = "IRREGMORPH_STAMP"
+
+
+def load_geotiff(path: Path) -> Raster:
+    """Pixels with no data are NaN, except in a colour image with an alpha band."""
+    with gdal(side_cars=True) as rasterio:
+        try:
+            with rasterio.open(path, driver="GTiff") as file:
+                if len(file.subdatasets) > 1:
+                    raise ValueError(
+                        f"it is a stack of {len(file.subdatasets)} pages, not one raster; "
+                        "open it with napari's own reader, or with tifffile."
+                    )
+                count = float(file.count) * file.height * file.width
+                require_memory(
+                    18 * count, f"A raster of {count:,.0f} values", "crop it, or open it with Dask"
+                )
+                roles = [role.name for role in file.colorinterp]
+                is_colour = roles in (["red", "green", "blue"], ["red", "green", "blue", "alpha"])
+                bands = np.ma.asarray(file.read(masked=not (is_colour and len(roles) == 4)))
+                (a, b, c, d, e, f), wkt = file.transform[:6], wkt_of(file.crs)
+                scales, offsets = (np.reshape(v, (-1, 1, 1)) for v in (file.scales, file.offsets))
+                is_placed, nodata = not file.transform.is_identity, file.nodata
+                height_unit = unit_named(file.units[0] or "")
+                if not is_placed and (file.gcps[0] or file.rpcs):
+                    warn(f"{path.name} is placed by control points only, so it was read in pixels.")
+        except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
+            raise ValueError(
+                f"it is truncated, damaged or not a TIFF ({error.__cause__ or error})."
+            ) from error
+    if nodata is not None and bands.dtype.kind == "f":  # The tag is text, and often rounded.
+        bands[is_nodata(bands.data, nodata)] = np.ma.masked
+    if (scales != 1).any() or offsets.any():
+        bands = bands * scales + offsets
+    pixels = (
+        np.ma.filled(bands.astype(np.result_type(bands, np.float32)), np.nan)
+        if bands.mask.any()
+        else bands.data
+    )
+    basis, provenance = np.array([[e, d], [b, a]]), provenance_of(wkt)
+    if provenance.height_unit is None and height_unit is not None and not is_angle(height_unit):
+        provenance = with_units(provenance, None, height_unit)
+    origin = (basis @ (0.5, 0.5) + (f, c)) * is_placed
+    return Raster(pixels, basis, origin, provenance._replace(north_up=is_placed), is_colour)
+
+
+def geotiff_stamp(path: Path) -> Stamp | None:
+    with gdal() as rasterio, rasterio.open(path, driver="GTiff") as file:
+        return stamp_from(file.tags().get(_STAMP_TAG))
+
+
+def write_geotiff(raster: Raster, path: Path, stamp: Stamp | None) -> str | None:
+    """Returns the text for an .aux.xml file, if the TIFF cannot hold the coordinate system."""
+    bands, basis, origin, provenance, is_colour = raster
+    if basis[0, 0] > 0 and (provenance.north_up or provenance.crs):  # GIS expects north on top.
+        bands, origin = bands[:, ::-1], origin + basis[:, 0] * (bands.shape[1] - 1)
+        basis = basis * (-1, 1) + 0.0
+    bands = bands.astype(
+        {"b1": "u1", "f2": "f4"}.get(bands.dtype.str[1:], bands.dtype.str[1:]), copy=False
+    )
+    is_placed = provenance.north_up or origin.any() or (basis != np.eye(2)).any()
+    (f, c), ((e, d), (b, a)) = origin - basis @ (0.5, 0.5), basis
+    # GDAL keeps a unit of height that has no vertical system with the band.
+    crs = crs_to_record(provenance._replace(height_unit=None))
+    wkt = None if crs is None else crs.to_wkt()
+    colours = {"photometric": "rgb", **({"alpha": "unassociated"} if len(bands) == 4 else {})}
+    # Built in memory, because GDAL does not raise when the disk fills up.
+    with gdal() as rasterio, rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            **dict(zip(("count", "height", "width"), bands.shape, strict=True)),
+            dtype=bands.dtype,
+            crs=wkt,
+            transform=rasterio.Affine(a, b, c, d, e, f) if is_placed else None,
+            nodata=np.nan if bands.dtype.kind == "f" else None,
+            compress="deflate",
+            tiled=True,
+            bigtiff="if_safer",
+            **(colours if is_colour else {"photometric": "minisblack"}),
+        ) as file:
+            file.write(bands)
+            if provenance.height_unit not in (None, provenance.unit):
+                file.units = [provenance.height_unit] * len(bands)
+            if stamp is not None:
+                file.update_tags(**{_STAMP_TAG: stamp.text()})
+        path.write_bytes(memory.getbuffer())
+        kept, meant = provenance_of(wkt and crs_in(memory.getbuffer())), provenance_of(wkt)
+    if wkt is None or (bool(kept.crs) == bool(meant.crs) and kept.unit and agree(kept, meant)):
+        return None
+    return f"<PAMDataset>\n  <SRS>{escape(wkt)}</SRS>\n</PAMDataset>\n"

@@ -1,0 +1,25 @@
+"""What every raster file comes down to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.signals.signal import Provenance
+
+
+class Raster(NamedTuple):
+    """Pixel (i, j) of each band is centred at ``origin + basis @ (i, j)``, as (y, x)."""
+
+    bands: Array
+    basis: Floats
+    origin: Floats
+    provenance: Provenance
+    is_colour: bool = False  # Whether the bands are red, green, blue and perhaps alpha.
+
+    @property
+    def box(self) -> Floats:
+        """The lowest and the highest (y, x)."""
+        last = np.array(self.bands.shape[1:]) - 1
+        corners = np.argwhere(np.ones((2, 2))) * last @ self.basis.T + self.origin
+        return np.array([corners.min(axis=0), corners.max(axis=0)])

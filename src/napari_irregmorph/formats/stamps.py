@@ -1,0 +1,42 @@
+"""The record, in an output of a batch, of what it was made from."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Stamp(NamedTuple):
+    """All but ``operation`` are digests, so that a file does not give away its maker's folders."""
+
+    operation: str
+    settings: str
+    source: str  # The input's path.
+    content: str  # What the input held.
+    context: str = ""  # All else that reached this output, such as the neighbouring files.
+    survey: str = ""  # All the files of the survey, near or not.
+
+    def text(self) -> str:
+        return json.dumps(self)
+
+
+def digest_of(*facts: object) -> str:
+    """A short fingerprint of some values, by their ``repr``."""
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:20]
+
+
+def digest_of_files(files: Iterable[Path]) -> str:
+    """Of what they hold; dates change in a copy, and can stay the same in an edit."""
+    digests = []
+    for file in files:
+        with file.open("rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    return digest_of(*digests)
+
+
+def stamp_from(text: str | bytes | None) -> Stamp | None:
+    try:
+        return Stamp(*map(str, json.loads(text or "")))
+    except (ValueError, TypeError):
+        return None

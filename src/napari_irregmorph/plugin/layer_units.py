@@ -1,0 +1,49 @@
+"""Between our units and those of napari's layers, which are pint's."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.units import COMMON, is_angle, size_in_metres, symbol_for
+
+PIXEL = "pixel"
+_PINT_NAMES = {"US ft": "survey_foot", "µm": "micrometer"}
+_ALIKE = 1e-4  # pint lacks the old feet, but they differ from its own by less than this.
+
+
+def _metres(unit: Any) -> float | None:
+    quantity = 1.0 * unit
+    return float(quantity.to("m").magnitude) if quantity.check("[length]") else None
+
+
+def napari_unit(unit: str | None) -> str:
+    """The name of a unit for a layer. napari converts degrees as if they were numbers."""
+    if unit is None or is_angle(unit):
+        return PIXEL
+    metres = size_in_metres(unit)
+    nearest = min(
+        COMMON | {"yard": 0.9144}, key=lambda name: abs(metres / size_in_metres(name) - 1)
+    )
+    is_alike = abs(metres / size_in_metres(nearest) - 1) < _ALIKE
+    return _PINT_NAMES.get(nearest, nearest) if is_alike else PIXEL
+
+
+def length_unit(layer: Any, noted: str | None) -> str | None:
+    """The unit of a layer's x: the layer's own, or else the one that was noted from its file."""
+    metres = _metres(layer.units[-1])
+    if metres is None:
+        return noted
+    shown = symbol_for(metres)
+    return noted if napari_unit(noted) == napari_unit(shown) != PIXEL else shown
+
+
+def axis_factors(layer: Any, unit: Any) -> Floats:
+    """What brings each of a layer's axes into one pint unit; 1 unless both are lengths."""
+    target = _metres(unit)
+    return np.array(
+        [
+            size / target if target and own != unit and (size := _metres(own)) else 1.0
+            for own in layer.units
+        ]
+    )

@@ -1,0 +1,95 @@
+"""What the headers of a survey's files say, and whether the files belong together."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.formats.choices import Choices
+from napari_irregmorph.formats.cloud import listed
+from napari_irregmorph.formats.crs import agree
+from napari_irregmorph.formats.georeferencing import georeferenced
+from napari_irregmorph.formats.las.points import open_las
+from napari_irregmorph.formats.las.reading import marked_value
+from napari_irregmorph.formats.las.systems import declared_system
+from napari_irregmorph.formats.reading import reading
+
+
+class Entry(NamedTuple):
+    size: int
+    provenance: Provenance  # Its ``value`` is the file's saved result, or else the height.
+
+
+class Inventory(NamedTuple):
+    entries: dict[Path, Entry]  # Of the sound files.
+    units: Provenance
+    failures: dict[Path, str]
+
+    def default_value(self) -> str:
+        """The column that `read` would pick, which must be the same in every file."""
+        files = {entry.provenance.value or "z": file for file, entry in self.entries.items()}
+        if len(files) > 1:
+            found = listed([f"{value!r} in {file.name}" for value, file in files.items()])
+            raise ValueError(f"The files' values differ: {found}; set value= to one column.")
+        value, file = next(iter(files.items()), ("z", Path()))
+        if value != "z":
+            warn(f"{file.name}: using its saved result {value!r}; value='z' picks the height.")
+        return value
+
+
+def entry_for(path: Path, choices: Choices) -> Entry:
+    with reading(path), open_las(path) as file:
+        header = file.header
+        if file.doubt:
+            warn(file.doubt)
+        box = np.array([header.mins[1::-1], header.maxs[1::-1]]) if len(file) else None
+        declared, relief = declared_system(header, path.name), header.z_max - header.z_min
+        provenance = georeferenced(declared, choices, box, relief, path.name)
+        return Entry(len(file), provenance._replace(value=marked_value(header) or "z"))
+
+
+def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
+    entries, failures = dict[Path, Entry](), dict[Path, str]()
+    notices, systems = defaultdict[Path, list[str]](list), dict[Provenance, Path]()
+    for file in files:
+        try:
+            with collected(notices[file]):
+                entry = entry_for(file, choices)
+        except (ValueError, OSError) as error:
+            failures[file] = str(error)
+            continue
+        system = entry.provenance._replace(value=None)
+        if other := next(
+            (name for known, name in systems.items() if not agree(system, known)), None
+        ):
+            failures[file] = (
+                f"Cannot use {file.name}: its coordinate system or unit differs from that of "
+                f"{other.name}. If one of the two is wrong, set crs=."
+            )
+            continue
+        entries[file] = entry
+        systems.setdefault(system, file)
+    warn_of_each_kind(notices)
+    unit, height_unit = (
+        next(filter(None, (getattr(system, name) for system in systems)), None)
+        for name in ("unit", "height_unit")
+    )
+    if unit and (bare := [f.name for f, entry in entries.items() if not entry.provenance.unit]):
+        warn(f"The unit of {listed(bare)} is not known, and was taken to be the others', {unit}.")
+    return Inventory(entries, Provenance(unit=unit, height_unit=height_unit), failures)
+
+
+def warn_of_each_kind(notices: Mapping[Path, Sequence[str]]) -> None:
+    """A survey's files mostly share their oddities, so each is said once."""
+    kinds = defaultdict[str, dict[Path, str]](dict)
+    for file, messages in notices.items():
+        for message in messages:
+            kinds[message.replace(file.name, "")][file] = message
+    for found in kinds.values():
+        first, *others = found
+        also = f" The same holds for {listed([file.name for file in others], 5)}."
+        warn(found[first] + also * bool(others))

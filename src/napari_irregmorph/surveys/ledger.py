@@ -1,0 +1,63 @@
+"""Which files of a survey are finished, and which are still to do."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from napari_irregmorph import __version__
+from napari_irregmorph.engine.running import silently
+from napari_irregmorph.formats.stamps import Stamp, digest_of
+from napari_irregmorph.surveys import resuming
+from napari_irregmorph.surveys.recipes import Recipe
+from napari_irregmorph.surveys.stages import SpiltSurvey
+from napari_irregmorph.surveys.tasks import run_all
+
+
+class Ledger:
+    """``targets``, ``stamps`` and ``refusals`` are by source file."""
+
+    def __init__(self, targets: dict[Path, Path], stamps: dict[Path, Stamp]) -> None:
+        self._targets, self.stamps = targets, stamps
+        self.refusals: dict[Path, str] = {}
+        self._saved: dict[Path, Stamp] = {}
+        self._finished: set[Path] = set()
+
+    @property
+    def to_do(self) -> dict[Path, Path]:
+        settled = self._finished | self.refusals.keys()
+        return {file: target for file, target in self._targets.items() if file not in settled}
+
+    def look_back(self, recipe: Recipe, reading: object, overwrite: bool) -> None:
+        """Find the earlier outputs. If no input at all has changed, they are finished."""
+        with silently():
+            settings = digest_of(recipe.description, recipe.traces(), reading)
+        jobs = [(file, recipe.operator.__name__, settings) for file in self._targets]
+        stamps = dict(zip(self._targets, run_all(resuming.stamp_for, jobs), strict=True))
+        survey = digest_of(__version__, sorted(stamp.content for stamp in stamps.values()))
+        self.stamps = {file: stamp._replace(survey=survey) for file, stamp in stamps.items()}
+        for file, target in self._targets.items():
+            try:
+                if target.exists() and not overwrite:
+                    self._saved[file] = resuming.replaceable_stamp(target, stamps[file])
+            except FileExistsError as error:
+                self.refusals[file] = str(error)
+        self._finished = {
+            file
+            for file, saved in self._saved.items()
+            if (saved.survey, saved.content) == (survey, stamps[file].content)
+        }
+
+    def look_around(self, survey: SpiltSurvey) -> None:
+        """Now that the points' places are known, only changes within a file's reach count."""
+        neighbours, is_whole = survey.neighbours(), len(survey.files) == len(self.stamps)
+        for file, stamp in self.stamps.items():
+            near = sorted(self.stamps[other].content for other in neighbours.get(file, ()))
+            context = digest_of(__version__, survey.recipe.description, survey.units, near)
+            self.stamps[file] = stamp._replace(context=context, survey=stamp.survey * is_whole)
+        self._finished = {
+            file
+            for file, saved in self._saved.items()
+            if file in survey.files and resuming.is_current(saved, self.stamps[file])
+        }
+
+    def report(self, written: Collection[Path]) -> None:
+        resuming.report_resumption(sorted(self._finished), [f for f in written if f in self._saved])
