@@ -28,6 +28,9 @@ NOTES = {
     "separators": ["TREE, OAK", "GND", "12, OAK", "A; B, C", "GND", "GND"] * 2,
     "inches": ['6" PVC', "#4 REBAR", "GND"] * 4,
     "codes": ["101", "102", "", "101 ST", "101", "205"] * 2,
+    "always a number first": ["12 OAK", "8 PINE"] * 6,
+    "numbers last": ["TREE 1", "MH 2", "", "TOP OF BANK 3", "MH 4", "MH 5"] * 2,
+    "many numbers": ["TREE 12 20 30 40 50", "TREE"] * 6,
     "total station": [*["GND"] * 11, "Total station"],
 }
 
@@ -116,7 +119,7 @@ def grid(width, height, start):
     return [[*row, 7] for row in zip(x.tolist(), y.tolist(), z.tolist(), strict=True)]
 
 
-@pytest.mark.parametrize("shape", [(2, 2), (5, 4), (400, 3), (400, 120)])
+@pytest.mark.parametrize("shape", [(2, 2), (5, 4), (400, 3), (400, 120), (9000, 2), (12_000, 2)])
 @pytest.mark.parametrize("start", [0, 1])
 def test_a_grid_whose_x_counts_upwards(read, shape, start):
     rows = grid(*shape, start)
@@ -137,6 +140,12 @@ def test_a_long_numbered_grid_keeps_its_numbers_apart(read):
     points, _, said = read(numbered(table))
     assert_same(points, table, 0)
     assert "set x=0 and y=1" in said
+
+
+def test_whole_numbers_before_two_large_columns_are_reported(read):
+    numbers = [17, 3, 250, 41, 8, 99, 120, 5, 64, 77, 30, 11]
+    assert "set x=1 and y=2" in read(numbered(SITE.astype(int), numbers))[2]
+    assert_same(read(numbered(LOCAL.round(), numbers))[0], LOCAL.round(), 0)
 
 
 def test_a_clock_before_local_coordinates_is_reported(read):
@@ -172,6 +181,9 @@ def test_descriptions_are_kept_whole(read, notes, separator, header, numbers):
     points, signal, said = read([header.split(), *rows], separator)
     assert_same(points, UTM, 0)
     assert not said
+    if notes == "always a number first" and separator == " " and not header:
+        assert signal.attributes["column 6"][0] == "OAK"  # Nothing says that they belong together.
+        return
     found = signal.attributes[header.split()[-1] if header else "column 5"]
     assert [note.replace(" ", "") for note in found] == [n.replace(" ", "") for n in NOTES[notes]]
 
@@ -209,14 +221,48 @@ def test_a_row_that_slipped_sideways_is_not_a_point(read):
 
 
 def test_a_header_with_too_many_words_does_not_shift_the_columns(read):
-    header = ["Point No", "Easting", "Northing", "Elev", "Desc"]
+    header = ["Mark label", "Easting", "Northing", "Elev", "Desc"]
     with pytest.raises(ValueError, match=r"; .*set separator="):
         read([header, *numbered(UTM, None, NOTES["words"])], " ")
 
 
-def test_row_names_from_r_are_not_a_description(read):
-    rows = numbered(LOCAL, None, ["oak"] * COUNT)
-    assert_same(read([["x", "y", "z", "note"], *rows], " ")[0], LOCAL, 0)
+def test_point_no_is_one_name(read):
+    header = ["Point No", "Northing", "Easting", "Elev", "Desc"]
+    points, _, said = read([header, *numbered(UTM[:, [1, 0, 2]], None, NOTES["words"])], " ")
+    assert_same(points, UTM, 0)
+    assert not said
+
+
+@pytest.mark.parametrize("extras", [{"note": "oak"}, {"kind": "oak", "age": 7}])
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_row_names_from_r_are_not_a_description(read, extras, quote):
+    rows = numbered(LOCAL, [f"{quote}{i}{quote}" for i in range(1, 13)])
+    points, _, said = read([["x", "y", "z", *extras], *([*r, *extras.values()] for r in rows)], " ")
+    assert_same(points, LOCAL, 0)
+    assert ("taken for row numbers" in said) == (not quote)
+
+
+def test_a_description_does_not_swallow_points_in_silence(read):
+    rows = numbered(UTM, None, ["GND"] * COUNT)
+    assert "more than one point" in read([*rows[:3], rows[3] + rows[4], *rows[5:]], " ")[2]
+    rows[3][4] = rows[4][4] = '"'
+    assert "look like points" in read(rows)[2]
+
+
+def test_a_description_does_not_decide_the_decimal_mark(read):
+    assert_same(read(numbered(UTM, None, ["0,5", "GND"] * 6), ";")[0], UTM, 0)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "xyz"])
+@pytest.mark.parametrize("texts", [["1,2", "oak"], ["1,2", "3,4"]])
+def test_text_that_we_wrote_does_not_scale_the_coordinates(tmp_path, suffix, texts):
+    attributes = {"tree list": np.array(texts * 6, object), "tree age": np.arange(COUNT)}
+    irm.write(
+        tmp_path / f"a.{suffix}", irm.Signal(LOCAL[:, 1::-1], LOCAL[:, 2], attributes=attributes)
+    )
+    signal = irm.read(tmp_path / f"a.{suffix}")
+    assert_same(np.column_stack([signal.x, signal.y, signal.values]), LOCAL, 0)
+    assert signal.attributes["tree list"].tolist() == texts * 6
 
 
 def test_a_cut_in_the_last_row_is_not_a_missing_description(tmp_path):
@@ -266,6 +312,12 @@ def test_totals_without_a_position(read, total):
     points, _, said = read([["id", "x", "y", "z"], *numbered(UTM), total])
     assert_same(points, UTM, 0)
     assert not said
+
+
+@pytest.mark.parametrize("decimals", [0, 1])
+def test_a_mean_with_fewer_decimals(read, decimals):
+    rows = [*numbered(UTM[:6]), ["Average", *UTM[:6].mean(axis=0).round(decimals)]]
+    assert_same(read(rows)[0], UTM[:6], 0)
 
 
 def test_a_distant_last_row_is_a_total_only_if_it_says_so(read):
@@ -322,6 +374,11 @@ def test_units_in_the_header(read, header, separator, units):
     points, signal, said = read([header, *LOCAL.tolist()], separator)
     assert_same(points, LOCAL, 0)
     assert ((signal.unit, signal._provenance.height_unit), said) == (units, "")
+
+
+def test_units_on_a_line_of_their_own(read):
+    signal = read([["x", "y", "z"], ["[ft]", "[ft]", "m"], *LOCAL.tolist()])[1]
+    assert (signal.unit, signal._provenance.height_unit) == ("ft", "m")
 
 
 def test_x_and_y_in_different_units_are_reported(read):

@@ -5,8 +5,14 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from napari_irregmorph.formats.cells import SPACES, has_fraction, is_word, run_of_numbers
-from napari_irregmorph.formats.naming import role_of
+from napari_irregmorph.formats.cells import (
+    SPACES,
+    has_fraction,
+    is_word,
+    looks_numeric,
+    run_of_numbers,
+)
+from napari_irregmorph.formats.naming import is_counter_name, role_of
 
 _HEADING = re.compile(
     r"d|.*desc.*|.*code|(note|remark|comment)s?|beschreibung|bemerkung", re.IGNORECASE
@@ -42,6 +48,10 @@ def _share_of_words(rows: list[list[str]], place: int) -> float:
 def find_description(
     rows: list[list[str]], names: list[str] | None, separator: str
 ) -> Description | None:
+    is_even = len(set(map(len, rows))) == 1 and (not names or len(names) == len(rows[0]))
+    is_announced = names is not None and _HEADING.fullmatch(names[-1])
+    if is_even and not is_announced and all(looks_numeric(cell) for row in rows for cell in row):
+        return None
     rows = [row for row in rows if run_of_numbers(row)]
     if not rows:
         return None
@@ -51,10 +61,7 @@ def find_description(
     full = [row for row in rows if len(row) == width]
     texts = [place for place in range(width) if _share_of_words(full, place) > 0.5]
     texts = [place for place in texts if any(row[place] for row in full)]
-    ends_in_words = sum(is_word(row[-1]) for row in rows if len(row) != width)
-    follows_numbers = bool(texts) and texts[-1] >= _commonest(run_of_numbers(r).stop for r in full)
-    allowed = len(rows) / 10 if follows_numbers else 0
-    if texts and _share_of_words(full, width - 1) < 0.1 and ends_in_words <= allowed:
+    if texts and (not names or len(names) == width) and _is_between(rows, full, texts[-1]):
         # Only spaces cannot show an empty cell. A row never lacks its name, though.
         return Description(texts[-1], width, width - (separator == SPACES and texts[-1] > 0))
     start = _start_of_text(rows)
@@ -68,6 +75,21 @@ def find_description(
         counts = Counter(len(row) for row in rows if len(row) > start)
         width = min((w for w in counts if counts[w] >= counts.total() / 5), default=start + 1)
     return Description(width - 1, width, start)
+
+
+def _is_between(rows: list[list[str]], full: list[list[str]], place: int) -> bool:
+    """Whether the text at this place has columns of numbers after it."""
+    width, stop = len(full[0]), _commonest(run_of_numbers(row).stop for row in full)
+    if _share_of_words(full, width - 1) >= 0.1:
+        return False
+    odd = [row for row in rows if len(row) != width]
+    if place < stop:
+        return not any(is_word(row[-1]) for row in odd)
+    # Rows that stop after the coordinates show that "TREE 12" is one description.
+    is_optional = any(len(row) == stop for row in odd) and place == width - 2
+    if is_optional and not any(has_fraction(row[-1]) for row in full):
+        return False
+    return sum(is_word(row[-1]) for row in odd) <= len(rows) / 10
 
 
 def _start_of_text(rows: list[list[str]]) -> int | None:
@@ -99,7 +121,12 @@ def _under_header(rows: list[list[str]], names: list[str], start: int | None) ->
     if _commonest(map(len, rows)) == len(names) + 1 and len(widths) == 1:
         # R gives its row names no heading, so one cell too many may also stand first.
         fits_as_it_is = last - 1 in roles and _share_of_words(rows, last) > 0.5
-        if not fits_as_it_is and not (last in roles and start == len(names)):
+        is_numbered = is_counter_name(names[0]) and all(
+            any(has_fraction(row[place]) for row in rows) for place in roles[:2]
+        )
+        if is_numbered and roles and start == len(names) and last not in roles:
+            start = last
+        elif not fits_as_it_is and not (last in roles and start == len(names)):
             return None
     if is_called_so and (start is not None or max(widths) <= len(names)):
         start = last if start is None else min(start, last)

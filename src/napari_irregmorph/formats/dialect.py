@@ -3,24 +3,32 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 from napari_irregmorph.formats.cells import (
     COMMENTS,
     SPACES,
     has_fraction,
+    is_word,
     looks_numeric,
     run_of_numbers,
     split,
 )
 from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.descriptions import Description, find_description
-from napari_irregmorph.formats.naming import names_the_axes
+from napari_irregmorph.formats.naming import names_the_axes, role_of
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _HEAD_LINES = 400
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# Between spaces, "Point No" and "Easting (ft)" are still one name each.
+_SPACED_NAME = re.compile(
+    r"(?:point|pt) (?:no\.?|number|name|id|#)(?!\S)|[^\s(\[]+\s*[(\[][^()\[\]]*[)\]](?!\S)|\S+",
+    re.IGNORECASE,
+)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
+_DOTTED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 
 
 class Dialect(NamedTuple):
@@ -33,6 +41,8 @@ class Dialect(NamedTuple):
     offset: int  # And where that starts, in bytes.
     claimed: int | None  # The row count that the file states.
     description: Description | None = None
+    units: list[str] | None = None  # From a line of them under the header.
+    has_bare_row_names: bool = False  # A first column with no heading, and no quotes as in R.
 
     def cells(self, line: str) -> list[str]:
         """A row's cells, less empty ones beyond the table's width."""
@@ -79,21 +89,34 @@ def _numbers_in(cells: list[str]) -> int:
 def _best_separator(lines: list[str], header_lines: list[str]) -> str:
     """The separator that leaves the most numbers, in rows of one width, under a header."""
 
-    def merit(separator: str) -> tuple[bool, float]:
+    def merit(separator: str) -> tuple[bool, bool, float]:
         by_width = defaultdict[int, float](float)
-        for cells in (split(line, separator) for line in lines):
-            if _numbers_in(cells) >= 2:
-                by_width[len(cells)] += _numbers_in(cells) / sum(map(bool, cells))
-        named = any(_names_coordinates(_header_cells(line, separator)) for line in header_lines)
-        return named and (bool(by_width) or len(lines) <= 1), max(by_width.values(), default=0)
+        for line in lines:
+            cells = split(line, "\t" if separator == SPACES and _is_tabbed(line) else separator)
+            # A first cell that holds a whole point means that only its description was split.
+            numbers = _numbers_in(cells)
+            if numbers >= 2 and _numbers_in(re.split(r"[ \t,;|]+", cells[0])[:5]) < 4:
+                by_width[len(cells)] += numbers / sum(map(bool, cells))
+        headers = (_header_cells(line, separator) for line in header_lines)
+        header = next(filter(_names_coordinates, headers), None)
+        is_named = header is not None and (bool(by_width) or len(lines) <= 1)
+        # Tabs also count as spaces, which would split names and texts as well.
+        is_exact = header is not None and separator != SPACES and len(header) in by_width
+        return is_named, is_exact, max(by_width.values(), default=0)
 
     return max(_SEPARATORS, key=merit)
 
 
+def _is_tabbed(line: str) -> bool:
+    """Whether tabs divide the numbers, and spaces only the words of a closing description."""
+    *cells, last = split(line, "\t")
+    return len(cells) > 2 and " " not in "".join(cells) and any(map(is_word, last.split()))
+
+
 def _header_cells(line: str, separator: str) -> list[str]:
     line = re.sub(r"^\s*(//|[#%!])+ *", "", line)
-    if separator == SPACES and '"' not in line:  # A unit in brackets belongs to its name.
-        return re.findall(r"[^\s(\[]+\s*[(\[][^()\[\]]*[)\]](?!\S)|\S+", line)
+    if separator == SPACES and '"' not in line:
+        return _SPACED_NAME.findall(line)
     return split(line, separator)
 
 
@@ -109,9 +132,30 @@ def _starts_as_a_point(cells: list[str]) -> bool:
     return is_placed and len(run) >= 3
 
 
-def _decimal_mark(rows: list[list[str]], separator: str, given: str | None) -> tuple[str, bool]:
+def _measurements(
+    rows: list[list[str]], names: list[str] | None, description: Description | None
+) -> tuple[list[str], list[str]]:
+    """The numbers in the coordinates' columns and in the others. "PIPE 0,5" has neither."""
+    is_last = description is not None and description.place == description.width - 1
+    stop = description.place if description and is_last else None
+    named = [place for place, name in enumerate(names or ()) if role_of(name)]
+    if len(named) > 1:  # Not the second line of a quoted text, say.
+        rows = [row for row in rows if not any(map(is_word, row[named[0] : named[0] + 1]))]
+    coordinates, others = list[str](), list[str]()
+    for place, cells in enumerate(zip_longest(*(row[:stop] for row in rows), fillvalue="")):
+        numbers = list(filter(looks_numeric, cells))
+        if place in (named if len(named) > 1 else range(4)):
+            coordinates += numbers
+        elif len(numbers) == len(cells) or not any(map(is_word, cells)):
+            others += numbers
+    return coordinates, others
+
+
+def _decimal_mark(
+    coordinates: list[str], others: list[str], separator: str, given: str | None
+) -> tuple[str, bool]:
     """The decimal mark, and whether thousands are separated."""
-    numbers = [cell for row in rows for cell in row if looks_numeric(cell)]
+    numbers = coordinates + others
     commas = [cell for cell in numbers if "," in cell]
     spaced = any(re.search("['\u00a0\u202f]", cell) for cell in numbers)
     if given is not None:
@@ -121,13 +165,26 @@ def _decimal_mark(rows: list[list[str]], separator: str, given: str | None) -> t
     if not commas:
         return ".", spaced
     if not all(map(_MAYBE_THOUSANDS.fullmatch, commas)):
-        return ",", spaced or any(re.fullmatch(r"[+-]?\d{1,3}(\.\d{3})+", n) for n in numbers)
+        dotted = [cell for cell in coordinates if "." in cell]
+        if dotted and not any("," in cell for cell in coordinates):
+            # A list such as "1,2" in another column must not turn 17.317 into 17317.
+            if not all(
+                _DOTTED_THOUSANDS.fullmatch(n) for n in numbers if "." in n and "," not in n
+            ):
+                return ".", spaced
+            if separator != ";" and all(cell.count(".") == 1 for cell in dotted):
+                raise _unclear_mark(dotted[0], "point")
+        return ",", spaced or any(map(_DOTTED_THOUSANDS.fullmatch, numbers))
     if any("." in cell for cell in numbers) or any(cell.count(",") > 1 for cell in commas):
         return ".", True
     if separator == ";":  # Spreadsheets use it where the comma is the decimal mark.
         return ",", spaced
-    raise ValueError(
-        f"{commas[0]!r} could have a decimal comma or a thousands separator; "
+    raise _unclear_mark(commas[0], "comma")
+
+
+def _unclear_mark(number: str, mark: str) -> ValueError:
+    return ValueError(
+        f"{number!r} could have a decimal {mark} or a thousands separator; "
         "set decimal=',' or decimal='.'."
     )
 
@@ -147,13 +204,13 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
     widths = Counter(map(len, numeric))
     width = max(widths, key=lambda w: (widths[w], w), default=0)
 
-    named = [e for e in head if _names_coordinates(_header_cells(e[2], separator))]
     last_typical = next((e for e, cells in reversed(rows) if _numbers_in(cells) >= 2), None)
     typical = Counter(map(_numbers_in, numeric)).most_common(1)[0][0] if numeric else 0
     first_sure = next(
         (e for e, c in rows if len(c) == width and _numbers_in(c) >= max(typical, 2)), last_typical
     )
-    named = [e for e in named if first_sure is None or e[0] < first_sure[0]]
+    above = [e for e in head if first_sure is None or e[0] < first_sure[0]]
+    named = [e for e in above if _names_coordinates(_header_cells(e[2], separator))]
     if first_sure is None and not named:
         raise ValueError("no line of it holds two or more numbers, so it is not a table of points.")
 
@@ -172,39 +229,26 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
     first_line, offset = start[:2] if start else (head[-1][0] + 1, len(data))
     preamble = [entry for entry in head if entry[0] < first_line]
     body = [cells for e, cells in rows if e[0] >= first_line and _numbers_in(cells) >= 2]
-    description = find_description(body, None, separator)
+    description = None if named else find_description(body, None, separator)
     names = (
         _header_cells(named[-1][2], separator)
         if named
         else _plain_header(preamble, separator, description.width if description else width)
     )
-    has_units = bool(named) and named[-1:] == preamble[-2:-1]  # Or a count, under the header.
-    counts = [
-        e[2].strip(" \t,;") for e in preamble[-2 - has_units :] if e[2].strip(" \t,;").isdecimal()
-    ]
+    below_header = [split(e[2], separator) for e in preamble if named and e[0] > after]
+    counts = [e[2].strip(" \t,;") for e in preamble[-2 - len(below_header[:1]) :]]
+    claimed = next((int(count) for count in reversed(counts) if count.isdecimal()), None)
     if names is not None:
         description = find_description(body, names, separator)
-    if description is not None:
-        width = description.width
-        numeric = [description.fitted(cells, separator) for cells in numeric]
-    if names is not None:
-        names, width = _fitted(
-            names + [""] * (width - len(names)) * bool(description), width, numeric
-        )
-    elif numeric:
-        width = _used_width(numeric, width)
-    if description is not None and description.width != width:  # Its last columns are empty.
-        is_used = description.fewest < width <= description.place + 1 == description.width
-        description = description._replace(place=width - 1, width=width) if is_used else None
+    has_row_names = description is None and _has_row_names(names, numeric, width)
+    names = ["", *names] if names and has_row_names else names
+    names, width, description = _columns(names, width, description, numeric, separator)
     if named:  # Whatever follows a header, bar a count or a line of units, is meant as data.
         strays = [e for e, c in rows if after < e[0] < first_line and len(c) > 1 and _numbers_in(c)]
         first_line, offset = strays[0][:2] if strays else (first_line, offset)
-    measured = [c for e, c in rows if e[0] >= first_line]
-    if description is not None and description.place == width - 1:  # "PIPE 0,5" proves nothing.
-        measured = (
-            [cells[: description.fewest] for cells in measured] if separator == SPACES else measured
-        )
-    mark, grouped = _decimal_mark(measured, separator, decimal)
+    table = [cells for e, cells in rows if e[0] >= first_line]
+    mark, grouped = _decimal_mark(*_measurements(table, names, description), separator, decimal)
+    units = next((cells for cells in below_header if len(cells) == width), None)
     return Dialect(
         separator,
         mark,
@@ -213,9 +257,39 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
         names,
         first_line,
         offset,
-        int(counts[-1]) if counts else None,
+        claimed,
         description,
+        units,
+        has_row_names and not plain[-1][2].lstrip().startswith('"'),
     )
+
+
+def _has_row_names(names: list[str] | None, rows: list[list[str]], width: int) -> bool:
+    """R starts each row with a name of its own, and gives that column no heading."""
+    if not names or not rows or _used_width(rows, width) != len(names) + 1:
+        return False
+    labels = [row[0] for row in rows]
+    return len(set(labels)) == len(labels) and all(re.fullmatch(r"\d+|\D.*", n) for n in labels)
+
+
+def _columns(
+    names: list[str] | None,
+    width: int,
+    description: Description | None,
+    rows: list[list[str]],
+    separator: str,
+) -> tuple[list[str] | None, int, Description | None]:
+    """The names, the width and the description, less any empty columns at the end."""
+    if description is not None:
+        width, rows = description.width, [description.fitted(row, separator) for row in rows]
+        names = names and names + [""] * (width - len(names))
+    if names is not None:
+        names, width = _fitted(names, width, rows)
+    elif rows:
+        width = _used_width(rows, width)
+    if description is not None and description.place >= width > description.fewest:
+        return names, width, Description(width - 1, width, description.fewest)
+    return names, width, description if description and description.width == width else None
 
 
 def _plain_header(
@@ -242,14 +316,6 @@ def _fitted(names: list[str], width: int, rows: list[list[str]]) -> tuple[list[s
     used = _used_width(rows, width) if rows else 0
     while len(names) > max(used, 2) and not names[-1]:
         names = names[:-1]
-    if used == len(names) + 1:
-        labels = [row[0] for row in rows]
-        if not all(re.fullmatch(r"\d+|\D.*", label) for label in labels) or len(set(labels)) < len(
-            labels
-        ):
-            used += 1
-        else:  # R gives its row names no heading.
-            names = ["", *names]
     if used > len(names) or (rows and width < len(names)):
         raise ValueError(
             f"its header has {len(names)} names but its rows have {width} cells; "

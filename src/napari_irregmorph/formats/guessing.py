@@ -29,7 +29,7 @@ def _spread(column: Floats) -> float:
 
 
 def is_whole(column: Floats) -> bool:
-    return not any((part % 1 > 0).any() for part in (column[:100], column))
+    return not (column % 1 > 0).any()
 
 
 def _on_a_map(*columns: Floats) -> bool:
@@ -51,8 +51,11 @@ def _is_grid(x: Floats, y: Floats) -> bool:
     return len(columns) * len(rows) <= 4 * len(x) and len(np.unique(places)) > 0.9 * len(x)
 
 
-def starts_with_numbering(columns: Sequence[Floats], has_text: bool) -> Choice:
-    """Whether the first numeric column holds point numbers or times, and so is not x."""
+def starts_with_numbering(columns: Sequence[Floats], has_text: bool, has_decimals: bool) -> Choice:
+    """Whether the first numeric column holds point numbers or times, and so is not x.
+
+    ``has_decimals`` says that the second column is written with them and the first without.
+    """
     if len(columns) < 3 or not len(columns[0]):
         return NO
     first, second, third = columns[:3]
@@ -73,7 +76,7 @@ def starts_with_numbering(columns: Sequence[Floats], has_text: bool) -> Choice:
         if can_spare and counts:
             return PROBABLY if _rises_evenly(third) and len(first) > 3 else PROBABLY_NOT
         return NO
-    if not is_whole(second):
+    if has_decimals or not is_whole(second):
         if can_spare:
             return PROBABLY if is_varied else PROBABLY_NOT
         if is_named.any() and not is_whole(third):
@@ -84,7 +87,17 @@ def starts_with_numbering(columns: Sequence[Floats], has_text: bool) -> Choice:
     if (counts and ((steps == 1).all() or _wanders(second))) or (has_text and is_named.any()):
         return PROBABLY
     is_rising = len(steps) > 3 and (steps > 0).all()
-    return PROBABLY_NOT if is_rising or (has_text and is_varied) else NO
+    is_odd = is_varied and (has_text or _has_middle_pair(columns))
+    return PROBABLY_NOT if is_rising or is_odd else NO
+
+
+def _has_middle_pair(columns: Sequence[Floats]) -> bool:
+    """Whether the second and third columns have large offsets, as only x and y usually have."""
+    if len(columns[0]) < 3:
+        return False
+    first, second, third, fourth = columns[:4]
+    is_offset = [_size(column) > 2 * _spread(column) > 0 for column in (first, second, third)]
+    return is_offset == [False, True, True] and min(_size(second), _size(third)) > 3 * _size(fourth)
 
 
 def _wanders(column: Floats) -> bool:
@@ -93,13 +106,14 @@ def _wanders(column: Floats) -> bool:
 
 def _starts_with_time(columns: Sequence[Floats]) -> Choice:
     first, second, third, fourth = columns[:4]
-    never_falls = len(first) > 2 and not any((np.diff(p) < 0).any() for p in (first[:100], first))
+    never_falls = len(first) > 2 and not (np.diff(first) < 0).any()
     if _on_a_map(second, third) and _size(fourth) < 1e4:
         return PROBABLY if never_falls or not _on_a_map(first) else PROBABLY_NOT
     if never_falls and _size(first) > max(1e4, 20 * _size(second)):
         return PROBABLY if _size(first) > 1e8 else PROBABLY_NOT
-    is_clock = never_falls and len(first) > 3 and _rises_evenly(first)
-    return PROBABLY_NOT if is_clock and _wanders(second) else NO
+    is_clock = never_falls and len(first) > 3 and (_rises_evenly(first) or first[0] == 0 < first[1])
+    is_odd = (is_clock and _wanders(second)) or (never_falls and _has_middle_pair(columns))
+    return PROBABLY_NOT if is_odd else NO
 
 
 def fit_utm(easting: Floats, northing: Floats) -> bool:
@@ -107,13 +121,20 @@ def fit_utm(easting: Floats, northing: Floats) -> bool:
     return 1e5 <= _size(easting) <= 9e5 and 3e6 <= _size(northing) <= 1e7
 
 
-def _look_like_degrees(first: Floats, second: Floats, height: Floats | None) -> bool:
-    size = max(_size(first), _size(second))
-    if not 3 < size <= 180 or all(is_whole((c[:1000] * 100).round(6)) for c in (first, second)):
-        return False
-    extent = max(_spread(first), _spread(second))
-    relief = 0 if height is None else _spread(height)
-    return 0 < 5 * extent < size and (relief > 10 * extent or (not relief and extent < 0.1))
+def _starts_with_latitude(first: Floats, second: Floats, height: Floats | None) -> Choice:
+    """In degrees a survey lies far from zero, and is tiny beside its range of heights."""
+    size, extent = max(_size(first), _size(second)), max(_spread(first), _spread(second))
+    if not (_size(first) <= 90 and 1 < size <= 360 and 0 < extent < size):
+        return NO
+    is_steep = height is not None and _spread(height) > 20 * extent
+    is_fine = not all(is_whole((column * 1000).round(6)) for column in (first, second))
+    is_longitude = 90 < _size(second) <= 180
+    if is_steep and is_fine and is_longitude and extent < 2:
+        return PROBABLY
+    is_tiny = size > 20 * extent and (
+        extent < 0.2 or (is_fine and (is_longitude or height is None))
+    )
+    return PROBABLY_NOT if is_tiny or (is_steep and not is_whole(first)) else NO
 
 
 def starts_with_northing(
@@ -125,8 +146,8 @@ def starts_with_northing(
     if fit_utm(second, first):
         return PROBABLY
     sizes = _size(first), _size(second)
-    if _look_like_degrees(first, second, height):
-        return NO if sizes[0] > 90 else PROBABLY if sizes[1] > 90 else PROBABLY_NOT
+    if (latitude := _starts_with_latitude(first, second, height)) != NO:
+        return latitude
     # Survey programs write either order. Other programs write x first.
     is_survey = is_numbered or (has_text and min(sizes) > 500)
     is_like_northing = sizes[0] >= (1e6 if sizes[1] < 1e6 else max(3e6, sizes[1]))

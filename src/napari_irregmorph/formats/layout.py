@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.formats import guessing
-from napari_irregmorph.formats.cells import COMMENTS, IDENTIFIER, MISSING
+from napari_irregmorph.formats.cells import COMMENTS, IDENTIFIER, MISSING, has_fraction
 from napari_irregmorph.formats.dialect import Dialect, sniff
 from napari_irregmorph.formats.naming import (
     coordinate_columns,
@@ -21,6 +21,7 @@ from napari_irregmorph.formats.naming import (
 )
 
 _SAMPLE_ROWS = 300
+_JUDGED_ROWS = 10_000
 
 Roles = tuple[str, str, str | None]  # The names of x, y and z.
 Wanted = str | int | None
@@ -87,9 +88,9 @@ def judged(layout: Layout, columns: Mapping[str, Array]) -> Layout:
     if not layout.numeric:
         return layout
     leading = layout.numeric[:4]
-    if header and names_the_axes(header):  # Then a counter only must not become the value.
-        columns = {name: columns[name][:_SAMPLE_ROWS] for name in leading}
-    numbers = [_as_numbers(columns[name], layout.dialect) for name in leading]
+    # Under a header that names x and y, a counter only must not become the value.
+    count = _SAMPLE_ROWS if header and names_the_axes(header) else _rows_to_judge(layout, columns)
+    numbers = [_as_numbers(columns[name][:count], layout.dialect) for name in leading]
     if header and leading[0] == names[0] and is_counter_name(names[0]):
         numbering = guessing.YES if guessing.is_whole(numbers[0]) else guessing.NO
     elif header and names_the_axes(header):
@@ -98,7 +99,13 @@ def judged(layout: Layout, columns: Mapping[str, Array]) -> Layout:
         counts = is_spare and rises and guessing.is_whole(numbers[0])
         numbering = guessing.YES if counts else guessing.NO
     else:
-        numbering = guessing.starts_with_numbering(numbers, len(layout.numeric) < len(names))
+        places = [names.index(name) for name in leading[:2]]
+        decimals = [any(has_fraction(row[place]) for row in layout.rows) for place in places]
+        numbering = guessing.starts_with_numbering(
+            numbers,
+            has_text=len(layout.numeric) < len(names),
+            has_decimals=decimals == [False, True],
+        )
     layout = layout._replace(counter=leading[0] if numbering.is_so else None)
     if (header and names_the_axes(header)) or len(leading) - numbering.is_so < 2:
         return layout
@@ -112,6 +119,14 @@ def judged(layout: Layout, columns: Mapping[str, Array]) -> Layout:
     )
     layout = layout._replace(northing_first=order.is_so)
     return layout._replace(doubt=_doubt(layout, numbering, order))
+
+
+def _rows_to_judge(layout: Layout, columns: Mapping[str, Array]) -> int:
+    """Enough rows to show a grid, however wide, and few enough to cost no time."""
+    second = columns[layout.numeric[:2][-1]]
+    if (second[:_JUDGED_ROWS] != second[:1]).any():
+        return _JUDGED_ROWS
+    return max(_JUDGED_ROWS, 2 * int(np.append(second != second[:1], True).argmax()))
 
 
 def _doubt(layout: Layout, numbering: guessing.Choice, order: guessing.Choice) -> str | None:

@@ -27,7 +27,9 @@ _UNITS = {
     "µm": r"[uµμ]m|microns?|micromet(re|er)s?",
     "nm": r"nm|nanomet(re|er)s?",
 }
-_COUNTERS = ("index", "id", "no", "nr", "number", "point", "pt", "pid", "fid", "row", "column1")
+_COUNTER = re.compile(
+    r"index|fid|pid|row|column1|p|pn|(point|pt|pkt|punkt)?(id|no|nr|num|number|nummer)?"
+)
 
 
 def _stem(name: str) -> str:
@@ -51,7 +53,7 @@ def names_the_axes(names: Sequence[str]) -> bool:
 
 
 def is_counter_name(name: str) -> bool:
-    return re.sub(r"\W|_", "", name.lower()) in _COUNTERS
+    return bool(_COUNTER.fullmatch(re.sub(r"\W|_", "", name.lower())))
 
 
 def unit_in(name: str) -> str | None:

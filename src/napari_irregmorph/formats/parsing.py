@@ -19,8 +19,11 @@ from napari_irregmorph.formats.cells import (
     IDENTIFIER,
     MISSING,
     SPACES,
+    has_fraction,
     is_word,
     looks_numeric,
+    run_of_numbers,
+    split,
 )
 from napari_irregmorph.formats.cloud import listed, unique_names
 from napari_irregmorph.formats.descriptions import Description
@@ -108,7 +111,7 @@ def typed(cells: Sequence[str] | Array, dialect: Dialect, is_coordinate: bool = 
     for cell in cells:
         number = "nan" if cell.strip() in MISSING else dialect.plain(cell.strip())
         if number is None:
-            return np.array([unguarded(cell.strip()) for cell in cells], object)
+            return _as_text(cells)
         plain.append(number)
     with suppress(ValueError, OverflowError):
         if is_coordinate or not any(len(number) > 1 and number[0] == "0" for number in plain):
@@ -118,7 +121,37 @@ def typed(cells: Sequence[str] | Array, dialect: Dialect, is_coordinate: bool = 
     return np.array(plain, float)
 
 
+def _as_text(cells: Sequence[str] | Array) -> Array:
+    import pandas as pd
+
+    places, texts = pd.factorize(np.asarray(cells, object))  # Most descriptions are repeats.
+    return np.array([unguarded(text.strip()) for text in texts], object)[places]
+
+
 def parse(data: bytes, layout: Layout, roles: Roles) -> Parsed:
+    parsed = _parse(data, layout, roles)
+    if b'"' in data and (cell := _cell_with_rows(parsed, data)) is not None:
+        notice = (
+            f"the quoted text {cell[:40]!r} runs over lines that look like points, and they were "
+            'not read as points. If its " is a stray mark, remove it.'
+        )
+        return parsed._replace(notices=(*parsed.notices, notice))
+    return parsed
+
+
+def _cell_with_rows(parsed: Parsed, data: bytes) -> str | None:
+    """A text that swallowed the following rows, as happens between two ditto marks."""
+    dialect = parsed.layout.dialect
+    has_ditto = f'{dialect.separator}"\n'.encode() in data  # Its line end has been stripped.
+    for column in (column for column in parsed.columns.values() if column.dtype == object):
+        for cell in (cell for cell in column.tolist() if has_ditto or "\n" in cell):
+            rows = [split(line, dialect.separator) for line in cell.split("\n")[not has_ditto :]]
+            if any(len(row) >= dialect.width - 1 and run_of_numbers(row) for row in rows):
+                return str(cell)
+    return None
+
+
+def _parse(data: bytes, layout: Layout, roles: Roles) -> Parsed:
     if (columns := read_whole(data, layout, roles)) is not None:
         return Parsed(layout, columns)
     try:
@@ -181,6 +214,12 @@ def _read_by_row(
     for number, found in rows_of(data, dialect):
         cells = dialect.fitted(found)
         reason = _fault_in(cells, layout, places)
+        if (
+            reason is None
+            and len(found) > len(cells) + 1
+            and _holds_another(found, dialect, places)
+        ):
+            reason = "it holds more than one point"
         if reason is None:
             if description is not None and _may_have_slipped(found, description):
                 doubtful[len(kept)] = number
@@ -212,6 +251,17 @@ def _fault_in(cells: list[str], layout: Layout, places: list[int]) -> str | None
         if dialect.plain(cells[place]) is None and (order < 2 or cells[place] not in MISSING):
             return f"{layout.names[place]} is {cells[place][:30]!r}"
     return None
+
+
+def _holds_another(cells: list[str], dialect: Dialect, places: list[int]) -> bool:
+    """Whether a description has numbers like the row's x and y, as when a line end was lost."""
+    if dialect.description is None or dialect.description.place < max(places):
+        return False
+    extra = [dialect.plain(c) for c in cells[dialect.description.place :] if has_fraction(c)]
+    own = [float(dialect.plain(cells[place]) or "nan") for place in places[:2]]
+    return len(extra) > 2 and all(
+        any(abs(float(other or "nan") - mine) < abs(mine) / 2 for other in extra) for mine in own
+    )
 
 
 def _may_have_slipped(cells: list[str], description: Description) -> bool:

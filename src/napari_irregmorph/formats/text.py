@@ -58,7 +58,7 @@ def cloud_of(
     layout = layout_of(data, separator, decimal)
     roles = columns_for(layout, x, y)
     parsed = parse(data, layout, roles)
-    # The first rows of a wide grid look like numbered points, so the whole table decides.
+    # The first rows of a wide grid look like numbered points, so more rows decide.
     layout = judged(parsed.layout, parsed.columns) if _is_sample(layout, parsed) else parsed.layout
     if (final := columns_for(layout, x, y)) != roles:
         parsed = parse(data, layout, final)
@@ -107,7 +107,7 @@ def _as_cloud(
         roles[0],
         roles[1],
         z,
-        provenance=_stated_units(roles[0], roles[1], z, file),
+        provenance=_stated_units(layout, (roles[0], roles[1], z), file),
         value=third if layout.names[:2] == ["x", "y"] and _RESULT.fullmatch(third) else None,
         north_up=not roles[0].startswith("axis-"),
     )
@@ -134,6 +134,11 @@ def _report_assumptions(layout: Layout, columns: dict[str, Array], roles: Roles,
             f"{file}: {x} was taken for east and {y} for north, but their sizes suggest the "
             f"opposite. If {x} is the northing, set x={y!r} and y={x!r}."
         )
+    if layout.dialect.has_bare_row_names and layout.names[0] in layout.numeric:
+        warn(
+            f"{file} has one name fewer than it has columns, so its first column was taken for "
+            "row numbers. If it is the last column that has no name, add one to the header."
+        )
     is_counting = layout.rows[:1] == [[str(place) for place in range(len(layout.names))]]
     if layout.dialect.names is None and is_counting and not is_whole(columns[x]):
         warn(
@@ -142,11 +147,15 @@ def _report_assumptions(layout: Layout, columns: dict[str, Array], roles: Roles,
         )
 
 
-def _stated_units(x: str, y: str, z: str | None, file: str) -> Provenance:
-    across, up = unit_in(x), unit_in(y)
+def _stated_units(layout: Layout, roles: Roles, file: str) -> Provenance:
+    below = dict(zip(layout.names, layout.dialect.units or (), strict=False))
+    across, up, height = (
+        name and (unit_in(name) or unit_in(f"({below.get(name, '').strip('()[]')})"))
+        for name in roles
+    )
     if across and up and across != up:
         warn(
             f"{file} gives x in {across} but y in {up}. They were not converted, so distances "
             "will be wrong; bring both columns to one unit."
         )
-    return Provenance(unit=across if across == up else None, height_unit=unit_in(z or ""))
+    return Provenance(unit=across if across == up else None, height_unit=height)

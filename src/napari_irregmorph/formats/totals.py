@@ -49,9 +49,9 @@ class _Column:
             total, count = np.nansum(head), np.isfinite(head).sum()
         self.sums = total + np.cumsum([0, *np.nan_to_num(tail)])
         self.counts = count + np.cumsum([0, *np.isfinite(tail)])
-        self.step = _last_digit(head[-50:])
-        spread = np.ptp(np.nan_to_num(head[-50:]))
-        self.roundings = [min(0.6 * _last_digit(cell), spread / 1000) for cell in tail[:, None]]
+        points = self.numbers[: max(first, (len(column) + 1) // 2)][-50:]
+        self.step, self.spread = _last_digit(points), np.ptp(np.nan_to_num(points))
+        self.roundings = [0.6 * _last_digit(cell) for cell in tail[:, None]]
 
     def is_sum(self, row: int, start: int) -> bool:
         total = self.sums[start - self.first]
@@ -60,13 +60,20 @@ class _Column:
         return bool(abs(self.numbers[row] - total) <= slack + 1e-6 * abs(total))
 
     def is_mean(self, row: int, start: int) -> bool:
-        return self._is(row, self.sums[start - self.first] / self.counts[start - self.first])
+        return self._is(row, self._mean(start))
 
     def is_statistic(self, row: int, start: int) -> bool:
         if self.is_sum(row, start) or self.is_mean(row, start):
             return True
         body = self.numbers[:start]
-        others = (body.min(), body.max(), start, body.std(), body.std(ddof=1), np.median(body))
+        others = (
+            body.min(),
+            body.max(),
+            start,
+            body.std(),
+            body.std(ddof=min(1, start - 1)),
+            np.median(body),
+        )
         return any(self._is(row, other) for other in others)
 
     def _is(self, row: int, statistic: float) -> bool:
@@ -75,7 +82,13 @@ class _Column:
 
     def _rounding(self, row: int) -> float:
         """Totals are often shown with fewer decimals than the points have."""
-        return self.roundings[row - self.first]
+        return float(min(self.roundings[row - self.first], self.spread / 1000))
+
+    def is_rounded_mean(self, row: int, start: int) -> bool:
+        return bool(abs(self.numbers[row] - self._mean(start)) <= self.roundings[row - self.first])
+
+    def _mean(self, start: int) -> float:
+        return float(self.sums[start - self.first] / self.counts[start - self.first])
 
     def steps_across(self, start: int) -> float:
         return float(np.ptp(np.nan_to_num(self.numbers[:start])) / self.step)
@@ -84,9 +97,10 @@ class _Column:
 class _Table:
     def __init__(self, columns: dict[str, Array], roles: tuple[str, str, str | None]) -> None:
         self.size = len(columns[roles[0]])
-        self.first = max(self.size - _MOST_ROWS, 2)
+        self.first = max(self.size - _MOST_ROWS, 1)
         self.axes = [_Column(columns[name], self.first) for name in roles if name is not None]
         self.plan = self.axes[:2]
+        self.leading = next(iter(columns.values()))
         self.others = [column for name, column in columns.items() if name not in roles]
 
     def label(self, row: int) -> str | None:
@@ -103,7 +117,8 @@ class _Table:
         """Whether a row lacks the number or name that the points have, or says "Site mean"."""
         for column in self.others:
             cell = column[row]
-            if _is_blank(cell) and not any(map(_is_blank, column[:start][-50:])):
+            is_name = column is self.leading or column.dtype == object
+            if is_name and _is_blank(cell) and not any(map(_is_blank, column[:start][-50:])):
                 return True
             if isinstance(cell, str) and any(map(is_total_label, cell.split())):
                 return True
@@ -120,32 +135,39 @@ class _Table:
     def is_statistic(self, row: int, start: int) -> bool:
         return all(axis.is_statistic(row, start) for axis in self.plan)
 
+    def is_fine(self, start: int) -> bool:
+        """Whether the numbers have so many digits that they do not match a statistic by chance."""
+        return bool(np.prod([max(axis.steps_across(start), 1) for axis in self.axes]) > 1e4)
+
     def is_beyond_chance(self, start: int) -> bool:
-        return start >= 5 and bool(np.prod([axis.steps_across(start) for axis in self.axes]) > 1e4)
+        return start >= 5 and self.is_fine(start)
 
     def holds_sums(self, row: int, start: int) -> bool:
-        if not all(axis.is_sum(row, start) for axis in self.plan):
+        if start < 2 or not all(axis.is_sum(row, start) for axis in self.plan):
             return False
-        if self.stands_out(row, start):
+        if self.stands_out(row, start) and self.is_beyond_chance(start):
             return True
         # The last corner of a square is the sum of the others too.
         in_height = all(axis.is_sum(row, start) for axis in self.axes[2:])
         if self.is_far(row, start):
-            return in_height or start >= 5
+            return in_height or start >= 5 or self.stands_out(row, start)
         is_origin = not any(axis.numbers[row] for axis in self.plan)
         return in_height and not is_origin and self.is_beyond_chance(start)
 
     def holds_means(self, row: int, start: int) -> bool:
-        return all(axis.is_mean(row, start) for axis in self.axes) and (
-            self.stands_out(row, start) or self.is_beyond_chance(start)
-        )
+        if start < 2 or not all(axis.is_mean(row, start) for axis in self.axes):
+            return False
+        return self.is_fine(start) and (start >= 5 or self.stands_out(row, start))
 
     def is_total(self, row: int, start: int) -> bool:
         """Whether a row is surely no point, if the points end before ``start``."""
         if self.is_marked(row):
-            # A distant point may have a code such as SD or MEDIAN, but hardly "Total".
-            says_sum = bool(_SUM_LABEL.fullmatch(self.label(row) or ""))
-            return self.is_statistic(row, start) or (says_sum and self.is_far(row, start))
+            if _SUM_LABEL.fullmatch(self.label(row) or ""):
+                # A distant point may have a code such as SD or MEDIAN, but hardly "Total".
+                is_sum = all(axis.is_sum(row, start) for axis in self.plan)
+                return is_sum or (start >= 5 and self.is_far(row, start))
+            is_mean = all(axis.is_rounded_mean(row, start) for axis in self.plan)
+            return is_mean or self.is_statistic(row, start)
         is_mean = self.holds_means(row, start) and self.stands_out(row, start)
         return is_mean or self.holds_sums(row, start)
 
@@ -155,7 +177,7 @@ class _Table:
             rows = range(start, self.size)
             if any(self.is_total(row, start) for row in rows) and all(
                 self.is_total(row, start)
-                or self.is_statistic(row, start)
+                or (self.is_statistic(row, start) and self.is_fine(start))
                 or (row > start and self.is_marked(row))
                 for row in rows
             ):
@@ -169,7 +191,7 @@ def _is_blank(cell: object) -> bool:
 def count_points(columns: dict[str, Array], roles: tuple[str, str, str | None], file: str) -> int:
     """The number of rows before the closing totals. What is not certain is reported."""
     size = len(columns[roles[0]])
-    if size < 3:
+    if size < 2:
         return size
     with np.errstate(all="ignore"):
         table = _Table(columns, roles)
