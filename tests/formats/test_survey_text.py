@@ -168,6 +168,10 @@ def test_names_that_say_nothing_are_reported(read):
     assert "only numbers the columns" in read([[0, 1, 2], *LOCAL.tolist()])[2]
 
 
+def test_a_title_with_numbers_is_reported(read):
+    assert "if it is a title" in read([["Job", 12, 5, 2020], *numbered(UTM)], " ")[2]
+
+
 def test_an_x_that_looks_like_a_northing_is_reported(read):
     assert "set x='Y' and y='X'" in read([["Y", "X", "Z"], *UTM.tolist()])[2]
 

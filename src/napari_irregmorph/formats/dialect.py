@@ -3,7 +3,6 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import zip_longest
 from typing import NamedTuple
 
 from napari_irregmorph.formats.cells import (
@@ -16,8 +15,9 @@ from napari_irregmorph.formats.cells import (
     split,
 )
 from napari_irregmorph.formats.cloud import unique_names
+from napari_irregmorph.formats.decimal_marks import decimal_mark, measurements
 from napari_irregmorph.formats.descriptions import Description, find_description
-from napari_irregmorph.formats.naming import names_the_axes, role_of
+from napari_irregmorph.formats.naming import names_the_axes
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _HEAD_LINES = 400
@@ -27,8 +27,6 @@ _SPACED_NAME = re.compile(
     r"(?:point|pt) (?:no\.?|number|name|id|#)(?!\S)|[^\s(\[]+\s*[(\[][^()\[\]]*[)\]](?!\S)|\S+",
     re.IGNORECASE,
 )
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
-_DOTTED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 
 
 class Dialect(NamedTuple):
@@ -132,63 +130,6 @@ def _starts_as_a_point(cells: list[str]) -> bool:
     return is_placed and len(run) >= 3
 
 
-def _measurements(
-    rows: list[list[str]], names: list[str] | None, description: Description | None
-) -> tuple[list[str], list[str]]:
-    """The numbers in the coordinates' columns and in the others. "PIPE 0,5" has neither."""
-    is_last = description is not None and description.place == description.width - 1
-    stop = description.place if description and is_last else None
-    named = [place for place, name in enumerate(names or ()) if role_of(name)]
-    if len(named) > 1:  # Not the second line of a quoted text, say.
-        rows = [row for row in rows if not any(map(is_word, row[named[0] : named[0] + 1]))]
-    coordinates, others = list[str](), list[str]()
-    for place, cells in enumerate(zip_longest(*(row[:stop] for row in rows), fillvalue="")):
-        numbers = list(filter(looks_numeric, cells))
-        if place in (named if len(named) > 1 else range(4)):
-            coordinates += numbers
-        elif len(numbers) == len(cells) or not any(map(is_word, cells)):
-            others += numbers
-    return coordinates, others
-
-
-def _decimal_mark(
-    coordinates: list[str], others: list[str], separator: str, given: str | None
-) -> tuple[str, bool]:
-    """The decimal mark, and whether thousands are separated."""
-    numbers = coordinates + others
-    commas = [cell for cell in numbers if "," in cell]
-    spaced = any(re.search("['\u00a0\u202f]", cell) for cell in numbers)
-    if given is not None:
-        return given, spaced or any(("," if given == "." else ".") in cell for cell in numbers)
-    if both := [cell for cell in commas if "." in cell]:
-        return max(".,", key=both[0].rfind), True
-    if not commas:
-        return ".", spaced
-    if not all(map(_MAYBE_THOUSANDS.fullmatch, commas)):
-        dotted = [cell for cell in coordinates if "." in cell]
-        if dotted and not any("," in cell for cell in coordinates):
-            # A list such as "1,2" in another column must not turn 17.317 into 17317.
-            if not all(
-                _DOTTED_THOUSANDS.fullmatch(n) for n in numbers if "." in n and "," not in n
-            ):
-                return ".", spaced
-            if separator != ";" and all(cell.count(".") == 1 for cell in dotted):
-                raise _unclear_mark(dotted[0], "point")
-        return ",", spaced or any(map(_DOTTED_THOUSANDS.fullmatch, numbers))
-    if any("." in cell for cell in numbers) or any(cell.count(",") > 1 for cell in commas):
-        return ".", True
-    if separator == ";":  # Spreadsheets use it where the comma is the decimal mark.
-        return ",", spaced
-    raise _unclear_mark(commas[0], "comma")
-
-
-def _unclear_mark(number: str, mark: str) -> ValueError:
-    return ValueError(
-        f"{number!r} could have a decimal {mark} or a thousands separator; "
-        "set decimal=',' or decimal='.'."
-    )
-
-
 def sniff(data: bytes, separator: str | None = None, decimal: str | None = None) -> Dialect:
     if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
         raise ValueError(f"separator must be one character, not {separator!r}.")
@@ -247,7 +188,7 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
         strays = [e for e, c in rows if after < e[0] < first_line and len(c) > 1 and _numbers_in(c)]
         first_line, offset = strays[0][:2] if strays else (first_line, offset)
     table = [cells for e, cells in rows if e[0] >= first_line]
-    mark, grouped = _decimal_mark(*_measurements(table, names, description), separator, decimal)
+    mark, grouped = decimal_mark(*measurements(table, names, description), separator, decimal)
     units = next((cells for cells in below_header if len(cells) == width), None)
     return Dialect(
         separator,

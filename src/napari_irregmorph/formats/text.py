@@ -7,6 +7,7 @@ from pathlib import Path
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.formats.cells import has_fraction, is_word
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import plain_head, read_text
 from napari_irregmorph.formats.guessing import fit_utm, is_whole
@@ -139,12 +140,22 @@ def _report_assumptions(layout: Layout, columns: dict[str, Array], roles: Roles,
             f"{file} has one name fewer than it has columns, so its first column was taken for "
             "row numbers. If it is the last column that has no name, add one to the header."
         )
-    is_counting = layout.rows[:1] == [[str(place) for place in range(len(layout.names))]]
-    if layout.dialect.names is None and is_counting and not is_whole(columns[x]):
+    if layout.dialect.names is None and _starts_with_heading(layout, columns[x]):
         warn(
             f"{file}: its first row, {', '.join(layout.rows[0])}, was read as a point; "
-            "if it only numbers the columns, remove it from the file."
+            "if it is a title or only numbers the columns, remove it from the file."
         )
+
+
+def _starts_with_heading(layout: Layout, x: Array) -> bool:
+    """Whether the first row is like "0,1,2" or "Job 12 05 2020", above measured points."""
+    if len(layout.rows) < 2 or is_whole(x[:100]):
+        return False
+    first = layout.rows[0]
+    if first == [str(place) for place in range(len(first))]:
+        return True
+    is_bare = is_word(first[0]) and not any(map(has_fraction, first))
+    return is_bare and bool(abs(x[0]) < abs(x[1:100]).min() / 10)
 
 
 def _stated_units(layout: Layout, roles: Roles, file: str) -> Provenance:
