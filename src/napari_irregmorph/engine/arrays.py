@@ -1,5 +1,8 @@
-"""Names for the array types in annotations."""
+"""Names for the array types in annotations, and small helpers for arrays."""
 
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,37 @@ Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def is_lazy(image: object) -> bool:
+    """Whether it is a Dask array. This imports nothing."""
+    # Another thread may be half-way through importing the module.
+    kind = getattr(sys.modules.get("dask.array.core"), "Array", None)
+    return kind is not None and isinstance(image, kind)
+
+
+def with_masks(value: Any) -> Array:
+    """``value`` as an array in memory. Unlike numpy's own conversions, this drops no mask."""
+    if is_lazy(value):
+        value = value.compute()
+    elif isinstance(value, list | tuple) and _may_hold_masks(value):
+        parts = [with_masks(part) for part in value]
+        value = np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else parts
+    return value if np.ma.isMaskedArray(value) else np.asarray(value)
+
+
+def _may_hold_masks(items: Sequence[object]) -> bool:
+    one_of_each = dict(zip(map(type, items), items, strict=True)).values()
+    return any(
+        np.ma.isMaskedArray(item)
+        or is_lazy(item)
+        or (isinstance(item, list | tuple) and _may_hold_masks(list(_flattened(items))))
+        for item in one_of_each
+    )
+
+
+def _flattened(items: Sequence[object]) -> Iterator[object]:
+    return chain.from_iterable(item for item in items if isinstance(item, list | tuple))
 
 
 def frozen(array: Array) -> Array:

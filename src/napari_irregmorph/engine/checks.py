@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Array, Floats, with_masks
 
 
 def describe(value: object) -> str:
@@ -93,12 +93,50 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 def floats(name: str, value: Any) -> Floats:
     """A new float64 array of ``value``. Masked entries become NaN."""
     try:
-        array = np.asanyarray(value)
-        if array.dtype.kind in "biufO":
-            return np.asarray(np.ma.filled(array.astype(np.float64, order="C"), np.nan))
+        array = with_masks(value)
+        is_real = array.dtype.kind in "biufO"
+        result = np.ma.filled(array.astype(np.float64, order="C"), np.nan) if is_real else None
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be an array of numbers, not {describe(value)}.") from None
-    raise TypeError(f"{name} must hold real numbers, not {array.dtype}.")
+    if result is None:
+        refuse_table(name, array)
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}.")
+    if not fits_float(array) and _loses_differences(np.ma.compressed(array)):
+        raise too_large_for_floats(name)
+    return np.asarray(result)
+
+
+def fits_float(array: Array) -> bool:
+    """Whether float64 holds every integer in the range of ``array``."""
+    if array.dtype.kind not in "iu" or array.dtype.itemsize < 8:
+        return True
+    known = np.ma.filled(array, 0)
+    return int(known.min(initial=0)) >= -(2**53) and int(known.max(initial=0)) <= 2**53
+
+
+def _loses_differences(integers: Array) -> bool:
+    """Whether rounding to float64 would change the step between two values by over 0.1%."""
+    distinct = np.unique(integers)
+    steps = np.diff(distinct.astype(np.uint64)).astype(float)
+    return bool((np.abs(np.diff(distinct.astype(float)) - steps) > 1e-3 * steps).any())
+
+
+def too_large_for_floats(name: str) -> ValueError:
+    return ValueError(
+        f"{name} holds integers beyond 2**53, which this would round; "
+        "subtract an offset, or convert them to float64 to accept that."
+    )
+
+
+def refuse_table(name: str, value: object) -> None:
+    """Refuse named columns, whichever library they are from, where an array is wanted."""
+    has_fields = getattr(getattr(value, "dtype", None), "names", None)
+    if has_fields or hasattr(value, "columns") or hasattr(value, "column_names"):
+        raise TypeError(
+            f"{name} is a table of named columns, not an image or an array of numbers. For points, "
+            "pass Signal.from_xyz(table['x'], table['y'], table['z']). If its cells really are "
+            "pixels, convert it to a plain numpy array."
+        )
 
 
 def coordinates(name: str, value: Any) -> Floats:

@@ -1,11 +1,10 @@
 """Refusing work that would not fit in memory, before it is allocated."""
 
-from pathlib import Path
-
 import psutil
 
+from napari_irregmorph.engine.cgroups import free_in_groups
+
 _ALWAYS_FITS = 2**24
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -13,15 +12,8 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def available_bytes() -> int:
-    """Free memory, within a container's limit where there is one."""
-    available = psutil.virtual_memory().available
-    for path in _CONTAINER_LIMITS:
-        try:
-            limit = int(Path(path).read_text())
-        except (OSError, ValueError):
-            continue
-        available = min(available, limit - psutil.Process().memory_info().rss)
-    return max(available, 0)
+    """Free memory, within the limits of a container or a batch job where there are any."""
+    return max(min([psutil.virtual_memory().available, *free_in_groups()]), 0)
 
 
 def require_memory(needed: float, what: str, mend: str) -> None:

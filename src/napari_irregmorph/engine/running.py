@@ -18,6 +18,7 @@ import numba
 
 Result = TypeVar("Result")
 _THREAD_NAME = "irregmorph-kernel"
+_NEARLY_DONE = 0.99
 
 
 class _Watcher:
@@ -68,9 +69,10 @@ def progress(callback: Callable[[float], object]) -> AbstractContextManager[None
 
 def report(fraction: float) -> None:
     """Say how much of the current stage is done."""
-    watcher, start, width, _ = _span.get()
+    watcher, start, width, is_outermost = _span.get()
     if watcher is not None:
-        watcher(min(start + width * fraction, 1.0))
+        # More work may follow the last part of a stage, so only the whole job can be complete.
+        watcher(min(start + width * fraction, 1.0 if is_outermost else _NEARLY_DONE))
 
 
 @contextmanager

@@ -195,6 +195,7 @@ class Field(Element):
 
         Pixel ``(rows // 2, columns // 2)`` is at the origin, as in scipy.ndimage.
         """
+        checks.refuse_table("mask", mask)
         cells = checks.floats("mask", mask)
         if cells.ndim != 2:
             raise ValueError(f"mask must have two axes, not shape {cells.shape}.")

@@ -2,11 +2,14 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import overload
+
+from napari_irregmorph.engine.kernels.caching import ForgivingCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,10 +30,10 @@ def kernel(function: Function) -> Function:
     """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
     # numba sees changes to a kernel's own file only; this name covers its helpers' files too.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # No folder for the cache is writable.
+        compiled._cache = ForgivingCache(function)
+    return compiled
 
 
 def helper(function: Function) -> Function:

@@ -1,22 +1,28 @@
 """Running an operator on whichever kind of signal it was given."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.arrays import Array, is_lazy
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.binding import Bind, Job, axes_of
 from napari_irregmorph.engine.operators.lazy import lazily
 from napari_irregmorph.engine.operators.surfaces import settled
 from napari_irregmorph.engine.operators.targets import Boundary, Target
-from napari_irregmorph.engine.running import stage, step
+from napari_irregmorph.engine.running import silently, stage, step
 from napari_irregmorph.engine.signals.grid import Grid
-from napari_irregmorph.engine.signals.images import as_image, is_lazy, refuse_spacing
+from napari_irregmorph.engine.signals.images import (
+    as_image,
+    in_memory,
+    refuse_spacing,
+    warn_if_points,
+)
 from napari_irregmorph.engine.signals.positions import pixel_basis
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, present, with_provenance
@@ -43,7 +49,10 @@ def run(
     with stage(0, 1):
         if isinstance(f, Signal | Profile | Surface):
             refuse_spacing(spacing)
-            result = settled(job(f, Bind()))
+            # Passes over a surface are only listed at first, and the work is in reading them.
+            with silently() if isinstance(f, Surface) and is_local else nullcontext():
+                result = job(f, Bind())
+            result = settled(result)
             provenance = getattr(f, "_provenance", Provenance())
         else:
             keeps_type = picks and at is None and all(element._is_flat for element in uses)
@@ -66,6 +75,7 @@ def _on_image(
 ) -> Any:
     axes, spacing = axes_of(uses), 1 if spacing is None else spacing
     image = as_image(f, axes=axes)
+    warn_if_points("f", image)
     basis = (
         pixel_basis(spacing) if axes == 2 else np.diag(checks.each_axis("spacing", spacing, axes))
     )
@@ -76,7 +86,7 @@ def _on_image(
                 f"at must be None or a Grid for a stack of shape {image.shape}; "
                 "pass one plane to get points."
             )
-        return on_stack(np.asarray(image))
+        return on_stack(in_memory(image))
     return lazily(on_stack, image, at, basis, uses, is_local) if is_lazy(image) else on_stack(image)
 
 

@@ -10,7 +10,7 @@ from napari_irregmorph.engine.kernels.parabolas import squared_runs
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.weighted import along_axis, with_holes
 from napari_irregmorph.engine.running import in_chunks, silently, stage, step, thread_count
-from napari_irregmorph.engine.signals.images import as_image, as_native
+from napari_irregmorph.engine.signals.images import as_image, as_native, in_memory
 
 
 def distance_transform(mask: Any, *, spacing: Any = 1, signed: bool = False) -> Floats:
@@ -42,7 +42,7 @@ def distance_transform(mask: Any, *, spacing: Any = 1, signed: bool = False) -> 
     require_memory(
         image.size * (20 if signed else 12), f"A mask of {image.size:,} pixels", "crop it"
     )
-    image = np.asarray(image)
+    image = in_memory(image)
     with stage(0, 1):
         with step(0, 1 + signed):
             result = _distances(image if image.dtype == bool else image != 0, steps)

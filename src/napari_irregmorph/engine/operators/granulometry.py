@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen, is_lazy, with_masks
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.levelling import levelled, levelled_profile
 from napari_irregmorph.engine.operators.morphology import closing, opening
@@ -202,6 +202,8 @@ def _inside(region: Any, signal: Signal) -> Bools:
 
     if region is None:
         return np.ones(len(signal), bool)
+    if is_lazy(region) or np.ma.isMaskedArray(region):
+        region = np.ma.filled(with_masks(region), 0)
     first = np.asarray(region[0] if len(region) else np.empty((0, 2)))
     if first.dtype == bool or (first.ndim < 2 and first.shape != (2,)):
         mask: Array = np.asarray(region) != 0

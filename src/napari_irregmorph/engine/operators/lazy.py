@@ -25,6 +25,7 @@ def lazily(
     """Apply ``work`` to overlapping chunks if the elements are bounded, or to whole planes."""
     axes = len(basis)
     outer, shape = image.ndim - axes, image.shape[-axes:]
+    image = image.map_blocks(_without_mask, meta=np.empty((0,) * image.ndim, image.dtype))
     # A blank plane shows mistakes now, and the type that all planes will have.
     whole = any(element._varies for element in uses)
     dtype = work(np.zeros(shape if whole else (1,) * axes, image.dtype)).dtype
@@ -48,6 +49,17 @@ def lazily(
     planes = image.rechunk({outer + axis: -1 for axis in range(axes)})
     chunks = (*planes.chunks[:outer], *((size,) for size in (shape if at is None else at.shape)))
     return planes.map_blocks(on_block, chunks=chunks, meta=meta)
+
+
+def _without_mask(block: Array) -> Array:
+    """For chunks that are masked although their Dask array does not say so."""
+    if not np.ma.is_masked(block):
+        return np.asarray(block)
+    if block.dtype.kind != "f":
+        raise ValueError(
+            "Some pixels are masked, and NaN must mark them; convert the image to floats."
+        )
+    return np.ma.filled(block, np.nan)
 
 
 def _depths(uses: Sequence[Element], pixels: PixelPositions) -> Array | None:

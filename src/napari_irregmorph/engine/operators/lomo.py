@@ -26,7 +26,13 @@ from napari_irregmorph.engine.operators.morphology import (
 from napari_irregmorph.engine.operators.revisiting import Part, parts_near
 from napari_irregmorph.engine.running import report, silently, stage, step
 from napari_irregmorph.engine.signals import cubics
-from napari_irregmorph.engine.signals.images import as_image, refilled, values_of
+from napari_irregmorph.engine.signals.images import (
+    as_floats,
+    as_image,
+    in_memory,
+    refilled,
+    values_of,
+)
 from napari_irregmorph.engine.signals.profile import Profile, profile_of
 from napari_irregmorph.engine.signals.signal import Signal, in_curve_order, scattered_back
 from napari_irregmorph.engine.signals.surface import Surface
@@ -80,7 +86,7 @@ def lomo(
             values, settled = _settled(samples, bind, one_pass, reach, share, limit)
             result = refilled(data, scattered_back(values, order, len(data)))
         else:
-            result, settled = _settled(data.astype(float), bind, one_pass, reach, share, limit)
+            result, settled = _settled(as_floats(data), bind, one_pass, reach, share, limit)
         if not settled:
             warn(f"lomo had not converged after max_iterations={limit}; raise that, or tolerance.")
         return result
@@ -176,7 +182,7 @@ def _apart(one: Any, other: Any) -> Any:
 def _filtered(f: Any, radius: float, tolerance: float, spacing: Any) -> tuple[Any, Any, Any, float]:
     """``f`` in floats, its opening, its closing, and the difference that counts as none."""
     _refuse_surface(f)
-    f = f if isinstance(f, Signal | Profile) else np.asarray(as_image(f), float)
+    f = f if isinstance(f, Signal | Profile) else as_floats(in_memory(as_image(f)))
     disk = Disk(checks.positive("radius", radius))
     values = np.array(cubics.value_range(f._cubics)) if isinstance(f, Profile) else values_of(f)
     slack = checks.not_negative("tolerance", tolerance) * span_of(values)

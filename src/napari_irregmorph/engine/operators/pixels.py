@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.checks import fits_float
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import form_of
 from napari_irregmorph.engine.operators.adaptive import scattered_medium
@@ -18,7 +19,7 @@ from napari_irregmorph.engine.operators.footprints import (
 from napari_irregmorph.engine.operators.scattered import Scattered, sum_of
 from napari_irregmorph.engine.operators.targets import Target
 from napari_irregmorph.engine.operators.weighted import GridPass, grid_pass, with_holes
-from napari_irregmorph.engine.signals.images import fits_float, float_type, pixel_signal
+from napari_irregmorph.engine.signals.images import float_type, pixel_signal
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.signal import (
     Signal,

@@ -14,7 +14,7 @@ from napari_irregmorph.engine.operators.interpolants import linear
 from napari_irregmorph.engine.operators.targets import Boundary, Place, Target, result_at
 from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.grid import Grid, require_room
-from napari_irregmorph.engine.signals.images import refilled, values_of
+from napari_irregmorph.engine.signals.images import refilled, require_fits_float, values_of
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, PixelPositions, Positions
 from napari_irregmorph.engine.signals.signal import Signal, merged, signal_on, with_values
 
@@ -87,5 +87,6 @@ class Fixed(Scattered):
 def sum_of(terms: Sequence[tuple[float, Array]], clip: bool) -> Floats:
     total = np.zeros(terms[0][1].shape)
     for weight, values in terms:
+        require_fits_float(values)
         total += np.multiply(values, weight, dtype=np.float64)
     return np.maximum(total, 0.0, out=total) if clip else total

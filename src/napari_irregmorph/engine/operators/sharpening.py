@@ -10,7 +10,7 @@ from napari_irregmorph.engine.operators.binding import Bind
 from napari_irregmorph.engine.operators.dispatch import run
 from napari_irregmorph.engine.operators.envelope import DILATION, EROSION
 from napari_irregmorph.engine.running import step
-from napari_irregmorph.engine.signals.images import refilled, values_of
+from napari_irregmorph.engine.signals.images import refilled, require_fits_float, values_of
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.surface import Surface
 
@@ -39,6 +39,7 @@ def sharpen(f: Any, element: Element, *, iterations: int = 1, spacing: Any = Non
                 with step(2 * index + half, 2 * count):
                     extremes.append(values_of(medium.apply(data, how, None)))
             (high, low), values = extremes, values_of(data)
+            require_fits_float(values)
             up, down = np.subtract(high, values, dtype=float), np.subtract(values, low, dtype=float)
             # On a ramp the two are equal, and rounding must not choose between them.
             doubt = 8 * np.spacing(np.maximum(abs(high), abs(low))) if high.dtype.kind == "f" else 0

@@ -18,7 +18,7 @@ from napari_irregmorph.engine.operators.footprints import (
     footprint_of,
     offset_range,
 )
-from napari_irregmorph.engine.running import silently, step
+from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.grid import require_room
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 from napari_irregmorph.engine.signals.surface import Surface
@@ -50,13 +50,14 @@ def chain(surface: Surface, steps: Sequence[tuple[Element, Pass]], where: Positi
     )
     out = np.full(len(points), np.nan)
     for number, group in enumerate(groups):
-        with step(number, len(groups)), silently():
+        with step(number, len(groups)):
             places = points[group] * factor
             first = np.maximum(places.min(axis=0).astype(int) - halo, 0)
             last = np.minimum(places.max(axis=0).astype(int) + halo + 2, shape)
             result = source = _upsampled(surface, factor, first, last)
-            for element, how in steps:
-                result = flat_pass(result, footprints[element], how)
+            for done, (element, how) in enumerate(steps, 1):
+                with step(done, len(steps) + 2):  # Upsampling and reading count as one each.
+                    result = flat_pass(result, footprints[element], how)
             change = _between(result, source, places - first)
             out[group] = surface._read(points[group]) + change
     return out

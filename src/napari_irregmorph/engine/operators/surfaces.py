@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import continuous_shape
 from napari_irregmorph.engine.elements.geometry import Form
@@ -11,6 +13,7 @@ from napari_irregmorph.engine.operators.scattered import sum_of
 from napari_irregmorph.engine.operators.surface_chain import chain
 from napari_irregmorph.engine.operators.surface_pass import exact_pass
 from napari_irregmorph.engine.operators.targets import Boundary, Place, Target, result_at
+from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import refilled, values_of
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
@@ -23,8 +26,10 @@ class Cascade(NamedTuple):
 
     surface: Surface
     steps: tuple[tuple[Element, Pass], ...] = ()
+    at: Place | None = None
 
-    def read(self, at: Place | None) -> Any:
+    def read(self) -> Any:
+        at = self.at
         where = self.surface._pixels if at is None else _positions(at)
         if not self.steps:
             values = self.surface(where.coords)
@@ -37,13 +42,28 @@ class Cascade(NamedTuple):
         return values.reshape(vars(where)["shape"]) if is_image else signal_on(where, values)
 
 
+class _Sum(NamedTuple):
+    """A weighted sum that waits to be read, like the cascades among its terms."""
+
+    terms: Sequence[tuple[float, Any]]
+    clip: bool
+
+    def read(self) -> Any:
+        costs = [len(term.steps) if isinstance(term, Cascade) else 0 for _, term in self.terms]
+        ends, read = np.cumsum([0, *costs]) / max(sum(costs), 1), []
+        for (weight, term), start, stop in zip(self.terms, ends, ends[1:], strict=False):
+            with stage(start, stop):
+                read.append((weight, settled(term)))
+        return refilled(read[0][1], sum_of([(k, values_of(term)) for k, term in read], self.clip))
+
+
 def _positions(at: Place) -> Positions:
     return PixelPositions.of_grid(at) if isinstance(at, Grid) else at
 
 
 def settled(result: Any) -> Any:
-    """A result as users get it: a cascade is read on its surface's pixels."""
-    return result.read(None) if isinstance(result, Cascade) else result
+    """A result as users get it: whatever still waits is read now."""
+    return result.read() if isinstance(result, Cascade | _Sum) else result
 
 
 def _place(at: Target) -> Place | None:
@@ -64,8 +84,7 @@ class Continuous:
     def apply(self, data: Cascade | Signal, how: Pass, at: Target) -> Any:
         place = _place(at)
         if isinstance(data, Cascade):
-            longer = data._replace(steps=(*data.steps, (self._element, how)))
-            return longer if place is None else longer.read(place)
+            return Cascade(data.surface, (*data.steps, (self._element, how)), place)
         if place is not None:
             return result_at(place, envelope(data, Form(self._shape), how, place))
         pixels = self.source.surface._pixels
@@ -73,14 +92,15 @@ class Continuous:
 
     def at_centres(self, how: Pass, centres: Target) -> Any:
         place = _place(centres)
-        return self.apply(self.source, how, None if place is None else _positions(place))
+        if place is None:
+            return self.apply(self.source, how, None)
+        return settled(self.apply(self.source, how, _positions(place)))
 
     def shared_target(self, at: Target) -> Target:
         return at
 
     def source_like(self, result: Any, at: Target) -> Any:
-        return self.source.read(_place(at))
+        return self.source._replace(at=_place(at))
 
     def weighted_sum(self, terms: Sequence[tuple[float, Any]], *, clip: bool = False) -> Any:
-        read = [(weight, settled(term)) for weight, term in terms]
-        return refilled(read[0][1], sum_of([(k, values_of(term)) for k, term in read], clip))
+        return _Sum(terms, clip)

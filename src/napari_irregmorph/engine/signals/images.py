@@ -1,30 +1,33 @@
 """Arrays as images, and images as signals."""
 
-import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.arrays import Array, Floats, is_lazy, with_masks
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
 from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on, with_values
 
 _COUNTS = {1: "one axis", 2: "two axes"}
-
-
-def is_lazy(image: Any) -> bool:
-    dask_array = sys.modules.get("dask.array")
-    return dask_array is not None and isinstance(image, dask_array.Array)
+_TABLE_ROWS = 100  # From this many rows on, three columns of floats are hardly an image.
 
 
 def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
-    """``f`` as a numpy or dask array of real numbers with at least so many axes."""
+    """``f`` as a numpy or dask array of real numbers with at least so many axes.
+
+    Masked pixels become NaN.
+    """
+    checks.refuse_table(name, f)
     image = f
-    if np.ma.isMaskedArray(f):
-        image = checks.floats(name, f)
-    elif not is_lazy(f) and (isinstance(f, list | tuple) or hasattr(f, "__array__")):
-        image = np.asarray(f)
+    if is_lazy(f):
+        if np.ma.isMaskedArray(f._meta) and f.dtype.kind in "biuf":
+            image = f.map_blocks(partial(checks.floats, name), meta=np.empty((0,) * f.ndim))
+    elif isinstance(f, list | tuple) or hasattr(f, "__array__"):
+        image = with_masks(f)
+        image = checks.floats(name, image) if np.ma.isMaskedArray(image) else image
     if not (is_lazy(image) or isinstance(image, np.ndarray)):
         wanted = "an image array" if isinstance(f, Signal) else "a Signal or an image array"
         raise TypeError(f"{name} must be {wanted}, not {checks.describe(f)}.")
@@ -39,6 +42,21 @@ def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
     return image
 
 
+def in_memory(image: Any) -> Array:
+    """A result of `as_image` as a numpy array. A Dask array may show its mask only now."""
+    pixels = with_masks(image)
+    return checks.floats("image", pixels) if np.ma.isMaskedArray(pixels) else pixels
+
+
+def warn_if_points(name: str, image: Array) -> None:
+    is_narrow = image.ndim == 2 and image.shape[1] == 3 and len(image) >= _TABLE_ROWS
+    if is_narrow and image.dtype.kind == "f":
+        warn(
+            f"{name} has shape {image.shape} and is taken for an image three pixels wide. "
+            f"If its rows are points (x, y, z), pass Signal.from_xyz(*{name}.T) instead."
+        )
+
+
 def pixel_signal(data: Any, pixels: PixelPositions) -> Signal:
     """A plane as a signal with a sample, perhaps missing, for every pixel."""
     if isinstance(data, Signal):
@@ -48,17 +66,13 @@ def pixel_signal(data: Any, pixels: PixelPositions) -> Signal:
 
 
 def require_fits_float(image: Array) -> None:
-    if not fits_float(image):
-        raise ValueError(
-            "image holds integers beyond 2**53, which this operator would round; "
-            "subtract an offset, or convert the image to float64 to accept that."
-        )
+    if not checks.fits_float(image):
+        raise checks.too_large_for_floats("image")
 
 
-def fits_float(image: Array) -> bool:
-    if image.dtype.kind not in "iu" or image.dtype.itemsize < 8:
-        return True
-    return int(image.min()) >= -(2**53) and int(image.max()) <= 2**53
+def as_floats(image: Array) -> Floats:
+    require_fits_float(image)
+    return np.asarray(image, float)
 
 
 def refuse_spacing(spacing: Any) -> None:
@@ -74,8 +88,9 @@ def one_signal(name: str, f: Any, spacing: Any) -> Signal:
     image = as_image(f, name)
     if image.ndim != 2:
         raise ValueError(f"{name} must have two axes, not shape {image.shape}; pick one plane.")
+    warn_if_points(name, image)
     pixels = PixelPositions(image.shape, pixel_basis(1 if spacing is None else spacing))
-    return pixel_signal(np.asarray(image), pixels)
+    return pixel_signal(in_memory(image), pixels)
 
 
 def shaped_like(values: Array, signal: Signal) -> Array:

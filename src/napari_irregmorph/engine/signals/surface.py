@@ -42,6 +42,7 @@ class Surface:
     @classmethod
     def from_image(cls, image: Any, *, spacing: Any = 1, origin: Any = 0) -> Surface:
         """The surface of a 2-D image with no holes. Arguments are as for `Signal.from_image`."""
+        checks.refuse_table("image", image)
         shape = np.shape(image)
         if len(shape) != 2 or min(shape) < 2:
             raise ValueError(f"image must have two axes of two or more pixels, not shape {shape}.")

@@ -1,0 +1,29 @@
+"""A disk cache for kernels whose failures cost only the time to compile."""
+
+from contextlib import suppress
+from typing import Any
+
+from numba.core.caching import FunctionCache
+
+
+class ForgivingCache(FunctionCache):
+    """A damaged file can raise almost any error when it is unpickled, so all are caught."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            # The index is written first, and may now name an older kernel's data file.
+            self._forget()
+
+    def _forget(self) -> None:
+        """Empty the kernel's index, so that the next save starts afresh."""
+        with suppress(OSError):
+            self.flush()
