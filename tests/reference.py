@@ -188,3 +188,16 @@ def lattice(grid):
 
 def assert_same(actual, expected, tolerance=1e-9):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance)
+
+
+def scanned(pattern, count=6000):
+    """What a scanner 1.7 high hits on level ground, at even angles: (y, x) from its foot."""
+    rng = np.random.default_rng(0)
+    azimuth, tilt = rng.uniform(0, 2 * np.pi, count), rng.uniform(30, 89, count)
+    if pattern != "random":
+        turns = {"rings": count // 12, "spokes": 12, "lattice": 120}[pattern]
+        azimuth, tilt = np.meshgrid(
+            np.arange(turns) * 2 * np.pi / turns, np.linspace(30, 89, count // turns)
+        )
+    distance = 1.7 * np.tan(np.radians(tilt))
+    return np.column_stack([(distance * np.sin(azimuth)).flat, (distance * np.cos(azimuth)).flat])

@@ -1,8 +1,7 @@
 """Names for the array types in annotations, and small helpers for arrays."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,17 +31,14 @@ def with_masks(value: Any) -> Array:
 
 
 def _may_hold_masks(items: Sequence[object]) -> bool:
-    one_of_each = dict(zip(map(type, items), items, strict=True)).values()
-    return any(
-        np.ma.isMaskedArray(item)
-        or is_lazy(item)
-        or (isinstance(item, list | tuple) and _may_hold_masks(list(_flattened(items))))
-        for item in one_of_each
+    """Lists of rows of plain numbers are not searched, since that takes long."""
+    if not items:
+        return False
+    return (
+        any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
+        or is_lazy(items[0])
+        or (isinstance(items[0], list | tuple) and any(map(np.ndim, items[0][:1])))
     )
-
-
-def _flattened(items: Sequence[object]) -> Iterator[object]:
-    return chain.from_iterable(item for item in items if isinstance(item, list | tuple))
 
 
 def frozen(array: Array) -> Array:

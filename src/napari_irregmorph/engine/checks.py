@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, with_masks
+from napari_irregmorph.engine.notices import warn
 
 
 def describe(value: object) -> str:
@@ -101,8 +102,7 @@ def floats(name: str, value: Any) -> Floats:
     if result is None:
         refuse_table(name, array)
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}.")
-    if not fits_float(array) and _loses_differences(np.ma.compressed(array)):
-        raise too_large_for_floats(name)
+    require_steps_kept(name, array)
     return np.asarray(result)
 
 
@@ -114,11 +114,13 @@ def fits_float(array: Array) -> bool:
     return int(known.min(initial=0)) >= -(2**53) and int(known.max(initial=0)) <= 2**53
 
 
-def _loses_differences(integers: Array) -> bool:
-    """Whether rounding to float64 would change the step between two values by over 0.1%."""
-    distinct = np.unique(integers)
-    steps = np.diff(distinct.astype(np.uint64)).astype(float)
-    return bool((np.abs(np.diff(distinct.astype(float)) - steps) > 1e-3 * steps).any())
+def require_steps_kept(name: str, array: Array) -> None:
+    """Refuse integers if float64 would change the step between two of them by over 0.1%."""
+    if not fits_float(array):
+        distinct = np.unique(np.ma.compressed(array))
+        steps = np.diff(distinct.astype(np.uint64)).astype(float)
+        if (np.abs(np.diff(distinct.astype(float)) - steps) > 1e-3 * steps).any():
+            raise too_large_for_floats(name)
 
 
 def too_large_for_floats(name: str) -> ValueError:
@@ -141,6 +143,9 @@ def refuse_table(name: str, value: object) -> None:
 
 def coordinates(name: str, value: Any) -> Floats:
     """A new (N, 2) array of finite positions."""
+    columns = getattr(value, "column_names", getattr(value, "columns", ()))
+    if [str(column).lower() for column in columns] == ["x", "y"]:
+        warn(f"{name} has the columns x and y, but is read as (y, x); pass table[['y', 'x']].")
     array = floats(name, value)
     if array.shape == (0,):
         array = array.reshape(0, 2)

@@ -36,7 +36,7 @@ def pick(value: Any, owners: Ints) -> Any:
     return value[owners] if np.ndim(value) else value
 
 
-def border_curves(element: Varied, step: float, fade_reach: Any) -> Iterator[Curve]:
+def border_curves(element: Varied, step: Floats | float, fade_reach: Any) -> Iterator[Curve]:
     """Curves that hold every element's border, and also stretches that are not on it."""
     support = element.form.support
     for part in support.primitives() if support is not None else ():
@@ -68,7 +68,7 @@ def fading_reach(element: Varied, drop: float, span: float) -> Any:
     return np.minimum(height.reach(drop), span) + np.hypot(*height.frame[:2])
 
 
-def interior(element: Varied, step: float, fade_reach: Any) -> Curve:
+def interior(element: Varied, step: Floats | float, fade_reach: Any) -> Curve:
     """A sunflower of points from each apex, as dense as the rings of a fixed element."""
     assert element.form.height is not None
     frame = element.form.height.frame

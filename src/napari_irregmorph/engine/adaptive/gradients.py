@@ -7,10 +7,12 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.nearby import CROWD, Blurred, blur, slopes
+from napari_irregmorph.engine.kernels.nearby import CROWD, Blurred, Scratch, blur, slopes
 from napari_irregmorph.engine.kernels.tree import build_tree
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import in_chunks, stage
 from napari_irregmorph.engine.signals.images import one_signal, shaped_like
+from napari_irregmorph.engine.signals.mesh import is_one_line
 from napari_irregmorph.engine.signals.signal import Signal, merged, present
 
 # The number of pairs of half-ellipses.
@@ -44,7 +46,7 @@ def gradient_vectors(f: Any, *, method: str = "morphological", spacing: Any = No
 
 
 def gradients_of(signal: Signal, method: str, sigma: float) -> Floats:
-    """The gradients after a blur of ``sigma`` sample spacings."""
+    """The gradients after a blur of ``sigma`` local sample spacings."""
     pairs = METHODS[checks.one_of("method", method, METHODS)]
     samples, out = present(signal), np.full((len(signal), 2), np.nan)
     if not len(samples):
@@ -53,12 +55,16 @@ def gradients_of(signal: Signal, method: str, sigma: float) -> Floats:
     distinct = samples if len(starts) == len(order) else merged(samples)
     index, count = distinct._positions.index, len(distinct)
     tree = build_tree(index, distinct.values, 1.0)
-    spacing, data = samples._positions.measured_spacing, Blurred(tree.y, tree.x, tree.z)
+    local, data = samples._positions.local_spacing, Blurred(tree.y, tree.x, tree.z)
+    if local is None:
+        spacings = np.full(count, samples._positions.measured_spacing)
+    else:
+        spacings = local[order[starts]]
     if sigma:
-        data = Blurred(*np.empty((3, count)))
+        data, sigmas = Blurred(*np.empty((3, count))), sigma * spacings
 
         def soften(start: int, stop: int) -> None:
-            blur(tree, sigma * spacing, data, np.empty(CROWD + 2 * WIDTH, np.int64), start, stop)
+            blur(tree, sigmas, data, np.empty(CROWD + 2 * WIDTH, np.int64), start, stop)
 
         with stage(0, 0.3):
             in_chunks(soften, count, _CHUNK)
@@ -66,12 +72,19 @@ def gradients_of(signal: Signal, method: str, sigma: float) -> Floats:
     angles = np.linspace(0, np.pi, pairs, endpoint=False)
     axes, found = np.column_stack([np.sin(angles), np.cos(angles)]), np.empty((count, 2))
 
-    def work(start: int, stop: int) -> None:
-        scratch = np.empty(count + WIDTH, np.int64), np.empty(5)
-        slopes(tree, data, spacing, axes, scratch, found, start, stop)
+    is_line = is_one_line(distinct.coords)
+
+    def work(start: int, stop: int) -> int:
+        scratch = Scratch(np.empty(count + WIDTH, np.int64), np.empty(5), np.empty(5))
+        return slopes(tree, data, spacings, axes, is_line, scratch, found, start, stop)
 
     with stage(0.3 if sigma else 0, 1):
-        in_chunks(work, count, _CHUNK)
+        unsolved = sum(in_chunks(work, count, _CHUNK))
+    if unsolved and count > 1:
+        warn(
+            f"Seen from {unsolved:,} of the {count:,} positions, all others lie along one line, so "
+            "the slope across that line is unknown; it is taken to be zero."
+        )
     if distinct is not samples:
         by_slot = np.empty_like(found)
         by_slot[index.groups.slot[:count]] = found

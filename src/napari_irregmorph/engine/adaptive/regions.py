@@ -143,7 +143,9 @@ class _Flooded(SampleSets):
             flood_maxima(self._graph, rule, own, gather, scratch, raised, start, stop)
             free.put((scratch, raised))
 
-        area = min((2 * rule.radius / self.pilot.spacing) ** 2, len(own)) + 10
+        local = self.pilot._positions.local_spacing  # The densest chunks must not take too long.
+        spacing = self.pilot.spacing if local is None else np.quantile(local, 0.05)
+        area = min((2 * rule.radius / spacing) ** 2, len(own)) + 10
         in_chunks(work, len(own), int(_VISITS_PER_CHUNK / area) + 1)
         out = values.copy()  # Where the pilot is missing, a sample is alone.
         out[self._samples] = np.max([raised for _, raised in benches], axis=0)

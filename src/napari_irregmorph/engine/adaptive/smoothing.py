@@ -14,6 +14,7 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.nearby import gaussian_sums
 from napari_irregmorph.engine.kernels.tree import build_tree
 from napari_irregmorph.engine.running import in_chunks, step
+from napari_irregmorph.engine.signals.extremes import without_strays
 from napari_irregmorph.engine.signals.positions import Positions
 
 _PITCH = 0.6  # In sigmas.
@@ -41,7 +42,8 @@ def smoothed(positions: Positions, columns: Floats, sigma: float) -> Floats:
 
 def _sources(coords: Floats, loads: Floats, sigma: float) -> list[tuple[Floats, Floats, float]]:
     """Positions, loads and sigma of the lattice points, and of the loose samples."""
-    pitch, corner = _PITCH * sigma, np.array([coords[:, 0].min(), coords[:, 1].min()])
+    pitch = _PITCH * sigma
+    corner = np.array([column.min() for column in without_strays(coords).T])
     scaled = (coords - corner) / pitch
     cells = np.rint(scaled)
     order, starts = Positions(cells).runs()

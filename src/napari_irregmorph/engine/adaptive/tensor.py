@@ -12,8 +12,9 @@ from napari_irregmorph.engine.adaptive.smoothing import smoothed
 from napari_irregmorph.engine.arrays import Floats, frozen
 from napari_irregmorph.engine.elements.flat import Ellipse
 from napari_irregmorph.engine.running import stage
+from napari_irregmorph.engine.signals.extremes import usual_range
 from napari_irregmorph.engine.signals.images import one_signal, shaped_like
-from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.signal import Signal, with_values
 
 _BLUR = 0.3  # In sample spacings.
 # Of the mean eigenvalue sum: structure much weaker than this counts as flat.
@@ -102,16 +103,27 @@ def tensor_ellipses(
 
     Notes
     -----
-    ``minor = max_radius (l2 + e) / (l1 + l2 + 2 e)``, but at least half a sample spacing, so that
-    a thin ellipse still meets samples. ``e`` is a thousandth of the mean of ``l1 + l2``.
+    ``minor = max_radius (l2 + e) / (l1 + l2 + 2 e)``, but at least half the local sample spacing,
+    so that a thin ellipse still meets samples. ``e`` is a thousandth of the mean of ``l1 + l2``,
+    taken without a few extreme values.
     """
     signal, total = one_signal("pilot", pilot, spacing), checks.positive("max_radius", max_radius)
-    tensor = _tensor_of(signal, scale, method)
+    usual, positions = usual_range(signal.values), signal._positions
+    with stage(0, 1):
+        with stage(0, 0.5 if usual.extreme_count else 1):
+            tensor = ordinary = _tensor_of(signal, scale, method)
+        if usual.extreme_count:  # They would make all other structure count as flat.
+            with stage(0.5, 1):
+                ordinary = _tensor_of(
+                    with_values(signal, usual.masked(signal.values)), scale, method
+                )
     larger, smaller = np.moveaxis(tensor.eigenvalues, -1, 0)
-    rounding = 1e-12 * np.nanmax(np.abs(signal.values), initial=0.0) / signal.spacing
-    faint = _FAINT * tensor.eigenvalues.sum() / max(len(signal), 1) + rounding**2 + 1e-300
+    local = positions.local_spacing
+    rounding = 1e-12 * usual.magnitude / (signal.spacing if local is None else local)
+    faint = _FAINT * ordinary.eigenvalues.sum() / max(len(signal), 1) + rounding**2 + 1e-300
     minor = total * ((smaller + faint) / (larger + smaller + 2 * faint))
-    minor = np.maximum(minor, min(signal.spacing, total) / 2)
+    across = positions.spacing_across(tensor.angle, None) if local is None else local
+    minor = np.maximum(minor, np.minimum(across, total) / 2)
     ellipses = Ellipse(total - minor, minor, tensor.angle)
     vars(ellipses)["_anchor"] = signal._positions
     return ellipses

@@ -19,6 +19,7 @@ from napari_irregmorph.engine.elements.parameters import (
     Site,
     varies,
 )
+from napari_irregmorph.engine.signals.positions import Positions
 
 Check = Callable[[str, Any], Any]
 
@@ -66,6 +67,15 @@ class Element:
         """Whether it differs from place to place."""
         parts = self._parts()
         return any(p._is_placed or any(map(varies, p._parameters.values())) for p in parts)
+
+    @property
+    def _is_sized_by_spacing(self) -> bool:
+        return False
+
+    def _varies_on(self, positions: Positions) -> bool:
+        """Whether it differs from place to place, by itself or with the density of samples."""
+        follows = any(part._is_sized_by_spacing for part in self._parts())
+        return self._varies or (follows and positions.local_spacing is not None)
 
     @property
     def _only_at_samples(self) -> bool:

@@ -113,7 +113,8 @@ class Line(Element):
     """A centred line along ``angle``. ``length`` and ``width`` are whole sizes, not halves.
 
     The width defaults to one sample spacing, since a line without width would meet no samples.
-    On a `Profile` or a `Surface` it has none.
+    That is the spacing across the line on unequal pixels, and the local spacing where the density
+    is very uneven. On a `Profile` or a `Surface` it has none.
     """
 
     length: Parameter
@@ -125,10 +126,19 @@ class Line(Element):
         "width": optional(POSITIVE),
     }
 
+    @property
+    def _is_sized_by_spacing(self) -> bool:
+        return self.width is None
+
     def _form(self, frame: Frame, site: Site) -> Form:
         width = self.width
-        if width is None:  # A continuous signal has no spacing, and gets a hairline.
-            width = site.spacing / frame.scale if site.spacing else 1e-6 * self.length
+        if width is None and not site.home.spacing:  # A continuous signal gets a hairline.
+            width = 1e-6 * self.length
+        elif width is None:
+            angle = np.arctan2(frame.sin, frame.cos) + self.angle
+            width = site.home.spacing_across(angle, site.coords) / frame.scale
+            # Among sparse samples it must not turn into a line across its own direction.
+            width = np.minimum(width, np.maximum(self.length, site.home.spacing / frame.scale))
         return _norm(frame, width / 2, self.length / 2, math.inf, self.angle)
 
 

@@ -165,5 +165,5 @@ class Form(NamedTuple):
         """Whether the height falls for ever, so that the support need not be bounded."""
         return self.height is not None and self.height.kind in (PARABOLA, CONE)
 
-    def grown(self, distance: float) -> Form:
+    def grown(self, distance: Floats | float) -> Form:
         return self if self.support is None else Form(self.support.grown(distance), self.height)

@@ -63,10 +63,6 @@ class Site:
     present: Bools | None = None
 
     @property
-    def spacing(self) -> float:
-        return self.home.spacing
-
-    @property
     def points(self) -> Floats:
         if self.coords is None:
             raise TypeError(

@@ -15,6 +15,10 @@ from napari_irregmorph.engine.kernels.tree import Groups, Tree, push_children
 # Where more samples than this are in reach, a neighbourhood shrinks.
 CROWD = 256
 _GROWTHS = 5
+# Where more samples than this are in reach of a grown one, small clusters count as one sample.
+_THRONG = 4 * CROWD
+# Of samples beyond the growths. It leaves the slope along a scan line to the near ones.
+_FAR_WEIGHT = 0.02
 # Grids put samples exactly on the elements' borders, where rounding must not decide.
 _SLACK = 1 + 1e-6
 # In sigmas: where a Gaussian is cut off.
@@ -29,9 +33,20 @@ class Blurred(NamedTuple):
     z: Floats
 
 
+class Scratch(NamedTuple):
+    found: Array
+    sums: Floats  # The normal equations: yy, yx, xx, yz and xz.
+    far_sums: Floats
+
+
 @helper
-def _gather(tree: Tree, centre: int, reach: float, stack: Array, found: Array, most: int) -> int:
-    """List the samples in reach of one, and return how many; stop once there are over ``most``."""
+def _gather(
+    tree: Tree, centre: int, reach: float, stack: Array, found: Array, most: int, grain: float
+) -> int:
+    """List the samples in reach of one, and return how many; stop once there are over ``most``.
+
+    A node that is smaller than ``grain`` gives only its first sample.
+    """
     y, x, count, first_leaf = tree.y[centre], tree.x[centre], 0, len(tree.tops) // 2
     stack[0], depth = 1, 1
     while depth and count <= most:
@@ -40,10 +55,14 @@ def _gather(tree: Tree, centre: int, reach: float, stack: Array, found: Array, m
         box = tree.boxes[node]
         if max(max(box[0] - y, y - box[2]), max(box[1] - x, x - box[3])) > reach:
             continue
-        if node < first_leaf:
+        is_small = grain > 0 and max(box[2] - box[0], box[3] - box[1]) < grain
+        if node < first_leaf and not is_small:
             depth = push_children(stack, depth, node)
             continue
-        for i in range((node - first_leaf) * WIDTH, (node - first_leaf + 1) * WIDTH):
+        while node < first_leaf:
+            node *= 2
+        first = (node - first_leaf) * WIDTH
+        for i in range(first, first + (1 if is_small else WIDTH)):
             found[count] = i
             is_near = (tree.y[i] - y) ** 2 + (tree.x[i] - x) ** 2 <= reach * reach
             count += is_near & (tree.z[i] > -np.inf)
@@ -56,18 +75,18 @@ def _gather_few(
 ) -> tuple[int, float]:
     """Gather within twice ``size``, which is halved until there is no crowd."""
     while True:
-        count = _gather(tree, centre, 2 * size * _SLACK, stack, found, CROWD)
+        count = _gather(tree, centre, 2 * size * _SLACK, stack, found, CROWD, 0.0)
         if count <= CROWD:
             return count, size
         size /= 2
 
 
 @kernel
-def blur(tree: Tree, sigma: float, out: Blurred, found: Array, start: int, stop: int) -> None:
+def blur(tree: Tree, sigmas: Floats, out: Blurred, found: Array, start: int, stop: int) -> None:
     """Average values and positions alike, so that a plane stays exactly a plane."""
     stack = new_stack()
     for centre in range(start, stop):
-        count, size = _gather_few(tree, centre, CUTOFF / 2 * sigma, stack, found)
+        count, size = _gather_few(tree, centre, CUTOFF / 2 * sigmas[centre], stack, found)
         total = y = x = z = 0.0
         for i in found[:count]:
             dy, dx = tree.y[i] - tree.y[centre], tree.x[i] - tree.x[centre]
@@ -138,44 +157,98 @@ def _add_plane(
         sums[k] -= product / total
 
 
+@helper
+def _spans(sums: Floats, is_plane: bool) -> bool:
+    """Whether the samples lie well apart in both directions."""
+    # A plane sums over all samples, and the many on one curved scan line must not be enough.
+    trace = sums[0] + sums[2]
+    return sums[0] * sums[2] - sums[1] ** 2 > max(0.4, 0.02 * trace if is_plane else 0.0) * trace
+
+
+@helper
+def _is_solvable(sums: Floats) -> bool:
+    return sums[0] * sums[2] - sums[1] ** 2 > 1e-6 * (sums[0] + sums[2]) ** 2
+
+
+@helper
+def _add_far(
+    sums: Floats,
+    tree: Tree,
+    data: Blurred,
+    centre: int,
+    size: float,
+    stack: Array,
+    scratch: Scratch,
+) -> None:
+    """Add a plane through the nearest samples that span both directions, however far they are.
+
+    If there are none, as along a single line, only an empty or unsolvable sum is added to.
+    """
+    found, _, far = scratch
+    root, y, x = tree.boxes[1], tree.y[centre], tree.x[centre]
+    furthest = math.hypot(max(y - root[0], root[2] - y), max(x - root[1], root[3] - x))
+    while size < furthest:
+        size *= 2
+        count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found), size / 4)
+        if count < 2:
+            continue
+        for k in range(len(far)):
+            far[k] = 0.0
+        _add_plane(far, tree, data, centre, found[:count], size)
+        spans = _spans(far, True)
+        if spans or sums[0] + sums[2] == 0 or (_is_solvable(far) and not _is_solvable(sums)):
+            weight = _FAR_WEIGHT * (sums[0] + sums[2] + 1) / (far[0] + far[2] + 1)
+            for k in range(len(far)):
+                sums[k] += weight * far[k]
+        if spans:
+            break
+
+
 @kernel
 def slopes(
     tree: Tree,
     data: Blurred,
-    spacing: float,
+    spacings: Floats,
     axes: Floats,
-    scratch: tuple[Array, Floats],
+    is_line: bool,
+    scratch: Scratch,
     out: Floats,
     start: int,
     stop: int,
-) -> None:
+) -> int:
     """The gradient at each sample, from half-ellipses along ``axes`` or, with none, a plane.
 
-    Neighbourhoods double until they span both directions. If they never do, the slope across
-    is taken to be zero.
+    Neighbourhoods double until they span both directions. If they never do, the slope across is
+    taken to be zero, and the result counts such samples. ``is_line`` spares that search.
     """
-    stack, (found, sums) = new_stack(), scratch
+    stack, (found, sums, _), unsolved = new_stack(), scratch, 0
     for centre in range(start, stop):
         for k in range(len(sums)):
             sums[k] = 0.0
-        count, size = _gather_few(tree, centre, spacing, stack, found)
+        count, size = _gather_few(tree, centre, spacings[centre], stack, found)
         for growth in range(_GROWTHS):
             if growth:
                 size *= 2
-                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found))
+                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, _THRONG, 0.0)
+            if count > _THRONG:
+                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found), size / 8)
             for k in range(len(axes)):
                 _add_pair(sums, tree, data, centre, found[:count], size, axes[k], len(axes) > 2)
             if not len(axes):
                 _add_plane(sums, tree, data, centre, found[:count], size)
-            trace, determinant = sums[0] + sums[2], sums[0] * sums[2] - sums[1] ** 2
-            if determinant > 0.4 * trace:
+            if _spans(sums, not len(axes)):
                 break
-        if determinant > 1e-6 * trace * trace:
+        if not _spans(sums, not len(axes)) and not (is_line and sums[0] + sums[2] > 0):
+            _add_far(sums, tree, data, centre, size, stack, scratch)
+        trace, determinant = sums[0] + sums[2], sums[0] * sums[2] - sums[1] ** 2
+        if _is_solvable(sums):
             out[centre, 0] = (sums[2] * sums[3] - sums[1] * sums[4]) / determinant
             out[centre, 1] = (sums[0] * sums[4] - sums[1] * sums[3]) / determinant
         else:
             out[centre, 0] = sums[3] / trace if trace > 0 else 0.0
             out[centre, 1] = sums[4] / trace if trace > 0 else 0.0
+            unsolved += 1
+    return unsolved
 
 
 @kernel

@@ -22,13 +22,13 @@ class Pieces(NamedTuple):
     terms: Floats
     first: Floats
     last: Floats
+    noise: Floats
 
 
 class Output(NamedTuple):
     breaks: Floats
     terms: Floats  # A row for each piece.
     sliver: float
-    noise: float
 
 
 @helper
@@ -64,7 +64,7 @@ def _overtaken(leader: Cubic, other: Cubic, width: float, noise: float) -> float
 
 
 @helper
-def _emit(out: Output, count: int, x: float, cubic: Cubic) -> int:
+def _emit(out: Output, count: int, x: float, cubic: Cubic, noise: float) -> int:
     """Start a piece at ``x``, unless it only carries a level on. It replaces a sliver."""
     if count and x - out.breaks[count - 1] <= out.sliver:
         count -= 1
@@ -73,7 +73,7 @@ def _emit(out: Output, count: int, x: float, cubic: Cubic) -> int:
     if count and cubic[1] == 0 and cubic[2] == 0 and cubic[3] == 0:
         last = out.terms[count - 1]
         is_level = last[1] == 0 and last[2] == 0 and last[3] == 0
-        if is_level and (last[0] == cubic[0] or abs(last[0] - cubic[0]) <= out.noise):
+        if is_level and (last[0] == cubic[0] or abs(last[0] - cubic[0]) <= noise):
             return count
     out.breaks[count] = x
     for k in range(4):
@@ -112,28 +112,29 @@ def slide(f: Pieces, low: float, high: float, queue: Ints, out: Output) -> int:
 
         top = _peak(f, queue[head]) if head < tail else -np.inf
         falling = rising = nothing
+        noise = max(f.noise[min(max(left, 0), pieces - 1)], f.noise[min(max(right, 0), pieces - 1)])
         if 0 <= left < pieces:
-            if f.last[left] < f.first[left] - out.noise:
+            if f.last[left] < f.first[left] - noise:
                 falling = _about(f, left, x - high)
-            elif f.last[left] <= f.first[left] + out.noise:
+            elif f.last[left] <= f.first[left] + noise:
                 top = max(top, f.first[left])
-        if 0 <= right < pieces and f.last[right] > f.first[right] + out.noise:
+        if 0 <= right < pieces and f.last[right] > f.first[right] + noise:
             rising = _about(f, right, x - low)
         level, width = (top, 0.0, 0.0, 0.0), stop - x
-        falls_until = _overtaken(falling, level, width, out.noise)
+        falls_until = _overtaken(falling, level, width, noise)
         rises_from = width
-        if _value(rising, width) > top + out.noise:
-            rises_from = _overtaken(level, rising, width, out.noise)
+        if _value(rising, width) > top + noise:
+            rises_from = _overtaken(level, rising, width, noise)
         if falls_until > rises_from:
-            falls_until = rises_from = _overtaken(falling, rising, width, out.noise)
+            falls_until = rises_from = _overtaken(falling, rising, width, noise)
 
         if falls_until > 0 and source != 2 * left:
-            count, source = _emit(out, count, x, falling), 2 * left
+            count, source = _emit(out, count, x, falling, noise), 2 * left
         if rises_from > falls_until:
-            count, source = _emit(out, count, x + falls_until, level), -1
+            count, source = _emit(out, count, x + falls_until, level, noise), -1
         if rises_from < width and source != 2 * right + 1:
             at = x + rises_from
-            count, source = _emit(out, count, at, _about(f, right, at - low)), 2 * right + 1
+            count, source = _emit(out, count, at, _about(f, right, at - low), noise), 2 * right + 1
         x = stop
     if count > 1 and end - out.breaks[count - 1] <= out.sliver:
         count -= 1

@@ -134,7 +134,8 @@ def find_extrema(c: Floats, faint: float, out: Floats, start: int, stop: int) ->
     for row in range(start, stop):
         for column in range(c.shape[1] - 3):
             yy, yx, xx = _hessian_bounds(c, row, column)
-            first, stack[0], depth = count, _FINEST << 16, 1 if min(yy, xx) > faint else 0
+            bends = min(yy, xx) > max(faint, 1e-14 * abs(c[row + 1, column + 1]))
+            first, stack[0], depth = count, _FINEST << 16, 1 if bends else 0
             while depth:
                 depth -= 1
                 size, top, left = stack[depth] >> 16, stack[depth] >> 8 & 255, stack[depth] & 255

@@ -14,6 +14,7 @@ from napari_irregmorph.engine.elements.geometry import Form
 from napari_irregmorph.engine.elements.parameters import Site
 from napari_irregmorph.engine.operators.boundary import completed, epsilon_of
 from napari_irregmorph.engine.operators.envelope import Pass, search
+from napari_irregmorph.engine.operators.grain import Grain
 from napari_irregmorph.engine.operators.interpolants import nearest
 from napari_irregmorph.engine.operators.scattered import Fixed, Scattered
 from napari_irregmorph.engine.operators.targets import Boundary, Place
@@ -29,7 +30,11 @@ _BYTES_PER_ELEMENT = 400
 def scattered_medium(source: Signal, element: Element) -> Scattered:
     if isinstance(element, SampleSets):
         return Linked(source, element)
-    return Varying(source, element) if element._varies else Fixed(source, element)
+    return (
+        Varying(source, element)
+        if element._varies_on(source._positions)
+        else Fixed(source, element)
+    )
 
 
 def form_for(element: Element, source: Signal, coords: Floats, rows: Ints | None) -> Form:
@@ -73,18 +78,22 @@ class Varying(Scattered):
         return search(signal, varied, how.sign, where)
 
     def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
-        sources, spacing = with_values(signal, how.sign * signal.values), self.source.spacing
+        sources = with_values(signal, how.sign * signal.values)
         if np.isnan(signal.values).all():
             return present(signal)
         # An adjoint erosion steps near the borders of the samples' own elements, mirrored.
         element = self._element.reflected() if how.reflected else self._element
         with stage(0, 0.75):
             form = self._form(signal._positions, element)
+            low_y, low_x, high_y, high_x = boxes_of(form.support)
+            size = np.median(np.maximum(high_y - low_y, high_x - low_x)) / 2
+            grain, groups = Grain(self.source._positions, size / 2), signal._positions.index.groups
+            spacing = grain.at(np.column_stack([groups.y, groups.x]))
             step = spacing / options.density
             coords = surviving_points(sources, form, epsilon_of(options, spacing), step)
         with stage(0.75, 1):
             read = partial(self.read, signal, how)
-            return completed(coords, present(sources), read, options, spacing)
+            return completed(coords, present(sources), read, options, grain)
 
 
 class Linked(Scattered):

@@ -7,12 +7,12 @@ sample's grown element are dropped. The rest take the exact value of the envelop
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.elements.compiling import Compiled, form_of
+from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.elements.compiling import Compiled, form_of, size_of
 from napari_irregmorph.engine.elements.extent import extent
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.elements.geometry import Form, Height
@@ -23,11 +23,15 @@ from napari_irregmorph.engine.kernels.search import drop_shadowed
 from napari_irregmorph.engine.kernels.tree import Tree, build_tree
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.envelope import DILATION, Pass, envelope
+from napari_irregmorph.engine.operators.grain import Grain
 from napari_irregmorph.engine.operators.targets import Boundary
 from napari_irregmorph.engine.operators.thinning import thinned
 from napari_irregmorph.engine.running import in_chunks, stage
+from napari_irregmorph.engine.signals.extremes import usual_range, without_strays
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, merged, signal_on, with_values
+
+Spacing = TypeVar("Spacing", float, Floats | float)
 
 _BYTES_PER_OUTPUT = 250
 _MEND = "lower the density, use a smaller element, or read the result on a Grid"
@@ -48,21 +52,27 @@ class _Stencil(NamedTuple):
 
 
 def boundary_samples(
-    signal: Signal, form: Form, how: Pass, options: Boundary, spacing: float
+    signal: Signal, form: Form, how: Pass, options: Boundary, home: Positions
 ) -> Signal:
-    """The dilation or erosion at the positions that the paper's algorithm picks."""
+    """The dilation or erosion at the positions that the paper's algorithm picks.
+
+    ``home`` has the positions whose spacing counts.
+    """
     sources = merged(with_values(signal, how.sign * signal.values), np.maximum)
     if not len(sources):
         return sources
-    direction = -1.0 if how.reflected else 1.0
-    epsilon = epsilon_of(options, spacing)
-    tree = build_tree(sources._positions.index, sources.values, 1.0)
+    direction, grain = -1.0 if how.reflected else 1.0, Grain(home, size_of(form) / 2)
+    index, found = sources._positions.index, []
+    tree, bands = build_tree(index, sources.values, 1.0), list(grain.bands(sources.coords))
     with stage(0, 0.75):
-        stencils = _stencils(sources, form, direction, epsilon, spacing / options.density)
-        coords = _surviving_points(tree, stencils)
+        for number, (spacing, members) in enumerate(bands):
+            epsilon, slot = epsilon_of(options, spacing), index.groups.slot
+            stencils = _stencils(sources, form, direction, epsilon, spacing / options.density)
+            with stage(number / len(bands), (number + 1) / len(bands)):
+                found.append(_surviving_points(tree, members[slot] & (slot >= 0), stencils))
     with stage(0.75, 1):
         read = partial(envelope, signal, form, how)
-        return completed(coords, sources, read, options, spacing)
+        return completed(np.concatenate(found), sources, read, options, grain)
 
 
 def completed(
@@ -70,21 +80,27 @@ def completed(
     sources: Signal,
     read: Callable[[Positions], Floats],
     options: Boundary,
-    spacing: float,
+    grain: Grain,
 ) -> Signal:
     """The boundary output, from the border points that survived."""
-    with stage(0, 0.6):
+    split = 0.6 if options.adaptive else 1
+    with stage(0, split / 3):
         if len(sources) > 1:
-            coords = np.concatenate([coords, _uncovered(sources, coords, spacing)])
+            coords = np.concatenate([coords, _uncovered(sources, coords, grain)])
+    with stage(split / 3, split):
         positions = Positions(coords)
         result = merged(signal_on(positions, read(positions)), np.maximum)
     if not options.adaptive:
         return result
-    with stage(0.6, 1):
-        return thinned(result, max(1.5 * epsilon_of(options, spacing), 0.75 * spacing))
+    reaches = [
+        (max(1.5 * epsilon_of(options, spacing), 0.75 * spacing), members)
+        for spacing, members in grain.bands(result.coords)
+    ]
+    with stage(split, 1):
+        return thinned(result, reaches, usual_range(sources.values))
 
 
-def epsilon_of(options: Boundary, spacing: float) -> float:
+def epsilon_of(options: Boundary, spacing: Spacing) -> Spacing | float:
     return spacing / 2 if options.epsilon is None else options.epsilon
 
 
@@ -99,7 +115,7 @@ def _stencils(
 ) -> list[_Stencil]:
     grown = form.grown(epsilon)
     element, grown_element = (Compiled(f, reflected=direction < 0) for f in (form, grown))
-    magnitude = np.abs(sources.coords).max()
+    magnitude = np.abs(without_strays(sources.coords)).max()
 
     def with_heights(compiled: Compiled, offsets: Floats, outwards: Floats) -> tuple[Floats, ...]:
         """Offsets, their rows, and those rows moved off the border to the outside."""
@@ -121,7 +137,8 @@ def _stencils(
     lowest = -np.inf
     if box is None:
         assert form.height is not None
-        box, lowest = _fading_box(form.height, sources, 2 * step), sources.values.min()
+        lowest = usual_range(sources.values).low
+        box = _fading_box(form.height, sources, lowest, 2 * step)
     inner = []
     if form.height is not None:  # First, because rings are what is likeliest to be refused.
         rings = _rings(form.height, box, step)
@@ -143,10 +160,10 @@ def _stencils(
     return stencils
 
 
-def _fading_box(height: Height, sources: Signal, margin: float) -> Floats:
+def _fading_box(height: Height, sources: Signal, lowest: float, margin: float) -> Floats:
     """Where an unbounded element can matter: until it sinks below the data, or spans it."""
-    reach = height.reach(np.ptp(sources.values))
-    reach = min(reach, np.hypot(*np.ptp(sources.coords, axis=0))) + margin
+    reach = height.reach(sources.values.max() - lowest)
+    reach = min(reach, np.hypot(*np.ptp(without_strays(sources.coords), axis=0))) + margin
     return np.array(height.frame[:2]) + np.array([[-reach], [reach]])
 
 
@@ -163,11 +180,11 @@ def _rings(height: Height, box: Floats, step: float) -> Floats:
     return points[((points >= box[0]) & (points <= box[1])).all(axis=1)]
 
 
-def _alive(tree: Tree, stencil: _Stencil, start: int, stop: int) -> np.ndarray:
+def _alive(tree: Tree, owners: Bools, stencil: _Stencil, start: int, stop: int) -> np.ndarray:
     """For each leaf in a range and each point, a mask of the samples on which it survives."""
     z = tree.z[start * WIDTH : stop * WIDTH].reshape(-1, 1, WIDTH)
     heights = stencil.tests[0].rows[:, 2, None] if stencil.lowest > -np.inf else 0.0
-    wanted = (z > -np.inf) & (z + heights >= stencil.lowest)
+    wanted = owners[start * WIDTH : stop * WIDTH].reshape(z.shape) & (z + heights >= stencil.lowest)
     masks = np.packbits(wanted, axis=2, bitorder="little").view("<u2")[..., 0]
     alive = np.array(np.broadcast_to(masks, (stop - start, len(stencil.offsets))), order="C")
     for element, rows, ties_shadow in stencil.tests:
@@ -176,15 +193,16 @@ def _alive(tree: Tree, stencil: _Stencil, start: int, stop: int) -> np.ndarray:
     return alive
 
 
-def _surviving_points(tree: Tree, stencils: list[_Stencil]) -> Floats:
+def _surviving_points(tree: Tree, owners: Bools, stencils: list[_Stencil]) -> Floats:
+    """Of the stencils on the samples that ``owners`` marks, in the tree's order."""
     leaves = len(tree.z) // WIDTH
     size = sum(len(stencil.offsets) for stencil in stencils)
-    _require_room(tree, stencils, leaves, size)
+    _require_room(tree, owners, stencils, size)
 
     def work(start: int, stop: int) -> Floats:
-        found = []
-        for stencil in stencils:
-            alive = _alive(tree, stencil, start, stop)
+        found = [np.empty((0, 2))]
+        for stencil in stencils if owners[start * WIDTH : stop * WIDTH].any() else ():
+            alive = _alive(tree, owners, stencil, start, stop)
             leaf, point = np.nonzero(alive)
             masks = alive[leaf, point].view(np.uint8).reshape(-1, 2)
             which, lane = np.nonzero(np.unpackbits(masks, axis=1, bitorder="little"))
@@ -199,26 +217,30 @@ def _surviving_points(tree: Tree, stencils: list[_Stencil]) -> Floats:
     return np.concatenate(in_chunks(work, leaves, chunk, parallel=parallel))
 
 
-def _require_room(tree: Tree, stencils: list[_Stencil], leaves: int, size: int) -> None:
+def _require_room(tree: Tree, owners: Bools, stencils: list[_Stencil], size: int) -> None:
     """Estimate the output from a few points on evenly spread leaves, and refuse it if too large."""
-    if leaves * WIDTH * size * _BYTES_PER_OUTPUT < 1e9:
+    leaves = np.flatnonzero(owners.reshape(-1, WIDTH).any(axis=1))
+    if len(leaves) * WIDTH * size * _BYTES_PER_OUTPUT < 1e9:
         return
-    tried = np.unique(np.linspace(0, leaves - 1, 256).astype(int))
+    tried = leaves[np.unique(np.linspace(0, len(leaves) - 1, 256).astype(int))]
     expected = 0.0
     for stencil in stencils:
         stride = len(stencil.offsets) // 64 + 1
         tests = [test._replace(rows=test.rows[::stride].copy()) for test in stencil.tests]
         few = _Stencil(stencil.offsets[::stride], tests, stencil.lowest)
-        found = sum(int(np.bitwise_count(_alive(tree, few, i, i + 1)).sum()) for i in tried)
-        expected += found * stride * leaves / len(tried)
+        found = sum(int(np.bitwise_count(_alive(tree, owners, few, i, i + 1)).sum()) for i in tried)
+        expected += found * stride * len(leaves) / len(tried)
     require_output(expected)
 
 
-def _uncovered(sources: Signal, coords: Floats, spacing: float) -> Floats:
+def _uncovered(sources: Signal, coords: Floats, grain: Grain) -> Floats:
     """The sources' positions that have no border point near.
 
     Borders alone leave plateaus hollow, and the next operator would find nothing there.
     """
     points = signal_on(Positions(coords), np.zeros(len(coords)))
-    near = form_of(Disk(spacing), points._positions)
-    return sources.coords[np.isnan(envelope(points, near, DILATION, sources._positions))]
+    is_bare = np.zeros(len(sources), bool)
+    for spacing, members in grain.bands(sources.coords):
+        near = form_of(Disk(spacing), points._positions)
+        is_bare |= members & np.isnan(envelope(points, near, DILATION, sources._positions))
+    return sources.coords[is_bare]

@@ -7,13 +7,15 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.binding import Bind
 from napari_irregmorph.engine.operators.dispatch import run
 from napari_irregmorph.engine.operators.envelope import DILATION, EROSION
-from napari_irregmorph.engine.operators.lomo import lomo, span_of
+from napari_irregmorph.engine.operators.lomo import lomo_of, refuse_surface
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals import cubics
-from napari_irregmorph.engine.signals.images import values_of
+from napari_irregmorph.engine.signals.extremes import span_of, usual_range
+from napari_irregmorph.engine.signals.images import as_floats, values_of
 from napari_irregmorph.engine.signals.mesh import neighbour_pairs
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal, present
@@ -33,31 +35,49 @@ def lomo_edges(
     Parameters
     ----------
     threshold
-        The least change of value within ``radius``. The default is a tenth of the values' range.
+        The least change of value within ``radius``. The default is a tenth of the filtered values'
+        range. That leaves out a few extreme values, with a warning if the filter has kept them.
     """
     least = None if threshold is None else checks.not_negative("threshold", threshold)
-    with stage(0, 1):
+
+    def job(unfiltered: Any, bind: Bind) -> Array:
         with stage(0, 0.8):
-            root = lomo(f, radius, spacing=spacing)
+            data = lomo_of(unfiltered, bind, radius)
+        medium, extremes = bind(data, disk), []
+        for number, how in enumerate((DILATION, EROSION)):
+            with stage(0.8 + 0.05 * number, 0.85 + 0.05 * number):
+                extremes.append(medium.apply(data, how, None))
+        high, low = extremes
+        bend = medium.weighted_sum([(0.5, high), (0.5, low), (-1, data)])
+        rise = medium.weighted_sum([(1, high), (-1, low)])
+        span = _usual_span(unfiltered, data, warns=least is None)
+        strong = _STRONG * span if least is None else least
+        if isinstance(data, Profile):
+            return _on_profile(data, bend, rise, _NOISE * span, strong)
+        values = values_of(data)
+        with stage(0.9, 1):
+            pairs = _pairs(data, radius)
+        marks = _crossings(*pairs, values.ravel(), values_of(bend).ravel(), _NOISE * span)
+        return marks.reshape(values.shape) & (values_of(rise) >= strong)
 
-        def job(data: Any, bind: Bind) -> Array:
-            medium = bind(data, Disk(radius))
-            high, low = (medium.apply(data, how, None) for how in (DILATION, EROSION))
-            bend = medium.weighted_sum([(0.5, high), (0.5, low), (-1, data)])
-            rise = medium.weighted_sum([(1, high), (-1, low)])
-            if isinstance(data, Profile):
-                return _on_profile(data, bend, rise, least)
-            values = values_of(data)
-            span = span_of(values)
-            marks = _crossings(
-                *_pairs(data, radius), values.ravel(), values_of(bend).ravel(), _NOISE * span
-            )
-            return marks.reshape(values.shape) & (
-                values_of(rise) >= (_STRONG * span if least is None else least)
-            )
+    refuse_surface(f)
+    disk = Disk(checks.positive("radius", radius))
+    return run(job, f, None, spacing)
 
-        with stage(0.8, 1):
-            return run(job, root, None, spacing)
+
+def _usual_span(unfiltered: Any, root: Any, *, warns: bool) -> float:
+    """The range of the lomo signal ``root``, less what it has kept of any extreme values."""
+    if isinstance(root, Profile):
+        usual, values = unfiltered._usual_range(), cubics.end_values(root._cubics)
+    else:
+        usual, values = usual_range(as_floats(values_of(unfiltered))), values_of(root)
+    span, whole = span_of(usual.masked(values)), span_of(values)
+    if warns and span < whole / 2:
+        warn(
+            f"f holds {usual.described()}, which the default threshold leaves out; "
+            "give a threshold if such values are real."
+        )
+    return span
 
 
 def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:
@@ -65,7 +85,13 @@ def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:
     if not isinstance(data, Signal):
         number = np.arange(data.size).reshape(data.shape)
         return np.append(number[:, :-1], number[:-1]), np.append(number[:, 1:], number[1:])
-    order, starts = present(data)._positions.runs()
+    positions = present(data)._positions
+    if (local := positions.local_spacing) is not None and (sparse := (local > radius).sum()):
+        warn(
+            f"The density is very uneven, and {sparse:,} samples lie further apart than radius="
+            f"{radius:g}, so edges among them may be missed; use a larger radius for those."
+        )
+    order, starts = positions.runs()
     samples = np.flatnonzero(~np.isnan(data.values))[order]
     if len(starts) < 2:
         return starts[:0], starts[:0]
@@ -90,11 +116,12 @@ def _crossings(first: Ints, second: Ints, values: Floats, bend: Floats, noise: f
     return marks | (has_foot & has_brow & (np.abs(bend) <= noise))
 
 
-def _on_profile(profile: Profile, bend: Profile, rise: Profile, least: float | None) -> Floats:
-    span = float(np.ptp(cubics.value_range(profile._cubics)))
-    cuts = cubics.cut_at_zeros(bend._cubics, bend._cubics.noise)
+def _on_profile(
+    profile: Profile, bend: Profile, rise: Profile, noise: float, least: float
+) -> Floats:
+    cuts = cubics.cut_at_zeros(bend._cubics, [bend._cubics])
     heights = bend._cubics.at((cuts[:-1] + cuts[1:]) / 2)
-    clear = np.flatnonzero(np.abs(heights) > _NOISE * span)
+    clear = np.flatnonzero(np.abs(heights) > noise)
     before, after = clear[:-1], clear[1:]
     start, stop = cuts[before + 1], cuts[after]
     slope = profile._cubics.at((stop + cuts[after + 1]) / 2) - profile._cubics.at(
@@ -103,7 +130,4 @@ def _on_profile(profile: Profile, bend: Profile, rise: Profile, least: float | N
     places = ((start + stop) / 2)[
         (heights[before] * heights[after] < 0) & (slope * heights[before] > 0)
     ]
-    return (
-        profile._start
-        + places[rise._cubics.at(places) >= (_STRONG * span if least is None else least)]
-    )
+    return profile._start + places[rise._cubics.at(places) >= least]

@@ -13,7 +13,7 @@ from napari_irregmorph.engine.kernels.chords import cut_into_chords, dilate_tile
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.envelope import Pass
 from napari_irregmorph.engine.running import in_chunks, silently, thread_count
-from napari_irregmorph.engine.signals.images import as_floats, as_native
+from napari_irregmorph.engine.signals.images import as_native, require_fits_float
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_coords
 from napari_irregmorph.engine.signals.signal import infinite_values
 
@@ -70,11 +70,10 @@ def flat_pass(image: Array, footprint: Footprint, how: Pass) -> Array:
         return result
     with silently():
         reached = _extreme(np.ones(image.shape, bool), window, False)
-    return (
-        result
-        if reached.all()
-        else np.where(reached, as_floats(np.where(reached, result, False)), np.nan)
-    )
+    if reached.all():
+        return result
+    require_fits_float(result[reached])
+    return np.where(reached, result.astype(float), np.nan)
 
 
 def _extreme(image: Array, window: Footprint, lowest: bool) -> Array:

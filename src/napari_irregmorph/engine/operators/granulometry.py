@@ -8,10 +8,12 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen, is_lazy, with_masks
 from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.levelling import levelled, levelled_profile
 from napari_irregmorph.engine.operators.morphology import closing, opening
 from napari_irregmorph.engine.running import silently, stage, step
 from napari_irregmorph.engine.signals.areas import sample_areas
+from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range
 from napari_irregmorph.engine.signals.images import (
     one_signal,
     refuse_spacing,
@@ -31,6 +33,8 @@ from napari_irregmorph.engine.signals.signal import (
 from napari_irregmorph.engine.signals.surface import Surface
 
 _FILTERS = {"opening": opening, "closing": closing}
+_DOMINANT = 0.01  # The share of the volume from which extreme values are worth a warning.
+_UNRESOLVED = 0.1  # Likewise, of the area whose samples are too sparse.
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +130,9 @@ def _of_profile(f: Profile, sizes: Floats, sieve: Any, sign: float, region: Any)
     for number, radius in enumerate(sizes):
         with step(number, len(sizes)):
             volume[number] = (sieve(f, Disk(radius)) if radius else f).integral(*ends)
-    return _distribution(
-        sizes, volume, sign * (volume - volume[0]), f._cubics.noise * (ends[1] - ends[0]), None
-    )
+    inside = np.diff(np.clip(f.breaks, *ends))
+    noise = float(f._cubics.noise @ inside)
+    return _distribution(sizes, volume, sign * (volume - volume[0]), noise, None)
 
 
 def _of_samples(
@@ -161,6 +165,8 @@ def _of_samples(
     unfiltered = data._image if isinstance(data, Surface) else values_of(data)
     picked = slice(None) if counted[order].all() else np.flatnonzero(counted[order])
     areas, last = areas[picked], None
+    if isinstance(data, Signal) and (spacings := data._positions.local_spacing) is not None:
+        _warn_if_unresolved(spacings[picked], areas, sizes[sizes > 0][0])
     drops, largest, width = [], np.zeros(len(areas)), np.full(len(areas), np.nan)
     with stage(0.15, 1):
         for number, radius in enumerate(sizes):
@@ -168,7 +174,7 @@ def _of_samples(
                 level = values_of(sieve(data, Disk(radius), **options)) if radius else unfiltered
             level = level.ravel()[picked]
             if last is None:
-                start = (level * areas).sum()
+                first = level
             else:
                 drop = level - last if sign > 0 else last - level
                 np.putmask(width, drop > largest, radius + sizes[number - 1])
@@ -180,8 +186,32 @@ def _of_samples(
     if isinstance(f, Signal):
         local = with_provenance(with_values(f, values), f._provenance._replace(label="local size"))
     change = np.append(0, np.cumsum(drops))
-    noise = 1e-13 * np.nanmax(np.abs(whole.values)) * areas.sum()
-    return _distribution(sizes, start + sign * change, change, noise, local)
+    usual = usual_range(whole.values)
+    if usual.extreme_count:
+        _warn_if_dominated(usual, np.abs(level - first), areas)
+    noise = 1e-13 * usual.magnitude * areas.sum()
+    return _distribution(sizes, (first * areas).sum() + sign * change, change, noise, local)
+
+
+def _warn_if_unresolved(spacings: Floats, areas: Floats, radius: float) -> None:
+    share = areas[spacings > 2 * radius].sum() / areas.sum()
+    if share > _UNRESOLVED:
+        warn(
+            f"The density is very uneven: on {share:.0%} of the area, samples lie further apart "
+            f"than the smallest diameter, {2 * radius:g}. Small sizes are missed there; pick a "
+            "region where the samples are dense, or start at a larger radius."
+        )
+
+
+def _warn_if_dominated(usual: UsualRange, changes: Floats, areas: Floats) -> None:
+    """A volume is a sum over the whole region, so it cannot leave extreme values out."""
+    volumes = changes * areas
+    extreme = volumes[changes > 2 * usual.width].sum()
+    if extreme > _DOMINANT * volumes.sum():
+        warn(
+            f"f holds {usual.described()}, and {extreme / volumes.sum():.0%} of the measured "
+            "volume comes from that; set such values to NaN if they are not real."
+        )
 
 
 def _distribution(

@@ -56,9 +56,7 @@ def _without_mask(block: Array) -> Array:
     if not np.ma.is_masked(block):
         return np.asarray(block)
     if block.dtype.kind != "f":
-        raise ValueError(
-            "Some pixels are masked, and NaN must mark them; convert the image to floats."
-        )
+        raise ValueError("Some pixels are masked; convert the image to floats, which have NaN.")
     return np.ma.filled(block, np.nan)
 
 

@@ -8,7 +8,8 @@ from napari_irregmorph.engine.adaptive.smoothing import smoothed
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.signals import cubics
-from napari_irregmorph.engine.signals.profile import Profile, profile_of
+from napari_irregmorph.engine.signals.extremes import are_stray, usual_range
+from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal, with_values
 
 
@@ -16,8 +17,11 @@ def levelled(signal: Signal, areas: Floats, base: Any, sieve: Any) -> Signal:
     """Less its best plane and, if ``base`` is a radius, what ``sieve`` leaves at that size."""
     if base is None:
         return signal
-    known = ~np.isnan(signal.values)
-    terms = np.column_stack([np.ones(len(signal)), signal.coords - signal.coords.mean(axis=0)])
+    # One extreme value, or one stray position, would tilt the whole plane.
+    known = ~np.isnan(usual_range(signal.values).masked(signal.values))
+    known[known] = ~are_stray(signal.coords[known])
+    middle = signal.coords[known].mean(axis=0)
+    terms = np.column_stack([np.ones(len(signal)), signal.coords - middle])
     weights = np.sqrt(areas[known])
     plane = np.linalg.lstsq(terms[known] * weights[:, None], signal.values[known] * weights)[0]
     signal = with_values(signal, signal.values - terms @ plane)
@@ -34,11 +38,13 @@ def levelled_profile(profile: Profile, base: Any, sieve: Any) -> Profile:
         return profile
     curve = profile._cubics
     x = np.linspace(0, curve.breaks[-1], 4 * len(profile) + 1)
-    x = x[~np.isnan(curve.at(x))]
+    x, usual = x[~np.isnan(curve.at(x))], profile._usual_range()
+    if usual.extreme_count and (is_usual := usual.excess(curve.at(x)) < usual.width).sum() > 1:
+        x = x[is_usual]
     slope, offset = np.polyfit(x, curve.at(x), 1)
     line = cubics.Cubics(curve.breaks[[0, -1]], np.array([[offset], [slope], [0], [0]]))
-    profile = profile_of(cubics.weighted_sum([(1, curve), (-1, line)]), profile._start)
+    profile = profile._with(cubics.weighted_sum([(1, curve), (-1, line)]))
     if base == "plane":
         return profile
     rest = cubics.weighted_sum([(1, profile._cubics), (-1, sieve(profile, Disk(base))._cubics)])
-    return profile_of(rest, profile._start)
+    return profile._with(rest)

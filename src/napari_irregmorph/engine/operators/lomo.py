@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools
+from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.binding import Bind
@@ -26,6 +26,7 @@ from napari_irregmorph.engine.operators.morphology import (
 from napari_irregmorph.engine.operators.revisiting import Part, parts_near
 from napari_irregmorph.engine.running import report, silently, stage, step
 from napari_irregmorph.engine.signals import cubics
+from napari_irregmorph.engine.signals.extremes import UsualRange, span_of, usual_range
 from napari_irregmorph.engine.signals.images import (
     as_floats,
     as_image,
@@ -33,11 +34,12 @@ from napari_irregmorph.engine.signals.images import (
     refilled,
     values_of,
 )
-from napari_irregmorph.engine.signals.profile import Profile, profile_of
+from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal, in_curve_order, scattered_back
 from napari_irregmorph.engine.signals.surface import Surface
 
 TOLERANCE = 1e-5
+_MOST_PASSES = 200
 KINDS = ("lomo", "open-close", "close-open")
 
 
@@ -47,7 +49,7 @@ def lomo(
     *,
     variant: int = 1,
     tolerance: float = TOLERANCE,
-    max_iterations: int = 200,
+    max_iterations: int = _MOST_PASSES,
     spacing: Any = None,
 ) -> Any:
     """Remove peaks and pits narrower than a disk, with no bias towards either.
@@ -58,7 +60,8 @@ def lomo(
         What is averaged in each pass: 1, the opening and the closing; 2, open-close and
         close-open; 3, open-close-open and close-open-close.
     tolerance
-        It stops when a pass would move no value by more than this share of their range.
+        It stops when a pass would move no value by more than this share of their range. A few
+        extreme values do not count towards that range.
     max_iterations
         Or after this many passes, with a warning.
 
@@ -67,34 +70,41 @@ def lomo(
     >>> lomo(np.array([[0, 0, 0, 9, 0, 0, 0, 5, 5, 5]]), 1, variant=2)
     array([[0., 0., 0., 0., 0., 0., 0., 5., 5., 5.]])
     """
-    _refuse_surface(f)
-    disk, limit = (
-        Disk(checks.positive("radius", radius)),
-        checks.whole("max_iterations", max_iterations),
-    )
+    refuse_surface(f)
+    checks.positive("radius", radius)
+    limit = checks.whole("max_iterations", max_iterations)
     share = checks.not_negative("tolerance", tolerance)
     if isinstance(variant, bool) or variant not in (1, 2, 3):
         raise ValueError(f"variant must be 1, 2 or 3, not {checks.describe(variant)}.")
-    one_pass, reach = partial(_one_pass, disk, int(variant)), 2 * variant * radius
-
-    def job(data: Any, bind: Bind) -> Any:
-        result: Any
-        if isinstance(data, Profile):
-            result, settled = _settled_profile(data, one_pass, share, limit)
-        elif isinstance(data, Signal):
-            samples, order = in_curve_order(data)
-            values, settled = _settled(samples, bind, one_pass, reach, share, limit)
-            result = refilled(data, scattered_back(values, order, len(data)))
-        else:
-            result, settled = _settled(as_floats(data), bind, one_pass, reach, share, limit)
-        if not settled:
-            warn(f"lomo had not converged after max_iterations={limit}; raise that, or tolerance.")
-        return result
-
+    job = partial(lomo_of, radius=radius, variant=int(variant), share=share, limit=limit)
     return run(job, f, None, spacing, label="lomo")
 
 
-def _refuse_surface(f: Any) -> None:
+def lomo_of(
+    data: Any,
+    bind: Bind,
+    radius: float,
+    variant: int = 1,
+    share: float = TOLERANCE,
+    limit: int = _MOST_PASSES,
+) -> Any:
+    """`lomo` of one signal or plane, with arguments that are already checked."""
+    one_pass, reach = partial(_one_pass, Disk(radius), variant), 2 * variant * radius
+    result: Any
+    if isinstance(data, Profile):
+        result, settled = _settled_profile(data, one_pass, share, limit)
+    elif isinstance(data, Signal):
+        samples, order = in_curve_order(data)
+        values, settled = _settled(samples, bind, one_pass, reach, share, limit)
+        result = refilled(data, scattered_back(values, order, len(data)))
+    else:
+        result, settled = _settled(as_floats(data), bind, one_pass, reach, share, limit)
+    if not settled:
+        warn(f"lomo had not converged after max_iterations={limit}; raise that, or tolerance.")
+    return result
+
+
+def refuse_surface(f: Any) -> None:
     if isinstance(f, Surface):
         raise TypeError(
             "f must be a Signal, an image or a Profile; pass a Surface's image instead."
@@ -112,14 +122,9 @@ def _one_pass(disk: Disk, variant: int, data: Any, bind: Bind) -> Any:
     return bind(data, disk).weighted_sum(ends)
 
 
-def span_of(values: Array) -> float:
-    return max(
-        float(
-            np.fmax.reduce(values, None, initial=-np.inf)
-            - np.fmin.reduce(values, None, initial=np.inf)
-        ),
-        0.0,
-    )
+def _scales(values: Array, usual: UsualRange, span: float) -> Any:
+    """What a tolerance is a share of: ``span``, but for an extreme value, how extreme it is."""
+    return np.maximum(span, usual.excess(values)) if usual.extreme_count else span
 
 
 def _settled(
@@ -131,62 +136,71 @@ def _settled(
     limit: int,
 ) -> tuple[Array, bool]:
     values = values_of(data).copy()
-    wanted, first_span = values.copy(), span_of(values)
+    wanted, usual = values.copy(), usual_range(values)
     parts = [Part(data, bind, ..., ...)]
     for turn in range(limit + 1):
         for part in parts:
             wanted[part.place] = values_of(one_pass(part.data, part.bind))[part.sound]
-        moves, span = np.abs(wanted - values), span_of(values)
-        if 0 < span <= share * first_span:  # All that is left is dying away.
+        span = span_of(values)
+        if 0 < span <= share * usual.width:  # All that is left is dying away.
             return np.where(np.isnan(values), np.nan, np.nanmin(values) + span / 2), True
+        moves = np.abs(wanted - values)
+        moves /= _scales(values, usual, min(span, usual.width) or 1.0)
         largest = np.fmax.reduce(moves, None, initial=0.0)
-        if largest <= share * span or turn == limit:
+        if largest <= share or turn == limit:
             break
         # After the first pass, moves well within the tolerance wait, so ever less is revisited.
-        changed: Bools = moves > (share * span / 2 if turn else 0)
+        changed: Bools = moves > (share / 2 if turn else 0)
         values = np.where(changed, wanted, values)
         with silently():
             parts = parts_near(refilled(data, values), bind, changed, reach)
-        report(max(np.log(largest / span) / np.log(share), 0) if 0 < share < 1 else turn / limit)
-    return values, bool(largest <= share * span)
+        report(max(np.log(largest) / np.log(share), 0) if 0 < share < 1 else turn / limit)
+    return values, bool(largest <= share)
 
 
 def _settled_profile(
     profile: Profile, one_pass: Callable[[Any, Bind], Any], share: float, limit: int
 ) -> tuple[Profile, bool]:
-    first_span = np.ptp(cubics.value_range(profile._cubics))
+    usual = profile._usual_range()
     for turn in range(limit + 1):
         low, high = cubics.value_range(profile._cubics)
-        if high - low <= share * first_span:
+        if high - low <= share * usual.width:
             level = cubics.Cubics(
                 profile._cubics.breaks[[0, -1]], np.array([[(low + high) / 2], [0], [0], [0]])
             )
-            return profile_of(level, profile._start), True
+            return profile._with(level), True
         following = one_pass(profile, Bind())
-        if _apart(following, profile) <= share * (high - low):
+        moves, values = _apart(following, profile)
+        if (moves <= share * _scales(values, usual, min(high - low, usual.width))).all():
             return profile, True
         profile = following if turn < limit else profile
         report(turn / (turn + 8))
     return profile, False
 
 
-def _apart(one: Any, other: Any) -> Any:
-    """The largest difference."""
-    if isinstance(one, Profile):
-        return np.abs(
-            cubics.value_range(cubics.weighted_sum([(1, one._cubics), (-1, other._cubics)]))
-        ).max()
-    return np.fmax.reduce(np.abs(values_of(one) - values_of(other)), None, initial=0.0)
+def _apart(other: Any, f: Any) -> tuple[Floats, Floats]:
+    """The differences, with 0 for NaN, and the values of ``f`` where they are."""
+    if not isinstance(f, Profile):
+        return np.fmax(np.abs(values_of(other) - values_of(f)), 0.0), values_of(f)
+    change = cubics.monotone(cubics.weighted_sum([(1, other._cubics), (-1, f._cubics)]))
+    first, last = np.abs([change.terms[0], cubics.horner(change.terms, change.widths)])
+    return np.fmax(np.maximum(first, last), 0.0), f._cubics.on(change.breaks).peak_bounds()
 
 
-def _filtered(f: Any, radius: float, tolerance: float, spacing: Any) -> tuple[Any, Any, Any, float]:
-    """``f`` in floats, its opening, its closing, and the difference that counts as none."""
-    _refuse_surface(f)
+def _filtered(
+    f: Any, radius: float, tolerance: float, spacing: Any
+) -> tuple[Any, Any, Any, Callable[[Floats], Any]]:
+    """``f`` in floats, its opening, its closing, and what counts as no change of a value."""
+    refuse_surface(f)
     f = f if isinstance(f, Signal | Profile) else as_floats(in_memory(as_image(f)))
     disk = Disk(checks.positive("radius", radius))
-    values = np.array(cubics.value_range(f._cubics)) if isinstance(f, Profile) else values_of(f)
-    slack = checks.not_negative("tolerance", tolerance) * span_of(values)
-    slack += 1e-14 * np.fmax.reduce(np.abs(values), None, initial=0.0)
+    share = checks.not_negative("tolerance", tolerance)
+    usual = f._usual_range() if isinstance(f, Profile) else usual_range(values_of(f))
+
+    def slack(values: Floats) -> Any:
+        rounding = 1e-14 * _scales(values, usual, usual.magnitude)
+        return share * _scales(values, usual, usual.width) + rounding
+
     with stage(0, 1):
         with step(0, 2):
             opened = opening(f, disk, spacing=spacing)
@@ -207,14 +221,17 @@ def is_lomo(
     With ``strict``, whether both the opening and the closing do, which rules out saddles.
     """
     f, opened, closed, slack = _filtered(f, radius, tolerance, spacing)
+
+    def is_same(other: Any) -> bool:
+        moves, values = _apart(other, f)
+        return bool((moves <= slack(values)).all())
+
     if strict:
-        return bool(max(_apart(opened, f), _apart(closed, f)) <= slack)
+        return is_same(opened) and is_same(closed)
     if isinstance(f, Profile):
-        mean = profile_of(
-            cubics.weighted_sum([(0.5, opened._cubics), (0.5, closed._cubics)]), f._start
-        )
-        return bool(_apart(mean, f) <= slack)
-    return bool(_apart((values_of(opened) + values_of(closed)) / 2, f) <= slack)
+        mean = cubics.weighted_sum([(0.5, opened._cubics), (0.5, closed._cubics)])
+        return is_same(f._with(mean))
+    return is_same((values_of(opened) + values_of(closed)) / 2)
 
 
 def saddle_regions(
@@ -227,7 +244,8 @@ def saddle_regions(
     if isinstance(f, Profile):
         raise TypeError("f must be a Signal or an image; a Profile has no saddles.")
     f, opened, closed, slack = _filtered(f, radius, tolerance, spacing)
-    return np.minimum(values_of(f) - values_of(opened), values_of(closed) - values_of(f)) > slack
+    values = values_of(f)
+    return np.minimum(values - values_of(opened), values_of(closed) - values) > slack(values)
 
 
 def lomo_scale_space(
@@ -244,7 +262,7 @@ def lomo_scale_space(
     options
         For `lomo`.
     """
-    _refuse_surface(f)
+    refuse_surface(f)
     sizes, levels = checks.radii("radii", radii), []
     if (np.diff(sizes) <= 0).any():
         raise ValueError(

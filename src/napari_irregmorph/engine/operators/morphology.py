@@ -9,7 +9,8 @@ They share these parameters:
   `Boundary` the borders of the elements; else give an (M, 2) array of (y, x), or a `Grid`.
 - ``centres``: where an opening or closing may place its element, in the same forms as ``at``.
 - ``safe_border``: pad an image with its maximum for an opening, or its minimum for a closing, so
-  that the element may also rest outside it.
+  that the element may also rest outside it. For a non-flat element, that leaves out a few extreme
+  values.
 - ``spacing``: an image's pixel size in data units, as one number or a (y, x) pair; by default 1.
   For a turned or sheared image it is the 2 x 2 matrix that takes (row, column) to (y, x).
 """

@@ -13,6 +13,7 @@ from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.geometry import Norm
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.operators.adaptive import form_for
+from napari_irregmorph.engine.signals.extremes import usual_range, without_strays
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
@@ -33,7 +34,7 @@ def even_subset(signal: Signal, count: int) -> Ints:
         return known
     known = signal._positions.runs()[0]
     known = known[~np.isnan(signal.values[known])][:: len(known) // (200 * count) + 1]
-    coords = signal.coords[known] - signal.coords.min(axis=0)
+    coords = signal.coords[known] - without_strays(signal.coords).min(axis=0)
     side = signal.spacing * np.sqrt(len(signal) / count)
     for _ in range(6):
         cells = coords // side
@@ -59,7 +60,7 @@ def outlines(element: Element, signal: Signal, samples: Ints) -> Outlines:
         corners = np.array([[varied.for_each(side) for side in end] for end in ends])
         return Outlines(list(centres[:, None] + corners.transpose(2, 0, 1))[: len(samples)], True)
 
-    drop = np.nanmax(signal.values) - np.nanmin(signal.values)
+    drop = usual_range(signal.values).width
     reach = varied.for_each(fading_reach(varied, drop, np.ptp(signal.coords, axis=0).max()))
     boxes = np.column_stack([varied.for_each(side) for side in varied.boxes]).reshape(-1, 2, 2)
     paths = []
@@ -80,13 +81,16 @@ def _around_members(element: SampleSets, signal: Signal, samples: Ints) -> Outli
     from scipy.spatial import KDTree
 
     element._require_fit(signal._positions)
-    tree, reach, paths = KDTree(signal.coords, balanced_tree=False), 1.5 * signal.spacing, []
-    for sample in samples:
+    tree, paths = KDTree(signal.coords, balanced_tree=False), []
+    reaches = np.broadcast_to(
+        1.5 * signal._positions.spacing_at(signal.coords[samples]), len(samples)
+    )
+    for sample, reach in zip(samples, reaches, strict=True):
         points = signal.coords[element._members(int(sample))]
         if len(points):
             own = KDTree(points)
 
-            def holds(places: Floats, own: KDTree = own) -> Bools:
+            def holds(places: Floats, own: KDTree = own, reach: float = reach) -> Bools:
                 apart = own.query(places, distance_upper_bound=reach)[0]
                 near = apart < np.inf
                 near[near] = apart[near] <= tree.query(places[near])[0] * (1 + 1e-9)

@@ -11,6 +11,7 @@ from napari_irregmorph.engine.elements.extent import extent
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.binding import Bind, Job
 from napari_irregmorph.engine.operators.weighted import Volume
+from napari_irregmorph.engine.signals.extremes import usual_range
 
 
 def padded(job: Job, element: Element, *, highest: bool) -> Job:
@@ -20,6 +21,10 @@ def padded(job: Job, element: Element, *, highest: bool) -> Job:
         if bind.basis is None or element._varies:
             raise ValueError("safe_border is for images and fixed elements; leave it out.")
         low, high = np.fmin.reduce(image, axis=None), np.fmax.reduce(image, axis=None)
+        if not element._is_flat:  # Its height lets the padding's value show along the whole border.
+            usual = usual_range(image.astype(float, copy=False))
+            if usual.extreme_count:
+                low, high = (low, usual.high) if highest else (usual.low, high)
         margins = np.ceil(_reach(image, element, bind, np.nan_to_num(float(high) - float(low))))
         size = np.prod(image.shape + 2 * margins)
         require_memory(

@@ -8,7 +8,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import Signal, present, signal_on
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.signals.surface import Surface
 
 
@@ -23,7 +23,8 @@ def samples_along(f: Signal | Surface, path: Any, *, width: float | None = None)
     path
         Two or more (y, x) vertices.
     width
-        For a signal: the whole width of the strip, by default two sample spacings.
+        For a signal: the whole width of the strip, by default two sample spacings. Where the
+        density is very uneven, spacings are the local ones.
     """
     vertices = checks.coordinates("path", path)
     walked = np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
@@ -40,9 +41,13 @@ def samples_along(f: Signal | Surface, path: Any, *, width: float | None = None)
         values = f(on_path(distances))
         distances, values = distances[~np.isnan(values)], values[~np.isnan(values)]
     elif isinstance(f, Signal):
-        half = f.spacing if width is None else checks.positive("width", width) / 2
-        distances, values = _in_strip(present(f), vertices, walked, half)
-        which = np.unique(np.rint(distances / f.spacing), return_inverse=True)[1]
+        half = None if width is None else checks.positive("width", width) / 2
+        distances, values = _in_strip(f, vertices, walked, half)
+        spacings = f._positions.spacing_at(on_path(distances))
+        steps = distances / spacings
+        if np.ndim(spacings):
+            steps = np.cumsum(np.diff(distances, prepend=0) / spacings)
+        which = np.unique(np.rint(steps), return_inverse=True)[1]
         distances, values = (
             np.bincount(which, v) / np.bincount(which) for v in (distances, values)
         )
@@ -52,10 +57,10 @@ def samples_along(f: Signal | Surface, path: Any, *, width: float | None = None)
 
 
 def _in_strip(
-    signal: Signal, vertices: Floats, walked: Floats, half: float
+    signal: Signal, vertices: Floats, walked: Floats, half: float | None
 ) -> tuple[Floats, Floats]:
-    """The distance along the path, and the value, of each sample within ``half`` of it."""
-    found = []
+    """The distance along the path, rising, and the value of each sample within ``half`` of it."""
+    found, positions = [], signal._positions
     for start, move, before, length in zip(
         vertices, np.diff(vertices, axis=0), walked, np.diff(walked), strict=False
     ):
@@ -63,9 +68,12 @@ def _in_strip(
             along, across = (
                 np.array([move, move[::-1] * [1, -1]]) / length @ (signal.coords - start).T
             )
-            near = (np.abs(across) <= half) & (
-                np.abs(along - length / 2) <= length / 2 * (1 + 1e-9)
-            )
+            reach = half or positions.local_spacing
+            if reach is None:
+                reach = positions.spacing_across(np.arctan2(*move), None) * (1 + 1e-12)
+            near = (np.abs(across) <= reach) & ~np.isnan(signal.values)
+            near &= np.abs(along - length / 2) <= length / 2 * (1 + 1e-9)
             found.append([before + along[near], signal.values[near]])
     distances, values = np.hstack(found)
-    return distances, values
+    order = np.argsort(distances, kind="stable")
+    return distances[order], values[order]

@@ -18,7 +18,7 @@ from napari_irregmorph.engine.operators.targets import Target
 from napari_irregmorph.engine.running import report
 from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.cubics import Cubics, horner
-from napari_irregmorph.engine.signals.profile import Profile, profile_of
+from napari_irregmorph.engine.signals.profile import Profile
 
 _SCAN = 8193
 
@@ -50,11 +50,12 @@ def intervals_of(element: Element) -> Floats:
 
 def _dilated(f: Cubics, intervals: Floats) -> Cubics:
     f = cubics.monotone(f)
-    ends = (np.nan_to_num(end, nan=-np.inf) for end in (f.terms[0], horner(f.terms, f.widths)))
-    pieces, count = Pieces(f.breaks, np.ascontiguousarray(f.terms), *ends), len(f.breaks)
+    first, last = np.nan_to_num([f.terms[0], horner(f.terms, f.widths)], nan=-np.inf)
+    pieces = Pieces(f.breaks, np.ascontiguousarray(f.terms), first, last, f.noise)
+    count = len(f.breaks)
 
     def by_one(index: int) -> Cubics:
-        out = Output(np.empty(6 * count + 4), np.empty((6 * count + 4, 4)), f.sliver, f.noise)
+        out = Output(np.empty(6 * count + 4), np.empty((6 * count + 4, 4)), f.sliver)
         low, high = intervals[index]
         made = slide(pieces, low, high, np.empty(count, np.int64), out)
         terms = out.terms[:made].T.copy()
@@ -78,7 +79,7 @@ class Curve:
         result = Cubics(result.breaks, how.sign * result.terms + 0.0)
         if np.isnan(self.source._cubics.terms[0]).any():  # Its gaps stay gaps.
             result = cubics.weighted_sum([(1, result), (0, self.source._cubics)])
-        return profile_of(result, data._start)
+        return data._with(result)
 
     def at_centres(self, how: Pass, centres: Target) -> Profile:
         return self.apply(self.source, how, centres)
@@ -94,4 +95,4 @@ class Curve:
     ) -> Profile:
         # Exact top-hats are below zero by no more than rounding, so they need no clipping.
         total = cubics.weighted_sum([(weight, profile._cubics) for weight, profile in terms])
-        return profile_of(total, self.source._start)
+        return self.source._with(total)

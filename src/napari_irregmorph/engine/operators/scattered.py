@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.compiling import form_of
@@ -14,7 +15,7 @@ from napari_irregmorph.engine.operators.interpolants import linear
 from napari_irregmorph.engine.operators.targets import Boundary, Place, Target, result_at
 from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.grid import Grid, require_room
-from napari_irregmorph.engine.signals.images import refilled, require_fits_float, values_of
+from napari_irregmorph.engine.signals.images import refilled, values_of
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, PixelPositions, Positions
 from napari_irregmorph.engine.signals.signal import Signal, merged, signal_on, with_values
 
@@ -81,12 +82,24 @@ class Fixed(Scattered):
         return envelope(signal, self._form, how, where)
 
     def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
-        return boundary_samples(signal, self._form, how, options, self.source.spacing)
+        return boundary_samples(signal, self._form, how, options, self.source._positions)
 
 
 def sum_of(terms: Sequence[tuple[float, Array]], clip: bool) -> Floats:
+    total = _float_sum(terms)
+    if not all(checks.fits_float(values) for _, values in terms):
+        if sum(weight for weight, _ in terms) or any(v.dtype.kind == "f" for _, v in terms):
+            for _, values in terms:
+                checks.require_steps_kept("image", values)
+        else:  # A small difference of large integers is exact if their halves are summed apart.
+            upper = _float_sum([(weight, values >> 32) for weight, values in terms]) * 2**32
+            exact = upper + _float_sum([(weight, values & 2**32 - 1) for weight, values in terms])
+            total = np.where(np.abs(exact) <= 2**53, exact, total)
+    return np.maximum(total, 0.0, out=total) if clip else total
+
+
+def _float_sum(terms: Sequence[tuple[float, Array]]) -> Floats:
     total = np.zeros(terms[0][1].shape)
     for weight, values in terms:
-        require_fits_float(values)
         total += np.multiply(values, weight, dtype=np.float64)
-    return np.maximum(total, 0.0, out=total) if clip else total
+    return total

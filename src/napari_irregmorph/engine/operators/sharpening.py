@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.elements.base import Element, an_element
 from napari_irregmorph.engine.operators.binding import Bind
 from napari_irregmorph.engine.operators.dispatch import run
 from napari_irregmorph.engine.operators.envelope import DILATION, EROSION
+from napari_irregmorph.engine.operators.scattered import sum_of
 from napari_irregmorph.engine.running import step
-from napari_irregmorph.engine.signals.images import refilled, require_fits_float, values_of
+from napari_irregmorph.engine.signals.images import refilled, values_of
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.surface import Surface
 
@@ -39,8 +41,7 @@ def sharpen(f: Any, element: Element, *, iterations: int = 1, spacing: Any = Non
                 with step(2 * index + half, 2 * count):
                     extremes.append(values_of(medium.apply(data, how, None)))
             (high, low), values = extremes, values_of(data)
-            require_fits_float(values)
-            up, down = np.subtract(high, values, dtype=float), np.subtract(values, low, dtype=float)
+            up, down = _difference(high, values), _difference(values, low)
             # On a ramp the two are equal, and rounding must not choose between them.
             doubt = 8 * np.spacing(np.maximum(abs(high), abs(low))) if high.dtype.kind == "f" else 0
             chosen = np.where(up < down - doubt, high, np.where(down < up - doubt, low, values))
@@ -49,3 +50,9 @@ def sharpen(f: Any, element: Element, *, iterations: int = 1, spacing: Any = Non
 
     uses = [an_element("element", element)] * count
     return run(job, f, None, spacing, label="sharpened", uses=uses, picks=True)
+
+
+def _difference(one: Array, other: Array) -> Array:
+    if checks.fits_float(one) and checks.fits_float(other):
+        return np.subtract(one, other, dtype=float)
+    return sum_of([(1, one), (-1, other)], clip=False)

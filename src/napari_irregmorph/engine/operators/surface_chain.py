@@ -69,19 +69,21 @@ def _footprint(element: Element, fine: PixelPositions) -> Footprint:
 
 
 def _upsampled(surface: Surface, factor: int, first: Array, last: Array) -> Array:
-    """A window of the fine lattice, less its mean so that float32 loses nothing that matters."""
+    """A window of the fine lattice, less an offset so that rounding loses nothing that matters."""
     from scipy.interpolate import BSpline
 
-    require_room(tuple(last - first), 16)
+    usual = surface._usual
+    dtype = np.dtype(np.float64 if usual.extreme_count else np.float32)
+    require_room(tuple(last - first), 4 * dtype.itemsize)
     weights, windows = [], []
     for start, stop, size in zip(first, last, surface._image.shape, strict=True):
         matrix = BSpline.design_matrix(
             np.arange(start, stop) / factor, np.arange(-3.0, size + 3), 3
         )
         windows.append(slice(matrix.indices.min(), matrix.indices.max() + 1))
-        weights.append(matrix[:, windows[-1]].astype(np.float32))
+        weights.append(matrix[:, windows[-1]].astype(dtype))
     patch = surface._coefficients[*windows]
-    across = weights[1] @ (patch - patch.mean()).T.astype(np.float32)
+    across = weights[1] @ (patch - np.clip(patch.mean(), usual.low, usual.high)).T.astype(dtype)
     return weights[0] @ np.ascontiguousarray(across.T)
 
 

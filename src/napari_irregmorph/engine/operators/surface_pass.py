@@ -13,14 +13,14 @@ from napari_irregmorph.engine.elements.outline import stretches
 from napari_irregmorph.engine.kernels.splines import Border, Landscape, raise_to_border
 from napari_irregmorph.engine.operators.envelope import Pass, envelope
 from napari_irregmorph.engine.running import in_chunks, stage
-from napari_irregmorph.engine.signals.cubics import monotone
+from napari_irregmorph.engine.signals.cubics import monotone, spline_through
 from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
 
-TOLERANCE = 1e-4  # Of the range of the pixels' values.
+TOLERANCE = 1e-4  # Of the usual range of the pixels' values.
 _SPAN = 0.9  # In pixels. The bounds for a cell hold this far around it.
+_STEEPEST = 10  # Times the usual range for each pixel: about the most that usual values give.
 
 
 def exact_pass(surface: Surface, shape: Shape, how: Pass, where: Positions) -> Floats:
@@ -52,7 +52,7 @@ def _landscape(surface: Surface, sign: float) -> Landscape:
         return around[: len(c) - 3, : c.shape[1] - 3]
 
     curvatures = np.maximum(bound(2, 0), bound(0, 2)) + bound(1, 1)
-    tolerance = TOLERANCE * np.ptp(surface._image) + 1e-14 * np.abs(c).max() + 1e-300
+    tolerance = TOLERANCE * surface._usual.width + 1e-14 * surface._usual.magnitude + 1e-300
     return Landscape(c, np.hypot(bound(1, 0), bound(0, 1)), curvatures, sign, tolerance / 2)
 
 
@@ -68,7 +68,8 @@ def _candidates(surface: Surface, sign: float) -> Signal:
     )
     for axis in (0, 1):
         for end in (0, image.shape[axis] - 1):
-            along = monotone(Profile.from_samples(image.take(end, axis))._cubics).breaks
+            edge = np.moveaxis(image, axis, 0)[end]
+            along = monotone(spline_through(np.arange(float(len(edge))), edge)).breaks
             found.append(np.insert(along[:, None], axis, end, axis=1))
     points = np.concatenate(found, dtype=float)
     return surface._as_signal(points, surface._read(points))
@@ -80,7 +81,12 @@ def _border(surface: Surface, shape: Shape, land: Landscape, direction: float) -
     assert box is not None
     stretch = np.linalg.norm(to_pixels, 2)
     size = max(np.ptp(box, axis=0).max() * stretch, 1e-9)
-    bend = land.curvatures.max() + land.slopes.max() * max(8 / size, 4) + 1e-300
+    # Around an extreme value, the tolerance is a share of the rise there.
+    steepest = _STEEPEST * surface._usual.width if surface._usual.extreme_count else np.inf
+    excess = np.maximum(land.slopes / steepest, 1.0)
+    bend = (
+        (land.curvatures / excess).max() + (land.slopes / excess).max() * max(8 / size, 4) + 1e-300
+    )
     step = min(np.sqrt(8 * land.tolerance / bend), 0.1) / 2
     table = stretches(shape, box, step / stretch)
     points = np.ascontiguousarray(direction * table[:, :2] @ to_pixels.T)

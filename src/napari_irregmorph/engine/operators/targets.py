@@ -22,7 +22,7 @@ class Boundary:
     ----------
     epsilon
         How far outside each border its lower side is sampled, in data units. The default is
-        half the sample spacing.
+        half the sample spacing, which is the local one where the density is very uneven.
     density
         Samples for each sample spacing of border.
     adaptive

@@ -1,31 +1,39 @@
 """Halving a boundary output, keeping samples where the result bends."""
 
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 
+from napari_irregmorph.engine.arrays import Bools
 from napari_irregmorph.engine.elements.compiling import form_of
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.envelope import DILATION, EROSION, envelope
 from napari_irregmorph.engine.running import step
+from napari_irregmorph.engine.signals.extremes import UsualRange
 from napari_irregmorph.engine.signals.signal import Signal, subset
 
 # The share of the mean weight that every sample has, so that plateaus keep a few.
 _BASE_WEIGHT = 0.3
 
 
-def thinned(samples: Signal, reach: float) -> Signal:
+def thinned(samples: Signal, reaches: Sequence[tuple[float, Bools]], usual: UsualRange) -> Signal:
     """Half of ``samples``, which are in Hilbert order, picked by the morphological Laplacian.
 
-    ``reach`` is the Laplacian's radius, which must span the two sides of a border.
+    ``reaches`` has the Laplacian's radius for each group of samples. It must span the two sides of
+    a border. ``usual`` is of the values that the samples were made from.
     """
     wanted, positions = len(samples) // 2, samples._positions
     if not wanted:
         return samples
-    disk = form_of(Disk(reach), positions)
     laplacian = np.zeros(len(samples))
-    for index, how in enumerate((DILATION, EROSION)):
-        with step(index, 2):
-            laplacian += envelope(samples, disk, how, positions) - samples.values
-    weights = np.sqrt(np.abs(laplacian))
+    for index, ((reach, members), how) in enumerate(product(reaches, (DILATION, EROSION))):
+        where = positions if members.all() else positions.picked(np.flatnonzero(members))
+        with step(index, 2 * len(reaches)):
+            found = envelope(samples, form_of(Disk(reach), where), how, where)
+        laplacian[members] += found - samples.values[members]
+    # The steps at an extreme value must not outweigh all the others.
+    weights = np.sqrt(np.minimum(np.abs(laplacian), usual.width if usual.extreme_count else np.inf))
     weights += _BASE_WEIGHT * weights.mean() or 1.0
     # No sample can be kept twice, so what the heaviest cannot use goes to the others.
     shares = np.minimum(weights * (wanted / weights.sum()), 1)

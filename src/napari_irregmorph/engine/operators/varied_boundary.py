@@ -20,29 +20,26 @@ from napari_irregmorph.engine.kernels.tree import Tree, build_tree
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.boundary import require_output
 from napari_irregmorph.engine.running import in_chunks
+from napari_irregmorph.engine.signals.extremes import usual_range, without_strays
 from napari_irregmorph.engine.signals.signal import Signal
 
 _POINTS_PER_CHUNK = 1 << 16
 
 
-def surviving_points(sources: Signal, form: Form, epsilon: float, step: float) -> Floats:
+def surviving_points(
+    sources: Signal, form: Form, epsilon: Floats | float, step: Floats | float
+) -> Floats:
     """The points on the elements of ``sources`` that no other element hides.
 
-    ``form`` has an element for each of them, in the order of their index.
+    ``form`` has an element for each of them, in the order of their index, and so may the lengths.
     """
     index = sources._positions.index
     tree = build_tree(index, sources.values, 1.0)
     element, grown = Varied(form.grown(0.0), index), Varied(form.grown(epsilon), index)
-    span = float(np.hypot(*np.ptp(sources.coords, axis=0)))
-    drop = np.nanmax(sources.values) - np.nanmin(sources.values)
-    reach = fading_reach(element, drop, span) + 2 * step
-    survey = partial(
-        _survivors,
-        tree,
-        grown,
-        np.nanmin(sources.values),
-        float(np.spacing(np.abs(sources.coords).max())),
-    )
+    coords, lowest = without_strays(sources.coords), usual_range(sources.values).low
+    span = float(np.hypot(*np.ptp(coords, axis=0)))
+    reach = fading_reach(element, np.nanmax(sources.values) - lowest, span) + 2 * step
+    survey = partial(_survivors, tree, grown, lowest, float(np.spacing(np.abs(coords).max())))
     jobs = [(c, partial(survey, element, c, True)) for c in border_curves(element, step, reach)]
     jobs += [(c, partial(survey, grown, c, True)) for c in border_curves(grown, step, reach)]
     if form.height is not None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 
+_ORDINARY = 1e3  # Times the size that a tenth of the pieces stay under.
+
 
 class Cubics(NamedTuple):
     """Piece i is ``sum(terms[k, i] * (x - breaks[i])**k)``. One that is NaN is a gap."""
@@ -24,9 +26,22 @@ class Cubics(NamedTuple):
         return 64 * float(np.spacing(np.abs(self.breaks[[0, -1]]).max()))
 
     @property
-    def noise(self) -> float:
-        """Values no further apart than this differ only by rounding."""
-        return 32 * float(np.spacing(np.fmax.reduce(np.abs(self.terms[0]), initial=0.0)))
+    def noise(self) -> Floats:
+        """For each piece: values no further apart than this differ only by rounding."""
+        starts = np.abs(self.terms[0])
+        known = starts[~np.isnan(starts)]
+        if not len(known):
+            return np.zeros(len(starts))
+        # Small values inherit the rounding of ordinary ones, but not that of extreme ones.
+        ordinary = _ORDINARY * np.partition(known, len(known) // 10)[len(known) // 10]
+        sizes = np.full(len(starts), known.max())
+        if ordinary < sizes[0]:
+            sizes = np.minimum(np.fmax(np.abs(self.peak_bounds()), ordinary), sizes)
+        return 32 * np.spacing(sizes)
+
+    def peak_bounds(self) -> Floats:
+        """For each piece, a value that is at least as far from zero as any of its own."""
+        return np.copysign(horner(np.abs(self.terms), self.widths), self.terms[0])
 
     def piece_at(self, x: Any) -> Ints:
         return np.clip(np.searchsorted(self.breaks, x, "right") - 1, 0, len(self.breaks) - 2)
@@ -43,6 +58,12 @@ class Cubics(NamedTuple):
     def areas(self) -> Floats:
         widths = self.widths
         return widths * horner(self.terms / np.arange(1, 5)[:, None], widths)
+
+
+def spline_through(x: Floats, values: Floats, ends: str = "not-a-knot") -> Cubics:
+    from scipy.interpolate import CubicSpline
+
+    return Cubics(x, CubicSpline(x, values, bc_type=ends).c[::-1].copy())
 
 
 def horner(terms: Floats, t: Any) -> Floats:
@@ -66,7 +87,7 @@ def monotone(f: Cubics) -> Cubics:
     height, end = horner(terms, t), horner(terms, widths[piece])
     # If there is a second turn, the first may well come back to the height of an end.
     is_only = ~((roots[1 - which, piece] > 0) & (roots[1 - which, piece] < widths[piece]))
-    is_faint = np.minimum(np.abs(height - a[piece]), np.abs(height - end)) <= f.noise
+    is_faint = np.minimum(np.abs(height - a[piece]), np.abs(height - end)) <= f.noise[piece]
     keep = ~(is_faint & is_only)
     x = f.breaks[piece[keep]] + t[keep]
     order = np.argsort(x)
@@ -87,14 +108,24 @@ def _shared_breaks(parts: Sequence[Cubics]) -> Floats:
     )
 
 
-def _joined(f: Cubics, noise: float) -> Cubics:
+def _noise_between(breaks: Floats, parts: Sequence[Cubics]) -> Floats:
+    """The greatest noise of any of ``parts``, from each break to the next."""
+    middles, found = (breaks[:-1] + breaks[1:]) / 2, np.zeros(len(breaks) - 1)
+    for f in parts:
+        noise = f.noise
+        found = np.maximum(found, noise[f.piece_at(middles)] if np.ptp(noise) else noise[0])
+    return found
+
+
+def _joined(f: Cubics, parts: Sequence[Cubics]) -> Cubics:
     """Join neighbouring pieces that are one and the same cubic, or both gaps."""
-    widths = f.widths
+    widths, noise = f.widths, _noise_between(f.breaks, parts)
     change = np.abs(moved(f.terms[:, :-1], widths[:-1]) - f.terms[:, 1:])
     is_gap = np.isnan(f.terms[0])
     # Each piece is carried on from the first of its run, so errors must be small over all of it.
     reach = np.minimum(64 * (widths[:-1] + widths[1:]), f.breaks[-1] - f.breaks[0])
-    same: Bools = (horner(change, reach) <= 64 * noise) | (is_gap[:-1] & is_gap[1:])
+    is_same = horner(change, reach) <= 64 * np.minimum(noise[:-1], noise[1:])
+    same: Bools = is_same | (is_gap[:-1] & is_gap[1:])
     firsts = np.flatnonzero(np.append(True, ~same))
     joined = Cubics(np.append(f.breaks[firsts], f.breaks[-1]), f.terms[:, firsts])
     drift = horner(np.abs(joined.on(f.breaks).terms - f.terms), widths)
@@ -104,25 +135,27 @@ def _joined(f: Cubics, noise: float) -> Cubics:
 def weighted_sum(terms: Sequence[tuple[float, Cubics]]) -> Cubics:
     breaks = _shared_breaks([f for _, f in terms])
     total = np.sum([weight * f.on(breaks).terms for weight, f in terms], axis=0)
-    return _joined(Cubics(breaks, total), max(f.noise for _, f in terms))
+    return _joined(Cubics(breaks, total), [f for _, f in terms])
 
 
 def maximum(one: Cubics, other: Cubics) -> Cubics:
     """The larger at each place, passing over gaps."""
-    breaks, noise = _shared_breaks([one, other]), max(one.noise, other.noise)
-    cuts = cut_at_zeros(Cubics(breaks, one.on(breaks).terms - other.on(breaks).terms), noise)
-    middles = (cuts[:-1] + cuts[1:]) / 2
+    both = [one, other]
+    breaks = _shared_breaks(both)
+    cuts = cut_at_zeros(Cubics(breaks, one.on(breaks).terms - other.on(breaks).terms), both)
+    middles, noise = (cuts[:-1] + cuts[1:]) / 2, _noise_between(cuts, both)
     heights = other.at(middles)
     takes_one = (one.at(middles) >= heights - noise) | np.isnan(heights)
     source = np.where(takes_one, one.piece_at(middles), -1 - other.piece_at(middles))
     firsts = np.flatnonzero(np.diff(source, prepend=source[0] + 1))
     chosen = np.where(takes_one, one.on(cuts).terms, other.on(cuts).terms)
-    return _joined(Cubics(np.append(cuts[firsts], cuts[-1]), chosen[:, firsts]), noise)
+    return _joined(Cubics(np.append(cuts[firsts], cuts[-1]), chosen[:, firsts]), both)
 
 
-def cut_at_zeros(f: Cubics, noise: float) -> Floats:
-    """Breaks between which it is monotone and keeps its sign."""
+def cut_at_zeros(f: Cubics, parts: Sequence[Cubics]) -> Floats:
+    """Breaks between which it is monotone and keeps its sign, to the noise of ``parts``."""
     lead = monotone(f)
+    noise = _noise_between(lead.breaks, parts)
     first, last = lead.terms[0], horner(lead.terms, lead.widths)
     crosses = (np.minimum(first, last) < -noise) & (np.maximum(first, last) > noise)
     terms, low, high = lead.terms[:, crosses], np.zeros(crosses.sum()), lead.widths[crosses]
@@ -134,7 +167,12 @@ def cut_at_zeros(f: Cubics, noise: float) -> Floats:
     return _without_slivers(cuts, f.sliver)
 
 
-def value_range(f: Cubics) -> tuple[float, float]:
+def end_values(f: Cubics) -> Floats:
+    """The values at both ends of each monotone piece."""
     f = monotone(f)
-    ends = np.append(f.terms[0], horner(f.terms, f.widths))
+    return np.append(f.terms[0], horner(f.terms, f.widths))
+
+
+def value_range(f: Cubics) -> tuple[float, float]:
+    ends = end_values(f)
     return float(np.fmin.reduce(ends)), float(np.fmax.reduce(ends))

@@ -71,7 +71,7 @@ def require_fits_float(image: Array) -> None:
 
 
 def as_floats(image: Array) -> Floats:
-    require_fits_float(image)
+    checks.require_steps_kept("image", image)
     return np.asarray(image, float)
 
 

@@ -1,21 +1,41 @@
-"""Which positions are neighbours."""
+"""Which positions are neighbours, and the ground between them."""
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.kernels.areas import corner_areas
 from napari_irregmorph.engine.kernels.delaunay import triangulate
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.signals.extremes import are_remote
+
+# Positions this remote would round the others' coordinates too coarsely to share their triangles.
+_REMOTE = 1e6
+
+
+def rounding_of(coords: Floats) -> float:
+    """The step between floats at the largest coordinate, passing over stray positions."""
+    remote = are_remote(coords, _REMOTE)
+    return float(np.spacing(np.abs(coords[~remote] if remote.any() else coords).max(initial=0.0)))
 
 
 def slack_of(coords: Floats) -> float:
     """How far rounding may have moved a position."""
-    return 8 * float(np.spacing(np.abs(coords).max()))
+    return 8 * rounding_of(coords)
 
 
 def triangles_of(coords: Floats) -> Array:
     """The Delaunay triangles of distinct positions in Hilbert order; flat ones along a line."""
+    if (remote := are_remote(coords, _REMOTE)).any():
+        groups = (np.flatnonzero(member).astype(np.int32) for member in (~remote, remote))
+        return np.concatenate([group[triangles_of(coords[group])] for group in groups])
     triangles = _along_line(coords, slack_of(coords))
     return triangulate(coords) if triangles is None else triangles
+
+
+def is_one_line(coords: Floats) -> bool:
+    some = coords[:: len(coords) // 64 + 1]  # These are enough to rule out most signals.
+    slack = 2 * slack_of(some)
+    return all(_along_line(part, slack) is not None for part in (some, coords))
 
 
 def _along_line(coords: Floats, slack: float) -> Array | None:
@@ -28,6 +48,27 @@ def _along_line(coords: Floats, slack: float) -> Array | None:
         return None
     order = np.argsort(along).astype(np.int32)
     return np.column_stack([order, *[np.append(order[1:], order[-1:])] * 2])
+
+
+def voronoi_areas(coords: Floats, spacing: float) -> tuple[Floats, Array]:
+    """The areas of distinct positions in Hilbert order, and their triangles that span no gap.
+
+    ``spacing`` serves where there is no area to measure.
+    """
+    require_memory(
+        250 * len(coords), f"Weighing {len(coords):,} samples", "thin or crop the signal"
+    )
+    triangles, areas = triangles_of(coords), np.zeros(len(coords))
+    scratch = (
+        np.zeros(len(triangles)),
+        np.zeros(len(coords)),
+        np.zeros(len(coords)),
+        np.zeros(len(coords), np.int64),
+    )
+    corner_areas(coords, triangles, scratch, areas)
+    if not areas.all():  # Samples by themselves, or along one line.
+        areas[areas == 0] = np.median(areas) or spacing**2
+    return areas, triangles[scratch[0] > 0]
 
 
 def neighbour_pairs(coords: Floats) -> tuple[Ints, Ints]:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,14 +10,16 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, frozen
 from napari_irregmorph.engine.kernels.hilbert import hilbert_order
 from napari_irregmorph.engine.kernels.tree import Index, build_index
+from napari_irregmorph.engine.running import silently
+from napari_irregmorph.engine.signals.density import may_be_uneven, patch_spacings, uneven_spacings
 from napari_irregmorph.engine.signals.grid import Grid, require_room
+from napari_irregmorph.engine.signals.mesh import slack_of
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 # Coordinates, values, the search tree and a result.
 BYTES_PER_SAMPLE = 100
-
-_PATCHES, _PATCH_SIZE = 16, 256
-# A triangle this many times the median area spans a gap, and says nothing of the sampling.
-_GAP_AREA = 6
 
 
 class Positions:
@@ -51,17 +53,55 @@ class Positions:
     @cached_property
     def measured_spacing(self) -> float:
         """The side of the square that a typical position has to itself; 1 without neighbours."""
-        order, starts = self.runs()
-        distinct = order[starts]
-        if len(distinct) < 2:
-            return 1.0
-        patches = [distinct]
-        if len(distinct) > _PATCHES * _PATCH_SIZE:
-            firsts = np.linspace(0, len(distinct) - _PATCH_SIZE, _PATCHES).astype(int)
-            patches = [distinct[first : first + _PATCH_SIZE] for first in firsts]
-        spacing = np.median([_patch_spacing(self.coords[patch]) for patch in patches])
         # Further digits would only be the rounding of the coordinates.
-        return float(f"{spacing:.6g}")
+        return float(f"{np.median(self._patch_spacings):.6g}")
+
+    @cached_property
+    def _patch_spacings(self) -> Floats:
+        coords = self.distinct()
+        return patch_spacings(coords) if len(coords) > 1 else np.ones(1)
+
+    @cached_property
+    def local_spacing(self) -> Floats | None:
+        """The spacing around each position; None where the density is so even that one serves."""
+        if self.basis is not None:
+            return None
+        coords = self.distinct()
+        if not may_be_uneven(coords, self._patch_spacings):
+            return None
+        with silently():
+            spacings = uneven_spacings(coords, self.spacing)
+        return None if spacings is None else frozen(self.for_each(spacings))
+
+    def spacing_at(self, coords: Floats) -> Floats | float:
+        """The spacing around the position nearest to each of ``coords``, or one for all."""
+        if self.local_spacing is None:
+            return self.spacing
+        return self.local_spacing[self._nearest.query(coords)[1]]
+
+    def spacing_across(self, angle: Floats | float, coords: Floats | None) -> Floats | float:
+        """The width at which a line along ``angle`` is one sample thick, at each of ``coords``."""
+        if self.basis is None:
+            return self.spacing if coords is None else self.spacing_at(coords)
+        return np.hypot(*(y * np.cos(angle) - x * np.sin(angle) for y, x in self.basis.T))
+
+    @cached_property
+    def _nearest(self) -> "KDTree":
+        from scipy.spatial import KDTree
+
+        return KDTree(self.coords, balanced_tree=False)
+
+    def distinct(self) -> Floats:
+        """The coordinates without repeats, in Hilbert order."""
+        groups, starts = self.index.groups, self.runs()[1]
+        picked = slice(len(self)) if len(starts) == len(self) else starts
+        return np.column_stack([groups.y[picked], groups.x[picked]])
+
+    def for_each(self, of_distinct: Floats) -> Floats:
+        """A value for each position, from one for each that is `distinct`."""
+        (order, starts), out = self.runs(), np.empty(len(self))
+        out[order] = np.repeat(of_distinct, np.diff(starts, append=len(self)))
+        return out
 
     @property
     def order(self) -> Ints:
@@ -80,8 +120,8 @@ class Positions:
 
     def _same_coords(self, other: "Positions") -> bool:
         # Coordinates that went through a layer's transform and back differ in their last digits.
-        rounding = 8 * np.spacing(np.abs(self.coords).max(initial=0.0))
-        return bool(np.abs(self.coords - other.coords).max(initial=0.0) <= rounding)
+        slack = np.maximum(slack_of(self.coords), 8 * np.spacing(np.abs(self.coords)))
+        return bool((np.abs(self.coords - other.coords) <= slack).all())
 
     def runs(self) -> tuple[Ints, Ints]:
         """Indices in Hilbert order, and where in them each distinct position starts."""
@@ -132,23 +172,3 @@ def pixel_coords(rows: Array, columns: Array, basis: Floats, origin: Any = (0.0,
     for axis in (0, 1):
         coords[..., axis] = origin[axis] + (rows * basis[axis, 0] + columns * basis[axis, 1])
     return coords.reshape(-1, 2)
-
-
-def _patch_spacing(coords: Floats) -> float:
-    from scipy.spatial import Delaunay, KDTree, QhullError
-
-    coords = coords - coords[0]
-    # Along a single line there is no area, and the distance to a neighbour is all there is.
-    neighbour = float(np.median(KDTree(coords).query(coords, k=[2])[0]))
-    try:
-        corners = coords[Delaunay(coords).simplices]
-    except QhullError:
-        return neighbour
-    first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    # There are two triangles for each position, so twice the area is one position's share.
-    shares = np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
-    shares = shares[shares >= 1e-4 * np.median(shares)]
-    typical = np.median(shares)
-    if np.mean(np.abs(shares - typical) < 1e-4 * typical) < 0.8:  # Else they lie on a lattice.
-        typical = shares[shares <= _GAP_AREA * typical].mean()
-    return max(neighbour, math.sqrt(typical))

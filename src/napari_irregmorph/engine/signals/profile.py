@@ -8,10 +8,12 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.signals.cubics import Cubics
+from napari_irregmorph.engine.signals.cubics import Cubics, spline_through, value_range
+from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range, warn_of_ringing
 from napari_irregmorph.engine.signals.signal import checked_values
 
 _FEWEST_TO_SMOOTH = 5
+_FINEST_STEP = 1e-12  # Of the length of the domain.
 
 
 class Profile:
@@ -27,9 +29,11 @@ class Profile:
     3.375
     """
 
-    __slots__ = ("_cubics", "_start")
+    __slots__ = ("_cubics", "_start", "_usual")
     _cubics: Cubics  # Measured from the start, which keeps their digits far from zero.
     _start: float
+    # Of samples with extreme values. Results inherit it, as ringing leaves no gap to find it by.
+    _usual: UsualRange | None
 
     def __init__(self) -> None:
         raise TypeError("Make a Profile with Profile.from_samples(values).")
@@ -48,19 +52,23 @@ class Profile:
             With 0 the spline passes through the samples. Otherwise it minimises the sum of
             squared errors plus ``smoothing`` times the integral of its squared second derivative.
         """
-        from scipy.interpolate import CubicSpline, make_smoothing_spline
+        from scipy.interpolate import make_smoothing_spline
 
         penalty = checks.not_negative("smoothing", smoothing)
         places, heights, counts = _distinct(x, checked_values("values", values))
         start, places = float(places[0]), places - places[0]
+        usual = usual_range(heights)
+        warn_of_ringing("values", usual, heights)
+        inherited = usual if usual.extreme_count else None
         if not penalty:
-            return profile_of(Cubics(places, CubicSpline(places, heights).c[::-1].copy()), start)
+            return _profile_of(spline_through(places, heights), start, inherited)
         if len(places) < _FEWEST_TO_SMOOTH:
             raise ValueError(f"smoothing needs at least 5 samples, but there are {len(places)}.")
         unit = places[-1] / (len(places) - 1)  # scipy's system is well scaled only near 1.
         spline = make_smoothing_spline(places / unit, heights, counts, penalty / unit**3)
-        natural = CubicSpline(places, spline(places / unit), bc_type="natural")
-        return profile_of(Cubics(places, natural.c[::-1].copy()), start)
+        return _profile_of(
+            spline_through(places, spline(places / unit), "natural"), start, inherited
+        )
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -100,10 +108,18 @@ class Profile:
     def __repr__(self) -> str:
         return f"<Profile of {len(self):,} pieces from {self.domain[0]:g} to {self.domain[1]:g}>"
 
+    def _with(self, cubics: Cubics) -> Profile:
+        """Another function on the same interval."""
+        return _profile_of(cubics, self._start, self._usual)
 
-def profile_of(cubics: Cubics, start: float) -> Profile:
+    def _usual_range(self) -> UsualRange:
+        whole = UsualRange(*value_range(self._cubics))
+        return self._usual if self._usual and self._usual.width < whole.width else whole
+
+
+def _profile_of(cubics: Cubics, start: float, usual: UsualRange | None) -> Profile:
     profile = Profile.__new__(Profile)
-    profile._cubics, profile._start = cubics, start
+    profile._cubics, profile._start, profile._usual = cubics, start, usual
     return profile
 
 
@@ -122,4 +138,9 @@ def _distinct(x: Any, values: Floats) -> tuple[Floats, Floats, Floats]:
         values = np.bincount(which, values) / counts
     if len(places) < 2:
         raise ValueError(f"values must hold samples at two or more positions, not {len(places)}.")
+    if np.median(np.diff(places)) < _FINEST_STEP * (places[-1] - places[0]):
+        raise ValueError(
+            f"x runs from {places[0]:g} to {places[-1]:g}, and rounding over that distance would "
+            "hide the steps between most samples; drop the samples that lie far from the others."
+        )
     return places, values, counts

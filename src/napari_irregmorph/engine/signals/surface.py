@@ -11,6 +11,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, frozen
 from napari_irregmorph.engine.kernels.splines import MOST_PER_CELL, find_extrema, read_spline
 from napari_irregmorph.engine.running import in_chunks, silently
+from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range, warn_of_ringing
 from napari_irregmorph.engine.signals.grid import require_room
 from napari_irregmorph.engine.signals.positions import (
     PixelPositions,
@@ -20,7 +21,7 @@ from napari_irregmorph.engine.signals.positions import (
 )
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, checked_values, signal_on
 
-# Of the values' range: ripples that bend less than this are the spline's ringing, dying away.
+# Of the values' usual range: ripples that bend less than this are the spline's ringing, dying away.
 _FAINT = 1e-7
 
 
@@ -34,6 +35,7 @@ class Surface:
     _image: Floats
     _pixels: PixelPositions
     _coefficients: Floats
+    _usual: UsualRange
     _provenance = Provenance()
 
     def __init__(self) -> None:
@@ -54,7 +56,8 @@ class Surface:
                 "samples with Signal.from_image, or fill the holes first with interpolate."
             )
         corner = checks.pair("origin", origin, checks.finite)
-        surface._image = pixels
+        surface._image, surface._usual = pixels, usual_range(pixels)
+        warn_of_ringing("image", surface._usual, pixels)
         surface._pixels = PixelPositions((shape[0], shape[1]), pixel_basis(spacing), corner)
         surface._coefficients = np.ascontiguousarray(_fitted(_fitted(pixels.T).T))
         return surface
@@ -116,8 +119,8 @@ class Surface:
     @cached_property
     def _extrema(self) -> Floats:
         """Rows of (row, column, 1 for a peak or -1 for a pit)."""
-        (rows, columns), faint = self._image.shape, _FAINT * np.ptp(self._image)
-        faint += 1e-14 * np.abs(self._image).max()
+        (rows, columns), faint = self._image.shape, _FAINT * self._usual.width
+        faint += 1e-14 * self._usual.magnitude
 
         def work(start: int, stop: int) -> Floats:
             out = np.empty(((stop - start) * columns * MOST_PER_CELL, 3))

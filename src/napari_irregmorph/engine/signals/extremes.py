@@ -1,0 +1,140 @@
+"""Values and positions that lie far from all the others, and so must not set any scale."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.notices import warn
+
+# How many times the range of the other values an extreme one lies beyond them. A value that many
+# samples have is likelier to be an object than a mistake, so it must lie further.
+_RARE_GAP, _COMMON_GAP = 2, 30
+_FEW = 8
+_STRAY, _SURELY_STRAY = 10, 1e3  # As for `are_remote`.
+_ROUNDING = 1e-13
+
+
+class UsualRange(NamedTuple):
+    """The range of the values without the extreme ones, and how many samples have those."""
+
+    low: float
+    high: float
+    extreme_count: int = 0
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    @property
+    def magnitude(self) -> float:
+        return max(abs(self.low), abs(self.high))
+
+    def described(self) -> str:
+        count = f"{self.extreme_count:,} value{'s' if self.extreme_count > 1 else ''}"
+        return f"{count} far outside the range of the others ({self.low:g} to {self.high:g})"
+
+    def excess(self, values: Any) -> Floats:
+        """How far outside the range each value is; 0 for NaN."""
+        return np.fmax(np.maximum(self.low - values, values - self.high), 0.0)
+
+    def masked(self, values: Array) -> Array:
+        """The values, with NaN for the extreme ones."""
+        return np.where(self.excess(values) > 0, np.nan, values) if self.extreme_count else values
+
+
+def span_of(values: Array) -> float:
+    """The whole range, passing over NaN."""
+    high = np.fmax.reduce(values, None, initial=-np.inf)
+    return max(float(high - np.fmin.reduce(values, None, initial=np.inf)), 0.0)
+
+
+def usual_range(values: Array) -> UsualRange:
+    """The whole range, less a few distinct values that a wide gap parts from the rest.
+
+    Quantiles would not do: they give a sparse signal no range, and count a wide no-data border.
+    """
+    if (whole := _without_gaps(values)) is not None:
+        return whole
+    ordered = np.sort(values, axis=None)
+    ordered = ordered[: np.searchsorted(ordered, ordered.dtype.type(np.inf), "right")]  # Drops NaN.
+    count = len(ordered)
+    if not count:
+        return UsualRange(0.0, 0.0)
+    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])].astype(float, copy=False)
+    last, most = len(distinct) - 1, min(len(distinct) // 2, max(_FEW, len(distinct) // 1000))
+    rare = _rare_count(count)
+    least_gap = _RARE_GAP * max(distinct[last - most] - distinct[most], 0.0)
+
+    def cuts(inwards: Floats) -> dict[int, float]:
+        """For each number of values that might go from one end, the gap behind them."""
+        gaps = np.append(np.inf, np.abs(np.diff(inwards[: most + 1])))
+        return {int(number): float(gaps[number]) for number in np.flatnonzero(gaps > least_gap)}
+
+    found = [UsualRange(float(distinct[0]), float(distinct[-1]))]
+    for (below, gap_below), (above, gap_above) in product(
+        cuts(distinct).items(), cuts(distinct[::-1]).items()
+    ):
+        if 0 < below + above <= most:
+            low, high = distinct[[below, last - above]].astype(ordered.dtype)
+            inside = np.searchsorted(ordered, high, "right") - np.searchsorted(ordered, low)
+            usual = UsualRange(float(low), float(high), count - int(inside))
+            factor = _RARE_GAP if usual.extreme_count <= rare else _COMMON_GAP
+            if _ROUNDING * usual.magnitude < usual.width < min(gap_below, gap_above) / factor:
+                found.append(usual)
+    # Two groups that are each extreme to the other say nothing about which is the usual one.
+    nested = [
+        one for one in found if all(one.low <= two.high and two.low <= one.high for two in found)
+    ]
+    return min(nested, key=lambda usual: usual.width)
+
+
+def _without_gaps(values: Array) -> UsualRange | None:
+    """The whole range, if a few of the values show that it has no wide gap. That spares a sort."""
+    some = np.unique(values.flat[:: values.size // 4093 + 1])
+    some = some[~np.isnan(some)]
+    if len(some) < 8 * _FEW:
+        return None
+    low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
+    inner = float(some[-1 - len(some) // 8]) - float(some[len(some) // 8])
+    widest = np.diff(some.astype(float), prepend=low, append=high).max()
+    return UsualRange(low, high) if widest <= _RARE_GAP * inner else None
+
+
+def are_remote(coords: Floats, factor: float) -> Bools:
+    """Which positions are over ``factor`` times as far from the middle as nine in ten are."""
+    if len(coords) > 3:
+        some = coords[:: len(coords) // 1024 + 1]
+        middle = np.median(some, axis=0)
+        reach = factor * np.quantile(np.abs(some - middle).max(axis=1), 0.9, method="lower")
+        for column, centre in zip(coords.T, middle, strict=True):
+            if 0 < reach < max(column.max() - centre, centre - column.min()):
+                return np.abs(coords - middle).max(axis=1) > reach
+    return np.zeros(len(coords), bool)
+
+
+def are_stray(coords: Floats) -> Bools:
+    """Which positions are far from all the others, if only a few are."""
+    remote = are_remote(coords, _STRAY)
+    return remote if remote.sum() <= _rare_count(len(coords)) else are_remote(coords, _SURELY_STRAY)
+
+
+def without_strays(coords: Floats) -> Floats:
+    stray = are_stray(coords)
+    return coords[~stray] if stray.any() else coords
+
+
+def _rare_count(count: int) -> int:
+    return max(1, min(_FEW, count // 100), count // 1000)
+
+
+def warn_of_ringing(name: str, usual: UsualRange, values: Floats) -> None:
+    """A cubic spline carries each value to the next sample at 0.27 of its size, and so on."""
+    excess = usual.excess(values).max() if usual.extreme_count else 0.0
+    if excess > _COMMON_GAP * usual.width:
+        reach = (np.log(excess) - np.log(1e-4 * usual.width)) / -np.log(2 - np.sqrt(3))
+        warn(
+            f"{name} holds {usual.described()}. The spline rings around such values, which changes "
+            f"it up to {np.ceil(reach):.0f} samples away; remove them if they are not real."
+        )
