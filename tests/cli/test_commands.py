@@ -1,3 +1,4 @@
+import io
 import re
 import shlex
 import signal as signals
@@ -165,3 +166,60 @@ def test_the_commands_in_the_manual_and_the_help_run(run):
     assert len(lines) > 8
     for line in lines:
         assert run(line + " --overwrite" * ("info" not in line))[0] == 0, line
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "dilation a.laz out/ -r 9",
+        "dilation a.laz out/ -r 9 --tile-points 2000",
+        "dilation a.laz out/ -r 9 --format ply",
+        "dilation a.laz out/ -r 9 --format csv",
+        "grid a.laz out/ --pixel 9",
+        "granulometry a.laz out/ --radii 0 9",
+    ],
+)
+def test_a_batch_skips_only_its_own_finished_outputs(run, line):
+    assert "1 written" in run(line)[2]
+    assert "Skipped as finished: a." in run(line + " --quiet")[2]
+    status, _, errors = run(line.replace(" 9", " 8"))
+    assert (status, "with other settings" in errors, "--overwrite" in errors) == (1, True, True)
+    (output,) = Path("out").glob("a.*")
+    before = output.read_bytes()
+    irm.write("a.laz", irm.Signal(SIGNAL.coords, 2 * SIGNAL.values), crs=32632)
+    assert "Made again" in run(line)[2]
+    assert output.read_bytes() != before
+
+
+@pytest.mark.parametrize("flags", ["", "--tile-points 2000"])
+def test_ground_uses_the_heights_of_a_saved_result(run, flags):
+    run("white-tophat a.laz b.laz -r 5")
+    assert run(f"ground b.laz c.laz {flags}") == (0, "", "")
+    expected = irm.ground_filter(irm.read("a.laz"))
+    assert np.array_equal(laspy.read("c.laz").classification == 2, expected)
+    assert "using its saved result 'white_tophat'" in run(f"erosion b.laz d.laz -r 5 {flags}")[2]
+    with pytest.warns(UserWarning, match="not the points' height"):
+        irm.ground_filter(irm.read("b.laz"))
+
+
+@pytest.mark.parametrize("flags", ["", "--tile-points 2000"])
+def test_an_unknown_unit_is_said_and_can_be_stated(run, flags):
+    in_metres = irm.read("a.laz")
+    irm.write("cm.laz", irm.Signal(in_metres.coords * 100, in_metres.values * 100))
+    assert "state it with --unit when" in run(f"ground cm.laz b.laz {flags}")[2]
+    assert run(f"ground cm.laz c.laz --unit cm --nodata -3.4e38 {flags}") == (0, "", "")
+    result = irm.read("c.laz")
+    assert (
+        (result.attributes["classification"] == 2) == irm.ground_filter(in_metres)
+    ).mean() > 0.999
+    assert result.unit == "cm"
+
+
+def test_patterns_and_names_that_the_console_cannot_show(run, monkeypatch):
+    irm.write("高.ply", SIGNAL)
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console)
+        assert main(["info", "?.ply", "*.la[sz]"]) == 0
+    assert re.findall(rb"(?m)^\S+", console.buffer.getvalue()) == [rb"\u9ad8.ply", b"a.laz"]
+    assert "matches no file" in run("info *.e57")[2]

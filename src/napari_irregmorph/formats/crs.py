@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -93,22 +95,21 @@ def own_code(crs: CRS) -> int | None:
 
 
 def _registered(crs: CRS) -> CRS:
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
     bare = _unbound(crs)
     if bare.is_engineering or not _has_datum(bare):
         return crs
-    # Its own code is tried first, since a search is slow. That code may well be wrong.
-    for search in (False, True):
-        found = bare.list_authority("EPSG", 25)[:_MOST_CANDIDATES] if search else ()
-        for code in [match.code for match in found] if search else [own_code(bare)]:
-            try:
-                if code and _are_same(bare, candidate := CRS.from_epsg(code)):
-                    return candidate
-            except CRSError:
-                continue
-    return crs
+    return next((known for known in _candidates(bare) if _are_same(bare, known)), crs)
+
+
+def _candidates(crs: CRS) -> Iterator[CRS]:
+    """Systems in the register that may be this one. Even its own code may be wrong."""
+    with suppress(ValueError):
+        yield crs_of(own_code(crs))
+    turned = crs.to_json_dict()  # WKT 1 often leaves out which axis is the first.
+    turned.get("coordinate_system", {}).get("axis", []).reverse()
+    for form in (crs, *[turned] * (len(crs.axis_info) == 2)):
+        for match in crs_of(form).list_authority("EPSG", 25)[:_MOST_CANDIDATES]:
+            yield crs_of(int(match.code))
 
 
 def _has_datum(crs: CRS) -> bool:
@@ -155,7 +156,9 @@ def _are_same(one: CRS, other: CRS) -> bool:
     except ProjError:
         return False
     usable = (np.abs(first) < 2e7).all(axis=0) & (np.abs(second) < 2e7).all(axis=0)
-    return bool(usable.any() and np.median(np.hypot(*(first - second)[:, usable])) < 0.01)
+    return bool(
+        usable.any() and np.median(np.hypot(*(first[:, usable] - second[:, usable]))) < 0.01
+    )
 
 
 def _in_common(one: str, other: str) -> bool:

@@ -115,12 +115,32 @@ def _read_binary(body: bytes, elements: list[_Element], at: int, file: str) -> l
     starts, vertices = [0], elements[at]
     for element in elements:
         starts.append(_end_of(body, starts[-1], element))
+    for element, start in zip(elements, starts, strict=False):
+        if element.name == "face" and element.size and not _is_face(body, start, element, vertices):
+            raise ValueError(
+                f"it is damaged: no faces follow the {vertices.size:,} vertices that its header "
+                "claims, so that count is wrong."
+            )
     if body[starts[-1] :].strip(b"\0\r\n "):
         size = sum(p.kind.itemsize for p in vertices.scalars)
         is_fixed = len(vertices.scalars) == len(vertices.properties)
         surplus = (len(body) - starts[-1]) / size if is_fixed else 0.5
         vertices = _with_surplus(elements, at, surplus, file)
     return _binary_columns(body, starts[at], vertices)
+
+
+def _is_face(body: bytes, offset: int, faces: _Element, vertices: _Element) -> bool:
+    """Whether the first face is a list of vertices. Its length alone can fit by chance."""
+    for name, kind, length_kind in faces.properties:
+        if length_kind is None:
+            offset += kind.itemsize
+        elif name.startswith("vertex_ind"):
+            count = abs(int(np.frombuffer(body, length_kind, 1, offset)[0]))
+            corners = np.frombuffer(body, kind, count, offset + length_kind.itemsize)
+            return count > 0 and bool(((corners >= 0) & (corners <= vertices.size)).all())
+        else:
+            break
+    return True
 
 
 def _end_of(body: bytes, offset: int, element: _Element) -> int:

@@ -63,9 +63,9 @@ def assemble(job: Assembly, label: str, is_ground: bool, uses_withheld: bool) ->
         # The source is closed first, since Windows does not replace a file that is open.
         with collected(notices), replacing(job.target) as partial, open_las(job.source) as file:
             header = copied_header(file.header)
+            record_system(header, job.provenance)
             name = unique_names([*header.point_format.dimension_names, label])[-1]
             set_dimensions(header, [*descriptors_of(header), Descriptor.new(name, np.dtype(float))])
-            record_system(header, job.provenance)
             mark(header, name, job.stamp)
             with writer_for(partial, job.target.name, header) as write:
                 for number, (old, results) in enumerate(_paired(file, job.parts)):

@@ -4,6 +4,7 @@ import re
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -74,27 +75,37 @@ def load_ascii_grid(path: Path) -> Raster:
 
 
 def _from_side_cars(path: Path) -> tuple[Provenance, float | None]:
-    """The system and the no-data value. GDAL reads them, beside a grid of one cell."""
-    projection, notes = projection_beside(path), notes_beside(path)
-    if projection is None and not notes.is_file():
-        return Provenance(), None
+    """The system and the no-data value."""
+    projection, notes, stated, nodata = projection_beside(path), notes_beside(path), None, None
+    if notes.is_file():
+        try:
+            tree = ElementTree.parse(notes)
+            stated, mark = tree.findtext("SRS"), tree.findtext("PAMRasterBand/NoDataValue")
+            nodata = float(mark) if mark else None
+        except (ElementTree.ParseError, ValueError):
+            warn(f"{notes.name} is damaged, so a no-data value in it was not used.")
     text = "" if projection is None else read_text(projection).decode().strip()
-    with tempfile.TemporaryDirectory() as folder, gdal(side_cars=True) as rasterio:
+    provenance = Provenance()
+    for description in filter(None, (text and _from_keywords(text), text, stated)):
+        with suppress(ValueError):
+            provenance = provenance_of(description) if provenance.unit is None else provenance
+    if (text or stated) and provenance.unit is None:
+        warn(
+            f"{(projection or notes).name} has no coordinate system that GDAL knows, so the unit "
+            "is unknown; state the system with crs=, or the unit with unit=."
+        )
+    heights = re.search(r"(?im)^zunits\s+([a-z]+)", text)
+    height_unit = unit_named(heights[1]) if heights else None
+    return with_units(provenance, None, height_unit) if height_unit else provenance, nodata
+
+
+def _from_keywords(text: str) -> str | None:
+    """The WKT for a .prj file in ArcInfo's old form. GDAL reads it, beside a grid of one cell."""
+    if not re.match(r"(?i)projection\s", text):
+        return None
+    with tempfile.TemporaryDirectory() as folder, gdal() as rasterio:
         grid = Path(folder, "grid.asc")
         grid.write_text(_ONE_CELL)
         grid.with_suffix(".prj").write_text(text, encoding="utf-8")
-        if notes.is_file():
-            notes_beside(grid).write_bytes(notes.read_bytes())
         with rasterio.open(grid, driver="AAIGrid") as file:
-            wkt, nodata = wkt_of(file.crs), file.nodata
-    provenance = Provenance()
-    for description in filter(None, (wkt, text)):  # GDAL reads a .prj only in ESRI's own forms.
-        with suppress(ValueError):
-            provenance = provenance_of(description) if provenance.unit is None else provenance
-    if projection is not None and provenance.unit is None:
-        warn(
-            f"{projection.name} is not a coordinate system that GDAL knows, so the unit is "
-            "unknown; state the system with crs=, or the unit with unit=."
-        )
-    heights = re.search(r"(?im)^zunits\s+([a-z]+)", text)
-    return with_units(provenance, None, heights and unit_named(heights[1])), nodata
+            return wkt_of(file.crs)

@@ -84,7 +84,7 @@ def write_geotiff(raster: Raster, path: Path, stamp: Stamp | None) -> str | None
     # GDAL keeps a unit of height that has no vertical system with the band.
     crs = crs_to_record(provenance._replace(height_unit=None))
     wkt = None if crs is None else crs.to_wkt()
-    colours = {"photometric": "rgb", **({"alpha": "unassociated"} if len(bands) == 4 else {})}
+    colours = {"photometric": "rgb", **({"alpha": "yes"} if len(bands) == 4 else {})}
     # Built in memory, because GDAL does not raise when the disk fills up.
     with gdal() as rasterio, rasterio.MemoryFile() as memory:
         with memory.open(
