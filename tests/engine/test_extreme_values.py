@@ -67,6 +67,23 @@ def test_the_lomo_family(image, kind, extreme):
         assert_same(far_part(marks(hot, 2)), far_part(marks(clean, 2)))
 
 
+@pytest.mark.parametrize("width", [0.6, 2])
+def test_a_blurred_hot_pixel_leaves_no_gap_and_still_stays_local(width):
+    hot = IMAGE + ndimage.gaussian_filter(spoilt(np.zeros((56, 56)), 1e8), width, truncate=7)
+    assert_same(irm.lomo(hot, 2)[FAR], irm.lomo(IMAGE, 2)[FAR], 1e-3)
+    assert not irm.is_lomo(hot, 2)
+    want, got = (irm.lomo_edges(f, 2, threshold=0.2)[FAR] for f in (IMAGE, hot))
+    assert (got != want).sum() < 0.05 * want.sum()
+    with pytest.warns(UserWarning, match="default threshold"):
+        irm.lomo_edges(hot, 2)
+
+
+def test_low_relief_outlasts_a_peak_that_dies_away():
+    peaked = SPOTS.copy()
+    peaked[4:24:4, 4:24:4] = 1.8 ** np.arange(1, 26).reshape(5, 5)
+    assert_same(irm.lomo(peaked, 1)[FAR], irm.lomo(SPOTS, 1)[FAR], 1e-3)
+
+
 def test_a_block_that_the_filter_keeps_hides_neither_noise_nor_edges():
     block = spoilt(IMAGE, -1e30, np.s_[:, :6])
     assert not irm.is_lomo(block, 2)

@@ -112,6 +112,7 @@ def test_a_surface_reports_progress_as_its_passes_run(monkeypatch, operator, at)
         lambda: irm.dilation(IMAGE, DISK, at="boundary"),
         lambda: irm.lomo_edges(IMAGE, 2),
         lambda: irm.is_lomo(IMAGE, 2),
+        lambda: irm.saddle_regions(IMAGE, 2),
         lambda: irm.granulometry(IMAGE, [0, 1, 2]),
         lambda: irm.tensor_ellipses(IMAGE, max_radius=3, scale=2),
         lambda: irm.distance_transform(IMAGE > 0.2, signed=True),

@@ -4,6 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Collection, Iterable
+from inspect import getattr_static
 from typing import Any
 
 import numpy as np
@@ -133,7 +134,11 @@ def too_large_for_floats(name: str) -> ValueError:
 def refuse_table(name: str, value: object) -> None:
     """Refuse named columns, whichever library they are from, where an array is wanted."""
     has_fields = getattr(getattr(value, "dtype", None), "names", None)
-    if has_fields or hasattr(value, "columns") or hasattr(value, "column_names"):
+    # A plain lookup would also find an xarray image's axis of that name.
+    has_columns = any(
+        getattr_static(value, n, None) is not None for n in ("columns", "column_names")
+    )
+    if has_fields or has_columns:
         raise TypeError(
             f"{name} is a table of named columns, not an image or an array of numbers. For points, "
             "pass Signal.from_xyz(table['x'], table['y'], table['z']). If its cells really are "

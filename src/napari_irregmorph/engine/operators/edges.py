@@ -14,7 +14,7 @@ from napari_irregmorph.engine.operators.envelope import DILATION, EROSION
 from napari_irregmorph.engine.operators.lomo import lomo_of, refuse_surface
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals import cubics
-from napari_irregmorph.engine.signals.extremes import span_of, usual_range
+from napari_irregmorph.engine.signals.extremes import range_for_tolerances, span_of, usual_range
 from napari_irregmorph.engine.signals.images import as_floats, values_of
 from napari_irregmorph.engine.signals.mesh import neighbour_pairs
 from napari_irregmorph.engine.signals.profile import Profile
@@ -50,14 +50,13 @@ def lomo_edges(
         high, low = extremes
         bend = medium.weighted_sum([(0.5, high), (0.5, low), (-1, data)])
         rise = medium.weighted_sum([(1, high), (-1, low)])
-        span = _usual_span(unfiltered, data, warns=least is None)
-        strong = _STRONG * span if least is None else least
+        noise, strong = _levels(unfiltered, data, least)
         if isinstance(data, Profile):
-            return _on_profile(data, bend, rise, _NOISE * span, strong)
+            return _on_profile(data, bend, rise, noise, strong)
         values = values_of(data)
         with stage(0.9, 1):
             pairs = _pairs(data, radius)
-        marks = _crossings(*pairs, values.ravel(), values_of(bend).ravel(), _NOISE * span)
+        marks = _crossings(*pairs, values.ravel(), values_of(bend).ravel(), noise)
         return marks.reshape(values.shape) & (values_of(rise) >= strong)
 
     refuse_surface(f)
@@ -65,19 +64,26 @@ def lomo_edges(
     return run(job, f, None, spacing)
 
 
-def _usual_span(unfiltered: Any, root: Any, *, warns: bool) -> float:
-    """The range of the lomo signal ``root``, less what it has kept of any extreme values."""
+def _levels(unfiltered: Any, root: Any, threshold: float | None) -> tuple[float, float]:
+    """The change that the filter may have left in ``root``, and the least that is an edge."""
     if isinstance(root, Profile):
-        usual, values = unfiltered._usual_range(), cubics.end_values(root._cubics)
+        usual = fine = unfiltered._usual_range()
+        values = cubics.end_values(root._cubics)
     else:
-        usual, values = usual_range(as_floats(values_of(unfiltered))), values_of(root)
-    span, whole = span_of(usual.masked(values)), span_of(values)
-    if warns and span < whole / 2:
+        before, values = as_floats(values_of(unfiltered)), values_of(root)
+        usual, fine = usual_range(before), range_for_tolerances(before)
+    span, fine_span = span_of(usual.masked(values)), span_of(fine.masked(values))
+    if threshold is None and span < span_of(values) / 2:
         warn(
             f"f holds {usual.described()}, which the default threshold leaves out; "
             "give a threshold if such values are real."
         )
-    return span
+    elif threshold is None and fine_span < _STRONG * span and fine.extreme_count < values.size / 10:
+        warn(
+            f"f holds {fine.described()}. The default threshold follows them, and finds no "
+            "edges among the others; give a threshold to find those."
+        )
+    return _NOISE * fine_span, _STRONG * span if threshold is None else threshold
 
 
 def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:

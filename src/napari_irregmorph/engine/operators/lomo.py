@@ -26,7 +26,7 @@ from napari_irregmorph.engine.operators.morphology import (
 from napari_irregmorph.engine.operators.revisiting import Part, parts_near
 from napari_irregmorph.engine.running import report, silently, stage, step
 from napari_irregmorph.engine.signals import cubics
-from napari_irregmorph.engine.signals.extremes import UsualRange, span_of, usual_range
+from napari_irregmorph.engine.signals.extremes import UsualRange, range_for_tolerances, span_of
 from napari_irregmorph.engine.signals.images import (
     as_floats,
     as_image,
@@ -136,13 +136,16 @@ def _settled(
     limit: int,
 ) -> tuple[Array, bool]:
     values = values_of(data).copy()
-    wanted, usual = values.copy(), usual_range(values)
+    wanted, usual = values.copy(), range_for_tolerances(values)
+    scale, is_still = usual.width, np.ones(values.shape, bool)
     parts = [Part(data, bind, ..., ...)]
     for turn in range(limit + 1):
         for part in parts:
             wanted[part.place] = values_of(one_pass(part.data, part.bind))[part.sound]
         span = span_of(values)
-        if 0 < span <= share * usual.width:  # All that is left is dying away.
+        if span <= share * scale:  # Relief that has stood still all along is real, however low.
+            scale = min(span_of(values[is_still]) or scale, scale)
+        if 0 < span <= share * scale:  # All that is left is dying away.
             return np.where(np.isnan(values), np.nan, np.nanmin(values) + span / 2), True
         moves = np.abs(wanted - values)
         moves /= _scales(values, usual, min(span, usual.width) or 1.0)
@@ -152,6 +155,8 @@ def _settled(
         # After the first pass, moves well within the tolerance wait, so ever less is revisited.
         changed: Bools = moves > (share / 2 if turn else 0)
         values = np.where(changed, wanted, values)
+        if turn:
+            is_still &= ~changed
         with silently():
             parts = parts_near(refilled(data, values), bind, changed, reach)
         report(max(np.log(largest) / np.log(share), 0) if 0 < share < 1 else turn / limit)
@@ -195,19 +200,19 @@ def _filtered(
     f = f if isinstance(f, Signal | Profile) else as_floats(in_memory(as_image(f)))
     disk = Disk(checks.positive("radius", radius))
     share = checks.not_negative("tolerance", tolerance)
-    usual = f._usual_range() if isinstance(f, Profile) else usual_range(values_of(f))
+    usual = f._usual_range() if isinstance(f, Profile) else range_for_tolerances(values_of(f))
 
     def slack(values: Floats) -> Any:
         rounding = 1e-14 * _scales(values, usual, usual.magnitude)
         return share * _scales(values, usual, usual.width) + rounding
 
-    with stage(0, 1):
-        with step(0, 2):
-            opened = opening(f, disk, spacing=spacing)
-        with step(1, 2):
-            return f, opened, closing(f, disk, spacing=spacing), slack
+    with stage(0, 0.4):
+        opened = opening(f, disk, spacing=spacing)
+    with stage(0.4, 0.8):
+        return f, opened, closing(f, disk, spacing=spacing), slack
 
 
+@stage(0, 1)
 def is_lomo(
     f: Any,
     radius: float,
@@ -234,6 +239,7 @@ def is_lomo(
     return is_same((values_of(opened) + values_of(closed)) / 2)
 
 
+@stage(0, 1)
 def saddle_regions(
     f: Any, radius: float, *, tolerance: float = 10 * TOLERANCE, spacing: Any = None
 ) -> Bools:

@@ -38,7 +38,7 @@ def sharpen(f: Any, element: Element, *, iterations: int = 1, spacing: Any = Non
         for index in range(count):
             medium, extremes = bind(data, element), []
             for half, how in enumerate((DILATION, EROSION)):
-                with step(2 * index + half, 2 * count):
+                with step(3 * index + half, 3 * count):
                     extremes.append(values_of(medium.apply(data, how, None)))
             (high, low), values = extremes, values_of(data)
             up, down = _difference(high, values), _difference(values, low)

@@ -54,7 +54,7 @@ def uneven_spacings(coords: Floats, typical: float) -> Floats | None:
     spacings = np.sqrt(areas)
     is_odd = np.abs(np.log(spacings / typical)) > math.log(_UNEVEN)
     # Sparse samples are few, but may cover most of the ground.
-    matter = is_odd.mean() > 0.01 or areas[is_odd].sum() > 0.1 * areas.sum()
+    matter = is_odd.mean() > 0.05 or areas[is_odd].sum() > 0.25 * areas.sum()
     return spacings if matter and is_odd.sum() >= 2 * _RUN else None
 
 

@@ -12,6 +12,7 @@ from napari_irregmorph.engine.notices import warn
 # samples have is likelier to be an object than a mistake, so it must lie further.
 _RARE_GAP, _COMMON_GAP = 2, 30
 _FEW = 8
+_DWARFS = 1e3
 _STRAY, _SURELY_STRAY = 10, 1e3  # As for `are_remote`.
 _ROUNDING = 1e-13
 
@@ -88,6 +89,25 @@ def usual_range(values: Array) -> UsualRange:
         one for one in found if all(one.low <= two.high and two.low <= one.high for two in found)
     ]
     return min(nested, key=lambda usual: usual.width)
+
+
+def range_for_tolerances(values: Array) -> UsualRange:
+    """`usual_range`, but narrower still if it would dwarf the spread of most values.
+
+    That also finds extreme values with no gap below them, as after a blur. It would cut off the
+    peaks of a sparse signal too, so it suits only uses where too narrow a range does no harm.
+    """
+    usual, some = usual_range(values), values.flat[:: values.size // 4093 + 1]
+    some = some[~np.isnan(some)]
+    if len(some) < 8 * _FEW:
+        return usual
+    low, high = np.quantile(some, [0.2, 0.8])
+    if not _ROUNDING * max(abs(low), abs(high)) < high - low < usual.width / _DWARFS:
+        return usual
+    margin = 10 * (high - low)
+    is_extreme = UsualRange(low - margin, high + margin).excess(values) > 0
+    bulk = values[~is_extreme]
+    return UsualRange(float(np.nanmin(bulk)), float(np.nanmax(bulk)), int(is_extreme.sum()))
 
 
 def _without_gaps(values: Array) -> UsualRange | None:
