@@ -36,6 +36,8 @@ nav:
       - scale.md
   - Reference:
       - formats.md
+      - text-files.md
+      - units.md
       - conventions.md
       - api.md
       - methods.md

@@ -23,7 +23,7 @@ need_packages() {
     local missing=() package as_root=()
     for package in "$@"; do
         # Newer releases add t64 to some names.
-        dpkg-query -W -f '${Status}\n' "$package" "${package}t64" 2>/dev/null |
+        { dpkg-query -W -f '${Status}\n' "$package" "${package}t64" 2>/dev/null || true; } |
             grep 'ok installed' >/dev/null || missing+=("$package")
     done
     ((${#missing[@]})) || return 0

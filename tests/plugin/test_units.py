@@ -103,3 +103,11 @@ def test_import_points_takes_a_system_units_and_no_data(open_widget, tmp_path):
     )
     driver.check_copied_code(made)
     assert (driver.run(nodata="none"), "must be a number" in driver.status) == ([], True)
+
+
+def test_a_no_data_value_holds_for_its_own_column_only(tmp_path):
+    irm.write(tmp_path / "a.ply", irm.Signal(COORDS, np.arange(30) % 10))
+    signal = irm.read(tmp_path / "a.ply", nodata=0)
+    layer, result = irm.to_layer(signal), irm.white_tophat(signal, irm.Disk(0.1))
+    assert_same(irm.from_layer(layer).values, signal.values, 0)
+    assert_same(irm.from_layer(irm.to_layer(result, like=layer)).values, signal.values * 0, 0)

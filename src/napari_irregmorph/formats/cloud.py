@@ -91,7 +91,7 @@ class Cloud:
             if name not in self.columns:
                 raise ValueError(f"it has no {name} column, only {listed(list(self.columns))}.")
         coords, box = self._coords()
-        chosen, values, provenance = self.values(value, file, choices)
+        values, provenance = self.values(value, file, choices)
         columns = {n: column for n, column in self.columns.items() if n not in (self.x, self.y)}
         if withheld := count_withheld(columns, provenance):
             warn_of_withheld(withheld, file)
@@ -106,14 +106,14 @@ class Cloud:
             wgs84 = provenance_of("EPSG:4326")
             provenance = provenance._replace(crs=wgs84.crs, unit=wgs84.unit)
         relief = 0.0
-        if chosen == self.z and box is not None and could_be_degrees(box):
+        if provenance.value == self.z and box is not None and could_be_degrees(box):
             relief = np.fmax.reduce(values) - np.fmin.reduce(values)
         return signal_on(
             Positions(coords, self.basis),
             values,
             columns,
             georeferenced(provenance, choices, box, relief, file)._replace(
-                value=chosen, label=chosen, north_up=self.north_up, height=self.z
+                north_up=self.north_up, height=self.z
             ),
         )
 
@@ -131,10 +131,8 @@ class Cloud:
             boxes = np.array(in_chunks(fill, len(x), 1 << 17))
         return coords, np.array([boxes[:, 0].min(0), boxes[:, 1].max(0)]) if len(x) else None
 
-    def values(
-        self, value: str | None, file: str, choices: Choices
-    ) -> tuple[str | None, Floats, Provenance]:
-        """The column to work on, its values with NaN for missing ones, and the rule for those."""
+    def values(self, value: str | None, file: str, choices: Choices) -> tuple[Floats, Provenance]:
+        """The values, with NaN for missing ones, and their column and the rule for those."""
         chosen = self._value_column(value, file)
         values = (
             np.full(len(self.columns[self.x]), np.nan) if chosen is None else self.columns[chosen]
@@ -142,10 +140,13 @@ class Cloud:
         if values.dtype != float or not values.flags.c_contiguous or np.isinf(values).any():
             values = checked_values(f"column {chosen!r}", values)
         skips = not choices.withheld and withheld_in(self.columns) is not None
-        provenance = self.provenance._replace(skips_withheld=skips, nodata=choices.nodata)
+        nodata = None if choices.nodata is None else (chosen, choices.nodata)
+        provenance = self.provenance._replace(
+            value=chosen, label=chosen, skips_withheld=skips, nodata=nodata
+        )
         values = without_missing(values, self.columns, provenance)
         warn_of_fill_values(values, file, are_heights=chosen == self.z)
-        return chosen, values, provenance
+        return values, provenance
 
     def _value_column(self, value: str | None, file: str) -> str | None:
         others = {n: column for n, column in self.columns.items() if n not in (self.x, self.y)}

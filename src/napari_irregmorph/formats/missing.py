@@ -31,8 +31,8 @@ def is_nodata(values: Array, nodata: float) -> Bools:
 
 def without_missing(values: Floats, columns: Mapping[str, Array], provenance: Provenance) -> Floats:
     """The values, with NaN for withheld points and for the user's no-data value."""
-    if provenance.nodata is not None:
-        values = np.where(is_nodata(values, provenance.nodata), np.nan, values)
+    if provenance.nodata is not None and provenance.nodata[0] == provenance.value:
+        values = np.where(is_nodata(values, provenance.nodata[1]), np.nan, values)
     if provenance.skips_withheld and (withheld := withheld_in(columns)) is not None:
         values = np.where(withheld, np.nan, values)
     return values
@@ -43,8 +43,9 @@ def on_heights(signal: Signal) -> Signal:
     provenance, columns = signal._provenance, signal.attributes
     if provenance.height is None or provenance.height not in columns:
         return signal
-    heights = without_missing(columns[provenance.height].astype(float), columns, provenance)
-    provenance = provenance._replace(value=provenance.height, label=provenance.height)
+    name, nodata = provenance.height, provenance.nodata
+    provenance = provenance._replace(value=name, label=name, nodata=nodata and (name, nodata[1]))
+    heights = without_missing(columns[name].astype(float), columns, provenance)
     return signal_on(signal._positions, heights, columns, provenance)
 
 

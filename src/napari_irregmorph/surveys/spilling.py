@@ -135,7 +135,7 @@ def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spilt
         with reading(stretch.path), open_las(stretch.path) as file, collected(notices):
             points = file.read(stretch.start, stretch.size)
             columns = las_columns(points, file.header)
-            _, values, provenance = Cloud(columns).values(value, stretch.path.name, choices)
+            values, provenance = Cloud(columns).values(value, stretch.path.name, choices)
     except (ValueError, OSError) as error:
         return str(error)
     y, x = columns["y"], columns["x"]

@@ -55,7 +55,7 @@ def metre_in(unit: str | None) -> float:
 def warn_of_unknown_unit(name: str) -> None:
     warn(
         f"The unit of {name} is not known, so the ground filter took it to be metres. If that is "
-        "wrong, state it with unit= when you read the file, or in Import Points."
+        "wrong, state it with unit= when you read the file, or as the units of the layer."
     )
 
 

@@ -34,7 +34,7 @@ class Provenance(NamedTuple):
     canvas: Any = None  # Likewise, of a raster.
     height_unit: str | None = None  # Of z, where that is stated. Otherwise it is `unit`.
     skips_withheld: bool = False  # Whether points that are flagged as withheld have no value.
-    nodata: float | None = None  # A number that the user said stands for a missing value.
+    nodata: tuple[str | None, float] | None = None  # A column, and the user's no-data value in it.
 
 
 class Signal:

@@ -148,6 +148,8 @@ class ImportWidget(Panel):
             guesses = columns_for(layout, None, None)
         for box, guess in zip(self.columns, guesses, strict=False):
             controls.offer(box, [_DEFAULT] * (box.name == "value") + names, guess)
+        if layout.doubt is not None:
+            self.say("The file does not say which columns are x and y; check the guess above.")
 
     def _fill(self, names: list[str], rows: list[list[str]]) -> None:
         self.table.setColumnCount(len(names))
