@@ -95,7 +95,7 @@ class ImportWidget(Panel):
         self.table = QTableWidget()
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
-        self.table.setFixedHeight(160)
+        self.table.setFixedHeight(260)
         self._shown: tuple = ()
         self.run_button.setText("Import")
         self.update_last.value = False

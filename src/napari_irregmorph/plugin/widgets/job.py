@@ -75,8 +75,12 @@ def warm_up(rehearse: Callable[[Signal], object]) -> None:
     def work() -> None:
         rng = np.random.default_rng(0)
         signal = Signal(rng.uniform(0, 9, (99, 2)), rng.random(99))
-        irm.interpolate(irm.opening(signal, irm.Disk(2)), irm.Grid.covering(signal))
-        rehearse(signal)
+        try:
+            irm.interpolate(irm.opening(signal, irm.Disk(2)), irm.Grid.covering(signal))
+            rehearse(signal)
+        except RuntimeError:  # Once napari is closed, Python starts no more threads.
+            if threading.main_thread().is_alive():
+                raise
 
     # Not a daemon: Python must not shut down under the compiler.
     threading.Thread(target=work, name="warm-up").start()
