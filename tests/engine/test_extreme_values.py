@@ -78,6 +78,15 @@ def test_a_blurred_hot_pixel_leaves_no_gap_and_still_stays_local(width):
         irm.lomo_edges(hot, 2)
 
 
+def test_a_blurred_hot_pixel_on_a_constant_background_stays_local():
+    clean = np.zeros((120, 120))
+    clean[80:, 80:] = IMAGE[:40, :40]
+    hot = np.zeros_like(clean)
+    hot[8, 8] = 1e8
+    hot = clean + ndimage.gaussian_filter(hot, 1.0)
+    assert_same(irm.lomo(hot, 2)[60:, 60:], irm.lomo(clean, 2)[60:, 60:], 1e-3)
+
+
 def test_low_relief_outlasts_a_peak_that_dies_away():
     peaked = SPOTS.copy()
     peaked[4:24:4, 4:24:4] = 1.8 ** np.arange(1, 26).reshape(5, 5)

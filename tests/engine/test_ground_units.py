@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from las_files import US_FOOT, heard, las_of
+from las_files import US_FOOT, heard, las_of, scatter
 
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.samples import terrain_signal
@@ -40,3 +40,14 @@ def test_heights_in_a_unit_of_their_own(in_metres, tmp_path, crs, across, up):
     las_of(*COORDS.T[::-1] / across, HEIGHTS / up, crs=crs, scale=1e-5).write(tmp_path / "a.las")
     with heard():
         assert_alike(irm.classify_ground(irm.read(tmp_path / "a.las")), in_metres, up)
+
+
+def test_a_depth_in_another_unit_than_the_radius_is_pointed_out(tmp_path):
+    las_of(*scatter(99), crs="EPSG:32632+6360").write(path := tmp_path / "a.las")
+    for element, count in ((irm.Disk(2), 0), (irm.Ball(2), 2)):
+        with heard() as messages:
+            irm.opening(irm.read(path), element)
+            irm.process_tiles(
+                path, tmp_path / "b.las", irm.opening, element, tile_points=30, overwrite=True
+            )
+        assert ["its depth is in US ft" in message for message in messages] == [True] * count

@@ -72,6 +72,13 @@ def test_a_table_is_not_an_image(name):
             work(f)
 
 
+def test_from_image_refuses_a_table_and_follows_a_masked_mask():
+    with pytest.raises(TypeError, match=r"Signal\.from_xyz"):
+        irm.Signal.from_image(pd.DataFrame(SMALL[:, :3], columns=list("xyz")))
+    mask = np.ma.masked_array(np.ones(SMALL.shape, bool), SMALL < 9)
+    assert np.array_equal(irm.Signal.from_image(SMALL, mask=mask).values, SMALL[SMALL >= 9])
+
+
 def test_rows_of_points_and_swapped_columns_are_reported():
     table = pd.DataFrame(np.random.default_rng(0).random((200, 3)), columns=list("xyz"))
     with pytest.warns(UserWarning, match="three pixels wide"):

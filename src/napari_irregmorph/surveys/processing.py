@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.ground import warn_of_unknown_unit
-from napari_irregmorph.engine.running import stage
-from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.running import silently, stage
+from napari_irregmorph.engine.signals.signal import Signal, with_provenance
 from napari_irregmorph.formats.atomic import partial_beside, remove_leftovers
 from napari_irregmorph.formats.choices import Choices, checked_choices
 from napari_irregmorph.formats.cloud import listed
@@ -98,14 +97,16 @@ def process_survey(
     targets = _targets(source, destination, order.overwrite)
     inventory = inventory_of(list(targets), order.choices)
     recipe = recipe_for(order.operator, order.element, order.options, inventory.units.unit)
-    label = next(iter(recipe.columns(Signal([], []))))  # This also shows mistakes before any work.
     value = order.value or ("z" if recipe.is_ground else inventory.default_value())
-    if recipe.is_ground and inventory.entries and inventory.units.unit is None:
-        warn_of_unknown_unit(source.name)
+    blank = Signal([], [])
+    if inventory.entries:
+        blank = with_provenance(blank, inventory.units._replace(value=value, height="z"))
     marker = destination / "tiles" if source.is_dir() else destination
     remove_leftovers(marker.parent, None if source.is_dir() else marker.name)
     wanted = {file: targets[file] for file in inventory.entries}
     with stage(0, 1):
+        with silently():  # This also shows mistakes, and gives warnings, before any work.
+            label = next(iter(recipe.columns(blank)))
         with stage(0, 0.03):
             ledger = Ledger(wanted, {} if stamp is None else {source: stamp})
             if source.is_dir():

@@ -11,6 +11,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, is_lazy
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.binding import Bind, Job, axes_of
 from napari_irregmorph.engine.operators.lazy import lazily
 from napari_irregmorph.engine.operators.surfaces import settled
@@ -27,6 +28,7 @@ from napari_irregmorph.engine.signals.positions import pixel_basis
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Provenance, Signal, present, with_provenance
 from napari_irregmorph.engine.signals.surface import Surface
+from napari_irregmorph.engine.units import conversion
 
 
 def run(
@@ -54,6 +56,7 @@ def run(
                 result = job(f, Bind())
             result = settled(result)
             provenance = getattr(f, "_provenance", Provenance())
+            _warn_of_mixed_units(provenance, uses)
         else:
             keeps_type = picks and at is None and all(element._is_flat for element in uses)
             result = _on_image(job, f, at, spacing, uses, keeps_type, is_local)
@@ -62,6 +65,17 @@ def run(
         return result
     result = present(result) if isinstance(at, Boundary) else result
     return with_provenance(result, provenance._replace(label=label or provenance.label))
+
+
+def _warn_of_mixed_units(provenance: Provenance, uses: Sequence[Element]) -> None:
+    unit, height_unit = provenance.unit, provenance.height_unit
+    are_heights = provenance.value is not None and provenance.value == provenance.height
+    is_mixed = are_heights and abs(conversion(height_unit, unit) - 1) > 1e-4
+    if is_mixed and not all(element._is_flat for element in uses):
+        warn(
+            f"x and y are in {unit}, but the heights are in {height_unit}. So the element's "
+            f"radius is in {unit}, and its depth is in {height_unit}."
+        )
 
 
 def _on_image(

@@ -52,13 +52,6 @@ def metre_in(unit: str | None) -> float:
     return conversion("m", unit)
 
 
-def warn_of_unknown_unit(name: str) -> None:
-    warn(
-        f"The unit of {name} is not known, so the ground filter took it to be metres. If that is "
-        "wrong, state it with unit= when you read the file, or as the units of the layer."
-    )
-
-
 def coverage(positions: Positions, unit: str | None) -> tuple[int, Array]:
     """The number of distinct positions, and the plots that they lie in. Both add up over tiles."""
     y, x, _ = positions.index.groups
@@ -132,7 +125,10 @@ def reclassified(before: Array, ground: Bools, withheld: Bools | None) -> Array:
 def _warn_of_guesses(signal: Signal) -> None:
     value, height = signal._provenance.value, signal._provenance.height
     if value is not None and signal.unit is None:  # It came from a file or a layer.
-        warn_of_unknown_unit("the points")
+        warn(
+            "The unit of the points is not known, so the ground filter took it to be metres. If "
+            "that is wrong, state it with unit= when you read the file, or as the layer's units."
+        )
     if value not in (None, height) and height in signal.attributes:
         warn(
             f"The ground filter worked on {value!r}, which is not the points' height. "

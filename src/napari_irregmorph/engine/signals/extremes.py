@@ -102,7 +102,12 @@ def range_for_tolerances(values: Array) -> UsualRange:
     if len(some) < 8 * _FEW:
         return usual
     low, high = np.quantile(some, [0.2, 0.8])
-    if not _ROUNDING * max(abs(low), abs(high)) < high - low < usual.width / _DWARFS:
+    rounding = _ROUNDING * max(abs(low), abs(high))
+    if high - low <= rounding:  # A constant background says nothing of the scale.
+        apart = np.abs(values - low)
+        apart = apart[apart > rounding]
+        high = low + (np.quantile(apart, 0.8) if len(apart) else 0.0)
+    if not rounding < high - low < usual.width / _DWARFS:
         return usual
     margin = 10 * (high - low)
     is_extreme = UsualRange(low - margin, high + margin).excess(values) > 0

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Floats, frozen
+from napari_irregmorph.engine.arrays import Array, Floats, frozen, with_masks
 from napari_irregmorph.engine.signals.grid import require_room
 from napari_irregmorph.engine.signals.positions import (
     BYTES_PER_SAMPLE,
@@ -110,6 +110,7 @@ class Signal:
         mask
             Of the image's shape. A pixel where it is False gives no sample.
         """
+        checks.refuse_table("image", image)
         basis = pixel_basis(spacing)
         corner = checks.pair("origin", origin, checks.finite)
         shape = np.shape(image)
@@ -121,7 +122,7 @@ class Signal:
         if mask is not None:
             if np.shape(mask) != shape:
                 raise ValueError(f"mask must have the image's shape {shape}, not {np.shape(mask)}.")
-            present &= np.nan_to_num(np.asarray(mask)).astype(bool)
+            present &= np.nan_to_num(np.ma.filled(with_masks(mask), 0)).astype(bool)
         rows, columns = np.nonzero(present)
         coords = pixel_coords(rows, columns, basis, corner)
         return signal_on(Positions(coords, basis), checked_values("image", pixels[present]))
