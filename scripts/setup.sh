@@ -52,8 +52,10 @@ need_extra() {
         "$python" -m venv "$VENV"
     fi
     echo "Installing into $VENV; the first time takes a minute or two."
-    "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$ROOT[$1]" \
-        "${@:2}"
+    # The pip that comes with Python 3.11 takes minutes longer to choose the versions.
+    local install=("$VENV/bin/python" -m pip install --quiet --disable-pip-version-check)
+    "${install[@]}" "pip>=25"
+    "${install[@]}" --no-compile --editable "$ROOT[$1]" "${@:2}"
     cp "$ROOT/pyproject.toml" "$stamp"
 }
 

@@ -223,3 +223,18 @@ def test_patterns_and_names_that_the_console_cannot_show(run, monkeypatch):
         assert main(["info", "?.ply", "*.la[sz]"]) == 0
     assert re.findall(rb"(?m)^\S+", console.buffer.getvalue()) == [rb"\u9ad8.ply", b"a.laz"]
     assert "matches no file" in run("info *.e57")[2]
+
+
+def test_an_abbreviated_flag_keeps_its_meaning():
+    parse = build_parser().parse_args
+    assert parse(["opening", "a", "b", "-r", "1", "--w", "2"]).width == 2
+    options = parse(["ground", "a", "b", "--c", "2", "--wi"])
+    assert (options.cell, options.withheld) == (2, True)
+
+
+def test_a_batch_that_is_projected_into_two_zones_says_so(run):
+    for name, longitude in ("w.csv", 11.9), ("e.csv", 12.1):
+        Path(name).write_text(f"lon,lat,z\n{longitude},48,1\n{longitude},48.001,2\n")
+    status, _, errors = run("dilation w.csv e.csv out --project -r 1 --format ply")
+    assert status == 0
+    assert re.search("e.csv .* zone 33N, but w.csv .* zone 32N", errors)

@@ -149,9 +149,7 @@ def test_the_adjoint_exists_only_where_the_elements_do():
 
 def every_family(pilot):
     rng = np.random.default_rng(0)
-    links = sparse.random_array((len(pilot),) * 2, density=0.1, rng=rng) + sparse.eye_array(
-        len(pilot)
-    )
+    links = sparse.csr_array((rng.random((len(pilot),) * 2) < 0.1) | np.eye(len(pilot), dtype=bool))
     return [
         as_arrays("ellipses", pilot),
         as_functions("exponents"),

@@ -8,7 +8,8 @@ from reference import assert_same
 
 import napari_irregmorph as irm
 from napari_irregmorph.engine.units import size_in_metres
-from napari_irregmorph.formats.crs import agree, provenance_of
+from napari_irregmorph.formats.crs import agree, provenance_of, system_of
+from napari_irregmorph.formats.naming import unit_in
 
 CAROLINA_FEET, PARIS = (2_100_000, 700_000), (2.35, 48.85)
 LAMBERT = {3075: 8, 3078: 34.333333333333336, 3079: 36.166666666666664, 3084: -79.0, 3085: 33.75}
@@ -294,3 +295,38 @@ def test_the_prj_of_an_ascii_grid(tmp_path, text, code, height_unit):
     signal, said = read(tmp_path / "a.asc")
     assert (signal.crs and pyproj.CRS(signal.crs).to_epsg(), bool(said)) == (code, code is None)
     assert (signal.values.tolist(), signal._provenance.height_unit) == ([7], height_unit)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("Elevation (ft NAVD88)", "ft"),
+        ("Elevation (NAVD88, US ft)", "US ft"),
+        ("Elevation_ft_NAVD88", "ft"),
+        ("Height [masl]", "m"),
+        ("ElevFt", "ft"),
+        ("Elevation (NAVD88)", None),
+        ("M", None),
+        ("z (0.1 mm)", None),
+        ("x [px of 100 nm]", None),
+        ("Height_left", None),
+    ],
+)
+def test_a_unit_beside_a_datum_in_a_column_name(name, unit):
+    assert unit_in(name) == unit
+
+
+@pytest.mark.parametrize("crs", [None, "EPSG:32632"])
+@pytest.mark.parametrize("repeats_crs", [False, True])
+def test_units_survive_selecting_and_gridding(tmp_path, crs, repeats_crs):
+    y, x = np.mgrid[:20, :20].reshape(2, -1)
+    irm.write(tmp_path / "a.ply", irm.Signal.from_xyz(5e5 + x, 54e5 + y, x + y))
+    survey = irm.read(tmp_path / "a.ply", crs=crs, unit="m", height_unit="ft")
+    part = survey.select(x < 10)
+    np.testing.assert_array_equal(part.attributes["z"], (x + y)[x < 10])
+    np.testing.assert_array_equal(survey.select([5, 0]).x, 5e5 + x[[5, 0]])
+    grid, image = irm.Grid.covering(part), tmp_path / "a.tif"
+    irm.write(image, irm.interpolate(part, grid), grid=grid, crs=crs if repeats_crs else None)
+    assert system_of(irm.read(image)._provenance) == (survey.crs, "m", "ft")
+    with pytest.raises(ValueError, match="each of the 400 samples"):
+        survey.select([True, False])

@@ -190,3 +190,28 @@ def test_a_wrong_count_in_a_ply_header(tmp_path, encoding, faces):
             said = str(error)
         assert "claims" in said
         assert len(signal) == 10 or faces
+
+
+def test_a_fill_value_behind_a_scale_and_an_offset(tmp_path):
+    stored = np.tile(np.arange(5000, 5050, dtype="int16"), (40, 1))
+    stored[:3] = -32768
+    place = rasterio.Affine(1, 0, 5e5, 0, -1, 54e5)
+    with rasterio.open(
+        tmp_path / "a.tif", "w", "GTiff", 50, 40, 1, "EPSG:32632", place, "int16"
+    ) as file:
+        file.write(stored, 1)
+        file.scales, file.offsets = [0.01], [50]
+    with pytest.warns(UserWarning, match="nodata=-32768"):
+        irm.read(tmp_path / "a.tif")
+    for nodata in (-32768, -277.68):
+        values = irm.read(tmp_path / "a.tif", nodata=nodata).values
+        assert (np.isnan(values).sum(), np.nanmin(values)) == (150, 100)
+
+
+def test_an_ascii_grid_with_swapped_counts(tmp_path):
+    header = "ncols 2\nnrows 3\nxllcorner 500000\nyllcorner 0\ncellsize 1\n"
+    (tmp_path / "a.asc").write_text(header + "1 2 3\n4 5 6\n")
+    with pytest.warns(UserWarning, match="swapped"):
+        grid = irm.read(tmp_path / "a.asc")
+    with pytest.warns(UserWarning, match="not as an ASCII grid"):
+        irm.write(tmp_path / "b.asc", grid)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from napari.layers import Image, Points, Shapes
+from qtpy.QtGui import QOpenGLContext
 from reference import assert_same, cloud
 
 import napari_irregmorph as irm
@@ -85,3 +86,21 @@ def test_a_multiscale_image_is_read_at_full_resolution():
 def test_mistakes_are_named(mistake, words):
     with pytest.raises((ValueError, TypeError), match=words):
         mistake()
+
+
+@pytest.mark.parametrize("remove", [lambda layers: layers.pop(), lambda layers: layers.clear()])
+def test_a_layer_is_freed_in_the_canvas_own_context(viewer, open_widget, monkeypatch, remove):
+    open_widget("Morphology")
+    viewer.add_image(np.eye(4))
+    canvas, found = viewer.window._qt_viewer.canvas, []
+    context = canvas._scene_canvas.context
+    finish = context.finish
+
+    def checked_finish():
+        found.append(QOpenGLContext.currentContext() is canvas.native.context())
+        finish()
+
+    monkeypatch.setattr(context, "finish", checked_finish)
+    canvas.native.doneCurrent()
+    remove(viewer.layers)
+    assert found == [True]

@@ -86,7 +86,7 @@ def test_every_element(widget, scan, settings, element):
 
 def test_the_element_has_a_picture(widget, scan, qtbot):
     picture = widget.control("picture").native
-    qtbot.waitUntil(lambda: not picture.pixmap().isNull(), timeout=60_000)
+    qtbot.waitUntil(lambda: bool(picture.pixmap()), timeout=60_000)
     disk = picture.pixmap().toImage()
     widget.set(element="Ring")
     qtbot.waitUntil(lambda: picture.pixmap().toImage() != disk, timeout=60_000)

@@ -18,7 +18,7 @@ Work = Callable[[Path, Path, Stamp | None], None]
 # These say where and how the work is done, and do not change a result.
 _NOT_SETTINGS = {
     *("files", "output", "overwrite", "format", "quiet", "tile_points", "scheduler"),
-    *("run", "operator", "command"),
+    *("run", "operator", "command", "first_projected"),
 }
 
 

@@ -64,12 +64,14 @@ def operate(options: Namespace) -> bool:
     must_tile = options.tile_points is not None or options.scheduler is not None
 
     def in_tiles(source: Path, target: Path, stamp: Stamp | None = None) -> None:
-        if (
-            options.project
-            or options.format not in (None, "las", "laz")
-            or (options.format and source.is_dir())
-        ):
-            raise ValueError("--project and --format cannot be used on a survey that is tiled.")
+        if options.project:
+            raise ValueError(
+                "--project cannot be used on a survey that is tiled. Name the files one by one, "
+                "or first save each in one system with Python: "
+                "irm.write(new, irm.project(irm.read(old), crs))."
+            )
+        if options.format not in (None, "las", "laz") or (options.format and source.is_dir()):
+            raise ValueError("--format cannot be used on a survey that is tiled.")
         size = (
             TILE_POINTS
             if options.tile_points is None

@@ -8,6 +8,7 @@ from typing import Any
 import napari_irregmorph as irm
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.formats.choices import Choices, checked_choices
+from napari_irregmorph.formats.crs import crs_of
 from napari_irregmorph.formats.georeferencing import is_mended_by_projecting
 from napari_irregmorph.formats.missing import on_heights
 from napari_irregmorph.formats.reading import reader_for
@@ -57,4 +58,16 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
     for notice in notices:
         if not (options.project and is_mended_by_projecting(notice)):
             warn(notice)
-    return irm.project(signal) if options.project else signal
+    return _projected(signal, path, options) if options.project else signal
+
+
+def _projected(signal: irm.Signal, path: Path, options: Namespace) -> irm.Signal:
+    projected = irm.project(signal)
+    # Each file gets the zone of its own middle. The first one is remembered for the whole command.
+    first, system = vars(options).setdefault("first_projected", (path, projected.crs))
+    if projected.crs != system:
+        warn(
+            f"{path.name} was projected into {crs_of(projected.crs).name}, but {first.name} into "
+            f"{crs_of(system).name}. To get one system, use irm.project(signal, crs) in Python."
+        )
+    return projected

@@ -21,6 +21,7 @@ examples:
   irregmorph grid classified.laz terrain.tif --only-class 2 --pixel 1
   irregmorph granulometry rocks.ply --base plane
 """
+_NEWER_FLAGS = ("--crs", "--unit", "--height-unit", "--nodata", "--withheld")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -28,6 +29,11 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(*arguments, **options)
         # argparse would take a no-data value such as -3.4e38 for a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """An abbreviation such as --w keeps its meaning when a newer flag starts alike."""
+        found = super()._get_option_tuples(option_string)
+        return [match for match in found if match[1] not in _NEWER_FLAGS] or found
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"irregmorph: error: {message}; see '{self.prog} --help'\n")

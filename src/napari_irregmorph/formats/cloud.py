@@ -25,6 +25,8 @@ from napari_irregmorph.formats.georeferencing import (
     georeferenced,
 )
 from napari_irregmorph.formats.missing import (
+    UNSCALED,
+    Scaling,
     count_withheld,
     warn_of_fill_values,
     warn_of_withheld,
@@ -85,6 +87,7 @@ class Cloud:
     north_up: bool = True
     aliases: dict[Any, str] = field(default_factory=dict)  # Other names of columns.
     basis: Floats | None = None  # Of a raster's pixels.
+    scalings: dict[str, Scaling] = field(default_factory=dict)  # Of a raster's bands.
 
     def signal(self, value: str | None, file: str, choices: Choices = NO_CHOICES) -> Signal:
         for name in (self.x, self.y):
@@ -140,12 +143,13 @@ class Cloud:
         if values.dtype != float or not values.flags.c_contiguous or np.isinf(values).any():
             values = checked_values(f"column {chosen!r}", values)
         skips = not choices.withheld and withheld_in(self.columns) is not None
-        nodata = None if choices.nodata is None else (chosen, choices.nodata)
+        scaling, mark = self.scalings.get(chosen or "", UNSCALED), choices.nodata
+        nodata = None if mark is None else (chosen, scaling.nodata_in(values, mark))
         provenance = self.provenance._replace(
             value=chosen, label=chosen, skips_withheld=skips, nodata=nodata
         )
         values = without_missing(values, self.columns, provenance)
-        warn_of_fill_values(values, file, are_heights=chosen == self.z)
+        warn_of_fill_values(values, file, are_heights=chosen == self.z, scaling=scaling)
         return values, provenance
 
     def _value_column(self, value: str | None, file: str) -> str | None:

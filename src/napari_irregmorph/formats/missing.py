@@ -1,6 +1,7 @@
 """Numbers that stand for a missing value, and points that are to take no part."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,21 @@ _HIGH_FILLS = (9999, 9999.9, 32767, 65535, 99999, 999999, 2147483647, 4294967295
 # No measurement is this large. Fill values beyond it are written with any number of digits.
 _HUGE = 1e19
 _LOW_GAP, _HIGH_GAP = 0.05, 1.0  # Between a fill value and the data, as a share of their range.
+
+
+class Scaling(NamedTuple):
+    """A value is ``offset + scale * n``, where the file stores the number n."""
+
+    scale: float
+    offset: float
+
+    def nodata_in(self, values: Array, nodata: float) -> float:
+        """A user's no-data value, which may be a value or a stored number, as a value."""
+        is_value = self == UNSCALED or is_nodata(values, nodata).any()
+        return nodata if is_value else nodata * self.scale + self.offset
+
+
+UNSCALED = Scaling(1.0, 0.0)
 
 
 def is_nodata(values: Array, nodata: float) -> Bools:
@@ -61,11 +77,16 @@ def warn_of_withheld(count: int, file: str) -> None:
     )
 
 
-def warn_of_fill_values(values: Array, file: str, *, are_heights: bool) -> None:
+def warn_of_fill_values(
+    values: Array, file: str, *, are_heights: bool, scaling: Scaling = UNSCALED
+) -> None:
     """Warn if the lowest or highest value is a usual fill value, and stands apart from the rest.
 
     Only heights are checked at the top, where other quantities are often saturated.
     """
+    if scaling != UNSCALED:
+        stored = np.round((values - scaling.offset) / scaling.scale, 3)
+        warn_of_fill_values(stored, file, are_heights=are_heights)
     if not values.size or values.dtype.kind not in "iuf":
         return
     low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))

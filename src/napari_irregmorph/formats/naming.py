@@ -58,18 +58,18 @@ def is_counter_name(name: str) -> bool:
 
 def unit_in(name: str) -> str | None:
     """The unit of length that a name states: 'Easting (ft)', 'z [m]', 'x_um' or 'xnm'."""
-    name = name.lower().strip()
-    brackets = re.findall(r"[(\[](.*?)[)\]]", name)
-    if brackets:
-        endings = [re.sub(r"\s*\b(a\.?[sm]\.?s?\.?l\.?|ahd|aod|nhn)$", "", b) for b in brackets]
-    elif re.fullmatch(r"[xyz][nuµμm]m", name):
-        endings = [name[1:]]
-    else:  # The longest ending first, so that "us ft" is not taken for "ft".
-        endings = [name[gap.end() :] for gap in re.finditer(r"[_ ]", name)]
-    for ending in endings:
-        words = re.sub(r"[\s_-]+", " ", ending.replace(".", "")).strip()
-        for symbol, spellings in _UNITS.items():
-            if re.fullmatch(spellings, words):
+    if re.fullmatch(r"[xyz][nuµμm]m", name.lower().strip()):
+        phrases = [name.strip()[1:]]
+    else:  # In brackets, or else after the first word. A datum may follow: "ft NAVD88".
+        first_word = r"^\s*[^_ ]+?(?:[_ ]|(?<=[a-z])(?=[A-Z])|$)"
+        phrases = re.findall(r"[(\[](.*?)[)\]]", name) or [re.sub(first_word, "", name)]
+    for phrase in phrases:
+        if re.match(r"(?i)\s*(x?[\d.]+ *[a-zµμ]+\s*$|px|pixel)", phrase):  # As in "0.1 mm".
+            continue
+        words = re.sub(r"[\s_,;-]+", " ", phrase.lower().replace(".", ""))
+        words = re.sub(r"(?<=m|t)(a[sm]s?l|ahd|aod|nhn)\b", "", words)
+        for symbol, spellings in _UNITS.items():  # "US ft" is tried before "ft".
+            if re.search(rf"(^| )({spellings})( |$)", words):
                 return symbol
     return None
 

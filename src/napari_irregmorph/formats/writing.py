@@ -45,7 +45,8 @@ def write(
         samples are pixels. An image whose last axis is red, green, blue and perhaps alpha is
         saved in colour, and any other stack as bands.
     grid
-        Where an image's pixels lie.
+        Where an image's pixels lie. A grid from `Grid.covering` also gives the coordinate system
+        and the units of the signal that it covers.
     crs
         The coordinate system to record, if the signal has none: anything that pyproj takes.
     """
@@ -53,7 +54,8 @@ def write(
         raise TypeError(f"path must be a file name, not {checks.describe(path)}.")
     file, given = Path(path).expanduser(), provenance_of(crs)
     if not isinstance(signal, Signal):
-        save(file, raster_for(np.asarray(as_image(signal, "signal")), grid, given))
+        image = np.asarray(as_image(signal, "signal"))
+        save(file, raster_for(image, grid, _with_units_of(grid, given)))
         return
     if grid is not None:
         raise ValueError("grid is for images.")
@@ -67,6 +69,15 @@ def write(
                 warn(f"The signal is in {own.unit}, but crs is in {given.unit}; no number changed.")
             signal = with_provenance(signal, with_system(own, given))
     save_signal(file, signal)
+
+
+def _with_units_of(grid: Grid | None, given: Provenance) -> Provenance:
+    """A grid that covers a signal knows its system, and units that the WKT may not hold."""
+    own = None if grid is None else grid._system
+    if own is None or not agree(own._replace(height_unit=given.height_unit), given):
+        return given
+    system = own if given.crs is None else given
+    return system._replace(height_unit=given.height_unit or own.height_unit)
 
 
 def raster_for(image: Array, grid: Grid | None, system: Provenance) -> Raster:
@@ -85,6 +96,11 @@ def raster_for(image: Array, grid: Grid | None, system: Provenance) -> Raster:
 
 
 def save_signal(file: Path, signal: Signal, stamp: Stamp | None = None) -> None:
+    if suffix_of(file) == ".asc" and signal._provenance.canvas is not None:
+        warn(
+            f"{file.name} is written as a table of points, not as an ASCII grid, and has no "
+            "coordinate system. For a raster, write a .tif file."
+        )
     save(file, raster_of(signal) if suffix_of(file) in RASTERS else table_of(signal), stamp)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.choices import NO_CHOICES
 from napari_irregmorph.formats.georeferencing import georeferenced
-from napari_irregmorph.formats.missing import warn_of_fill_values
+from napari_irregmorph.formats.missing import UNSCALED, warn_of_fill_values
 from napari_irregmorph.formats.rasters.samples import load_raster, read_raster
 from napari_irregmorph.formats.reading import bare_name, read, reader_for, reading
 from napari_irregmorph.plugin.display import (
@@ -68,7 +68,8 @@ def _raster_data(path: Path) -> LayerData:
         raster = load_raster(path)
     bands, provenance = raster.bands, raster.provenance
     if provenance.north_up and not raster.is_colour:
-        warn_of_fill_values(bands, path.name, are_heights=True)
+        scaling = raster.scalings[0] if raster.scalings else UNSCALED
+        warn_of_fill_values(bands, path.name, are_heights=True, scaling=scaling)
     if provenance.north_up or provenance.crs:
         relief = float(np.fmax.reduce(bands, None)) - float(np.fmin.reduce(bands, None))
         provenance = georeferenced(provenance, NO_CHOICES, raster.box, relief, path.name)

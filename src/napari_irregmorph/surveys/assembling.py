@@ -81,7 +81,8 @@ def assemble(job: Assembly, label: str, is_ground: bool, uses_withheld: bool) ->
                     report((number + 1) / len(job.parts))
         remove_side_cars(job.target)
     except (ValueError, OSError) as error:
-        failure = f"Cannot write {job.target.name}: {error}"
+        start = f"Cannot write {job.target.name}: "
+        failure = start + str(error).removeprefix(start)
         return Outcome(notices, failure, isinstance(error, _DisorderError))
     return Outcome(notices)
 

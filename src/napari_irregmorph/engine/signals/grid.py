@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.memory import require_memory
 
 if TYPE_CHECKING:
-    from napari_irregmorph.engine.signals.signal import Signal
+    from napari_irregmorph.engine.signals.signal import Provenance, Signal
 
 
 @dataclass(frozen=True, init=False)
@@ -32,6 +32,7 @@ class Grid:
     shape: tuple[int, int]
     spacing: tuple[float, float]
     origin: tuple[float, float]
+    _system = cast("Provenance | None", None)  # Of the signal that it was made to cover.
 
     def __init__(self, shape: Any, *, spacing: Any = 1, origin: Any = 0) -> None:
         if np.shape(shape) != (2,) or not all(
@@ -67,7 +68,9 @@ class Grid:
         low, high = signal.coords.min(axis=0), signal.coords.max(axis=0)
         # Rounding in the coordinates must not add a row that lies outside the data.
         shape = [math.ceil(steps_across - 1e-6) + 1 for steps_across in (high - low) / steps]
-        return cls(shape, spacing=steps, origin=low)
+        grid, own = cls(shape, spacing=steps, origin=low), signal._provenance
+        vars(grid)["_system"] = type(own)(crs=own.crs, unit=own.unit, height_unit=own.height_unit)
+        return grid
 
     def __repr__(self) -> str:
         return f"Grid({self.shape}, spacing={self.spacing}, origin={self.origin})"

@@ -172,6 +172,23 @@ class Signal:
         """The unit of x and y, such as ``"m"``, ``"ft"`` or ``"degree"``, if it is known."""
         return self._provenance.unit
 
+    def select(self, keep: Any) -> Signal:
+        """Some of the samples, with their attributes, units and coordinate system.
+
+        ``keep`` is a boolean for each sample, or the indices of those to keep.
+        """
+        rows = np.asarray(keep)
+        is_mask = rows.dtype == bool and rows.shape == (len(self),)
+        if not is_mask and (rows.ndim != 1 or (rows.dtype.kind not in "iu" and rows.size)):
+            raise ValueError(
+                f"keep must be a boolean for each of the {len(self):,} samples, or indices, "
+                f"not {checks.describe(keep)}."
+            )
+        rows = np.flatnonzero(rows) if is_mask else rows.astype(np.intp)
+        columns = {name: column[rows] for name, column in self._attributes.items()}
+        positions = Positions(self.coords[rows], self._positions.basis)
+        return signal_on(positions, self.values[rows], columns, self._provenance)
+
     def __len__(self) -> int:
         return len(self._positions)
 

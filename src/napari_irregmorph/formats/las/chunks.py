@@ -137,7 +137,10 @@ class Chunks:
 
         def read_next(count: int) -> Array:
             out = np.empty(count * self._item, np.uint8)
-            decompressor.decompress_many(out)
+            try:
+                decompressor.decompress_many(out)
+            except lazrs.LazrsError as error:  # A writer around this must not take it for its own.
+                raise ValueError(f"its source is truncated or damaged ({error}).") from error
             return out
 
         return read_next

@@ -49,7 +49,8 @@ def load_ascii_grid(path: Path) -> Raster:
             else header[f"{a}llcorner"] + step / 2
             for a, step in zip("yx", steps, strict=True)
         ]
-        cells = np.concatenate([np.array(line.split(), float) for line in data[at:].split(b"\n")])
+        lines = [np.array(line.split(), float) for line in data[at:].split(b"\n")]
+        cells = np.concatenate(lines)
     except KeyError as error:
         raise ValueError(f"its header has no {error.args[0]}.") from None
     except (ValueError, OverflowError) as error:
@@ -60,6 +61,13 @@ def load_ascii_grid(path: Path) -> Raster:
         raise ValueError(
             f"it is truncated or damaged: its header claims {shape[0] * shape[1]:,} cells, "
             f"but it holds {len(cells):,}."
+        )
+    # A row may be wrapped over several lines, so this is not certain to be a mistake.
+    if shape[0] != shape[1] and {len(line) for line in lines} - {0} == {shape[0]}:
+        warn(
+            f"{path.name} has {shape[1]:,} lines of {shape[0]:,} values, but was read as its "
+            f"header says: {shape[0]:,} rows of {shape[1]:,}. Check whether ncols and nrows are "
+            "swapped."
         )
     provenance, nodata = _from_side_cars(path)
     for mark in (header.get("nodata_value", _DEFAULT_NODATA), nodata):

@@ -15,7 +15,7 @@ from napari_irregmorph.formats.crs import (
     with_units,
 )
 from napari_irregmorph.formats.gdal import crs_in, gdal, wkt_of
-from napari_irregmorph.formats.missing import is_nodata
+from napari_irregmorph.formats.missing import Scaling, is_nodata
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.stamps import Stamp, stamp_from
 
@@ -62,7 +62,9 @@ def load_geotiff(path: Path) -> Raster:
     if provenance.height_unit is None and height_unit is not None and not is_angle(height_unit):
         provenance = with_units(provenance, None, height_unit)
     origin = (basis @ (0.5, 0.5) + (f, c)) * is_placed
-    return Raster(pixels, basis, origin, provenance._replace(north_up=is_placed), is_colour)
+    scalings = tuple(map(Scaling, scales.ravel().tolist(), offsets.ravel().tolist()))
+    provenance = provenance._replace(north_up=is_placed)
+    return Raster(pixels, basis, origin, provenance, is_colour, scalings)
 
 
 def geotiff_stamp(path: Path) -> Stamp | None:
@@ -72,7 +74,7 @@ def geotiff_stamp(path: Path) -> Stamp | None:
 
 def write_geotiff(raster: Raster, path: Path, stamp: Stamp | None) -> str | None:
     """Returns the text for an .aux.xml file, if the TIFF cannot hold the coordinate system."""
-    bands, basis, origin, provenance, is_colour = raster
+    bands, basis, origin, provenance, is_colour, _ = raster
     if basis[0, 0] > 0 and (provenance.north_up or provenance.crs):  # GIS expects north on top.
         bands, origin = bands[:, ::-1], origin + basis[:, 0] * (bands.shape[1] - 1)
         basis = basis * (-1, 1) + 0.0

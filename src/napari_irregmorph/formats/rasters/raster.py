@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.formats.missing import Scaling
 
 
 class Raster(NamedTuple):
@@ -16,6 +17,7 @@ class Raster(NamedTuple):
     origin: Floats
     provenance: Provenance
     is_colour: bool = False  # Whether the bands are red, green, blue and perhaps alpha.
+    scalings: tuple[Scaling, ...] = ()  # What has been applied to each band.
 
     @property
     def box(self) -> Floats:

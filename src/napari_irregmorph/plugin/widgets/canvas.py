@@ -11,8 +11,8 @@ def guard_removals(viewer: Any) -> None:
     napari frees them in whichever context is current, which after a repaint is Qt's own, and Mesa
     then crashes in a later draw. Previews and re-runs remove layers often.
     """
-    viewer.layers.events.removed.connect(_make_current, position="first")
-    viewer.layers.events.end_batch.connect(_make_current, position="first")
+    # Not `removed`: napari's own callbacks always run before those of a plugin.
+    viewer.layers.events.removing.connect(_make_current)
 
 
 def _make_current(_: Any = None) -> None:

@@ -33,6 +33,7 @@ from napari_irregmorph.plugin.widgets.results import Results
 
 _LAYER_EVENTS = ("name", "data", "features", "scale", "units")
 _COMPILING = "Compiling kernels for this computer; this happens only once…"
+_WIDTH = 390  # The widest form needs this under Qt 5, whose check boxes are larger.
 _log = logging.getLogger(__name__)
 
 
@@ -156,10 +157,10 @@ class Panel(QWidget):
         self.refresh()
 
     def sizeHint(self) -> QSize:
-        return QSize(375, 640)
+        return QSize(_WIDTH, 640)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(375, 240)
+        return QSize(_WIDTH, 240)
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
         button = QPushButton(text)
