@@ -2,6 +2,8 @@
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 VENV=$ROOT/.venv
+# pip compiles nothing here, so Python must keep the bytecode of the modules that it imports.
+unset PYTHONDONTWRITEBYTECODE
 
 QT_PACKAGES=(
     libgl1 libegl1 libgl1-mesa-dri libfontconfig1 libdbus-1-3 libglib2.0-0 libx11-xcb1

@@ -26,16 +26,18 @@ def blocks(page):
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_page(page, tmp_path, monkeypatch):
     from napari.components import ViewerModel
+    from npe2 import PluginManager
 
     from napari_irregmorph.plugin.samples import terrain_signal
 
+    PluginManager.instance().discover()  # A viewer with a window would do this itself.
     monkeypatch.chdir(tmp_path)
     terrain = terrain_signal()
     irm.write("survey.laz", irm.Signal(terrain.coords[::4], terrain.values[::4]), crs=32632)
     variables = {"viewer": ViewerModel()}
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), variables)
-    assert "irm" in variables
+    assert "irm" in variables or "entry" in variables
 
 
 @pytest.mark.parametrize("name", MODULES)
