@@ -60,8 +60,8 @@ def test_it_works_where_no_cache_can_be_written(tmp_path):
         ROOT / "src" / package.name, package, ignore=shutil.ignore_patterns("__pycache__")
     )
     # A file in the way stops even the superuser, whom permissions do not.
-    blocked = package / "engine" / "kernels" / "__pycache__"
-    blocked.touch()
+    for folder in (package / "engine" / "kernels").rglob("__init__.py"):
+        (blocked := folder.with_name("__pycache__")).touch()
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     code = (
         "import napari_irregmorph as irm;"

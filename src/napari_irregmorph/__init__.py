@@ -11,5 +11,14 @@ Names load on first use, so importing this imports neither numba, napari nor Qt.
 import lazy_loader
 
 # The names are listed in __init__.pyi, where editors and type checkers see them too.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_from_stub, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__ and not name.startswith("_"):
+        from napari_irregmorph.engine.operators.catalogue import OPERATORS
+
+        if name in OPERATORS:  # A line in the catalogue is enough to offer a new operator.
+            return OPERATORS[name].function
+    return _from_stub(name)

@@ -14,31 +14,31 @@ contributions:
       python_name: napari_irregmorph.plugin.writer:write_image
     - id: napari-irregmorph.import_points
       title: Import Points
-      python_name: napari_irregmorph.plugin.widgets.importer:ImportWidget
+      python_name: napari_irregmorph.plugin.widgets.import_widget:ImportWidget
     - id: napari-irregmorph.morphology
       title: Morphology
-      python_name: napari_irregmorph.plugin.widgets.morphology:MorphologyWidget
+      python_name: napari_irregmorph.plugin.widgets.morphology_widget:MorphologyWidget
     - id: napari-irregmorph.adaptive
       title: Adaptive Morphology
-      python_name: napari_irregmorph.plugin.widgets.adaptive:AdaptiveWidget
+      python_name: napari_irregmorph.plugin.widgets.adaptive_widget:AdaptiveWidget
     - id: napari-irregmorph.line_profile
       title: Line Profile
-      python_name: napari_irregmorph.plugin.widgets.line_profile:LineProfileWidget
+      python_name: napari_irregmorph.plugin.widgets.line_profile_widget:LineProfileWidget
     - id: napari-irregmorph.sharpen
       title: Sharpen
-      python_name: napari_irregmorph.plugin.widgets.sharpen:SharpenWidget
+      python_name: napari_irregmorph.plugin.widgets.sharpen_widget:SharpenWidget
     - id: napari-irregmorph.distance
       title: Distance Transform
-      python_name: napari_irregmorph.plugin.widgets.distance:DistanceWidget
+      python_name: napari_irregmorph.plugin.widgets.distance_widget:DistanceWidget
     - id: napari-irregmorph.scale_space
       title: Scale-Space
-      python_name: napari_irregmorph.plugin.widgets.scale_space:ScaleSpaceWidget
+      python_name: napari_irregmorph.plugin.widgets.scale_space_widget:ScaleSpaceWidget
     - id: napari-irregmorph.size_distribution
       title: Size Distribution
-      python_name: napari_irregmorph.plugin.widgets.size_distribution:SizeDistributionWidget
+      python_name: napari_irregmorph.plugin.widgets.size_distribution_widget:SizeDistributionWidget
     - id: napari-irregmorph.ground
       title: Ground Filter
-      python_name: napari_irregmorph.plugin.widgets.ground:GroundWidget
+      python_name: napari_irregmorph.plugin.widgets.ground_widget:GroundWidget
     - id: napari-irregmorph.rock_pile
       title: Load the rock pile
       python_name: napari_irregmorph.plugin.samples:rock_pile

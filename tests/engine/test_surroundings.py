@@ -9,7 +9,7 @@ from numba.core.caching import IndexDataCacheFile
 
 import napari_irregmorph as irm
 from napari_irregmorph.engine import cgroups, memory
-from napari_irregmorph.engine.operators import surface_chain, surfaces
+from napari_irregmorph.engine.backends.splines import fine_lattice, surface_backend
 
 V1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
 V2 = ("memory.max", "memory.current", "inactive_file")
@@ -90,7 +90,7 @@ IMAGE, DISK = np.random.default_rng(0).random((20, 20)), irm.Disk(2)
 )
 def test_a_surface_reports_progress_as_its_passes_run(monkeypatch, operator, at):
     seen, at_start = [0.0], []
-    for module, name in ((surfaces, "exact_pass"), (surface_chain, "flat_pass")):
+    for module, name in ((surface_backend, "exact_pass"), (fine_lattice, "flat_pass")):
 
         def watched(*arguments, work=getattr(module, name)):  # noqa: B008
             at_start.append(seen[-1])

@@ -7,6 +7,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.internals import positions_of
 
 METHODS = ["morphological", "two_pairs", "least_squares"]
 RNG = np.random.default_rng(0)
@@ -18,7 +19,7 @@ IS_SPARSE = np.arange(len(BOTH)) >= len(DENSE)
 
 
 def test_the_local_spacing_is_each_lattices_own():
-    local = irm.Signal(np.tile(BOTH, (2, 1)), np.zeros(2 * len(BOTH)))._positions.local_spacing
+    local = positions_of(irm.Signal(np.tile(BOTH, (2, 1)), np.zeros(2 * len(BOTH)))).local_spacing
     assert_same(np.median(local[: len(DENSE)]), 0.1)
     assert_same(np.median(local[-len(SPARSE) :]), 3.2)
 

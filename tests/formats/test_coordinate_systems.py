@@ -7,6 +7,7 @@ from las_files import US_FOOT, heard, key_records, las_of, scatter, wkt_record
 from reference import assert_same
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.engine.units import size_in_metres
 from napari_irregmorph.formats.crs import agree, provenance_of, system_of
 from napari_irregmorph.formats.naming import unit_in
@@ -71,7 +72,7 @@ def test_keys_with_only_a_unit_or_nothing_usable(tmp_path):
     xyz = scatter(20, corner=CAROLINA_FEET)
     keys = {1024: 1, 2048: 4269, 3072: 32767, 3076: 9002, 4099: 9001}
     signal, _ = read(tmp_path / "a.las", las_of(*xyz, point_format=1, records=key_records(keys)))
-    assert (signal.crs, signal.unit, signal._provenance.height_unit) == (None, "ft", "m")
+    assert (signal.crs, signal.unit, signal_provenance(signal).height_unit) == (None, "ft", "m")
     keys = {1024: 1, 2048: 4269, 3072: 32767}
     signal, said = read(tmp_path / "a.las", las_of(*xyz, point_format=1, records=key_records(keys)))
     assert (signal.unit, "unit is unknown" in said) == (None, True)
@@ -174,7 +175,7 @@ def test_what_a_user_states_is_used_and_saved(
     assert said == said_again == ""
     for found in (signal, again):
         assert_same(found.x, np.asarray(las.x), 0)
-        assert (found.unit, found._provenance.height_unit or found.unit) == (
+        assert (found.unit, signal_provenance(found).height_unit or found.unit) == (
             expected[1],
             expected[2] or expected[1],
         )
@@ -221,7 +222,7 @@ def test_heights_keep_their_unit_through_project(tmp_path):
     with pytest.warns(UserWarning, match="heights did not"):
         irm.write(tmp_path / "b.las", irm.project(signal))
     again = irm.read(tmp_path / "b.las")
-    assert (again.unit, again._provenance.height_unit) == ("m", "US ft")
+    assert (again.unit, signal_provenance(again).height_unit) == ("m", "US ft")
     with pytest.raises(ValueError, match="not degrees"):
         irm.project(irm.Signal([[1, 2]], [3], unit="m"))
 
@@ -254,7 +255,7 @@ def test_any_system_comes_back(tmp_path, suffix, crs):
         irm.write(
             tmp_path / f"a.{suffix}", irm.Signal.from_image(np.ones((3, 3)), origin=5), crs=crs
         )
-        found, meant = irm.read(tmp_path / f"a.{suffix}")._provenance, provenance_of(crs)
+        found, meant = signal_provenance(irm.read(tmp_path / f"a.{suffix}")), provenance_of(crs)
     assert (found.crs is None, found.unit, found.height_unit) == (
         False,
         meant.unit,
@@ -271,7 +272,7 @@ def test_a_rasters_unit_of_height(tmp_path):
         file.write(np.ones((1, 2, 2)))
         file.units = ["US survey foot"]
     irm.write(tmp_path / "b.tif", irm.read(tmp_path / "a.tif"))
-    assert irm.read(tmp_path / "b.tif")._provenance.height_unit == "US ft"
+    assert signal_provenance(irm.read(tmp_path / "b.tif")).height_unit == "US ft"
 
 
 @pytest.mark.parametrize(
@@ -294,7 +295,7 @@ def test_the_prj_of_an_ascii_grid(tmp_path, text, code, height_unit):
     (tmp_path / "a.prj").write_text(text, encoding="utf-8")
     signal, said = read(tmp_path / "a.asc")
     assert (signal.crs and pyproj.CRS(signal.crs).to_epsg(), bool(said)) == (code, code is None)
-    assert (signal.values.tolist(), signal._provenance.height_unit) == ([7], height_unit)
+    assert (signal.values.tolist(), signal_provenance(signal).height_unit) == ([7], height_unit)
 
 
 @pytest.mark.parametrize(
@@ -327,6 +328,6 @@ def test_units_survive_selecting_and_gridding(tmp_path, crs, repeats_crs):
     np.testing.assert_array_equal(survey.select([5, 0]).x, 5e5 + x[[5, 0]])
     grid, image = irm.Grid.covering(part), tmp_path / "a.tif"
     irm.write(image, irm.interpolate(part, grid), grid=grid, crs=crs if repeats_crs else None)
-    assert system_of(irm.read(image)._provenance) == (survey.crs, "m", "ft")
+    assert system_of(signal_provenance(irm.read(image))) == (survey.crs, "m", "ft")
     with pytest.raises(ValueError, match="each of the 400 samples"):
         survey.select([True, False])

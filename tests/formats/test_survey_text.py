@@ -6,6 +6,7 @@ from reference import assert_same
 
 import napari_irregmorph as irm
 from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.engine.signals.internals import signal_provenance
 
 COUNT = 12
 LOCAL = np.random.default_rng(0).uniform(1, 90, (COUNT, 3)).round(3)
@@ -377,12 +378,12 @@ def test_our_own_files_come_back_whole_and_without_a_notice(tmp_path, table):
 def test_units_in_the_header(read, header, separator, units):
     points, signal, said = read([header, *LOCAL.tolist()], separator)
     assert_same(points, LOCAL, 0)
-    assert ((signal.unit, signal._provenance.height_unit), said) == (units, "")
+    assert ((signal.unit, signal_provenance(signal).height_unit), said) == (units, "")
 
 
 def test_units_on_a_line_of_their_own(read):
     signal = read([["x", "y", "z"], ["[ft]", "[ft]", "m"], *LOCAL.tolist()])[1]
-    assert (signal.unit, signal._provenance.height_unit) == ("ft", "m")
+    assert (signal.unit, signal_provenance(signal).height_unit) == ("ft", "m")
 
 
 def test_x_and_y_in_different_units_are_reported(read):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from reference import assert_same, cloud
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
 
 pytestmark = pytest.mark.filterwarnings("ignore:LAS cannot hold every")
 
@@ -95,7 +96,10 @@ def with_column(signal, **columns):
     from napari_irregmorph.engine.signals.signal import signal_on
 
     return signal_on(
-        signal._positions, signal.values, {**signal.attributes, **columns}, signal._provenance
+        positions_of(signal),
+        signal.values,
+        {**signal.attributes, **columns},
+        signal_provenance(signal),
     )
 
 

@@ -8,6 +8,7 @@ from napari.layers import Image, Points, Shapes
 from reference import assert_same
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.plugin.drawn import path_of
 from napari_irregmorph.plugin.samples import terrain_signal
 from napari_irregmorph.plugin.writer import write_image, write_points
@@ -96,7 +97,10 @@ def test_import_points_takes_a_system_units_and_no_data(open_widget, tmp_path):
     assert "cannot be longitude" in driver.status
     made = driver.run(crs="EPSG:32632", height_unit="ft", nodata="-9999", withheld=True)
     signal = irm.from_layer(made[0])
-    assert (pyproj.CRS(signal.crs).to_epsg(), signal._provenance.height_unit) == (32632, "ft")
+    assert (pyproj.CRS(signal.crs).to_epsg(), signal_provenance(signal).height_unit) == (
+        32632,
+        "ft",
+    )
     assert (np.flatnonzero(np.isnan(signal.values)).tolist(), "a.las" in driver.status) == (
         [3],
         False,

@@ -13,12 +13,12 @@ import numpy as np
 import napari_irregmorph as irm
 from napari_irregmorph.cli.batch import for_each_file
 from napari_irregmorph.cli.console import complain, progress_bar
-from napari_irregmorph.cli.elements import element_of
+from napari_irregmorph.cli.element_choices import element_of
 from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.engine.signals.signal import set_aside, subset
+from napari_irregmorph.engine.signals.internals import set_aside, signal_provenance, subset
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.las.points import open_las
 from napari_irregmorph.formats.reading import reading
@@ -142,7 +142,7 @@ def grid(options: Namespace) -> bool:
         area = signal if withheld is None else subset(signal, ~withheld)
         pixels = irm.Grid.covering(area, options.pixel)
         image = irm.interpolate(used, pixels, method=options.method, max_gap=options.max_gap)
-        save(target, raster_for(image, pixels, signal._provenance), stamp)
+        save(target, raster_for(image, pixels, signal_provenance(signal)), stamp)
 
     return for_each_file(options, work, "tif")
 

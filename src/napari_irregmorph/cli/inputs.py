@@ -7,6 +7,7 @@ from typing import Any
 
 import napari_irregmorph as irm
 from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.choices import Choices, checked_choices
 from napari_irregmorph.formats.crs import crs_of
 from napari_irregmorph.formats.georeferencing import is_mended_by_projecting
@@ -46,7 +47,7 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
     notices: list[str] = []
     with collected(notices):
         signal = irm.read(path, value=options.value, **text, **choices_of(options)._asdict())
-    provenance = signal._provenance
+    provenance = signal_provenance(signal)
     if provenance.height not in (None, provenance.value) and options.value is None:
         if wants_heights:
             signal = on_heights(signal)

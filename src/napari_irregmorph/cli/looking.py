@@ -11,6 +11,7 @@ from napari_irregmorph.cli.commands import MOST_IN_MEMORY, las_header
 from napari_irregmorph.cli.console import complain
 from napari_irregmorph.cli.inputs import READING_FLAGS, choices_of, input_files, read_signal
 from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.crs import crs_of
 from napari_irregmorph.formats.writing import LAS
 from napari_irregmorph.surveys.inventory import entry_for
@@ -47,7 +48,7 @@ def _facts(path: Path, options: Namespace) -> dict[str, str]:
         columns = list(header.point_format.dimension_names)[3:]
     else:
         signal = read_signal(path, options)
-        provenance, count, columns = signal._provenance, len(signal), list(signal.attributes)
+        provenance, count, columns = signal_provenance(signal), len(signal), list(signal.attributes)
         facts = {
             "x": span(signal.x),
             "y": span(signal.y),

@@ -2,15 +2,17 @@
 
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+# A pixel size: one number, one for each axis, or a matrix that takes (row, column) to (y, x).
+Spacing: TypeAlias = ArrayLike
 
 
 def is_lazy(image: object) -> bool:

@@ -26,3 +26,12 @@ def require_memory(needed: float, what: str, mend: str) -> None:
             f"{what} needs about {needed / 1e9:,.2f} GB of memory, "
             f"and the limit is the {available / 1e9:,.2f} GB now free; {mend}."
         )
+
+
+def require_room(shape: tuple[int, ...], bytes_per_pixel: int) -> None:
+    rows, columns = shape
+    require_memory(
+        float(rows) * columns * bytes_per_pixel,
+        f"An image of {rows:,} x {columns:,} pixels",
+        "use a coarser grid or a smaller area",
+    )

@@ -32,7 +32,7 @@ def warn(message: str) -> None:
     if (messages := _collector.get()) is not None:
         messages.append(message)
         return
-    level, frame = 1, sys._getframe()
+    level, frame = 1, sys._getframe()  # noqa: SLF001
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, Notice, stacklevel=level)

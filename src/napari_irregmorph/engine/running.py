@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar
 
 import numba
 
-Result = TypeVar("Result")
+Returned = TypeVar("Returned")
 _THREAD_NAME = "irregmorph-kernel"
 _NEARLY_DONE = 0.99
 
@@ -108,13 +108,13 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 def in_chunks(
-    work: Callable[[int, int], Result], total: int, size: int, *, parallel: bool = True
-) -> Sequence[Result]:
+    work: Callable[[int, int], Returned], total: int, size: int, *, parallel: bool = True
+) -> Sequence[Returned]:
     """Call ``work(start, stop)`` over ``range(total)`` and return the results in order."""
     starts = range(0, total, size)
-    results: list[Result] = []
+    results: list[Returned] = []
 
-    def collect(result: Result) -> None:
+    def collect(result: Returned) -> None:
         results.append(result)
         report(len(results) / len(starts))
 
@@ -128,7 +128,7 @@ def in_chunks(
         return results
 
     pool = _pool(thread_count(), os.getpid())
-    pending: deque[Future[Result]] = deque()
+    pending: deque[Future[Returned]] = deque()
     try:
         for start in starts:
             pending.append(pool.submit(work, start, min(start + size, total)))

@@ -9,14 +9,10 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import in_chunks, silently
+from napari_irregmorph.engine.signals.internals import withheld_in
 from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import (
-    Provenance,
-    Signal,
-    checked_values,
-    signal_on,
-    withheld_in,
-)
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on
 from napari_irregmorph.formats.choices import NO_CHOICES, Choices
 from napari_irregmorph.formats.crs import provenance_of
 from napari_irregmorph.formats.georeferencing import (

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import DEGREE, is_angle, size_in_metres, symbol_for
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.crs import provenance_of
 from napari_irregmorph.formats.leica import joined

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import is_angle, symbol_for
 from napari_irregmorph.formats.crs import crs_of, joined, parts_of, provenance_of, with_units
 from napari_irregmorph.formats.gdal import crs_in, gdal

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import is_angle
 from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.crs import (

@@ -7,7 +7,9 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, signal_on, withheld_in
+from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance, withheld_in
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 _LOW_FILLS = (
     *(-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999),
@@ -56,13 +58,13 @@ def without_missing(values: Floats, columns: Mapping[str, Array], provenance: Pr
 
 def on_heights(signal: Signal) -> Signal:
     """With the points' own heights as the values, where the values are a saved result."""
-    provenance, columns = signal._provenance, signal.attributes
+    provenance, columns = signal_provenance(signal), signal.attributes
     if provenance.height is None or provenance.height not in columns:
         return signal
     name, nodata = provenance.height, provenance.nodata
     provenance = provenance._replace(value=name, label=name, nodata=nodata and (name, nodata[1]))
     heights = without_missing(columns[name].astype(float), columns, provenance)
-    return signal_on(signal._positions, heights, columns, provenance)
+    return signal_on(positions_of(signal), heights, columns, provenance)
 
 
 def count_withheld(columns: Mapping[str, Array], provenance: Provenance) -> int:

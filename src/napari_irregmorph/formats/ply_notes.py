@@ -9,7 +9,7 @@ import string
 from collections.abc import Iterator, Mapping
 from urllib.parse import quote, unquote
 
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import checked_unit
 from napari_irregmorph.formats.crs import crs_of, own_code, parts_of, provenance_of, with_units
 

@@ -9,8 +9,10 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, signal_on
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.units import is_angle
 from napari_irregmorph.formats.crs import (
     crs_of,
@@ -77,8 +79,8 @@ def project(signal: Signal, crs: object = None) -> Signal:
     if not np.isfinite(coords).all():
         raise ValueError(f"some samples lie outside the area of {target.name}; give another crs.")
     target = target.to_3d() if len(source.axis_info) == 3 else target.to_2d()
-    system = _with_old_heights(provenance_of(joined(target, vertical)), signal._provenance)
-    provenance = with_system(signal._provenance, system)._replace(north_up=True, canvas=None)
+    system = _with_old_heights(provenance_of(joined(target, vertical)), signal_provenance(signal))
+    provenance = with_system(signal_provenance(signal), system)._replace(north_up=True, canvas=None)
     return signal_on(Positions(coords), signal.values, signal.attributes, provenance)
 
 

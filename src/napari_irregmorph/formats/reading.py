@@ -13,12 +13,12 @@ from napari_irregmorph.formats.choices import checked_choices
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import COMPRESSED
 from napari_irregmorph.formats.e57 import read_e57
-from napari_irregmorph.formats.las.reading import read_las
+from napari_irregmorph.formats.las.to_cloud import read_las
 from napari_irregmorph.formats.leica import read_pts, read_ptx
 from napari_irregmorph.formats.pcd import read_pcd
 from napari_irregmorph.formats.ply import read_ply
 from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid
-from napari_irregmorph.formats.rasters.samples import read_raster
+from napari_irregmorph.formats.rasters.pixel_signals import read_raster
 from napari_irregmorph.formats.text import read_delimited
 
 TEXT = (".csv", ".tsv", ".txt", ".xyz", ".asc", ".dat")

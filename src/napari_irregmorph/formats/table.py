@@ -7,7 +7,9 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, labelled_columns
+from napari_irregmorph.engine.signals.internals import labelled_columns, signal_provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.cloud import unique_names
 
 
@@ -30,7 +32,7 @@ class Table(NamedTuple):
 
 
 def table_of(signal: Signal) -> Table:
-    provenance = signal._provenance
+    provenance = signal_provenance(signal)
     height = next((name for name in (provenance.height, "z") if name in signal.attributes), None)
     value, columns = labelled_columns(signal, "z" if height is None else "value")
     if (

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.operators.catalogue import OPERATORS
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.cells import has_fraction, is_word
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import plain_head, read_text
@@ -18,12 +19,6 @@ from napari_irregmorph.formats.spreadsheets import unguarded
 from napari_irregmorph.formats.totals import count_points
 
 __all__ = ["cloud_of", "columns_for", "layout_of", "read_delimited"]
-
-# A third column with one of these names is a result that we saved, and so the values.
-_RESULT = re.compile(
-    r"(value|dilation|erosion|opening|closing|(white|black)_tophat|gradient|laplacian|midrange"
-    r"|alternating_sequential|sharpened|lomo|local size|height_above_ground)(_\d+)?"
-)
 
 
 def read_delimited(
@@ -109,7 +104,7 @@ def _as_cloud(
         roles[1],
         z,
         provenance=_stated_units(layout, (roles[0], roles[1], z), file),
-        value=third if layout.names[:2] == ["x", "y"] and _RESULT.fullmatch(third) else None,
+        value=third if layout.names[:2] == ["x", "y"] and _is_result(third) else None,
         north_up=not roles[0].startswith("axis-"),
     )
 
@@ -170,3 +165,9 @@ def _stated_units(layout: Layout, roles: Roles, file: str) -> Provenance:
             "will be wrong; bring both columns to one unit."
         )
     return Provenance(unit=across if across == up else None, height_unit=height)
+
+
+def _is_result(name: str) -> bool:
+    """Whether a third column of this name is a result that we saved, and so holds the values."""
+    others = ("value", "sharpened", "lomo", "local size", "height_above_ground")
+    return re.sub(r"_\d+$", "", name) in (*OPERATORS, *others)

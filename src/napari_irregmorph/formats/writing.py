@@ -9,17 +9,19 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.grid import Grid, covered_system
 from napari_irregmorph.engine.signals.images import as_image
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance
+from napari_irregmorph.engine.signals.internals import signal_provenance, with_provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.crs import agree, provenance_of, with_system
 from napari_irregmorph.formats.decoding import COMPRESSED
-from napari_irregmorph.formats.las.writing import write_las
+from napari_irregmorph.formats.las.from_table import write_las
 from napari_irregmorph.formats.ply_writing import write_ply
 from napari_irregmorph.formats.rasters.geotiff import write_geotiff
+from napari_irregmorph.formats.rasters.pixel_signals import raster_of
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.rasters.samples import raster_of
 from napari_irregmorph.formats.reading import TEXT
 from napari_irregmorph.formats.side_cars import describing, notes_beside, stamp_beside
 from napari_irregmorph.formats.stamps import Stamp, digest_of_files
@@ -60,7 +62,7 @@ def write(
     if grid is not None:
         raise ValueError("grid is for images.")
     if crs is not None:
-        own = signal._provenance
+        own = signal_provenance(signal)
         if own.crs is not None and not agree(own, given):
             raise ValueError("the signal has a crs already; see project.")
         if own.crs is None:
@@ -73,7 +75,7 @@ def write(
 
 def _with_units_of(grid: Grid | None, given: Provenance) -> Provenance:
     """A grid that covers a signal knows its system, and units that the WKT may not hold."""
-    own = None if grid is None else grid._system
+    own = None if grid is None else covered_system(grid)
     if own is None or not agree(own._replace(height_unit=given.height_unit), given):
         return given
     system = own if given.crs is None else given
@@ -96,7 +98,7 @@ def raster_for(image: Array, grid: Grid | None, system: Provenance) -> Raster:
 
 
 def save_signal(file: Path, signal: Signal, stamp: Stamp | None = None) -> None:
-    if suffix_of(file) == ".asc" and signal._provenance.canvas is not None:
+    if suffix_of(file) == ".asc" and signal_provenance(signal).canvas is not None:
         warn(
             f"{file.name} is written as a table of points, not as an ASCII grid, and has no "
             "coordinate system. For a raster, write a .tif file."

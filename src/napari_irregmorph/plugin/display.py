@@ -5,18 +5,20 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
+from napari_irregmorph.engine.backends.points.between_samples import nearest
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.interpolants import nearest
 from napari_irregmorph.engine.signals.grid import Grid
-from napari_irregmorph.engine.signals.images import as_image, is_lazy
-from napari_irregmorph.engine.signals.signal import (
-    Provenance,
-    Signal,
+from napari_irregmorph.engine.signals.images import as_image
+from napari_irregmorph.engine.signals.internals import (
     labelled_columns,
+    positions_of,
     set_aside,
+    signal_provenance,
     with_provenance,
 )
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import (
     THIRD,
     Whole,
@@ -96,7 +98,7 @@ def _stack_data(levels: list[Any], like: Any, name: str | None, grid: Grid | Non
         joined = Signal(coords, np.concatenate([level.values for level in levels]))
         notes = notes_for(levels[0]) if like is None else map_notes(like)
         _, arguments, kind = points_data(
-            with_provenance(joined, levels[0]._provenance), None, name, thin=False
+            with_provenance(joined, signal_provenance(levels[0])), None, name, thin=False
         )
         numbers = np.repeat(np.arange(len(levels)), list(map(len, levels)))
         data = np.column_stack([numbers, coords - notes.get("origin", (0.0, 0.0))])
@@ -149,7 +151,7 @@ def notes_for(signal: Signal) -> dict[str, Any]:
     """The map notes of a signal that is shown by itself."""
     coords = signal.coords if len(signal) else np.zeros((1, 2))
     box = np.array([coords.min(axis=0), coords.max(axis=0)])
-    return new_map_notes(box, signal.spacing, signal._provenance)
+    return new_map_notes(box, signal.spacing, signal_provenance(signal))
 
 
 def points_data(
@@ -181,7 +183,7 @@ def points_data(
     shown: Any = slice(None)
     if thin and len(signal) > MOST_SHOWN:
         every = -(-len(signal) // MOST_SHOWN)
-        shown = np.sort(signal._positions.runs()[0][::every])
+        shown = np.sort(positions_of(signal).runs()[0][::every])
         notes["whole"], spacing = Whole(data, features, len(shown)), spacing * np.sqrt(every)
         warn(
             f"{name or label} has {len(signal):,} points, of which 1 in {every} is drawn; "
@@ -213,21 +215,21 @@ def _data_like(signal: Signal, like: Any) -> Floats:
     """The signal's positions in the data coordinates of ``like``."""
     placement = Placement.of(like)
     if not is_points(like):
-        plane = signal._provenance.plane or (0,) * (like.ndim - 2)
+        plane = signal_provenance(signal).plane or (0,) * (like.ndim - 2)
         pixels = placement.in_plane(plane).to_data(signal.coords)
         return np.column_stack([np.broadcast_to(plane, (len(signal), len(plane))), pixels])
     own = placement.to_true(all_points(like))
     same_samples = np.array_equal(own[:, -2:], signal.coords)
     if like.ndim == 2:
         return np.array(all_points(like)) if same_samples else placement.to_data(signal.coords)
-    if same_samples and signal._provenance.value != THIRD:
+    if same_samples and signal_provenance(signal).value != THIRD:
         return np.array(all_points(like))
     heights = (
-        nearest(from_layer(like, value=THIRD), signal._positions, np.inf)
+        nearest(from_layer(like, value=THIRD), positions_of(signal), np.inf)
         if not same_samples
         else own[:, 0]
     )
-    if signal._provenance.value == THIRD:
+    if signal_provenance(signal).value == THIRD:
         heights = np.where(np.isnan(signal.values), heights, signal.values)
     return placement.to_data(np.column_stack([heights, signal.coords]))
 

@@ -8,9 +8,15 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.engine.signals.grid import require_room
+from napari_irregmorph.engine.memory import require_room
+from napari_irregmorph.engine.signals.internals import (
+    surface_with_provenance,
+    with_provenance,
+    with_values,
+)
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance, with_values
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
 from napari_irregmorph.formats.crs import with_units
 from napari_irregmorph.formats.missing import without_missing
@@ -113,8 +119,7 @@ def from_layer(
         )
     provenance = provenance_of_layer(layer, value)._replace(plane=tuple(plane))
     if surface:
-        signal._provenance = provenance
-        return signal
+        return surface_with_provenance(signal, provenance)
     signal = with_values(signal, without_missing(signal.values, signal.attributes, provenance))
     return with_provenance(signal, provenance)
 

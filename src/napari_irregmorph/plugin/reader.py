@@ -10,7 +10,7 @@ from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.choices import NO_CHOICES
 from napari_irregmorph.formats.georeferencing import georeferenced
 from napari_irregmorph.formats.missing import UNSCALED, warn_of_fill_values
-from napari_irregmorph.formats.rasters.samples import load_raster, read_raster
+from napari_irregmorph.formats.rasters.pixel_signals import load_raster, read_raster
 from napari_irregmorph.formats.reading import bare_name, read, reader_for, reading
 from napari_irregmorph.plugin.display import (
     COLORMAP,

@@ -3,7 +3,9 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, with_provenance
+from napari_irregmorph.engine.signals.internals import with_provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.display import LayerData, points_data
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.elements.adaptive.drawing import even_subset, outlines
 from napari_irregmorph.engine.elements.base import Element, an_element
-from napari_irregmorph.engine.operators.outlines import even_subset, outlines
 from napari_irregmorph.engine.signals.images import one_signal
 from napari_irregmorph.plugin.display import axes_for, map_notes, notes_for
 from napari_irregmorph.plugin.placement import KEY, axes_like, y_sign

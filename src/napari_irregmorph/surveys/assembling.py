@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.classification import reclassified
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import collected
-from napari_irregmorph.engine.operators.ground import reclassified
 from napari_irregmorph.engine.running import report
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.las.extra_bytes import Descriptor, descriptors_of, set_dimensions
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 Sources = list[tuple[Path, int, int]]
 
 
-class Part(NamedTuple):
+class StretchResults(NamedTuple):
     stretch: Stretch
     checksum: int  # Of the points that the results are for.
     sources: Sources
@@ -44,7 +44,7 @@ class Assembly(NamedTuple):
     target: Path
     provenance: Provenance
     stamp: Stamp | None
-    parts: list[Part]
+    parts: list[StretchResults]
 
 
 class Outcome(NamedTuple):
@@ -87,7 +87,9 @@ def assemble(job: Assembly, label: str, is_ground: bool, uses_withheld: bool) ->
     return Outcome(notices)
 
 
-def _paired(file: LasFile, parts: list[Part]) -> Iterator[tuple[ScaleAwarePointRecord, Array]]:
+def _paired(
+    file: LasFile, parts: list[StretchResults]
+) -> Iterator[tuple[ScaleAwarePointRecord, Array]]:
     """The points, read anew from the start, each run with the results that were made for it."""
     sizes = [part.stretch.size for part in parts]
     disorder = _DisorderError(

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.notices import collected, warn
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.cloud import listed
 from napari_irregmorph.formats.crs import agree
 from napari_irregmorph.formats.georeferencing import georeferenced
 from napari_irregmorph.formats.las.points import open_las
-from napari_irregmorph.formats.las.reading import marked_value
 from napari_irregmorph.formats.las.systems import declared_system
+from napari_irregmorph.formats.las.to_cloud import marked_value
 from napari_irregmorph.formats.reading import reading
 
 

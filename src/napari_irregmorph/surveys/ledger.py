@@ -23,8 +23,8 @@ class Ledger:
 
     @property
     def to_do(self) -> dict[Path, Path]:
-        settled = self._finished | self.refusals.keys()
-        return {file: target for file, target in self._targets.items() if file not in settled}
+        decided = self._finished | self.refusals.keys()
+        return {file: target for file, target in self._targets.items() if file not in decided}
 
     def look_back(self, recipe: Recipe, reading: object, overwrite: bool) -> None:
         """Find the earlier outputs. If no input at all has changed, they are finished."""

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import silently, stage
-from napari_irregmorph.engine.signals.signal import Signal, with_provenance
+from napari_irregmorph.engine.signals.internals import with_provenance
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import partial_beside, remove_leftovers
 from napari_irregmorph.formats.choices import Choices, checked_choices
 from napari_irregmorph.formats.cloud import listed

@@ -1,25 +1,25 @@
 """What is done to each tile, and how far it reaches."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground import classification as ground
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.backends.evaluation import formula_of
 from napari_irregmorph.engine.elements.base import Element, an_element
-from napari_irregmorph.engine.elements.compiling import form_of
-from napari_irregmorph.engine.elements.extent import extent
 from napari_irregmorph.engine.elements.flat import Line
-from napari_irregmorph.engine.operators import ground
+from napari_irregmorph.engine.elements.forms import form_of
+from napari_irregmorph.engine.elements.geometry.extent import extent
+from napari_irregmorph.engine.operators.basic import dilation
 from napari_irregmorph.engine.operators.catalogue import OPERATORS
-from napari_irregmorph.engine.operators.morphology import dilation
 from napari_irregmorph.engine.operators.sharpening import sharpen
+from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.signal import Signal
-
-_TWO_PASSES = ("opening", "closing", "white_tophat", "black_tophat")
 
 
 class Recipe(NamedTuple):
@@ -55,7 +55,7 @@ class Recipe(NamedTuple):
     def columns(self, signal: Signal) -> dict[str, Array]:
         """The result's values under its label, and for the ground filter, its class."""
         result = self.operator(signal, *self.arguments, **self.options)
-        found = {str(result._provenance.label): result.values}
+        found = {str(signal_provenance(result).label): result.values}
         return found | (
             {"classification": result.attributes["classification"]} if self.is_ground else {}
         )
@@ -78,13 +78,11 @@ def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str |
         raise ValueError(
             f"{name} cannot be tiled with at or centres: tiles give results at the points."
         )
-    if name == "alternating_sequential":
-        element = list(element)
-        uses = element * 4
+    if operator is sharpen:
+        uses = [element] * checks.whole("iterations", options.get("iterations", 1))
     else:
-        uses = [element] * (
-            2 if name in _TWO_PASSES else checks.whole("iterations", options.get("iterations", 1))
-        )
+        element = list(element) if isinstance(element, Iterable) else element
+        uses = [step.element for step in formula_of(operator, element, **options).chain]
     return Recipe(operator, (element,), options, sum(map(_reach, uses)))
 
 

@@ -16,7 +16,7 @@ from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.las.points import open_las
-from napari_irregmorph.formats.las.reading import las_columns
+from napari_irregmorph.formats.las.to_cloud import las_columns
 from napari_irregmorph.formats.missing import count_withheld
 from napari_irregmorph.formats.reading import reading
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.classification import cell_for
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.operators.ground import cell_for
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.missing import warn_of_withheld
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.surveys import spilling, tiles
-from napari_irregmorph.surveys.assembling import Assembly, Part, assemble
+from napari_irregmorph.surveys.assembling import Assembly, StretchResults, assemble
 from napari_irregmorph.surveys.inventory import Inventory, warn_of_each_kind
 from napari_irregmorph.surveys.recipes import Recipe
 from napari_irregmorph.surveys.spilling import Spilt, Stretch, Window
@@ -109,7 +109,7 @@ class SpiltSurvey:
             ]
         return found
 
-    def _compute(self, wanted: Collection[Path]) -> dict[Path, list[Part]]:
+    def _compute(self, wanted: Collection[Path]) -> dict[Path, list[StretchResults]]:
         numbers = np.array([[s.number, s.number + s.size] for s in self._spilt]).reshape(-1, 2)
         jobs = []
         for tile in self._tiles:
@@ -117,14 +117,14 @@ class SpiltSurvey:
                 wide = tile.window.widened(self._cells, self.recipe.reach)
                 size = int(self._counts[wide.top : wide.bottom, wide.left : wide.right].sum())
                 jobs.append((tile, self.recipe, size, numbers))
-        places, parts = run_all(tiles.compute, jobs), defaultdict[Path, list[Part]](list)
+        places, parts = run_all(tiles.compute, jobs), defaultdict[Path, list[StretchResults]](list)
         for i, (stretch, spilt) in enumerate(self._spilt.items()):
             sources = [
                 (tile.results, int(at[i, 0]), int(at[i, 1]))
                 for (tile, *_), at in zip(jobs, places, strict=True)
                 if at[i, 0] < at[i, 1]
             ]
-            parts[stretch.path].append(Part(stretch, spilt.checksum, sources))
+            parts[stretch.path].append(StretchResults(stretch, spilt.checksum, sources))
         return parts
 
     def write(self, targets: Mapping[Path, Path], stamps: Mapping[Path, Stamp], label: str) -> None:

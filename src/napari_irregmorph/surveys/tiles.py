@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.classification import GROUND, coverage
 from napari_irregmorph.engine.arrays import Array, Ints
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.operators.ground import GROUND, coverage
+from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import Provenance, Signal, signal_on
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.surveys.recipes import Recipe
 from napari_irregmorph.surveys.spilling import Cells, Window, fetch, save_whole
 
@@ -32,7 +34,7 @@ def _signal(records: Array, units: Provenance) -> Signal:
 def tile_coverage(tile: Tile) -> tuple[int, Array]:
     records = fetch(tile.spills, tile.cells, tile.window, 0.0)
     return coverage(
-        _signal(records[~np.isnan(records["value"])], tile.units)._positions, tile.units.unit
+        positions_of(_signal(records[~np.isnan(records["value"])], tile.units)), tile.units.unit
     )
 
 

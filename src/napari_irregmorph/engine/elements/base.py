@@ -10,8 +10,8 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.elements.frame import Frame
-from napari_irregmorph.engine.elements.geometry import Form, Join
+from napari_irregmorph.engine.elements.geometry.frame import Frame
+from napari_irregmorph.engine.elements.geometry.primitives import Form, Join
 from napari_irregmorph.engine.elements.parameters import (
     FINITE,
     POSITIVE,

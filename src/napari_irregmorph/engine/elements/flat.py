@@ -13,16 +13,17 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.base import Check, Element, optional
-from napari_irregmorph.engine.elements.frame import Frame
-from napari_irregmorph.engine.elements.geometry import (
-    Cells,
+from napari_irregmorph.engine.elements.geometry.frame import Frame
+from napari_irregmorph.engine.elements.geometry.primitives import (
     Edges,
     Form,
     Function,
     Join,
+    MaskCells,
     Norm,
     Side,
 )
+from napari_irregmorph.engine.elements.geometry.tracing import UserField, ring_edges
 from napari_irregmorph.engine.elements.parameters import (
     EXPONENT,
     FINITE,
@@ -30,7 +31,6 @@ from napari_irregmorph.engine.elements.parameters import (
     Parameter,
     Site,
 )
-from napari_irregmorph.engine.elements.tracing import UserField, ring_edges
 
 
 def _norm(frame: Frame, half_y: Any, half_x: Any, p: Any, angle: Any = 0.0) -> Form:
@@ -229,7 +229,7 @@ class MaskField(Element):
     spacing: tuple[float, float]
 
     def _form(self, frame: Frame, site: Site) -> Form:
-        return Form(Cells(np.array(self.rows, bool), self.spacing, frame=frame))
+        return Form(MaskCells(np.array(self.rows, bool), self.spacing, frame=frame))
 
     def __repr__(self) -> str:
         return f"Field.from_mask({self.rows}, {self.spacing})"

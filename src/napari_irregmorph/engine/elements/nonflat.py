@@ -9,15 +9,15 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.base import Check, Element, a_shape, optional
-from napari_irregmorph.engine.elements.frame import Frame
-from napari_irregmorph.engine.elements.geometry import Form, Height, Norm
+from napari_irregmorph.engine.elements.geometry.frame import Frame
+from napari_irregmorph.engine.elements.geometry.primitives import Form, Height, Norm
+from napari_irregmorph.engine.elements.geometry.tracing import on_arrays
 from napari_irregmorph.engine.elements.parameters import (
     POSITIVE,
     Parameter,
     Site,
 )
-from napari_irregmorph.engine.elements.tracing import on_arrays
-from napari_irregmorph.engine.kernels.program import BALL, CONE, PARABOLA, USER
+from napari_irregmorph.engine.kernels.search.program import BALL, CONE, PARABOLA, USER
 
 
 def _flat_element(name: str, value: Any) -> Element:

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen
-from napari_irregmorph.engine.elements.tracing import on_arrays
+from napari_irregmorph.engine.elements.geometry.tracing import on_arrays
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
 # A number, one number for each sample or pixel, or a function of (y, x).

@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _DIGEST = f"{zlib.crc32(_SOURCES):08x}"
 
 
@@ -32,7 +32,7 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{_DIGEST}"
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # No folder for the cache is writable.
-        compiled._cache = ForgivingCache(function)
+        compiled._cache = ForgivingCache(function)  # noqa: SLF001
     return compiled
 
 

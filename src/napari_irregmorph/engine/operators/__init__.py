@@ -1,1 +1,1 @@
-"""Morphological operators and interpolation."""
+"""The functions that users call. They work on every kind of signal through the backends."""

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from napari_irregmorph.engine.operators import morphology
+from napari_irregmorph.engine.operators import basic, differences, filters
 
 
 class Operator(NamedTuple):
@@ -26,15 +26,15 @@ class Operator(NamedTuple):
 OPERATORS = {
     operator.name: operator
     for operator in (
-        Operator("Dilation", morphology.dilation),
-        Operator("Erosion", morphology.erosion),
-        Operator("Opening", morphology.opening),
-        Operator("Closing", morphology.closing),
-        Operator("White top-hat", morphology.white_tophat),
-        Operator("Black top-hat", morphology.black_tophat),
-        Operator("Gradient", morphology.gradient),
-        Operator("Laplacian", morphology.laplacian),
-        Operator("Midrange", morphology.midrange),
-        Operator("Alternating filter", morphology.alternating_sequential),
+        Operator("Dilation", basic.dilation),
+        Operator("Erosion", basic.erosion),
+        Operator("Opening", filters.opening),
+        Operator("Closing", filters.closing),
+        Operator("White top-hat", differences.white_tophat),
+        Operator("Black top-hat", differences.black_tophat),
+        Operator("Gradient", differences.gradient),
+        Operator("Laplacian", differences.laplacian),
+        Operator("Midrange", filters.midrange),
+        Operator("Alternating filter", filters.alternating_sequential),
     )
 }

@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats
-from napari_irregmorph.engine.kernels.parabolas import squared_runs
+from napari_irregmorph.engine.backends.images.height_passes import along_axis, with_holes
+from napari_irregmorph.engine.kernels.images.parabolas import squared_runs
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.operators.weighted import along_axis, with_holes
 from napari_irregmorph.engine.running import in_chunks, silently, stage, step, thread_count
 from napari_irregmorph.engine.signals.images import as_image, as_native, in_memory
 

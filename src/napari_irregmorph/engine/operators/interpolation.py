@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.operators.binding import Bind
-from napari_irregmorph.engine.operators.dispatch import run
-from napari_irregmorph.engine.operators.interpolants import linear, nearest
-from napari_irregmorph.engine.operators.targets import Boundary, result_at, target
+from napari_irregmorph.engine.backends.binding import Binder
+from napari_irregmorph.engine.backends.dispatch import run
+from napari_irregmorph.engine.backends.points.between_samples import linear, nearest
+from napari_irregmorph.engine.backends.targets import Boundary, result_at, target
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
@@ -51,7 +51,7 @@ def interpolate(
     read = linear if checks.one_of("method", method, ("linear", "nearest")) == "linear" else nearest
     gap = np.inf if max_gap is None or max_gap == np.inf else checks.positive("max_gap", max_gap)
 
-    def job(data: Any, bind: Bind) -> Any:
+    def job(data: Any, bind: Binder) -> Any:
         samples = bind.as_signal(data)
         if place is not None:
             return result_at(place, read(samples, place, gap))

@@ -7,6 +7,7 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance, spline_of
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.signals.surface import Surface
@@ -35,15 +36,15 @@ def samples_along(f: Signal | Surface, path: Any, *, width: float | None = None)
         return np.column_stack([np.interp(distances, walked, column) for column in vertices.T])
 
     if isinstance(f, Surface):
-        count = walked[-1] / f._pixels.spacing + 1 + 1e-9
+        count = walked[-1] / spline_of(f).pixels.spacing + 1 + 1e-9
         require_memory(100 * count, f"A path of {count:,.0f} pixels", "shorten it")
-        distances = np.arange(int(count)) * f._pixels.spacing
+        distances = np.arange(int(count)) * spline_of(f).pixels.spacing
         values = f(on_path(distances))
         distances, values = distances[~np.isnan(values)], values[~np.isnan(values)]
     elif isinstance(f, Signal):
         half = None if width is None else checks.positive("width", width) / 2
         distances, values = _in_strip(f, vertices, walked, half)
-        spacings = f._positions.spacing_at(on_path(distances))
+        spacings = positions_of(f).spacing_at(on_path(distances))
         steps = distances / spacings
         if np.ndim(spacings):
             steps = np.cumsum(np.diff(distances, prepend=0) / spacings)
@@ -53,14 +54,16 @@ def samples_along(f: Signal | Surface, path: Any, *, width: float | None = None)
         )
     else:
         raise TypeError(f"f must be a Signal or a Surface, not {checks.describe(f)}.")
-    return signal_on(Positions(on_path(distances)), values, {"distance": distances}, f._provenance)
+    return signal_on(
+        Positions(on_path(distances)), values, {"distance": distances}, signal_provenance(f)
+    )
 
 
 def _in_strip(
     signal: Signal, vertices: Floats, walked: Floats, half: float | None
 ) -> tuple[Floats, Floats]:
     """The distance along the path, rising, and the value of each sample within ``half`` of it."""
-    found, positions = [], signal._positions
+    found, positions = [], positions_of(signal)
     for start, move, before, length in zip(
         vertices, np.diff(vertices, axis=0), walked, np.diff(walked), strict=False
     ):

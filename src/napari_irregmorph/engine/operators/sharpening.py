@@ -6,11 +6,11 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.backends.binding import Binder
+from napari_irregmorph.engine.backends.dispatch import run
+from napari_irregmorph.engine.backends.protocol import DILATION, EROSION
+from napari_irregmorph.engine.backends.sums import sum_of
 from napari_irregmorph.engine.elements.base import Element, an_element
-from napari_irregmorph.engine.operators.binding import Bind
-from napari_irregmorph.engine.operators.dispatch import run
-from napari_irregmorph.engine.operators.envelope import DILATION, EROSION
-from napari_irregmorph.engine.operators.scattered import sum_of
 from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.images import refilled, values_of
 from napari_irregmorph.engine.signals.profile import Profile
@@ -34,12 +34,12 @@ def sharpen(f: Any, element: Element, *, iterations: int = 1, spacing: Any = Non
             f"f must be a Signal or an image, since a sharpened {type(f).__name__} has jumps."
         )
 
-    def job(data: Any, bind: Bind) -> Any:
+    def job(data: Any, bind: Binder) -> Any:
         for index in range(count):
-            medium, extremes = bind(data, element), []
+            backend, extremes = bind(data, element), []
             for half, how in enumerate((DILATION, EROSION)):
                 with step(3 * index + half, 3 * count):
-                    extremes.append(values_of(medium.apply(data, how, None)))
+                    extremes.append(values_of(backend.apply(data, how, None)))
             (high, low), values = extremes, values_of(data)
             up, down = _difference(high, values), _difference(values, low)
             # On a ramp the two are equal, and rounding must not choose between them.

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.kernels.hilbert import hilbert_order
+from napari_irregmorph.engine.kernels.search.hilbert import hilbert_order
 from napari_irregmorph.engine.signals.extremes import are_stray
 from napari_irregmorph.engine.signals.mesh import voronoi_areas
 

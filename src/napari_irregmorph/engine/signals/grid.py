@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.memory import require_memory
-
-if TYPE_CHECKING:
-    from napari_irregmorph.engine.signals.signal import Provenance, Signal
+from napari_irregmorph.engine.signals.positions import PixelPositions
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.surface import Surface
 
 
 @dataclass(frozen=True, init=False)
@@ -32,7 +32,6 @@ class Grid:
     shape: tuple[int, int]
     spacing: tuple[float, float]
     origin: tuple[float, float]
-    _system = cast("Provenance | None", None)  # Of the signal that it was made to cover.
 
     def __init__(self, shape: Any, *, spacing: Any = 1, origin: Any = 0) -> None:
         if np.shape(shape) != (2,) or not all(
@@ -49,14 +48,14 @@ class Grid:
         )
 
     @classmethod
-    def covering(cls, signal: Signal, spacing: Any = None) -> Grid:
+    def covering(cls, signal: Signal | Surface, spacing: Any = None) -> Grid:
         """The smallest grid that starts at the signal's lowest y and x and spans all of it.
 
         ``spacing`` defaults to the signal's own.
         """
-        if hasattr(signal, "_corners"):  # A Surface.
-            signal = signal._corners
-        if not hasattr(signal, "coords"):
+        if isinstance(signal, Surface):
+            signal = signal._spline.corners(signal._provenance)
+        if not isinstance(signal, Signal):
             raise TypeError(f"signal must be a Signal or a Surface, not {checks.describe(signal)}.")
         if not len(signal):
             raise ValueError("signal has no samples, so there is nothing for a grid to cover.")
@@ -69,7 +68,7 @@ class Grid:
         # Rounding in the coordinates must not add a row that lies outside the data.
         shape = [math.ceil(steps_across - 1e-6) + 1 for steps_across in (high - low) / steps]
         grid, own = cls(shape, spacing=steps, origin=low), signal._provenance
-        vars(grid)["_system"] = type(own)(crs=own.crs, unit=own.unit, height_unit=own.height_unit)
+        vars(grid)["_system"] = Provenance(crs=own.crs, unit=own.unit, height_unit=own.height_unit)
         return grid
 
     def __repr__(self) -> str:
@@ -84,10 +83,10 @@ def grid_axes(grid: Grid) -> tuple[Floats, Floats]:
     )
 
 
-def require_room(shape: tuple[int, ...], bytes_per_pixel: int) -> None:
-    rows, columns = shape
-    require_memory(
-        float(rows) * columns * bytes_per_pixel,
-        f"An image of {rows:,} x {columns:,} pixels",
-        "use a coarser grid or a smaller area",
-    )
+def pixels_of(grid: Grid) -> PixelPositions:
+    return PixelPositions(grid.shape, np.diag(grid.spacing), grid.origin)
+
+
+def covered_system(grid: Grid) -> Provenance | None:
+    """The coordinate system and units of the signal that the grid was made to cover, if any."""
+    return vars(grid).get("_system")

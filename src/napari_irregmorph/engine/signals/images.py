@@ -8,8 +8,9 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy, with_masks
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.signals.internals import with_values
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
-from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on, with_values
+from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on
 
 _COUNTS = {1: "one axis", 2: "two axes"}
 _TABLE_ROWS = 100  # From this many rows on, three columns of floats are hardly an image.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
-from napari_irregmorph.engine.kernels.areas import corner_areas
-from napari_irregmorph.engine.kernels.delaunay import triangulate
+from napari_irregmorph.engine.kernels.mesh.corners import corner_areas
+from napari_irregmorph.engine.kernels.mesh.delaunay import triangulate
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.signals.extremes import are_remote
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, frozen
-from napari_irregmorph.engine.kernels.hilbert import hilbert_order
-from napari_irregmorph.engine.kernels.tree import Index, build_index
+from napari_irregmorph.engine.kernels.search.hilbert import hilbert_order
+from napari_irregmorph.engine.kernels.search.tree import Index, build_index
+from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.running import silently
 from napari_irregmorph.engine.signals.density import may_be_uneven, patch_spacings, uneven_spacings
-from napari_irregmorph.engine.signals.grid import Grid, require_room
 from napari_irregmorph.engine.signals.mesh import slack_of
 
 if TYPE_CHECKING:
@@ -139,10 +139,6 @@ class PixelPositions(Positions):
 
     def __init__(self, shape: tuple[int, int], basis: Floats, origin: Any = (0.0, 0.0)) -> None:
         self.shape, self.basis, self.origin = shape, basis, origin
-
-    @classmethod
-    def of_grid(cls, grid: Grid) -> "PixelPositions":
-        return cls(grid.shape, np.diag(grid.spacing), grid.origin)
 
     def __len__(self) -> int:
         return self.shape[0] * self.shape[1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.signals.cubics import Cubics, spline_through, value_range
+from napari_irregmorph.engine.signals.cubics import Cubics, spline_through
 from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range, warn_of_ringing
 from napari_irregmorph.engine.signals.signal import checked_values
 
@@ -61,12 +61,12 @@ class Profile:
         warn_of_ringing("values", usual, heights)
         inherited = usual if usual.extreme_count else None
         if not penalty:
-            return _profile_of(spline_through(places, heights), start, inherited)
+            return profile_of(spline_through(places, heights), start, inherited)
         if len(places) < _FEWEST_TO_SMOOTH:
             raise ValueError(f"smoothing needs at least 5 samples, but there are {len(places)}.")
         unit = places[-1] / (len(places) - 1)  # scipy's system is well scaled only near 1.
         spline = make_smoothing_spline(places / unit, heights, counts, penalty / unit**3)
-        return _profile_of(
+        return profile_of(
             spline_through(places, spline(places / unit), "natural"), start, inherited
         )
 
@@ -108,16 +108,8 @@ class Profile:
     def __repr__(self) -> str:
         return f"<Profile of {len(self):,} pieces from {self.domain[0]:g} to {self.domain[1]:g}>"
 
-    def _with(self, cubics: Cubics) -> Profile:
-        """Another function on the same interval."""
-        return _profile_of(cubics, self._start, self._usual)
 
-    def _usual_range(self) -> UsualRange:
-        whole = UsualRange(*value_range(self._cubics))
-        return self._usual if self._usual and self._usual.width < whole.width else whole
-
-
-def _profile_of(cubics: Cubics, start: float, usual: UsualRange | None) -> Profile:
+def profile_of(cubics: Cubics, start: float, usual: UsualRange | None) -> Profile:
     profile = Profile.__new__(Profile)
     profile._cubics, profile._start, profile._usual = cubics, start, usual
     return profile

@@ -4,37 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, frozen, with_masks
-from napari_irregmorph.engine.signals.grid import require_room
+from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.signals.positions import (
     BYTES_PER_SAMPLE,
     Positions,
     pixel_basis,
     pixel_coords,
 )
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import checked_unit
-
-
-class Provenance(NamedTuple):
-    """What a signal's file or layer said of it. Results inherit this."""
-
-    value: str | None = None  # The column that the values were taken from.
-    label: str | None = None  # What they are now: that column, or the last operator.
-    height: str | None = None  # The attribute that holds the positions' own z.
-    north_up: bool = False  # Whether y points up, as on a map.
-    crs: str | None = None  # As WKT.
-    unit: str | None = None  # Of x and y.
-    plane: tuple[int, ...] = ()  # Of a stack.
-    header: Any = None  # Of the LAS file, to write results like it.
-    canvas: Any = None  # Likewise, of a raster.
-    height_unit: str | None = None  # Of z, where that is stated. Otherwise it is `unit`.
-    skips_withheld: bool = False  # Whether points that are flagged as withheld have no value.
-    nodata: tuple[str | None, float] | None = None  # A column, and the user's no-data value in it.
 
 
 class Signal:
@@ -226,90 +210,3 @@ def signal_on(
     signal._attributes = {name: frozen(column) for name, column in (attributes or {}).items()}
     signal._provenance = provenance or Provenance()
     return signal
-
-
-def labelled_columns(signal: Signal, fallback: str) -> tuple[str, dict[str, Array]]:
-    """The name of the values, and they and the attributes by name. None hides another."""
-    provenance, values = signal._provenance, signal.values
-    name = stem = provenance.label or fallback
-    columns, number = dict(signal.attributes), 1
-    # Values that were set aside on reading are still in the column that they came from.
-    has_gaps = provenance.skips_withheld or provenance.nodata is not None
-    while name in columns:
-        column = columns[name]
-        rows = ~np.isnan(values) if has_gaps and name == provenance.value else slice(None)
-        is_numeric = column.dtype.kind in "biuf"
-        if is_numeric and np.array_equal(column[rows], values[rows], equal_nan=True):
-            return name, columns
-        number += 1
-        name = f"{stem}_{number}"
-    return name, columns | {name: signal.values}
-
-
-def withheld_in(columns: Mapping[str, Array]) -> Array | None:
-    """Which points carry the LAS flag that marks them as deleted; None if no point does."""
-    flags = next((columns[name] for name in ("withheld", "Withheld") if name in columns), None)
-    if flags is None or flags.dtype.kind not in "biuf":
-        return None
-    return flags == 1 if flags.any() and (flags == 1).any() else None
-
-
-def set_aside(signal: Signal) -> Array | None:
-    """Which samples take no part because they are withheld; None if all take part."""
-    return withheld_in(signal.attributes) if signal._provenance.skips_withheld else None
-
-
-def with_provenance(signal: Signal, provenance: Provenance) -> Signal:
-    return signal_on(signal._positions, signal.values, signal.attributes, provenance)
-
-
-def with_values(signal: Signal, values: Floats) -> Signal:
-    """Other values on the same positions, with the same attributes and index."""
-    return signal_on(signal._positions, values, signal.attributes, signal._provenance)
-
-
-def subset(signal: Signal, keep: Array) -> Signal:
-    """The samples that a mask or an index array picks, without attributes."""
-    return signal_on(Positions(signal.coords[keep], signal._positions.basis), signal.values[keep])
-
-
-def present(signal: Signal) -> Signal:
-    """The samples that are not missing."""
-    missing = np.isnan(signal.values)
-    return subset(signal, ~missing) if missing.any() else signal
-
-
-def merged(signal: Signal, combine: np.ufunc | None = None) -> Signal:
-    """One sample for each position that has a value, in Hilbert order.
-
-    Values at a repeated position are reduced by ``combine``, or else averaged.
-    """
-    signal = present(signal)
-    order, starts = signal._positions.runs()
-    values = signal.values[order]
-    if len(starts) < len(order):
-        if combine is not None:
-            values = combine.reduceat(values, starts)
-        else:
-            counts = np.diff(starts, append=len(order))
-            # Summing in sorted order makes the rounding independent of the samples' order.
-            values = values[np.lexsort((values, np.repeat(starts, counts)))]
-            values = np.add.reduceat(values, starts) / counts
-    return signal_on(Positions(signal.coords[order[starts]]), values)
-
-
-def in_curve_order(signal: Signal) -> tuple[Signal, Array]:
-    """The samples that have a value, in Hilbert order, and their indices.
-
-    Repeated passes are faster on these, because neighbours are close in memory.
-    """
-    order, missing = signal._positions.order, np.isnan(signal.values)
-    order = order[~missing[order]] if missing.any() else order
-    return signal_on(signal._positions.picked(order), np.take(signal.values, order)), order
-
-
-def scattered_back(values: Array, order: Array, count: int) -> Floats:
-    """Undo `in_curve_order` for values."""
-    out = np.full(count, np.nan)
-    out[order] = values
-    return out

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from napari_irregmorph.engine.notices import collected, warn
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats import geokeys
 from napari_irregmorph.formats.crs import (
     as_wkt1,

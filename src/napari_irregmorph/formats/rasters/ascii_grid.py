@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import unit_named
 from napari_irregmorph.formats.crs import provenance_of, with_units
 from napari_irregmorph.formats.decoding import read_text

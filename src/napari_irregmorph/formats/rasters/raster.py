@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.signals.signal import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.missing import Scaling
 
 

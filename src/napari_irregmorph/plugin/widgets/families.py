@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import FileEdit
 from napari.layers import Image
 
-from napari_irregmorph.engine.adaptive.gradients import METHODS
+from napari_irregmorph.engine.elements.adaptive.gradients import METHODS
 from napari_irregmorph.plugin.extraction import is_points, value_choices
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source

@@ -9,9 +9,10 @@ from qtpy.QtGui import QImage, QPixmap
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.elements.base import Element
-from napari_irregmorph.engine.elements.compiling import Compiled, form_of
-from napari_irregmorph.engine.elements.extent import extent
-from napari_irregmorph.engine.elements.sampling import heights_at
+from napari_irregmorph.engine.elements.forms import form_of
+from napari_irregmorph.engine.elements.geometry.compiling import Compiled
+from napari_irregmorph.engine.elements.geometry.extent import extent
+from napari_irregmorph.engine.elements.geometry.sampling import heights_at
 from napari_irregmorph.engine.signals.positions import PixelPositions
 
 _SIDE, _OVERSAMPLING = 64, 2

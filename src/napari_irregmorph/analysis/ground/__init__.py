@@ -1,0 +1,1 @@
+"""Finding the ground in airborne LiDAR."""

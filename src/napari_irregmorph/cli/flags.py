@@ -1,0 +1,231 @@
+"""The subcommands and their flags."""
+
+import argparse
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import napari_irregmorph as irm
+from napari_irregmorph.analysis.ground import classification as ground
+from napari_irregmorph.cli import commands, looking
+from napari_irregmorph.cli.element_choices import ELEMENTS
+from napari_irregmorph.engine.operators.catalogue import OPERATORS
+
+_EXAMPLES = """\
+examples:
+  irregmorph info survey.laz
+  irregmorph opening survey.laz opened.laz --radius 2.5
+  irregmorph white-tophat scans/*.ply results/ --radius 0.3 --format csv
+  irregmorph ground tiles/ classified/
+  irregmorph grid classified.laz terrain.tif --only-class 2 --pixel 1
+  irregmorph granulometry rocks.ply --base plane
+"""
+_NEWER_FLAGS = ("--crs", "--unit", "--height-unit", "--nodata", "--withheld")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # argparse would take a no-data value such as -3.4e38 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """An abbreviation such as --w keeps its meaning when a newer flag starts alike."""
+        found = super()._get_option_tuples(option_string)
+        return [match for match in found if match[1] not in _NEWER_FLAGS] or found
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"irregmorph: error: {message}; see '{self.prog} --help'\n")
+
+
+def _summary(function: Callable[..., Any]) -> str:
+    return str(inspect.getdoc(function)).splitlines()[0]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="irregmorph",
+        description="Mathematical morphology for point clouds and rasters.",
+        epilog=_EXAMPLES,
+        formatter_class=layout,
+    )
+    parser.add_argument("--version", action="version", version=irm.__version__)
+    subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(name: str, summary: str, example: str, run: Callable[..., Any], **defaults: Any) -> Any:
+        command = subcommands.add_parser(
+            name.replace("_", "-"),
+            aliases=[name] if "_" in name else [],
+            help=summary.split(":")[0].rstrip(".").lower().replace("lidar", "LiDAR"),
+            description=summary,
+            epilog=f"example:\n  irregmorph {name.replace('_', '-')} {example}",
+            formatter_class=layout,
+        )
+        command.set_defaults(run=run, command=name, **defaults)
+        return command
+
+    functions: list[Any] = [operator.function for operator in OPERATORS.values()]
+    for function in [*functions, irm.sharpen, irm.lomo]:
+        command = add(
+            function.__name__,
+            _summary(function),
+            "scan.laz result.laz --radius 2.5",
+            commands.operate,
+            operator=function,
+        )
+        _add_files(command)
+        _add_operator(command, inspect.signature(function).parameters)
+        _add_tiling(command)
+
+    command = add(
+        "ground",
+        _summary(irm.ground_filter).split(":")[0] + ": class 2, and the height above it.",
+        "tiles/ classified/",
+        commands.operate,
+        operator=irm.classify_ground,
+    )
+    _add_files(command)
+    flag = command.add_argument_group("ground filter (lengths in the file's unit)").add_argument
+    flag(
+        "--max-width", type=float, help=f"of the widest building (default: {ground.MAX_WIDTH:g} m)"
+    )
+    flag("--slope", type=float, help=f"raise it if hilltops are lost (default: {ground.SLOPE})")
+    flag(
+        "--tolerance",
+        type=float,
+        help=f"how far off the ground is on it (default: {ground.TOLERANCE} m)",
+    )
+    flag("--cell", type=float, help="the lowest point in each such square shapes the ground")
+    _add_tiling(command)
+
+    command = add(
+        "grid",
+        "Interpolate points to a GeoTIFF.",
+        "scan.laz surface.tif --pixel 0.5",
+        commands.grid,
+    )
+    _add_files(command)
+    command.add_argument("--pixel", type=float, help="the pixel size (default: the sample spacing)")
+    command.add_argument(
+        "--method", choices=("linear", "nearest"), default="linear", help="(default: linear)"
+    )
+    command.add_argument("--max-gap", type=float, help="leave wider gaps empty (default: fill all)")
+    command.add_argument(
+        "--only-class",
+        type=int,
+        metavar="CLASS",
+        help="use only the z of this LAS class; 2 is the ground",
+    )
+
+    command = add(
+        "granulometry",
+        "Measure a size distribution: print D16, D50 and D84, and the curve as CSV.",
+        "rocks.ply curve.csv --radii 0 0.05 0.1 0.2 0.4",
+        commands.granulometry,
+    )
+    _add_files(
+        command,
+        "a CSV file for the curve (default: print it); for many inputs, a folder",
+        optional=True,
+    )
+    command.add_argument(
+        "--radii", type=float, nargs="+", help="(default: 24 sizes that suit the data)"
+    )
+    command.add_argument(
+        "--kind",
+        choices=("opening", "closing"),
+        default="opening",
+        help="measure peaks (the default) or pits",
+    )
+    command.add_argument(
+        "--base", help="subtract first: 'plane', or a radius larger than any grain's"
+    )
+
+    for name, summary, run in (
+        ("info", "Describe files: their points, extent, unit and columns.", looking.info),
+        ("view", "Open files in napari.", looking.view),
+    ):
+        command = add(name, summary, "survey.laz", run)
+        command.add_argument("files", nargs="+", metavar="FILE")
+        _add_reading(command)
+    return parser
+
+
+def _add_files(
+    command: Any,
+    output: str = "the file to write; for many inputs, a folder",
+    optional: bool = False,
+) -> None:
+    command.add_argument("files", nargs="+", metavar="IN", help="point files or elevation rasters")
+    command.add_argument("output", metavar="OUT", nargs="?" if optional else None, help=output)
+    command.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace any existing file; otherwise a batch skips what it has finished",
+    )
+    command.add_argument(
+        "--format", metavar="SUFFIX", help="of the files in an output folder, such as laz"
+    )
+    command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    _add_reading(command)
+
+
+def _add_reading(command: Any) -> None:
+    flag = command.add_argument_group("reading").add_argument
+    flag(
+        "--value",
+        metavar="COLUMN",
+        help="the column to work on (default: a saved result, or else the height)",
+    )
+    flag("--project", action="store_true", help="turn degrees into metres first")
+    flag("--crs", help="the coordinate system, if the file has none or a wrong one: EPSG:32632")
+    flag("--unit", help="likewise, the unit of x and y: m, cm, mm, km, ft, us-ft or degree")
+    flag("--height-unit", metavar="UNIT", help="the unit of z, if it is another than that")
+    flag("--nodata", type=float, metavar="NUMBER", help="a value that stands for a missing one")
+    flag("--withheld", action="store_true", help="use the LAS points that are marked as withheld")
+    for axis in "xy":
+        flag(
+            f"--{axis}",
+            metavar="COLUMN",
+            help=f"for text: the {axis} column, by name or index from 0",
+        )
+    flag("--separator", help="for text: the character between cells")
+    flag("--decimal", choices=(".", ","), metavar="MARK", help="for text: the decimal mark")
+    flag("--encoding", help="for text: such as cp1251")
+
+
+def _add_operator(command: Any, parameters: Any) -> None:
+    flag = command.add_argument_group("element (lengths in the file's unit)").add_argument
+    flag(
+        "-r",
+        "--radius",
+        type=float,
+        required=True,
+        help="from the element's centre to its rim or end",
+    )
+    if "radius" in parameters:
+        flag("--variant", type=int, choices=(1, 2, 3), help="of the filter (default: 1)")
+        return
+    flag("--element", choices=ELEMENTS, default="disk", help="(default: disk)")
+    flag("--angle", type=float, help="degrees from +x towards +y")
+    flag("--width", type=float, help="the whole width of a line, rectangle or ellipse")
+    flag("--depth", type=float, help="how far a ball, parabola or cone drops at its radius")
+    if "elements" in parameters:
+        flag("--sizes", type=int, default=3, help="how many, evenly up to the radius (default: 3)")
+        flag("--first", choices=("opening", "closing"), help="(default: opening)")
+    if "iterations" in parameters:
+        flag("--iterations", type=int, help="(default: 1)")
+
+
+def _add_tiling(command: Any) -> None:
+    note = "A large LAS or LAZ file is processed in tiles. So is a folder of them, as one survey."
+    flag = command.add_argument_group("surveys", note).add_argument
+    flag(
+        "--tile-points",
+        type=int,
+        metavar="N",
+        help="always tile, with about this many points in each",
+    )
+    flag("--scheduler", metavar="ADDRESS", help="run the tiles on this dask.distributed cluster")

@@ -1,0 +1,61 @@
+"""Picking the `Backend` for a kind of signal and an element."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.backends.images.image_backend import ImageBackend
+from napari_irregmorph.engine.backends.images.volume_backend import VolumeBackend
+from napari_irregmorph.engine.backends.points.adaptive_backends import signal_backend_for
+from napari_irregmorph.engine.backends.protocol import Backend
+from napari_irregmorph.engine.backends.splines.profile_backend import ProfileBackend
+from napari_irregmorph.engine.backends.splines.surface_backend import DeferredPasses, SurfaceBackend
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.nonflat import Parabola
+from napari_irregmorph.engine.signals.images import pixel_signal
+from napari_irregmorph.engine.signals.positions import PixelPositions
+from napari_irregmorph.engine.signals.profile import Profile
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.surface import Surface
+
+
+class Binder(NamedTuple):
+    """How to treat the data in hand. An image has a ``basis``, and if it is 2-D, ``pixels``."""
+
+    basis: Floats | None = None
+    pixels: PixelPositions | None = None
+
+    @classmethod
+    def to_pixels(cls, shape: tuple[int, ...], basis: Floats) -> "Binder":
+        return cls(basis, PixelPositions((shape[0], shape[1]), basis) if len(shape) == 2 else None)
+
+    def __call__(self, data: Any, element: Element) -> Backend:
+        if self.pixels is not None:
+            return ImageBackend(data, element, self.pixels)
+        if self.basis is not None:
+            return VolumeBackend(data, element, self.basis)
+        if isinstance(data, Profile):
+            return ProfileBackend(data, element)
+        if isinstance(data, Surface | DeferredPasses):
+            return SurfaceBackend(data, element)
+        return signal_backend_for(data, element)
+
+    def as_signal(self, data: Any) -> Signal:
+        if isinstance(data, Profile | Surface):
+            raise TypeError(f"signal is a {type(data).__name__}; call it to read it anywhere.")
+        return data if self.pixels is None else pixel_signal(data, self.pixels)
+
+
+# An operator on one signal or plane, given the way to bind it to an element.
+PlaneJob = Callable[[Any, Binder], Any]
+
+
+def axes_of(elements: Sequence[Element]) -> int:
+    """How many of an image's last axes the elements work along."""
+    counts = {
+        len(e.scale) if isinstance(e, Parabola) and isinstance(e.scale, tuple) else 2
+        for e in elements
+    }
+    if len(counts) > 1:
+        raise ValueError(f"elements must all have as many axes, but have {sorted(counts)}.")
+    return counts.pop() if counts else 2

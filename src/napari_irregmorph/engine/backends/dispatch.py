@@ -1,0 +1,133 @@
+"""Running an operator on whichever kind of signal it was given."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, is_lazy
+from napari_irregmorph.engine.backends.binding import Binder, PlaneJob, axes_of
+from napari_irregmorph.engine.backends.images.lazy import lazily
+from napari_irregmorph.engine.backends.splines.surface_backend import read_if_deferred
+from napari_irregmorph.engine.backends.targets import Boundary, Target
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.running import silently, stage, step
+from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.images import (
+    as_image,
+    in_memory,
+    refuse_spacing,
+    warn_if_points,
+)
+from napari_irregmorph.engine.signals.internals import present, signal_provenance, with_provenance
+from napari_irregmorph.engine.signals.positions import pixel_basis
+from napari_irregmorph.engine.signals.profile import Profile
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.surface import Surface
+from napari_irregmorph.engine.units import conversion
+
+
+def run(
+    job: PlaneJob,
+    f: Any,
+    at: Target,
+    spacing: Any,
+    *,
+    label: str | None = None,
+    uses: Sequence[Element] = (),
+    picks: bool = False,
+    is_local: bool = True,
+) -> Any:
+    """Apply ``job`` to a signal, or to each plane of an image.
+
+    ``label`` names its results. ``uses`` has the element of each pass in its longest chain, and
+    with ``is_local`` a result depends on nothing that this chain does not reach. With ``picks``
+    and flat elements, its results are values of its input, so they fit its dtype.
+    """
+    with stage(0, 1):
+        if isinstance(f, Signal | Profile | Surface):
+            refuse_spacing(spacing)
+            # Passes over a surface are only listed at first, and the work is in reading them.
+            with silently() if isinstance(f, Surface) and is_local else nullcontext():
+                result = job(f, Binder())
+            result = read_if_deferred(result)
+            provenance = signal_provenance(f)
+            _warn_of_mixed_units(provenance, uses)
+        else:
+            keeps_type = picks and at is None and all(element._is_flat for element in uses)
+            result = _on_image(job, f, at, spacing, uses, keeps_type, is_local)
+            provenance = Provenance()
+    if not isinstance(result, Signal):
+        return result
+    result = present(result) if isinstance(at, Boundary) else result
+    return with_provenance(result, provenance._replace(label=label or provenance.label))
+
+
+def _warn_of_mixed_units(provenance: Provenance, uses: Sequence[Element]) -> None:
+    unit, height_unit = provenance.unit, provenance.height_unit
+    are_heights = provenance.value is not None and provenance.value == provenance.height
+    is_mixed = are_heights and abs(conversion(height_unit, unit) - 1) > 1e-4
+    if is_mixed and not all(element._is_flat for element in uses):
+        warn(
+            f"x and y are in {unit}, but the heights are in {height_unit}. So the element's "
+            f"radius is in {unit}, and its depth is in {height_unit}."
+        )
+
+
+def _on_image(
+    job: PlaneJob,
+    f: Any,
+    at: Target,
+    spacing: Any,
+    uses: Sequence[Element],
+    keeps_type: bool,
+    is_local: bool,
+) -> Any:
+    axes, spacing = axes_of(uses), 1 if spacing is None else spacing
+    image = as_image(f, axes=axes)
+    warn_if_points("f", image)
+    basis = (
+        pixel_basis(spacing) if axes == 2 else np.diag(checks.each_axis("spacing", spacing, axes))
+    )
+    on_stack = partial(_on_stack, job, basis, keeps_type)
+    if at is not None and not isinstance(at, Grid):
+        if image.ndim > 2:
+            raise ValueError(
+                f"at must be None or a Grid for a stack of shape {image.shape}; "
+                "pass one plane to get points."
+            )
+        return on_stack(in_memory(image))
+    return lazily(on_stack, image, at, basis, uses, is_local) if is_lazy(image) else on_stack(image)
+
+
+def _on_stack(job: PlaneJob, basis: Array, keeps_type: bool, stack: Array) -> Any:
+    outer = stack.shape[: -len(basis)]
+    bind = Binder.to_pixels(stack.shape[len(outer) :], basis)
+
+    def on_plane(plane: Array) -> Any:
+        result = job(plane, bind)
+        if not keeps_type or result.dtype == plane.dtype:
+            return result
+        fits = plane.dtype.kind == "f" or not np.isnan(result).any()
+        return result.astype(plane.dtype) if fits else result
+
+    if not outer:
+        return on_plane(stack)
+    out = None
+    planes = list(np.ndindex(outer))
+    for number, index in enumerate(planes):
+        with step(number, len(planes)):
+            plane = on_plane(stack[index])
+        if out is None:
+            what = f"A stack of {len(planes):,} planes"
+            require_memory(len(planes) * plane.nbytes, what, "pass it as a Dask array")
+            out = np.empty(outer + plane.shape, plane.dtype)
+        out = out.astype(np.result_type(out, plane), copy=False)
+        out[index] = plane
+    return out

@@ -1,0 +1,111 @@
+"""Flat dilation and erosion of an image on its own pixels, in its own type."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.backends.protocol import Pass
+from napari_irregmorph.engine.elements.geometry.compiling import Compiled
+from napari_irregmorph.engine.elements.geometry.extent import extent
+from napari_irregmorph.engine.elements.geometry.primitives import Form
+from napari_irregmorph.engine.elements.geometry.sampling import holds
+from napari_irregmorph.engine.kernels.images.chords import cut_into_chords, dilate_tile
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.running import in_chunks, silently, thread_count
+from napari_irregmorph.engine.signals.images import as_native, require_fits_float
+from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_coords
+from napari_irregmorph.engine.signals.signal import infinite_values
+
+_TILE_BYTES, _TABLE_BYTES = 2048, 1 << 18
+_WORK_PER_TILE = 2**30
+
+
+class Footprint(NamedTuple):
+    """The whole-pixel offsets in an element; ``cells[0, 0]`` is the offset ``first``."""
+
+    cells: Bools
+    first: Array
+
+    def reflected(self) -> "Footprint":
+        return Footprint(self.cells[::-1, ::-1], -(self.first + self.cells.shape - 1))
+
+    @property
+    def holds_origin(self) -> bool:
+        index = -self.first
+        return bool((index >= 0).all() and (index < self.cells.shape).all() and self.cells[*index])
+
+
+def offset_range(form: Form, pixels: PixelPositions) -> tuple[Array, Array]:
+    """The first and last (row, column) offset that could join two pixels."""
+    limit = np.array(pixels.shape) - 1
+    box = None if form.support is None else extent(form.support)
+    if box is None:
+        return -limit, limit
+    corners = np.linalg.solve(pixels.basis, [box[[0, 0, 1, 1], 0], box[[0, 1, 0, 1], 1]])
+    first = np.clip(np.ceil(corners.min(axis=1) - 1e-3), -limit, limit).astype(int)
+    return first, np.clip(np.floor(corners.max(axis=1) + 1e-3), first, limit).astype(int)
+
+
+def footprint_of(form: Form, first: Array, last: Array, basis: Floats) -> Footprint:
+    rows, columns = np.ogrid[first[0] : last[0] + 1, first[1] : last[1] + 1]
+    inside = holds(Compiled(form), pixel_coords(rows, columns, basis))
+    return Footprint(inside.reshape(last - first + 1), first)
+
+
+def flat_pass(image: Array, footprint: Footprint, how: Pass) -> Array:
+    """One pass. Holes stay holes only if the footprint holds the origin.
+
+    An integer image turns into floats if the footprint reaches some pixel from nowhere.
+    """
+    if not footprint.cells.any():
+        return np.full(image.shape, np.nan)
+    # Dilation draws the element, so it looks at the mirrored offsets.
+    window = footprint if how.reflected else footprint.reflected()
+    result = _extreme(image, window, how.sign < 0)
+    if window.holds_origin:
+        return result
+    if result.dtype.kind == "f":
+        result[np.isinf(result)] = np.nan
+        return result
+    with silently():
+        reached = _extreme(np.ones(image.shape, bool), window, False)
+    if reached.all():
+        return result
+    require_fits_float(result[reached])
+    return np.where(reached, result.astype(float), np.nan)
+
+
+def _extreme(image: Array, window: Footprint, lowest: bool) -> Array:
+    if image.dtype == bool:
+        return _extreme(image.astype(np.uint8), window, lowest) != 0
+    dtype = np.dtype(np.float32) if image.dtype == np.float16 else image.dtype.newbyteorder("=")
+    pixels = as_native(image, dtype)
+    bottom = dtype.type(-np.inf if dtype.kind == "f" else np.iinfo(dtype.name).min)
+    chords = cut_into_chords(window.cells, int(window.first[0]), int(window.first[1]))
+    rows, columns = image.shape
+    # Whole rows stream from memory best, as long as their tables stay in the cache.
+    tile_bytes = max(_TILE_BYTES, _TABLE_BYTES // (chords.rows * chords.levels) // 2048 * 2048)
+    width = min(max(tile_bytes // dtype.itemsize, 2 * chords.columns), columns)
+    height = _WORK_PER_TILE // (width * dtype.itemsize * len(chords.runs))
+    across = -(-columns // width)
+    shared = -(-rows // -(-thread_count() // across)) if image.size > 1 << 17 else rows
+    height = min(max(height, 2 * chords.rows), shared)
+    table_shape = (chords.rows, chords.levels, (width + chords.columns + 575) & ~63)
+    require_memory(
+        (image.size + thread_count() * np.prod(table_shape, dtype=float)) * dtype.itemsize,
+        f"An image of {rows:,} x {columns:,} pixels",
+        "crop or downsample it",
+    )
+    out, keep_holes = np.empty(image.shape, dtype), window.holds_origin
+
+    def work(tile: int, _: int) -> bool:
+        row, column = tile // across * height, tile % across * width
+        tables = np.zeros(table_shape, dtype)
+        scratch = tables, tables.reshape(-1), np.empty((width + 255) & ~255, dtype)
+        bounds = row, min(row + height, rows), column, min(column + width, columns)
+        return dilate_tile(pixels, chords, lowest, keep_holes, bottom, scratch, out, bounds)
+
+    if any(in_chunks(work, -(-rows // height) * across, 1)):
+        raise infinite_values("image", image)
+    return out

@@ -1,0 +1,53 @@
+"""Beare's safe border, which lets an opening or closing rest its element outside an image."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.backends.binding import Binder, PlaneJob
+from napari_irregmorph.engine.backends.images.volume_backend import VolumeBackend
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.forms import form_of
+from napari_irregmorph.engine.elements.geometry.extent import extent
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.signals.extremes import usual_range
+
+
+def padded(job: PlaneJob, element: Element, *, highest: bool) -> PlaneJob:
+    """``job`` on an image that is padded with its ``highest`` value, or else its lowest."""
+
+    def on_padded(image: Any, bind: Binder) -> Any:
+        if bind.basis is None or element._varies:
+            raise ValueError("safe_border is for images and fixed elements; leave it out.")
+        low, high = np.fmin.reduce(image, axis=None), np.fmax.reduce(image, axis=None)
+        if not element._is_flat:  # Its height lets the padding's value show along the whole border.
+            usual = usual_range(image.astype(float, copy=False))
+            if usual.extreme_count:
+                low, high = (low, usual.high) if highest else (usual.low, high)
+        margins = np.ceil(_reach(image, element, bind, np.nan_to_num(float(high) - float(low))))
+        size = np.prod(image.shape + 2 * margins)
+        require_memory(
+            32 * size, f"A safe border of {margins.max():,.0f} pixels", "use a smaller element"
+        )
+        whole = margins.astype(int)
+        larger = np.pad(
+            image, np.column_stack([whole, whole]), constant_values=high if highest else low
+        )
+        result = job(larger, Binder.to_pixels(larger.shape, bind.basis))
+        return result[tuple(map(slice, whole, whole + image.shape))].copy()
+
+    return on_padded
+
+
+def _reach(image: Array, element: Element, bind: Binder, drop: float) -> Floats:
+    """In pixels along each axis: where the element ends, or has sunk by ``drop``."""
+    assert bind.basis is not None
+    if bind.pixels is None:
+        return np.sqrt(drop / VolumeBackend(image, element, bind.basis).curvatures)
+    form = form_of(element, bind.pixels)
+    box = None if form.support is None else extent(form.support)
+    if box is None:
+        assert form.height is not None
+        box = np.abs([form.height.frame[:2]]) + form.height.reach(drop)
+    return np.abs(np.linalg.inv(bind.basis)) @ np.abs(box).max(axis=0)

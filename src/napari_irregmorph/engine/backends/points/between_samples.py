@@ -1,0 +1,71 @@
+"""Linear and nearest-sample interpolants."""
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.backends.targets import Place
+from napari_irregmorph.engine.kernels.mesh.triangles import Mesh, fill_grid, fill_points
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.running import in_chunks, stage
+from napari_irregmorph.engine.signals.grid import Grid, grid_axes
+from napari_irregmorph.engine.signals.internals import merged
+from napari_irregmorph.engine.signals.mesh import slack_of, triangles_of
+from napari_irregmorph.engine.signals.signal import Signal
+
+_SHARES = 4
+
+
+def _blank(place: Place) -> Floats:
+    return np.full(place.shape if isinstance(place, Grid) else len(place), np.nan)
+
+
+def linear(signal: Signal, place: Place, max_gap: float = np.inf) -> Floats:
+    samples, out = merged(signal), _blank(place)
+    if not len(samples) or not out.size:
+        return out
+    require_memory(
+        200 * len(samples), f"Triangulating {len(samples):,} samples", "thin or crop the signal"
+    )
+    slack = slack_of(samples.coords)
+    with stage(0, 0.85):
+        triangles = triangles_of(samples.coords)
+    points = np.column_stack([samples.coords, samples.values])
+    mesh = Mesh(points, triangles, max_gap * (1 + 1e-9) + slack, slack)
+    with stage(0.85, 1):
+        if isinstance(place, Grid):
+            (y, x), spacing = grid_axes(place), place.spacing
+            in_chunks(
+                lambda start, stop: fill_grid(mesh, y[start:stop], x, spacing, out[start:stop]),
+                len(y),
+                max(min(-(-len(y) // _SHARES), 2**24 // len(x)), 1),
+            )
+        else:
+            index = place.index
+            shares = min(_SHARES, len(index.boxes) // 2)
+            in_chunks(lambda share, _: fill_points(mesh, index, shares + share, out), shares, 1)
+    return out
+
+
+def nearest(
+    signal: Signal, place: Place, max_gap: float, combine: np.ufunc | None = None
+) -> Floats:
+    from scipy.spatial import KDTree
+
+    samples, out = merged(signal, combine), _blank(place)
+    if not len(samples):
+        return out
+    tree = KDTree(samples.coords, balanced_tree=False)
+    values = np.append(samples.values, np.nan)  # KDTree's index for "none in reach".
+    axes = grid_axes(place) if isinstance(place, Grid) else ()
+
+    def work(start: int, stop: int) -> None:
+        if isinstance(place, Grid):
+            indices = np.divmod(np.arange(start, stop), place.shape[1])
+            queries = np.column_stack([axis[i] for axis, i in zip(axes, indices, strict=True)])
+        else:
+            queries = place.coords[start:stop]
+        found = tree.query(queries, distance_upper_bound=max_gap / 2 * (1 + 1e-9))[1]
+        out.reshape(-1)[start:stop] = values[found]
+
+    in_chunks(work, out.size, 1 << 16)
+    return out

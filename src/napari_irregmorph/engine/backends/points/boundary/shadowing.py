@@ -1,0 +1,50 @@
+"""The rules that decide which points on an element are hidden by other elements.
+
+Each sample offers points on its element's border (and inside it, if it has a height), and points on
+the border of the element grown by epsilon. Fixed and varying elements make these points in
+different ways, and then share the rules here.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_irregmorph.engine.arrays import Bools
+from napari_irregmorph.engine.backends.points.envelope import Searchable
+from napari_irregmorph.engine.kernels.search.shadows import Candidates, drop_shadowed
+from napari_irregmorph.engine.kernels.search.tree import Tree
+
+Masks = NDArray[np.uint16]  # A bit for each point of a group.
+
+
+def masks_of(flags: Bools) -> Masks:
+    """From booleans whose last axis is a group."""
+    return np.packbits(flags, axis=-1, bitorder="little").view("<u2")[..., 0]
+
+
+def flags_of(masks: Masks) -> Bools:
+    return np.unpackbits(masks[..., None].view(np.uint8), axis=-1, bitorder="little").view(bool)
+
+
+def drop_hidden(
+    tree: Tree,
+    element: Searchable,
+    grown: Searchable,
+    points: Candidates,
+    just_outside: Callable[[], Candidates] | None,
+    alive: Masks,
+) -> None:
+    """Clear the bits in ``alive`` of the hidden ``points``, which lie on ``element``.
+
+    ``element`` may be ``grown`` itself. For points on a border, ``just_outside`` gives the same
+    points moved a little outwards; it is called after the first rule has cleared its bits.
+    """
+    if element is not grown:  # A point is hidden if another grown element is higher there.
+        drop_shadowed(grown.probe, tree, points, False, alive)
+        grown.check()
+    # The paper also lets an equally high grown element hide it, which would erase the rim of every
+    # plateau. Here that happens only if the plateau goes on beyond the point.
+    if just_outside is not None:
+        drop_shadowed(element.probe, tree, just_outside(), True, alive)
+        element.check()

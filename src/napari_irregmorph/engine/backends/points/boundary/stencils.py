@@ -1,0 +1,188 @@
+"""Boundary points for a fixed element. Every sample carries the same stencil of points."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.backends.points.boundary.completion import (
+    BYTES_PER_OUTPUT,
+    MEMORY_ADVICE,
+    completed,
+    epsilon_of,
+    require_output,
+)
+from napari_irregmorph.engine.backends.points.boundary.resolution import Resolution
+from napari_irregmorph.engine.backends.points.boundary.shadowing import (
+    Masks,
+    drop_hidden,
+    flags_of,
+    masks_of,
+)
+from napari_irregmorph.engine.backends.points.envelope import envelope
+from napari_irregmorph.engine.backends.protocol import Pass
+from napari_irregmorph.engine.backends.targets import Boundary
+from napari_irregmorph.engine.elements.geometry.compiling import Compiled, size_of
+from napari_irregmorph.engine.elements.geometry.extent import extent
+from napari_irregmorph.engine.elements.geometry.outline import moved_inside, outline
+from napari_irregmorph.engine.elements.geometry.primitives import Form, Height
+from napari_irregmorph.engine.elements.geometry.sampling import heights_at, holds
+from napari_irregmorph.engine.kernels.lanes import WIDTH
+from napari_irregmorph.engine.kernels.search.shadows import Candidates
+from napari_irregmorph.engine.kernels.search.tree import Tree, build_tree
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.running import in_chunks, stage
+from napari_irregmorph.engine.signals.extremes import usual_range, without_strays
+from napari_irregmorph.engine.signals.internals import merged, positions_of, with_values
+from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.signal import Signal
+
+
+class _Stencil(NamedTuple):
+    """Points on ``element``. Rows are (dy, dx, height), and ``beyond`` has them moved outwards."""
+
+    element: Compiled
+    grown: Compiled
+    rows: Floats
+    beyond: Floats
+    lowest: float  # Points under this value are not wanted.
+
+
+def boundary_samples(
+    signal: Signal, form: Form, how: Pass, options: Boundary, home: Positions
+) -> Signal:
+    """The dilation or erosion at the positions that the paper's algorithm picks.
+
+    ``home`` has the positions whose spacing counts.
+    """
+    sources = merged(with_values(signal, how.sign * signal.values), np.maximum)
+    if not len(sources):
+        return sources
+    direction, resolution = -1.0 if how.reflected else 1.0, Resolution(home, size_of(form) / 2)
+    index, found = positions_of(sources).index, []
+    tree, bands = build_tree(index, sources.values, 1.0), list(resolution.bands(sources.coords))
+    with stage(0, 0.75):
+        for number, (spacing, members) in enumerate(bands):
+            epsilon, slot = epsilon_of(options, spacing), index.groups.slot
+            stencils = _stencils(sources, form, direction, epsilon, spacing / options.density)
+            with stage(number / len(bands), (number + 1) / len(bands)):
+                found.append(_surviving_points(tree, members[slot] & (slot >= 0), stencils))
+    with stage(0.75, 1):
+        read = partial(envelope, signal, form, how)
+        return completed(np.concatenate(found), sources, read, options, resolution)
+
+
+def _stencils(
+    sources: Signal, form: Form, direction: float, epsilon: float, step: float
+) -> list[_Stencil]:
+    grown = form.grown(epsilon)
+    element, grown_element = (Compiled(f, reflected=direction < 0) for f in (form, grown))
+    magnitude = np.abs(without_strays(sources.coords)).max()
+
+    def stencil_on(compiled: Compiled, offsets: Floats, outwards: Floats) -> _Stencil:
+        heights = heights_at(compiled, direction * offsets)
+        rows = np.column_stack([direction * offsets, heights])
+        beyond = np.column_stack([direction * (offsets + outwards), heights])
+        held = ~np.isnan(heights)
+        return _Stencil(compiled, grown_element, rows[held], beyond[held], lowest)
+
+    def border(of: Form, box: Floats) -> tuple[Floats, Floats]:
+        """Points just inside the border, and steps that take them clearly outside."""
+        assert of.support is not None
+        size, rounding = np.ptp(box, axis=0).max() / 2, np.spacing(magnitude + np.abs(box).max())
+        sampled = outline(of.support, box, step)
+        points, normals = moved_inside(sampled, Compiled(Form(of.support)), size, rounding)
+        return points, normals * (2e-4 * size + 100 * rounding)
+
+    box = None if form.support is None else extent(form.support)
+    lowest = -np.inf
+    if box is None:
+        assert form.height is not None
+        lowest = usual_range(sources.values).low
+        box = _fading_box(form.height, sources, lowest, 2 * step)
+    inner = []
+    if form.height is not None:  # First, because rings are what is likeliest to be refused.
+        rings = _rings(form.height, box, step)
+        if form.support is not None:  # The border is the outermost ring.
+            rings = rings[holds(Compiled(Form(form.support.grown(-step / 2))), rings)]
+        inner.append((rings, np.zeros_like(rings)))
+    if form.support is not None:
+        inner.append(border(form, box))
+    stencils = [stencil_on(element, *map(np.concatenate, zip(*inner, strict=True)))]
+    if grown.support is not None:
+        grown_box = extent(grown.support)
+        outer = border(grown, box if grown_box is None else grown_box)
+        stencils.append(stencil_on(grown_element, *outer))
+    return stencils
+
+
+def _fading_box(height: Height, sources: Signal, lowest: float, margin: float) -> Floats:
+    """Where an unbounded element can matter: until it sinks below the data, or spans it."""
+    reach = height.reach(sources.values.max() - lowest)
+    reach = min(reach, np.hypot(*np.ptp(without_strays(sources.coords), axis=0))) + margin
+    return np.array(height.frame[:2]) + np.array([[-reach], [reach]])
+
+
+def _rings(height: Height, box: Floats, step: float) -> Floats:
+    """The apex, and points ``step`` apart on circles twice that apart, as far as ``box`` goes."""
+    apex, gap = np.array(height.frame[:2]), 2 * step
+    count = float(np.hypot(*np.abs(box - apex).max(axis=0)) / gap)
+    require_memory(1000 * count**2, f"A boundary of {count:,.0f} rings", MEMORY_ADVICE)
+    rings = [np.zeros((1, 2))]
+    for radius in gap * np.arange(1, int(count) + 1):
+        angles = np.linspace(0, 2 * np.pi, int(2 * np.pi * radius / step), endpoint=False)
+        rings.append(radius * np.column_stack([np.sin(angles), np.cos(angles)]))
+    points = apex + np.concatenate(rings)
+    return points[((points >= box[0]) & (points <= box[1])).all(axis=1)]
+
+
+def _alive(tree: Tree, owners: Bools, stencil: _Stencil, start: int, stop: int) -> Masks:
+    """For each leaf in a range and each point, a mask of the samples on which it survives."""
+    z = tree.z[start * WIDTH : stop * WIDTH].reshape(-1, 1, WIDTH)
+    heights = stencil.rows[:, 2, None] if stencil.lowest > -np.inf else 0.0
+    wanted = owners[start * WIDTH : stop * WIDTH].reshape(z.shape) & (z + heights >= stencil.lowest)
+    alive = np.array(np.broadcast_to(masks_of(wanted), (len(z), len(stencil.rows))), order="C")
+    points = Candidates(tree.y, tree.x, tree.z, stencil.rows, start, True)
+    outside = partial(points._replace, offsets=stencil.beyond)
+    drop_hidden(tree, stencil.element, stencil.grown, points, outside, alive)
+    return alive
+
+
+def _surviving_points(tree: Tree, owners: Bools, stencils: list[_Stencil]) -> Floats:
+    """Of the stencils on the samples that ``owners`` marks, in the tree's order."""
+    leaves = len(tree.z) // WIDTH
+    size = sum(len(stencil.rows) for stencil in stencils)
+    _require_room(tree, owners, stencils, size)
+
+    def work(start: int, stop: int) -> Floats:
+        found = [np.empty((0, 2))]
+        for stencil in stencils if owners[start * WIDTH : stop * WIDTH].any() else ():
+            alive = _alive(tree, owners, stencil, start, stop)
+            leaf, point = np.nonzero(alive)
+            which, lane = np.nonzero(flags_of(alive[leaf, point]))
+            sample = (start + leaf[which]) * WIDTH + lane
+            found.append(
+                np.column_stack([tree.y[sample], tree.x[sample]]) + stencil.rows[point[which], :2]
+            )
+        return np.concatenate(found)
+
+    parallel = stencils[0].element.parallel
+    chunk = max((1 << 15 if parallel else 1 << 11) // max(size, 1), 1)
+    return np.concatenate(in_chunks(work, leaves, chunk, parallel=parallel))
+
+
+def _require_room(tree: Tree, owners: Bools, stencils: list[_Stencil], size: int) -> None:
+    """Estimate the output from a few points on evenly spread leaves, and refuse it if too large."""
+    leaves = np.flatnonzero(owners.reshape(-1, WIDTH).any(axis=1))
+    if len(leaves) * WIDTH * size * BYTES_PER_OUTPUT < 1e9:
+        return
+    tried = leaves[np.unique(np.linspace(0, len(leaves) - 1, 256).astype(int))]
+    expected = 0.0
+    for stencil in stencils:
+        stride = len(stencil.rows) // 64 + 1
+        rows, beyond = stencil.rows[::stride].copy(), stencil.beyond[::stride].copy()
+        few = stencil._replace(rows=rows, beyond=beyond)
+        found = sum(int(np.bitwise_count(_alive(tree, owners, few, i, i + 1)).sum()) for i in tried)
+        expected += found * stride * len(leaves) / len(tried)
+    require_output(expected)

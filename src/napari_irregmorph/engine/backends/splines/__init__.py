@@ -1,0 +1,1 @@
+"""Dilation and erosion of a `Profile` and of a `Surface`."""

@@ -1,0 +1,28 @@
+"""Weighted sums of results, which stay exact for large integers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Floats
+
+
+def sum_of(terms: Sequence[tuple[float, Array]], clip: bool) -> Floats:
+    total = _float_sum(terms)
+    if not all(checks.fits_float(values) for _, values in terms):
+        if sum(weight for weight, _ in terms) or any(v.dtype.kind == "f" for _, v in terms):
+            for _, values in terms:
+                checks.require_steps_kept("image", values)
+        else:  # A small difference of large integers is exact if their halves are summed apart.
+            upper = _float_sum([(weight, values >> 32) for weight, values in terms]) * 2**32
+            exact = upper + _float_sum([(weight, values & 2**32 - 1) for weight, values in terms])
+            total = np.where(np.abs(exact) <= 2**53, exact, total)
+    return np.maximum(total, 0.0, out=total) if clip else total
+
+
+def _float_sum(terms: Sequence[tuple[float, Array]]) -> Floats:
+    total = np.zeros(terms[0][1].shape)
+    for weight, values in terms:
+        total += np.multiply(values, weight, dtype=np.float64)
+    return total

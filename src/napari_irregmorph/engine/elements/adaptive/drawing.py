@@ -1,0 +1,112 @@
+"""The outlines of the elements at some samples, to draw."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Bools, Floats, Ints
+from napari_irregmorph.engine.elements.adaptive.per_position import CompiledPerPosition, form_for
+from napari_irregmorph.engine.elements.adaptive.point_rows import fading_reach
+from napari_irregmorph.engine.elements.adaptive.regions import SampleSets
+from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.geometry.primitives import Norm
+from napari_irregmorph.engine.kernels.lanes import WIDTH
+from napari_irregmorph.engine.signals.extremes import usual_range, without_strays
+from napari_irregmorph.engine.signals.internals import positions_of
+from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
+from napari_irregmorph.engine.signals.signal import Signal
+
+_SIDE = 48
+
+
+class DrawnElements(NamedTuple):
+    """Closed paths or, for ellipses, the corners ``c + [-a-b, a-b, a+b, -a+b]`` of each."""
+
+    vertices: list[Floats]
+    are_ellipses: bool = False
+
+
+def even_subset(signal: Signal, count: int) -> Ints:
+    """About ``count`` samples, spread evenly: the middle ones of a lattice's cells."""
+    known = np.flatnonzero(~np.isnan(signal.values))
+    if len(known) <= count:
+        return known
+    known = positions_of(signal).runs()[0]
+    known = known[~np.isnan(signal.values[known])][:: len(known) // (200 * count) + 1]
+    coords = signal.coords[known] - without_strays(signal.coords).min(axis=0)
+    side = signal.spacing * np.sqrt(len(signal) / count)
+    for _ in range(6):
+        cells = coords // side
+        order = np.argsort(np.hypot(*(coords / side - cells - 0.5).T), kind="stable")
+        picked = order[np.unique(cells[order] @ [1, 1j], return_index=True)[1]]
+        side *= np.sqrt(len(picked) / count)
+    return known[picked]
+
+
+def outlines(element: Element, signal: Signal, samples: Ints) -> DrawnElements:
+    if not len(samples):
+        return DrawnElements([])
+    if isinstance(element, SampleSets):
+        return _around_members(element, signal, samples)
+    index = Positions(signal.coords[samples]).index
+    rows = samples[np.maximum(index.groups.slot, 0)]
+    centres = signal.coords[rows]
+    varied = CompiledPerPosition(form_for(element, signal, centres, rows), index)
+    part = varied.form.support
+    if isinstance(part, Norm) and np.all(part.p == 2):
+        (u, v), frame = part.semi_axes(), part.frame._replace(scale=1.0)
+        ends = [frame.outward(i * u, j * v) for i, j in ((-1, -1), (-1, 1), (1, 1), (1, -1))]
+        corners = np.array([[varied.for_each(side) for side in end] for end in ends])
+        return DrawnElements(
+            list(centres[:, None] + corners.transpose(2, 0, 1))[: len(samples)], True
+        )
+
+    drop = usual_range(signal.values).width
+    reach = varied.for_each(fading_reach(varied, drop, np.ptp(signal.coords, axis=0).max()))
+    boxes = np.column_stack([varied.for_each(side) for side in varied.boxes]).reshape(-1, 2, 2)
+    paths = []
+    for owner in range(len(samples)):
+
+        def holds(offsets: Floats, owner: int = owner) -> Bools:
+            dy, dx = offsets.T.copy().reshape(2, -1, WIDTH)
+            heights = varied.heights(np.full(len(dy), owner), dy, dx).ravel()
+            return heights >= (-np.inf if varied.is_bounded else -drop)
+
+        box = np.clip(boxes[owner], -reach[owner], reach[owner])
+        paths += [centres[owner] + path for path in _traced(holds, box)]
+    return DrawnElements(paths)
+
+
+def _around_members(element: SampleSets, signal: Signal, samples: Ints) -> DrawnElements:
+    """A set of samples covers the places that are nearer to one of them than to any other."""
+    from scipy.spatial import KDTree
+
+    element._require_fit(positions_of(signal))
+    tree, paths = KDTree(signal.coords, balanced_tree=False), []
+    reaches = np.broadcast_to(
+        1.5 * positions_of(signal).spacing_at(signal.coords[samples]), len(samples)
+    )
+    for sample, reach in zip(samples, reaches, strict=True):
+        points = signal.coords[element._members(int(sample))]
+        if len(points):
+            own = KDTree(points)
+
+            def holds(places: Floats, own: KDTree = own, reach: float = reach) -> Bools:
+                apart = own.query(places, distance_upper_bound=reach)[0]
+                near = apart < np.inf
+                near[near] = apart[near] <= tree.query(places[near])[0] * (1 + 1e-9)
+                return near
+
+            paths += _traced(holds, np.array([points.min(0) - reach, points.max(0) + reach]))
+    return DrawnElements(paths)
+
+
+def _traced(holds: Callable[[Floats], Bools], box: Floats) -> list[Floats]:
+    from skimage.measure import approximate_polygon, find_contours
+
+    step = (box[1] - box[0]) / (_SIDE - 1)
+    inside = holds(PixelPositions((_SIDE, _SIDE), np.diag(step), box[0]).coords)
+    contours = find_contours(np.pad(inside.reshape(_SIDE, _SIDE), 1), 0.5)
+    paths = [approximate_polygon(contour, 0.7) for contour in contours]
+    return [box[0] + (path - 1) * step for path in paths if len(path) > 3]

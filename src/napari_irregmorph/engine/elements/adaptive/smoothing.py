@@ -1,0 +1,90 @@
+"""Normalised Gaussian filtering of scattered samples, at a cost that does not grow with sigma.
+
+Where many samples share a small cell, they are first handed to the nine lattice points around it
+with quadratic B-spline weights. That keeps their total and their centre, and adds a known variance,
+which the Gaussian then leaves out. Other samples are summed directly.
+"""
+
+import itertools
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Floats, frozen
+from napari_irregmorph.engine.kernels.lanes import WIDTH
+from napari_irregmorph.engine.kernels.search.nearby import gaussian_sums
+from napari_irregmorph.engine.kernels.search.tree import build_tree
+from napari_irregmorph.engine.running import in_chunks, step
+from napari_irregmorph.engine.signals.extremes import without_strays
+from napari_irregmorph.engine.signals.positions import Positions
+
+_PITCH = 0.6  # In sigmas.
+_CROWDED = 3
+
+
+def smoothed(positions: Positions, columns: Floats, sigma: float) -> Floats:
+    """The weighted means of three rows of ``columns`` around each position; 0 far from any data.
+
+    NaN marks a missing sample.
+    """
+    groups, count = positions.index.groups, len(positions)
+    order = groups.slot[:count]
+    known = order[~np.isnan(columns[0, order])]
+    sums = np.zeros((4, len(groups.y)))
+    if len(known):
+        loads = np.vstack([columns[:, known], np.ones(len(known))])
+        for number, part in enumerate(_sources(positions.coords[known], loads, sigma)):
+            with step(number, 2):
+                _add_sums(positions, *part, sums)
+    means = np.empty((3, count))
+    means[:, order] = sums[:3, :count] / np.maximum(sums[3, :count], 1e-300)
+    return means
+
+
+def _sources(coords: Floats, loads: Floats, sigma: float) -> list[tuple[Floats, Floats, float]]:
+    """Positions, loads and sigma of the lattice points, and of the loose samples."""
+    pitch = _PITCH * sigma
+    corner = np.array([column.min() for column in without_strays(coords).T])
+    scaled = (coords - corner) / pitch
+    cells = np.rint(scaled)
+    order, starts = Positions(cells).runs()
+    sizes = np.diff(starts, append=len(order))
+    is_crowded = sizes > _CROWDED
+    in_crowd = np.repeat(is_crowded, sizes)
+    crowd, loose = order[in_crowd], order[~in_crowd]
+    parts = [(coords[loose], loads[:, loose], sigma)]
+    if len(crowd):
+        firsts = np.cumsum(sizes[is_crowded]) - sizes[is_crowded]
+        nodes, shares = _deposited(scaled[crowd], loads[:, crowd], firsts)
+        rest = np.sqrt(sigma**2 - pitch**2 / 4)
+        parts.insert(0, (corner + nodes * pitch, shares * (sigma / rest) ** 2, rest))
+    return parts
+
+
+def _deposited(scaled: Floats, loads: Floats, firsts: np.ndarray) -> tuple[Floats, Floats]:
+    """Lattice points and their loads, from samples that are sorted by cell."""
+    cells = np.rint(scaled)
+    splines = [
+        ((0.5 - t) ** 2 / 2, 0.75 - t * t, (0.5 + t) ** 2 / 2) for t in (scaled - cells).T.copy()
+    ]
+    loads, nodes, shares = np.ascontiguousarray(loads), [], []
+    for row, column in itertools.product(range(3), repeat=2):
+        nodes.append(cells[firsts] + (row - 1, column - 1))
+        weights = splines[0][row] * splines[1][column]
+        shares.append([np.add.reduceat(weights * load, firsts) for load in loads])
+    points = np.concatenate(nodes)
+    order, starts = Positions(points).runs()
+    return points[order[starts]], np.add.reduceat(np.hstack(shares)[:, order], starts, axis=1)
+
+
+def _add_sums(where: Positions, coords: Floats, loads: Floats, sigma: float, sums: Floats) -> None:
+    if not len(coords):
+        return
+    index, queries = Positions(coords).index, where.index.groups
+    tree = build_tree(index, frozen(np.zeros(len(coords))), 1.0)
+    slot = index.groups.slot
+    ordered = np.ascontiguousarray(np.where(slot[:, None] >= 0, loads.T[slot], 0.0))
+    in_chunks(
+        lambda start, stop: gaussian_sums(tree, ordered, sigma, queries, sums, start, stop),
+        len(queries.y) // WIDTH,
+        1024,
+    )

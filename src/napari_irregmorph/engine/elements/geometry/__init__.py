@@ -1,0 +1,1 @@
+"""The geometry of a structuring element, and its form as data for the kernels."""

@@ -1,0 +1,1 @@
+"""Kernels for triangulations and neighbour graphs."""

@@ -1,0 +1,1 @@
+"""The search tree over scattered samples, and the searches that use it."""

@@ -1,0 +1,113 @@
+"""Ordering positions along a Hilbert curve, so that neighbours in memory are neighbours."""
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.kernels.jit import helper, kernel, wide
+from napari_irregmorph.engine.kernels.search.sorting import sorted_keys
+from napari_irregmorph.engine.running import in_chunks, silently
+
+_CHUNK = 1 << 17
+_SHORT_RUN = 64
+
+
+def _curve_table() -> Array:
+    """For (orientation, 4 bits of y, 4 bits of x): the next orientation and 8 bits of key."""
+    entry = np.arange(1024)
+    swap, flip, key = entry >> 8 & 1, entry >> 9, np.zeros_like(entry)
+    for bit in (3, 2, 1, 0):
+        y, x = (entry >> (4 + bit) & 1) ^ flip, (entry >> bit & 1) ^ flip
+        y, x = np.where(swap, x, y), np.where(swap, y, x)
+        key = key << 2 | (3 * x) ^ y
+        swap, flip = swap ^ (1 - y), flip ^ (x & (1 - y))
+    return (flip << 9 | swap << 8 | key).astype(np.uint16)
+
+
+_TABLE = _curve_table()
+
+
+@kernel
+def bounds(coords: Floats) -> tuple[float, float, float, float]:
+    """The least y and x, and the greatest y and x."""
+    low_y = low_x = np.inf
+    high_y = high_x = -np.inf
+    for i in range(len(coords)):
+        y, x = coords[i, 0], coords[i, 1]
+        low_y, high_y = y if y < low_y else low_y, y if y > high_y else high_y
+        low_x, high_x = x if x < low_x else low_x, x if x > high_x else high_x
+    return low_y, low_x, high_y, high_x
+
+
+@kernel
+def _fill_keys(
+    coords: Floats,
+    square: tuple[float, float, float],
+    shift: int,
+    keys: Ints,
+    start: int,
+    stop: int,
+) -> None:
+    low_y, low_x, side = square
+    for i in range(start, stop):
+        row = wide((coords[i, 0] - low_y) / side * 0xFFFFFF)
+        column = wide((coords[i, 1] - low_x) / side * 0xFFFFFF)
+        key = entry = 0
+        for bit in range(20, -1, -4):
+            entry = wide(_TABLE[entry & 0x300 | (row >> bit & 15) << 4 | column >> bit & 15])
+            key = key << 8 | entry & 255
+        keys[i] = (key << 15) >> shift << shift | i
+
+
+@helper
+def _follows(coords: Floats, a: int, b: int) -> bool:
+    return coords[a, 0] > coords[b, 0] or (
+        coords[a, 0] == coords[b, 0] and coords[a, 1] > coords[b, 1]
+    )
+
+
+@kernel
+def _settle_ties(coords: Floats, keys: Ints, shift: int, start: int) -> tuple[int, int]:
+    """Sort short runs of equal keys by position, up to the next long run, which is returned."""
+    index_bits = (1 << shift) - 1
+    while start < len(keys):
+        stop = start + 1
+        while stop < len(keys) and keys[stop] >> shift == keys[start] >> shift:
+            stop += 1
+        for i in range(start + 1, stop):
+            key, j = keys[i], i
+            while j > start and _follows(coords, keys[j - 1] & index_bits, key & index_bits):
+                if stop - start > _SHORT_RUN:
+                    return start, stop
+                keys[j] = keys[j - 1]
+                j -= 1
+            keys[j] = key
+        start = stop
+    return start, start
+
+
+def hilbert_order(coords: Floats) -> Ints:
+    """The indices of ``coords`` along the curve.
+
+    Repeated positions end up side by side, and the sequence of positions does not depend on
+    the order in which they came.
+    """
+    count = len(coords)
+    low_y, low_x, high_y, high_x = bounds(coords)
+    square = (low_y, low_x, max(high_y - low_y, high_x - low_x) or 1.0)
+    # Key and index share one integer, because sorting is much faster than argsort.
+    shift = max(count.bit_length(), 15)
+    keys = np.empty(count, np.int64)
+    with silently():
+        in_chunks(lambda *span: _fill_keys(coords, square, shift, keys, *span), count, _CHUNK)
+    keys = sorted_keys(keys)
+    index_bits = (1 << shift) - 1
+    start, stop = _settle_ties(coords, keys, shift, 0)
+    while start < stop:
+        # A cluster too small for the curve to resolve gets a curve of its own.
+        run = keys[start:stop]
+        cluster = coords[run & index_bits]
+        cluster.flags.writeable = coords.flags.writeable
+        run[:] = run[hilbert_order(cluster)]
+        start, stop = _settle_ties(coords, keys, shift, stop)
+    keys &= index_bits
+    return keys

@@ -1,0 +1,283 @@
+"""Sums and slopes over the samples near each position."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.kernels.jit import helper, kernel
+from napari_irregmorph.engine.kernels.lanes import WIDTH, load, new_stack, select, splat, store
+from napari_irregmorph.engine.kernels.search.fixed import Round
+from napari_irregmorph.engine.kernels.search.traversal import next_leaf
+from napari_irregmorph.engine.kernels.search.tree import Groups, Tree, push_children
+
+# Where more samples than this are in reach, a neighbourhood shrinks.
+CROWD = 256
+_GROWTHS = 5
+# Where more samples than this are in reach of a grown one, small clusters count as one sample.
+_THRONG = 4 * CROWD
+# Of samples beyond the growths. It leaves the slope along a scan line to the near ones.
+_FAR_WEIGHT = 0.02
+# Grids put samples exactly on the elements' borders, where rounding must not decide.
+_SLACK = 1 + 1e-6
+# In sigmas: where a Gaussian is cut off.
+CUTOFF = 4.0
+
+
+class Blurred(NamedTuple):
+    """Each sample's value, and the position that this value belongs to."""
+
+    y: Floats
+    x: Floats
+    z: Floats
+
+
+class SlopeScratch(NamedTuple):
+    found: Array
+    sums: Floats  # The normal equations: yy, yx, xx, yz and xz.
+    far_sums: Floats
+
+
+@helper
+def _gather(
+    tree: Tree, centre: int, reach: float, stack: Array, found: Array, most: int, grain: float
+) -> int:
+    """List the samples in reach of one, and return how many; stop once there are over ``most``.
+
+    A node that is smaller than ``grain`` gives only its first sample.
+    """
+    y, x, count, first_leaf = tree.y[centre], tree.x[centre], 0, len(tree.tops) // 2
+    stack[0], depth = 1, 1
+    while depth and count <= most:
+        depth -= 1
+        node = stack[depth]
+        box = tree.boxes[node]
+        if max(max(box[0] - y, y - box[2]), max(box[1] - x, x - box[3])) > reach:
+            continue
+        is_small = grain > 0 and max(box[2] - box[0], box[3] - box[1]) < grain
+        if node < first_leaf and not is_small:
+            depth = push_children(stack, depth, node)
+            continue
+        while node < first_leaf:
+            node *= 2
+        first = (node - first_leaf) * WIDTH
+        for i in range(first, first + (1 if is_small else WIDTH)):
+            found[count] = i
+            is_near = (tree.y[i] - y) ** 2 + (tree.x[i] - x) ** 2 <= reach * reach
+            count += is_near & (tree.z[i] > -np.inf)
+    return count
+
+
+@helper
+def _gather_few(
+    tree: Tree, centre: int, size: float, stack: Array, found: Array
+) -> tuple[int, float]:
+    """Gather within twice ``size``, which is halved until there is no crowd."""
+    while True:
+        count = _gather(tree, centre, 2 * size * _SLACK, stack, found, CROWD, 0.0)
+        if count <= CROWD:
+            return count, size
+        size /= 2
+
+
+@kernel
+def blur(tree: Tree, sigmas: Floats, out: Blurred, found: Array, start: int, stop: int) -> None:
+    """Average values and positions alike, so that a plane stays exactly a plane."""
+    stack = new_stack()
+    for centre in range(start, stop):
+        count, size = _gather_few(tree, centre, CUTOFF / 2 * sigmas[centre], stack, found)
+        total = y = x = z = 0.0
+        for i in found[:count]:
+            dy, dx = tree.y[i] - tree.y[centre], tree.x[i] - tree.x[centre]
+            weight = math.exp((dy * dy + dx * dx) * (-0.125 * CUTOFF**2 / size**2))
+            total, y, x = total + weight, y + weight * dy, x + weight * dx
+            z += weight * (tree.z[i] - tree.z[centre])
+        out.y[centre], out.x[centre] = tree.y[centre] + y / total, tree.x[centre] + x / total
+        out.z[centre] = tree.z[centre] + z / total
+
+
+@helper
+def _add_slope(
+    sums: Floats, data: Blurred, one: int, other: int, size: float, weight: float
+) -> None:
+    """Add the slope from one sample to another to the normal equations."""
+    dy, dx = (data.y[one] - data.y[other]) / size, (data.x[one] - data.x[other]) / size
+    rise = (data.z[one] - data.z[other]) / size
+    sums[0] += weight * dy * dy
+    sums[1] += weight * dy * dx
+    sums[2] += weight * dx * dx
+    sums[3] += weight * dy * rise
+    sums[4] += weight * dx * rise
+
+
+@helper
+def _add_pair(
+    sums: Floats,
+    tree: Tree,
+    data: Blurred,
+    centre: int,
+    found: Array,
+    size: float,
+    axis: Floats,
+    erode: bool,
+) -> None:
+    """Add the differences between two half-ellipses. An empty half stands at the centre."""
+    top_ahead = top_behind = low_ahead = low_behind = centre
+    for i in found:
+        dy, dx = (tree.y[i] - tree.y[centre]) / size, (tree.x[i] - tree.x[centre]) / size
+        along, across = dy * axis[0] + dx * axis[1], dy * axis[1] - dx * axis[0]
+        if (abs(along) * _SLACK < 1) | (0.25 * along * along + across * across > _SLACK):
+            continue
+        if along > 0:
+            top_ahead = i if top_ahead == centre or data.z[i] > data.z[top_ahead] else top_ahead
+            low_ahead = i if low_ahead == centre or data.z[i] < data.z[low_ahead] else low_ahead
+        else:
+            top_behind = i if top_behind == centre or data.z[i] > data.z[top_behind] else top_behind
+            low_behind = i if low_behind == centre or data.z[i] < data.z[low_behind] else low_behind
+    _add_slope(sums, data, top_ahead, top_behind, size, 0.5 if erode else 1.0)
+    if erode:
+        _add_slope(sums, data, low_ahead, low_behind, size, 0.5)
+
+
+@helper
+def _add_plane(
+    sums: Floats, tree: Tree, data: Blurred, centre: int, found: Array, size: float
+) -> None:
+    """Add a weighted plane fit, which need not pass through the centre's own value."""
+    total = y = x = z = 0.0
+    for i in found:
+        squared = (tree.y[i] - tree.y[centre]) ** 2 + (tree.x[i] - tree.x[centre]) ** 2
+        weight = math.exp(-0.5 * squared / size**2)
+        _add_slope(sums, data, i, centre, size, weight)
+        total, z = total + weight, z + weight * (data.z[i] - data.z[centre]) / size
+        y += weight * (data.y[i] - data.y[centre]) / size
+        x += weight * (data.x[i] - data.x[centre]) / size
+    for k, product in enumerate((y * y, y * x, x * x, y * z, x * z)):
+        sums[k] -= product / total
+
+
+@helper
+def _spans(sums: Floats, is_plane: bool) -> bool:
+    """Whether the samples lie well apart in both directions."""
+    # A plane sums over all samples, and the many on one curved scan line must not be enough.
+    trace = sums[0] + sums[2]
+    return sums[0] * sums[2] - sums[1] ** 2 > max(0.4, 0.02 * trace if is_plane else 0.0) * trace
+
+
+@helper
+def _is_solvable(sums: Floats) -> bool:
+    return sums[0] * sums[2] - sums[1] ** 2 > 1e-6 * (sums[0] + sums[2]) ** 2
+
+
+@helper
+def _add_far(
+    sums: Floats,
+    tree: Tree,
+    data: Blurred,
+    centre: int,
+    size: float,
+    stack: Array,
+    scratch: SlopeScratch,
+) -> None:
+    """Add a plane through the nearest samples that span both directions, however far they are.
+
+    If there are none, as along a single line, only an empty or unsolvable sum is added to.
+    """
+    found, _, far = scratch
+    root, y, x = tree.boxes[1], tree.y[centre], tree.x[centre]
+    furthest = math.hypot(max(y - root[0], root[2] - y), max(x - root[1], root[3] - x))
+    while size < furthest:
+        size *= 2
+        count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found), size / 4)
+        if count < 2:
+            continue
+        for k in range(len(far)):
+            far[k] = 0.0
+        _add_plane(far, tree, data, centre, found[:count], size)
+        spans = _spans(far, True)
+        if spans or sums[0] + sums[2] == 0 or (_is_solvable(far) and not _is_solvable(sums)):
+            weight = _FAR_WEIGHT * (sums[0] + sums[2] + 1) / (far[0] + far[2] + 1)
+            for k in range(len(far)):
+                sums[k] += weight * far[k]
+        if spans:
+            break
+
+
+@kernel
+def slopes(
+    tree: Tree,
+    data: Blurred,
+    spacings: Floats,
+    axes: Floats,
+    is_line: bool,
+    scratch: SlopeScratch,
+    out: Floats,
+    start: int,
+    stop: int,
+) -> int:
+    """The gradient at each sample, from half-ellipses along ``axes`` or, with none, a plane.
+
+    Neighbourhoods double until they span both directions. If they never do, the slope across is
+    taken to be zero, and the result counts such samples. ``is_line`` spares that search.
+    """
+    stack, (found, sums, _), unsolved = new_stack(), scratch, 0
+    for centre in range(start, stop):
+        for k in range(len(sums)):
+            sums[k] = 0.0
+        count, size = _gather_few(tree, centre, spacings[centre], stack, found)
+        for growth in range(_GROWTHS):
+            if growth:
+                size *= 2
+                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, _THRONG, 0.0)
+            if count > _THRONG:
+                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found), size / 8)
+            for k in range(len(axes)):
+                _add_pair(sums, tree, data, centre, found[:count], size, axes[k], len(axes) > 2)
+            if not len(axes):
+                _add_plane(sums, tree, data, centre, found[:count], size)
+            if _spans(sums, not len(axes)):
+                break
+        if not _spans(sums, not len(axes)) and not (is_line and sums[0] + sums[2] > 0):
+            _add_far(sums, tree, data, centre, size, stack, scratch)
+        trace, determinant = sums[0] + sums[2], sums[0] * sums[2] - sums[1] ** 2
+        if _is_solvable(sums):
+            out[centre, 0] = (sums[2] * sums[3] - sums[1] * sums[4]) / determinant
+            out[centre, 1] = (sums[0] * sums[4] - sums[1] * sums[3]) / determinant
+        else:
+            out[centre, 0] = sums[3] / trace if trace > 0 else 0.0
+            out[centre, 1] = sums[4] / trace if trace > 0 else 0.0
+            unsolved += 1
+    return unsolved
+
+
+@kernel
+def gaussian_sums(
+    tree: Tree, loads: Floats, sigma: float, queries: Groups, out: Floats, start: int, stop: int
+) -> None:
+    """Add the Gaussian-weighted sums of the samples' four ``loads`` to the rows of ``out``."""
+    stack, disk, row = new_stack(), Round((CUTOFF * sigma) ** 2), out.shape[1]
+    for first in range(start * WIDTH, stop * WIDTH, WIDTH):
+        y, x = load(queries.y, first), load(queries.x, first)
+        a = b = c = d = splat(0.0)
+        stack[0], depth = 1, 1
+        while True:
+            leaf, depth = next_leaf(disk, 0, tree, y, x, splat(-np.inf), stack, depth)
+            if leaf < 0:
+                break
+            for i in range(leaf * WIDTH, (leaf + 1) * WIDTH):
+                dy, dx = y - tree.y[i], x - tree.x[i]
+                squared = dy * dy + dx * dx
+                inside = squared <= disk.radius_squared
+                if inside:
+                    t = squared * (1 / (128 * sigma**2))
+                    weight = 1.0 - t * (1.0 - t * 0.5)  # exp(-t), to be raised to the 64th.
+                    for _ in range(6):
+                        weight = weight * weight
+                    weight = select(inside, weight, 0.0)
+                    a, b = a + weight * loads[i, 0], b + weight * loads[i, 1]
+                    c, d = c + weight * loads[i, 2], d + weight * loads[i, 3]
+        store(out, first, load(out, first) + a)
+        store(out, first + row, load(out, first + row) + b)
+        store(out, first + 2 * row, load(out, first + 2 * row) + c)
+        store(out, first + 3 * row, load(out, first + 3 * row) + d)

@@ -1,0 +1,42 @@
+"""What the search asks of an element, for each way of describing one.
+
+``promising`` says for which queries a node may hold a better sample than the best so far.
+``scan`` improves the best with one leaf. ``prefers_first`` picks the child to search first.
+Each is given the number of the group of queries, for elements that sit on those.
+"""
+
+from napari_irregmorph.engine.kernels.jit import by_first_argument
+from napari_irregmorph.engine.kernels.search import fixed, varying
+from napari_irregmorph.engine.kernels.search.fixed import Bowl, Round
+from napari_irregmorph.engine.kernels.search.program import Program
+from napari_irregmorph.engine.kernels.search.varying import OnQueries, OnSamples
+
+Probe = Round | Bowl | Program | OnSamples | OnQueries
+
+promising = by_first_argument(
+    {
+        Round: fixed.round_promising,
+        Bowl: fixed.bowl_promising,
+        Program: fixed.program_promising,
+        OnSamples: varying.samples_promising,
+        OnQueries: varying.queries_promising,
+    }
+)
+scan = by_first_argument(
+    {
+        Round: fixed.round_scan,
+        Bowl: fixed.bowl_scan,
+        Program: fixed.program_scan,
+        OnSamples: varying.samples_scan,
+        OnQueries: varying.queries_scan,
+    }
+)
+prefers_first = by_first_argument(
+    {
+        Round: fixed.round_prefers_first,
+        Bowl: fixed.bowl_prefers_first,
+        Program: fixed.program_prefers_first,
+        OnSamples: varying.varying_prefers_first,
+        OnQueries: varying.varying_prefers_first,
+    }
+)

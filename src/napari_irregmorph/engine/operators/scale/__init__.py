@@ -1,0 +1,1 @@
+"""Operators that work through a range of sizes."""

@@ -1,0 +1,145 @@
+"""Edges as the zero crossings of the midrange's difference from a lomo signal."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.backends.binding import Binder
+from napari_irregmorph.engine.backends.dispatch import run
+from napari_irregmorph.engine.backends.protocol import DILATION, EROSION
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.scale.lomo import lomo_of, refuse_surface
+from napari_irregmorph.engine.running import stage
+from napari_irregmorph.engine.signals import cubics
+from napari_irregmorph.engine.signals.extremes import range_for_tolerances, span_of, usual_range
+from napari_irregmorph.engine.signals.images import as_floats, values_of
+from napari_irregmorph.engine.signals.internals import (
+    cubics_of,
+    positions_of,
+    present,
+    usual_range_of,
+)
+from napari_irregmorph.engine.signals.mesh import neighbour_pairs
+from napari_irregmorph.engine.signals.profile import Profile
+from napari_irregmorph.engine.signals.signal import Signal
+
+_STRONG = 0.1  # Of the values' range.
+_NOISE = 1e-4  # Likewise: what the lomo filter may have left.
+
+
+def lomo_edges(
+    f: Any, radius: float, *, threshold: float | None = None, spacing: Any = None
+) -> Array:
+    """Find the edges at one scale: True at the samples, or pixels, that lie on one.
+
+    ``f`` is filtered by `lomo` first. An edge is where the midrange crosses it, from above at
+    the foot of a step to below at its brow. For a `Profile`, the result is the edges' x.
+
+    Parameters
+    ----------
+    threshold
+        The least change of value within ``radius``. The default is a tenth of the filtered values'
+        range. That leaves out a few extreme values, with a warning if the filter has kept them.
+    """
+    least = None if threshold is None else checks.not_negative("threshold", threshold)
+
+    def job(unfiltered: Any, bind: Binder) -> Array:
+        with stage(0, 0.8):
+            data = lomo_of(unfiltered, bind, radius)
+        backend, extremes = bind(data, disk), []
+        for number, how in enumerate((DILATION, EROSION)):
+            with stage(0.8 + 0.05 * number, 0.85 + 0.05 * number):
+                extremes.append(backend.apply(data, how, None))
+        high, low = extremes
+        bend = backend.weighted_sum([(0.5, high), (0.5, low), (-1, data)])
+        rise = backend.weighted_sum([(1, high), (-1, low)])
+        noise, strong = _levels(unfiltered, data, least)
+        if isinstance(data, Profile):
+            return _on_profile(data, bend, rise, noise, strong)
+        values = values_of(data)
+        with stage(0.9, 1):
+            pairs = _pairs(data, radius)
+        marks = _crossings(*pairs, values.ravel(), values_of(bend).ravel(), noise)
+        return marks.reshape(values.shape) & (values_of(rise) >= strong)
+
+    refuse_surface(f)
+    disk = Disk(checks.positive("radius", radius))
+    return run(job, f, None, spacing)
+
+
+def _levels(unfiltered: Any, root: Any, threshold: float | None) -> tuple[float, float]:
+    """The change that the filter may have left in ``root``, and the least that is an edge."""
+    if isinstance(root, Profile):
+        usual = fine = usual_range_of(unfiltered)
+        values = cubics.end_values(cubics_of(root))
+    else:
+        before, values = as_floats(values_of(unfiltered)), values_of(root)
+        usual, fine = usual_range(before), range_for_tolerances(before)
+    span, fine_span = span_of(usual.masked(values)), span_of(fine.masked(values))
+    if threshold is None and span < span_of(values) / 2:
+        warn(
+            f"f holds {usual.described()}, which the default threshold leaves out; "
+            "give a threshold if such values are real."
+        )
+    elif threshold is None and fine_span < _STRONG * span and fine.extreme_count < values.size / 10:
+        warn(
+            f"f holds {fine.described()}. The default threshold follows them, and finds no "
+            "edges among the others; give a threshold to find those."
+        )
+    return _NOISE * fine_span, _STRONG * span if threshold is None else threshold
+
+
+def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:
+    """Pixels that share a side, or samples that are neighbours within ``radius``."""
+    if not isinstance(data, Signal):
+        number = np.arange(data.size).reshape(data.shape)
+        return np.append(number[:, :-1], number[:-1]), np.append(number[:, 1:], number[1:])
+    positions = positions_of(present(data))
+    if (local := positions.local_spacing) is not None and (sparse := (local > radius).sum()):
+        warn(
+            f"The density is very uneven, and {sparse:,} samples lie further apart than radius="
+            f"{radius:g}, so edges among them may be missed; use a larger radius for those."
+        )
+    order, starts = positions.runs()
+    samples = np.flatnonzero(~np.isnan(data.values))[order]
+    if len(starts) < 2:
+        return starts[:0], starts[:0]
+    # The highest sample at a position stands for it, whatever their order.
+    ranked = samples[
+        np.lexsort((-data.values[samples], np.repeat(starts, np.diff(starts, append=len(order)))))
+    ]
+    first, second = (ranked[starts[end]] for end in neighbour_pairs(data.coords[ranked[starts]]))
+    near = np.hypot(*(data.coords[first] - data.coords[second]).T) <= radius * (1 + 1e-9)
+    return first[near], second[near]
+
+
+def _crossings(first: Ints, second: Ints, values: Floats, bend: Floats, noise: float) -> Bools:
+    is_rising = values[first] < values[second]
+    foot, brow = np.where(is_rising, first, second), np.where(is_rising, second, first)
+    is_step = values[brow] - values[foot] > noise
+    foot, brow = foot[is_step], brow[is_step]
+    marks, has_foot, has_brow = np.zeros((3, len(values)), bool)
+    has_foot[brow[bend[foot] > noise]] = has_brow[foot[bend[brow] < -noise]] = True
+    crosses = (bend[foot] > noise) & (bend[brow] < -noise)
+    marks[np.where(bend[foot] < -bend[brow] - noise, foot, brow)[crosses]] = True
+    return marks | (has_foot & has_brow & (np.abs(bend) <= noise))
+
+
+def _on_profile(
+    profile: Profile, bend: Profile, rise: Profile, noise: float, least: float
+) -> Floats:
+    cuts = cubics.cut_at_zeros(cubics_of(bend), [cubics_of(bend)])
+    heights = cubics_of(bend).at((cuts[:-1] + cuts[1:]) / 2)
+    clear = np.flatnonzero(np.abs(heights) > noise)
+    before, after = clear[:-1], clear[1:]
+    start, stop = cuts[before + 1], cuts[after]
+    slope = cubics_of(profile).at((stop + cuts[after + 1]) / 2) - cubics_of(profile).at(
+        (cuts[before] + start) / 2
+    )
+    places = ((start + stop) / 2)[
+        (heights[before] * heights[after] < 0) & (slope * heights[before] > 0)
+    ]
+    return profile.domain[0] + places[cubics_of(rise).at(places) >= least]

@@ -1,0 +1,254 @@
+"""Size distributions: how much volume openings, or closings, remove at each size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen, is_lazy, with_masks
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.filters import closing, opening
+from napari_irregmorph.engine.operators.scale.levelling import levelled, levelled_profile
+from napari_irregmorph.engine.running import silently, stage, step
+from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range
+from napari_irregmorph.engine.signals.images import (
+    one_signal,
+    refuse_spacing,
+    shaped_like,
+    values_of,
+)
+from napari_irregmorph.engine.signals.internals import (
+    cubics_of,
+    in_curve_order,
+    positions_of,
+    scattered_back,
+    signal_provenance,
+    spline_of,
+    with_provenance,
+    with_values,
+)
+from napari_irregmorph.engine.signals.positions import PixelPositions
+from napari_irregmorph.engine.signals.profile import Profile
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
+from napari_irregmorph.engine.signals.surface import Surface
+from napari_irregmorph.engine.signals.voronoi import sample_areas
+
+_FILTERS = {"opening": opening, "closing": closing}
+_DOMINANT = 0.01  # The share of the volume from which extreme values are worth a warning.
+_UNRESOLVED = 0.1  # Likewise, of the area whose samples are too sparse.
+
+
+@dataclass(frozen=True, eq=False)
+class Granulometry:
+    """A size distribution.
+
+    Attributes
+    ----------
+    radii
+        In rising order.
+    volume
+        Under the filtered signal, at each radius.
+    cumulative
+        The share of the change in volume up to each radius: 0 at the first, and 1 at the last.
+    local_size
+        A signal or image like the input, with the diameter at which each place changes most;
+        NaN where it never does. None for a `Profile`.
+    """
+
+    radii: Floats
+    volume: Floats
+    cumulative: Floats
+    local_size: Any
+
+    @property
+    def spectrum(self) -> Floats:
+        """The pattern spectrum: the share that goes between each radius and the next."""
+        return np.diff(self.cumulative)
+
+    def percentile(self, per_cent: Any) -> Any:
+        """The diameter under which so many per cent of the volume lie: 50 gives D50."""
+        share = checks.floats("per_cent", per_cent) / 100
+        if not ((share >= 0) & (share <= 1)).all():
+            raise ValueError(f"per_cent must be from 0 to 100, not {checks.describe(per_cent)}.")
+        after = np.searchsorted(self.cumulative, np.maximum(share, 1e-300))
+        along = (share - self.cumulative[after - 1]) / self.spectrum[after - 1]
+        return (2 * (self.radii[after - 1] + along * np.diff(self.radii)[after - 1]))[()]
+
+
+def granulometry(
+    f: Any,
+    radii: Any,
+    *,
+    kind: str = "opening",
+    base: Any = None,
+    region: Any = None,
+    spacing: Any = None,
+) -> Granulometry:
+    """Measure how the volume of peaks, or of pits, is spread over their widths.
+
+    Parameters
+    ----------
+    f
+        A `Signal`, whose samples are weighted by the area that each stands for, a 2-D image,
+        a `Profile` or a `Surface`.
+    radii
+        Of the disks, in any order. Start with 0 to count all that is smaller than the next.
+    kind
+        ``"opening"`` measures peaks, and ``"closing"`` pits.
+    base
+        What to subtract first: ``"plane"`` for the best-fitting plane, or a radius, larger than
+        any grain's, for an uneven base.
+    region
+        Where volumes are summed: a boolean for each sample or pixel, a polygon's (y, x) vertices,
+        or a list of polygons. For a `Profile`, (start, stop). The filters still see all of ``f``.
+
+    Examples
+    --------
+    >>> y, x = np.mgrid[-40:41, -40:41]
+    >>> granulometry(np.hypot(y, x) <= 10, [0, 10, 11, 15]).cumulative
+    array([0., 0., 1., 1.])
+    """
+    sizes = np.unique(checks.radii("radii", radii))
+    if len(sizes) < 2:
+        raise ValueError(f"radii must hold at least two different sizes, not {sizes.tolist()}.")
+    sieve = _FILTERS[checks.one_of("kind", kind, _FILTERS)]
+    if isinstance(base, str) and base != "plane":
+        raise ValueError(f"base must be 'plane' or a radius, not {base!r}.")
+    base = base if base is None or isinstance(base, str) else checks.positive("base", base)
+    sign = -1.0 if kind == "opening" else 1.0
+    with stage(0, 1):
+        if isinstance(f, Profile):
+            refuse_spacing(spacing)
+            return _of_profile(levelled_profile(f, base, sieve), sizes, sieve, sign, region)
+        return _of_samples(f, sizes, sieve, sign, base, region, spacing)
+
+
+def _of_profile(f: Profile, sizes: Floats, sieve: Any, sign: float, region: Any) -> Granulometry:
+    ends = f.domain if region is None else checks.pair("region", region, checks.finite)
+    if min(ends[1], f.domain[1]) <= max(ends[0], f.domain[0]):
+        raise ValueError(f"region {ends} is empty: the profile runs over {f.domain}.")
+    volume = np.empty(len(sizes))
+    for number, radius in enumerate(sizes):
+        with step(number, len(sizes)):
+            volume[number] = (sieve(f, Disk(radius)) if radius else f).integral(*ends)
+    inside = np.diff(np.clip(f.breaks, *ends))
+    noise = float(cubics_of(f).noise @ inside)
+    return _distribution(sizes, volume, sign * (volume - volume[0]), noise, None)
+
+
+def _of_samples(
+    f: Any, sizes: Floats, sieve: Any, sign: float, base: Any, region: Any, spacing: Any
+) -> Granulometry:
+    if isinstance(f, Surface):
+        refuse_spacing(spacing)
+        whole = signal_on(spline_of(f).pixels, spline_of(f).image.ravel())
+    else:
+        whole = one_signal("f", f, spacing)
+    counted = _inside(region, whole) & ~np.isnan(whole.values)
+    if not counted.any():
+        raise ValueError(
+            "f has no samples." if region is None else "region is empty: no sample lies in it."
+        )
+    pixels, options = positions_of(whole), {}
+    with stage(0, 0.15):
+        if isinstance(pixels, PixelPositions):
+            order, areas = np.arange(len(whole)), np.full(len(whole), pixels.spacing**2)
+            data: Any = shaped_like(levelled(whole, areas, base, sieve).values, whole)
+            if isinstance(f, Surface):
+                data = Surface.from_image(data, spacing=pixels.basis)
+            else:
+                options["spacing"] = pixels.basis
+        else:
+            samples, order = in_curve_order(whole)
+            with silently():
+                areas = sample_areas(positions_of(samples))
+            data = levelled(samples, areas, base, sieve)
+    unfiltered = spline_of(data).image if isinstance(data, Surface) else values_of(data)
+    picked = slice(None) if counted[order].all() else np.flatnonzero(counted[order])
+    areas, last = areas[picked], None
+    if isinstance(data, Signal) and (spacings := positions_of(data).local_spacing) is not None:
+        _warn_if_unresolved(spacings[picked], areas, sizes[sizes > 0][0])
+    drops, largest, width = [], np.zeros(len(areas)), np.full(len(areas), np.nan)
+    with stage(0.15, 1):
+        for number, radius in enumerate(sizes):
+            with step(number, len(sizes)):
+                level = values_of(sieve(data, Disk(radius), **options)) if radius else unfiltered
+            level = level.ravel()[picked]
+            if last is None:
+                first = level
+            else:
+                drop = level - last if sign > 0 else last - level
+                np.putmask(width, drop > largest, radius + sizes[number - 1])
+                np.maximum(largest, drop, out=largest)
+                drops.append(np.einsum("i,i", drop, areas))
+            last = level
+    values = scattered_back(width, order[picked], len(whole))
+    local: Any = shaped_like(values, whole)
+    if isinstance(f, Signal):
+        local = with_provenance(
+            with_values(f, values), signal_provenance(f)._replace(label="local size")
+        )
+    change = np.append(0, np.cumsum(drops))
+    usual = usual_range(whole.values)
+    if usual.extreme_count:
+        _warn_if_dominated(usual, np.abs(level - first), areas)
+    noise = 1e-13 * usual.magnitude * areas.sum()
+    return _distribution(sizes, (first * areas).sum() + sign * change, change, noise, local)
+
+
+def _warn_if_unresolved(spacings: Floats, areas: Floats, radius: float) -> None:
+    share = areas[spacings > 2 * radius].sum() / areas.sum()
+    if share > _UNRESOLVED:
+        warn(
+            f"The density is very uneven: on {share:.0%} of the area, samples lie further apart "
+            f"than the smallest diameter, {2 * radius:g}. Small sizes are missed there; pick a "
+            "region where the samples are dense, or start at a larger radius."
+        )
+
+
+def _warn_if_dominated(usual: UsualRange, changes: Floats, areas: Floats) -> None:
+    """A volume is a sum over the whole region, so it cannot leave extreme values out."""
+    volumes = changes * areas
+    extreme = volumes[changes > 2 * usual.width].sum()
+    if extreme > _DOMINANT * volumes.sum():
+        warn(
+            f"f holds {usual.described()}, and {extreme / volumes.sum():.0%} of the measured "
+            "volume comes from that; set such values to NaN if they are not real."
+        )
+
+
+def _distribution(
+    sizes: Floats, volume: Floats, change: Floats, noise: float, local: Any
+) -> Granulometry:
+    if not change[-1] > noise:
+        raise ValueError(
+            f"the volume is the same at radius {sizes[0]:g} as at {sizes[-1]:g}, so there is no "
+            "size distribution: the signal is flat at those sizes. Try other radii."
+        )
+    # On samples a larger disk now and then removes less, but a distribution cannot fall.
+    cumulative = np.clip(np.maximum.accumulate(change) / change[-1], 0, 1) + 0.0
+    return Granulometry(frozen(sizes), frozen(volume), frozen(cumulative), local)
+
+
+def _inside(region: Any, signal: Signal) -> Bools:
+    from skimage.measure import points_in_poly
+
+    if region is None:
+        return np.ones(len(signal), bool)
+    if is_lazy(region) or np.ma.isMaskedArray(region):
+        region = np.ma.filled(with_masks(region), 0)
+    first = np.asarray(region[0] if len(region) else np.empty((0, 2)))
+    if first.dtype == bool or (first.ndim < 2 and first.shape != (2,)):
+        mask: Array = np.asarray(region) != 0
+        if mask.shape != shaped_like(signal.values, signal).shape:
+            raise ValueError(f"region has shape {mask.shape}; give one boolean for each sample.")
+        return mask.ravel()
+    inside = np.zeros(len(signal), bool)
+    for polygon in region if first.ndim == 2 else [region]:
+        vertices = checks.coordinates("region", polygon)
+        if len(vertices) < 3:
+            raise ValueError(f"region must have three or more vertices, not {len(vertices)}.")
+        inside |= points_in_poly(signal.coords - vertices[0], vertices - vertices[0])
+    return inside

@@ -1,0 +1,71 @@
+"""Decorators that tell type checkers which kind of result each kind of input gives.
+
+They do nothing at run time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overload
+
+from numpy.typing import ArrayLike
+
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.backends.targets import Points
+from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.kinds import Data, Image, LazyImage, Result
+from napari_irregmorph.engine.signals.profile import Profile
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.surface import Surface
+
+Options = ParamSpec("Options")
+Kept = TypeVar("Kept", Signal, Profile)
+Lazy = TypeVar("Lazy", bound=LazyImage)
+
+
+class _KeepsKind(Protocol[Options]):
+    __name__: str
+
+    @overload
+    def __call__(self, f: Kept, *args: Options.args, **kwargs: Options.kwargs) -> Kept: ...
+    @overload
+    def __call__(self, f: Lazy, *args: Options.args, **kwargs: Options.kwargs) -> Lazy: ...
+    @overload
+    def __call__(self, f: ArrayLike, *args: Options.args, **kwargs: Options.kwargs) -> Array: ...
+
+
+class _ReadsAnywhere(Protocol[Options]):
+    """The first form that fits a call counts, so the forms with ``at`` come first."""
+
+    __name__: str
+
+    @overload
+    def __call__(self, f: Lazy, *args: object, at: Grid, **kwargs: object) -> Lazy: ...
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, f: Signal | Surface | ArrayLike, *args: object, at: Grid, **kwargs: object
+    ) -> Array: ...
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, f: Signal | Surface | Image, *args: object, at: Points, **kwargs: object
+    ) -> Signal: ...
+    @overload
+    def __call__(self, f: Kept, *args: Options.args, **kwargs: Options.kwargs) -> Kept: ...
+    @overload
+    def __call__(self, f: Lazy, *args: Options.args, **kwargs: Options.kwargs) -> Lazy: ...
+    @overload
+    def __call__(
+        self, f: Surface | ArrayLike, *args: Options.args, **kwargs: Options.kwargs
+    ) -> Array: ...
+
+
+def keeps_kind(operator: Callable[Concatenate[Any, Options], Result]) -> _KeepsKind[Options]:
+    """For an operator whose result is of the same kind as ``f``."""
+    return cast("_KeepsKind[Options]", operator)
+
+
+def reads_anywhere(
+    operator: Callable[Concatenate[Data, Options], Result],
+) -> _ReadsAnywhere[Options]:
+    """For an operator with ``at``: a `Grid` gives an image, and positions give a `Signal`."""
+    return cast("_ReadsAnywhere[Options]", operator)

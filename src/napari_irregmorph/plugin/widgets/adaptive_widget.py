@@ -1,0 +1,182 @@
+"""The Adaptive Morphology widget."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.plugin.placement import Placement
+from napari_irregmorph.plugin.script import Code, Output, Script, call
+from napari_irregmorph.plugin.shapes import elements_to_layer
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.families import MATRIX, TENSOR, FamilyEditor
+from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
+from napari_irregmorph.plugin.widgets.output_chooser import SAMPLES, OutputChooser
+from napari_irregmorph.plugin.widgets.panel import Panel, plain_sentence
+
+_DRAG_PIXELS = 4
+
+
+class AdaptiveWidget(Panel):
+    """Any operator with an element that differs from sample to sample."""
+
+    has_preview = True
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.operators = OperatorChooser("dilation")
+        self.dual = controls.tick(
+            "dual",
+            "Erode as Asplund does",
+            "Negate, dilate and negate, instead of the adjoint. It can be read between samples.",
+        )
+        self.element = FamilyEditor(self.viewer, self.picker)
+        self.outputs = OutputChooser(self.picker)
+        self.outputs.treatment = SAMPLES
+        self.draw = controls.tick(
+            "draw", "Show the elements", "Outline some of them in a Shapes layer.", True
+        )
+        self.count = controls.whole_number(
+            "count", "How many", "About how many to outline, evenly spread.", 1000, 1, 20_000
+        )
+        self.measures = controls.tick(
+            "measures",
+            "Angle and coherence",
+            "Add the direction of the edges, and how clear it is, to the outputs.",
+        )
+        self.arrange(
+            [
+                *self.operators.controls,
+                self.dual,
+                *self.element.controls,
+                *self.outputs.controls,
+                self.measures,
+                self.draw,
+                self.count,
+            ]
+        )
+
+    def showEvent(self, event: Any) -> None:
+        if self._on_mouse not in self.viewer.mouse_drag_callbacks:
+            self.viewer.mouse_drag_callbacks.append(self._on_mouse)
+        super().showEvent(event)
+
+    def hideEvent(self, event: Any) -> None:
+        if self._on_mouse in self.viewer.mouse_drag_callbacks:
+            self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
+        super().hideEvent(event)
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.opening(signal, irm.tensor_ellipses(signal, max_radius=3, scale=3))
+
+    def set_defaults(self) -> None:
+        self.element.set_defaults()
+        self.outputs.set_defaults()
+
+    def show_what_applies(self) -> None:
+        self.outputs.allow(boundary=self.element.has_geometry)
+        for part in (self.operators, self.element, self.outputs):
+            part.show_what_applies()
+        self.dual.visible = self.operators.operator.takes("dual")
+        self.measures.visible = self.element.family.value == TENSOR
+        self.count.visible = self.draw.value
+        if self.element.family.value == MATRIX:
+            self.operators.sizes.value, self.operators.sizes.visible = 1, False
+
+    def _element_script(self, source: Source) -> tuple[Script, Code]:
+        script = source.new_script()
+        source.read_signal(script)
+        return script, self.element.write(script, source)
+
+    def write_script(self, source: Source, preview: bool) -> Script:
+        (script, pilot), operator = self._element_script(source), self.operators.operator
+        if (
+            operator.takes("dual")
+            and self.outputs.boundary.value
+            and not (self.dual.value or preview)
+        ):
+            raise ValueError('For the boundary of an erosion, tick "Erode as Asplund does".')
+        name, self.outputs.features = source.layer.name, {}
+        if self.measures.value and self.element.family.value == TENSOR and not preview:
+            self._write_measures(script, source, pilot)
+        operate = partial(self.operators.code, dual=self.dual.value or None)
+        self.outputs.write(script, source, operate, operator.label.lower(), preview)
+        if self.draw.value and not preview:
+            shapes = call(
+                "irm.elements_to_layer",
+                Code("element"),
+                Code("signal"),
+                count=self.count.value,
+                like=Code("layer"),
+                name=f"{name} elements",
+            )
+            script.outputs.append(Output("elements", script.let("shapes", shapes, 2)))
+        script.record = {"operator": operator.name, "parameters": self.settings()}
+        return script
+
+    def _write_measures(self, script: Script, source: Source, pilot: Code) -> None:
+        script.let("tensor", call("irm.structure_tensor", pilot, **self.element.tensor_options), 2)
+        looks = {"angle": ("twilight", (0, math.pi)), "coherence": ("magma", (0, 1))}
+        self.outputs.features = {name: Code(f"tensor.{name}") for name in looks}
+        if not self.outputs.image.value:
+            return
+        grid, gap = self.outputs.write_grid(script, source), self.outputs.max_gap.value / 2
+        for name, (colormap, limits) in looks.items():
+            measure = Code(f"irm.Signal(signal.coords, tensor.{name})")
+            image = script.let(
+                name, call("irm.interpolate", measure, grid, method="nearest", max_gap=gap), 1
+            )
+            script.show(
+                name,
+                image,
+                f"{source.layer.name} {name}",
+                grid,
+                colormap=colormap,
+                contrast_limits=limits,
+            )
+
+    def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            if np.abs(event.pos - start).max() > _DRAG_PIXELS:
+                return
+            yield
+        is_browsing = getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom"
+        if event.button == 1 and is_browsing and viewer.dims.ndisplay == 2 and self.picker.layer:
+            self.outline_at(event.position)
+
+    def outline_at(self, world: Any) -> None:
+        """Outline the element of the sample nearest to a position in the viewer."""
+        try:
+            source = self.picker.source()
+            script = self._element_script(source)[0]
+        except ValueError as error:
+            self.say(plain_sentence(error), is_mistake=True)
+            return
+        place = Placement.of(source.layer).to_true(source.layer.world_to_data(world))[-2:]
+        script.variables["outline"], script.finish = _outline_near, self._show_outline
+        script.let("shapes", call("outline", place, Code("element"), Code("signal"), Code("layer")))
+        self.run_aside(script)
+
+    def _show_outline(self, script: Script) -> str:
+        self.results.show_passing("outline", script.variables["shapes"])
+        return "This is the element of the sample that you clicked."
+
+
+def _outline_near(place: Any, element: Any, signal: Signal, layer: Any) -> Any:
+    distances = np.where(np.isnan(signal.values), np.inf, np.hypot(*(signal.coords - place).T))
+    return elements_to_layer(
+        element,
+        signal,
+        samples=[distances.argmin()],
+        like=layer,
+        name="clicked element",
+        edge_color="cyan",
+    )

@@ -1,0 +1,192 @@
+"""The Import Points widget."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import FileEdit, LineEdit
+from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
+
+from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.engine.units import COMMON, DEGREE
+from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.georeferencing import is_mended_by_projecting
+from napari_irregmorph.formats.las.to_cloud import read_las
+from napari_irregmorph.formats.reading import bare_name, reader_for, reading
+from napari_irregmorph.formats.text import columns_for, layout_of, read_delimited
+from napari_irregmorph.plugin.script import Script, call
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.panel import Panel, plain_sentence
+
+_FIND, _DEFAULT = "Find out", "(the height)"
+_SEPARATORS = {_FIND: None, "Comma": ",", "Semicolon": ";", "Tab": "\t", "Spaces": " ", "Bar": "|"}
+_DECIMALS = {_FIND: None, "Point": ".", "Comma": ","}
+_ENCODINGS = (
+    _FIND,
+    "utf-8",
+    "utf-16",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp932",
+    "gb18030",
+    "cp949",
+)
+_ROWS = 30
+_AS_IN_FILE = "As the file says"
+
+
+def _entry(name: str, label: str, tooltip: str) -> Any:
+    entry = LineEdit(name=name, label=label, tooltip=tooltip)
+    entry.native.setPlaceholderText(_AS_IN_FILE)
+    return entry
+
+
+class ImportWidget(Panel):
+    """Opens a point file whose columns, units or coordinate system need choosing."""
+
+    has_source = False
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.file = FileEdit(
+            name="file", label="File", tooltip="A table of points, or any other point file."
+        )
+        self.file.line_edit.min_width = 80
+        self.separator = controls.choice(
+            "separator", "Separator", "What stands between the cells.", _SEPARATORS
+        )
+        self.decimal = controls.choice(
+            "decimal", "Decimal mark", "Whether a half is 0.5 or 0,5.", _DECIMALS
+        )
+        self.encoding = controls.choice(
+            "encoding", "Encoding", "Change this if letters look wrong.", _ENCODINGS
+        )
+        self.columns = [
+            controls.choice("x", "x", "The column of eastings or longitudes."),
+            controls.choice("y", "y", "The column of northings or latitudes."),
+            controls.choice("value", "Value", "The column to show and work on."),
+        ]
+        self.crs = _entry(
+            "crs",
+            "System",
+            "The coordinate system, such as EPSG:32632, if the file has none or a wrong one.",
+        )
+        self.units = [
+            controls.choice("unit", "Unit", "The unit of x and y.", (_AS_IN_FILE, *COMMON, DEGREE)),
+            controls.choice(
+                "height_unit",
+                "Height unit",
+                "Heights are in the unit of x and y, unless the file or you say otherwise.",
+                (_AS_IN_FILE, *COMMON),
+            ),
+        ]
+        self.nodata = _entry(
+            "nodata", "No-data value", "A number, such as -9999, that stands for a missing value."
+        )
+        self.withheld = controls.tick(
+            "withheld", "Use withheld points", "LAS files mark deleted points as withheld."
+        )
+        self.project = controls.tick(
+            "project", "Project to metres", "For longitude and latitude: use the local UTM zone."
+        )
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.table.verticalHeader().hide()
+        self.table.setFixedHeight(260)
+        self._shown: tuple = ()
+        self.run_button.setText("Import")
+        self.update_last.value = False
+        self.arrange(
+            [
+                *(self.file, self.separator, self.decimal, self.encoding, *self.columns),
+                *(self.crs, *self.units, self.nodata, self.withheld, self.project),
+            ],
+            self.table,
+        )
+
+    @property
+    def _dialect(self) -> dict[str, Any]:
+        encoding = None if self.encoding.value == _FIND else self.encoding.value
+        return {
+            "separator": _SEPARATORS[self.separator.value],
+            "decimal": _DECIMALS[self.decimal.value],
+            "encoding": encoding,
+        }
+
+    def show_what_applies(self) -> None:
+        path = Path(self.file.value)
+        is_text = path.is_file() and reader_for(path) is read_delimited
+        controls.show_only(
+            [self.separator, self.decimal, self.encoding, *self.columns], lambda _: is_text
+        )
+        self.table.setVisible(is_text)
+        self.withheld.visible = reader_for(path) is read_las if path.is_file() else False
+        if self._shown != (path, self._dialect):
+            self._shown = path, self._dialect
+            self.say("" if path.is_file() else "Choose a file to begin.")
+            try:
+                if is_text:
+                    with reading(path), collected([]):
+                        self._look_at(path, **self._dialect)
+            except (ValueError, OSError) as error:
+                self.say(plain_sentence(error), is_mistake=True)
+
+    def _look_at(self, path: Path, separator: Any, decimal: Any, encoding: Any) -> None:
+        for box in self.columns:
+            controls.offer(box, (), None)
+        self._fill([], [])
+        data = read_text(path, encoding, limit=1 << 18)
+        self._fill(["The first lines"], [[line] for line in data.decode().splitlines()])
+        layout = layout_of(data, separator, decimal)
+        self._fill(layout.names, layout.rows)
+        names = layout.numeric or layout.names
+        guesses: Any = [*(name for name in names if name != layout.counter), None, None, None]
+        with suppress(ValueError):
+            guesses = columns_for(layout, None, None)
+        for box, guess in zip(self.columns, guesses, strict=False):
+            controls.offer(box, [_DEFAULT] * (box.name == "value") + names, guess)
+        if layout.doubt is not None:
+            self.say("The file does not say which columns are x and y; check the guess above.")
+
+    def _fill(self, names: list[str], rows: list[list[str]]) -> None:
+        self.table.setColumnCount(len(names))
+        self.table.setRowCount(len(rows[:_ROWS]))
+        self.table.setHorizontalHeaderLabels(names)
+        for row, cells in enumerate(rows[:_ROWS]):
+            for column, cell in enumerate(cells):
+                self.table.setItem(row, column, QTableWidgetItem(cell[:200]))
+        self.table.resizeColumnsToContents()
+
+    def _choices(self) -> dict[str, Any]:
+        nodata = self.nodata.value.strip().replace(",", ".")
+        try:
+            number = float(nodata) if nodata else None
+        except ValueError:
+            raise ValueError(f"The no-data value must be a number, not {nodata!r}.") from None
+        return {box.name: box.value for box in self.units if box.value != _AS_IN_FILE} | {
+            "crs": self.crs.value.strip() or None,
+            "nodata": number,
+            "withheld": controls.is_ticked(self.withheld) or None,
+        }
+
+    def write_script(self, source: Source, preview: bool) -> Script:
+        path, options = Path(self.file.value), {}
+        if not path.is_file():
+            raise ValueError("Choose a file first.")
+        if reader_for(path) is read_delimited:
+            options = self._dialect | {b.name: b.value for b in self.columns if b.value != _DEFAULT}
+        options |= self._choices()
+        script = Script(
+            {}, {"operator": "read", "parameters": self.settings(), "source": str(path)}
+        )
+        signal = script.let("signal", call("irm.read", str(path), **options), 1)
+        if self.project.value:
+            script.let(signal, call("irm.project", signal))
+        script.show("points", signal, bare_name(path))
+        return script
+
+    def worth_saying(self, notice: str) -> bool:
+        return not (self.project.value and is_mended_by_projecting(notice))

@@ -1,0 +1,114 @@
+"""The Morphology widget."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import napari_irregmorph as irm
+from napari_irregmorph.plugin.extraction import is_raster
+from napari_irregmorph.plugin.script import Script
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.element_editor import ElementEditor
+from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
+from napari_irregmorph.plugin.widgets.output_chooser import PIXELS, SAMPLES, SURFACE, OutputChooser
+from napari_irregmorph.plugin.widgets.panel import Panel
+
+
+class MorphologyWidget(Panel):
+    """Any operator with any fixed element, on points or images."""
+
+    has_preview = True
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.treatment = controls.choice(
+            "treatment",
+            "Treat image as",
+            "Pixels is the usual way. Samples reads the result between them too. A continuous "
+            "surface is the image's spline, whose result does not depend on where the pixels fell.",
+            (PIXELS, SAMPLES, SURFACE),
+        )
+        self.operators = OperatorChooser()
+        self.element = ElementEditor(self.viewer, self.picker)
+        self.between = controls.tick(
+            "between",
+            "Fit between samples too",
+            "Let the element rest on the boundary positions, not only on the samples. Slower.",
+        )
+        self.safe_border = controls.tick(
+            "safe_border",
+            "Safe border",
+            "Let the element rest outside the image too, so that its edge is not cut.",
+        )
+        self.outputs = OutputChooser(self.picker)
+        self.extrema = controls.tick(
+            "extrema",
+            "Show the extrema",
+            "Add the surface's peaks and pits, between pixels, as points.",
+        )
+        self.arrange(
+            [
+                self.treatment,
+                *self.operators.controls,
+                *self.element.controls,
+                self.element.volume,
+                self.between,
+                self.safe_border,
+                *self.outputs.controls,
+                self.extrema,
+            ]
+        )
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.dilation(np.ones((9, 9), np.float32), irm.Disk(2))
+
+    def set_defaults(self) -> None:
+        self.element.set_defaults()
+        self.outputs.set_defaults()
+
+    def show_what_applies(self) -> None:
+        is_image, operator, outputs = (
+            is_raster(self.picker.layer),
+            self.operators.operator,
+            self.outputs,
+        )
+        outputs.treatment = self.treatment.value if is_image else SAMPLES
+        on_pixels = outputs.treatment == PIXELS
+        for part in (self.operators, self.element, outputs):
+            part.show_what_applies()
+        outputs.axes = self.element.offer_volume(on_pixels and not operator.takes("elements"))
+        self.treatment.visible = is_image
+        self.between.visible = operator.takes("centres") and outputs.treatment == SAMPLES
+        self.safe_border.visible = operator.takes("safe_border") and on_pixels
+        self.extrema.visible = outputs.treatment == SURFACE
+        is_padded = controls.is_ticked(self.safe_border)
+        makes_points = outputs.treatment != SURFACE and outputs.axes == 2 and not is_padded
+        outputs.allow(samples=makes_points, boundary=makes_points)
+
+    def write_script(self, source: Source, preview: bool) -> Script:
+        script, operator = source.new_script(), self.operators.operator
+        element = self.element.code(2 if preview else self.outputs.axes)
+        self.outputs.read(script, source, preview)
+        script.let("element", element)
+        operate = partial(
+            self.operators.code,
+            centres="boundary" if controls.is_ticked(self.between) else None,
+            safe_border=controls.is_ticked(self.safe_border) or None,
+        )
+        self.outputs.write(script, source, operate, operator.label.lower(), preview)
+        if controls.is_ticked(self.extrema) and not preview:
+            look: dict[str, Any] = {
+                "face_color": "is_maximum",
+                "face_color_cycle": {True: "orange", False: "cyan"},
+            }
+            name = f"{source.layer.name} extrema"
+            found = script.let("extrema", "signal.extrema()")
+            script.show("extrema", found, name, size=0.6, border_color="black", **look)
+        script.record = {
+            "operator": operator.name,
+            "parameters": self.settings() | {"element": str(element)},
+        }
+        return script

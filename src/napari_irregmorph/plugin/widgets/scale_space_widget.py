@@ -1,0 +1,173 @@
+"""The Scale-Space widget."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QLabel
+
+from napari_irregmorph.engine.operators.scale.lomo import KINDS
+from napari_irregmorph.plugin.script import Code, Script, call
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.output_chooser import OutputChooser
+from napari_irregmorph.plugin.widgets.panel import Panel
+
+
+class ScaleSpaceWidget(Panel):
+    """Ever coarser versions of a layer, under napari's slider."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.kind = controls.choice(
+            "kind",
+            "Filter",
+            "Lomo favours neither peaks nor pits. The others are there to compare.",
+            [(k.capitalize(), k) for k in KINDS],
+        )
+        self.variant = controls.whole_number(
+            "variant",
+            "Variant",
+            "How many openings and closings in a row are averaged in each pass.",
+            1,
+            1,
+            3,
+        )
+        self.smallest = controls.size(
+            "smallest", "First radius", "Of the finest scale, in world units."
+        )
+        self.largest = controls.size(
+            "largest", "Last radius", "Of the coarsest scale, in world units."
+        )
+        self.count = controls.whole_number(
+            "count",
+            "Scales",
+            "How many radii, at even ratios. The input comes before them.",
+            4,
+            1,
+            50,
+        )
+        self.edges = controls.tick(
+            "edges", "Edges", "Overlay the zero crossings at each scale.", True
+        )
+        self.threshold = controls.size(
+            "threshold",
+            "Edge height",
+            "The least change of value, within a radius, that is an edge.",
+        )
+        self.saddles = controls.tick(
+            "saddles",
+            "Saddles",
+            "Overlay the places that both an opening and a closing would move.",
+        )
+        self._raster = OutputChooser(self.picker)
+        self.readout, self._radii = QLabel(), list[float]()
+        self.arrange(
+            [
+                self.kind,
+                self.variant,
+                self.smallest,
+                self.largest,
+                self.count,
+                self.edges,
+                self.threshold,
+                self.saddles,
+                self._raster.pixel,
+                self._raster.max_gap,
+            ],
+            self.readout,
+        )
+
+    def showEvent(self, event: Any) -> None:
+        self.viewer.dims.events.point.connect(self._show_radius)
+        super().showEvent(event)
+
+    def hideEvent(self, event: Any) -> None:
+        self.viewer.dims.events.point.disconnect(self._show_radius)
+        super().hideEvent(event)
+
+    def set_defaults(self) -> None:
+        survey, unit = self.picker.survey, self.picker.unit
+        first = survey.spacing * (1.5 if survey.has_holes else 1)
+        controls.set_size(self.smallest, 1.04 * first, unit)
+        controls.set_size(self.largest, 6 * first, unit)
+        controls.set_size(self.threshold, survey.value_range / 10)
+        self._raster.set_defaults()
+
+    def show_what_applies(self) -> None:
+        self.variant.visible, self.threshold.visible = self.kind.value == "lomo", self.edges.value
+        self._raster.show_what_applies()
+
+    def write_script(self, source: Source, preview: bool) -> Script:
+        if self.count.value > 1 and self.largest.value <= self.smallest.value:
+            raise ValueError("The last radius must be larger than the first.")
+        script, name, spacing = source.new_script(), source.layer.name, None
+        sizes = np.geomspace(self.smallest.value, self.largest.value, self.count.value)
+        radii = [0.0, *sorted({controls.round_off(size, 3) for size in sizes})]
+        on_pixels = not self.picker.survey.has_holes
+        if on_pixels:
+            data, spacing = source.read_plane(script), source.spacing()
+        else:
+            data = source.read_signal(script)
+        variant = self.variant.value if self.kind.value == "lomo" else None
+        script.let("radii", str(radii))
+        levels = script.let(
+            "levels",
+            call(
+                "irm.lomo_scale_space",
+                data,
+                Code("radii"),
+                kind=self.kind.value,
+                variant=variant,
+                spacing=spacing,
+            ),
+            10,
+        )
+        grid, images = None, levels
+        if not on_pixels:
+            grid = self._raster.write_grid(script, source)
+            one = call("irm.interpolate", Code("level"), grid, max_gap=self._raster.max_gap.value)
+            images = script.let("images", f"[{one} for level in levels]", 1)
+        script.show("image", images, f"{name} scale-space", grid)
+        overlays = {
+            "edges": (self.edges, "irm.lomo_edges", {"threshold": self.threshold.value}, "red"),
+            "saddles": (self.saddles, "irm.saddle_regions", {}, "cyan"),
+        }
+        for role, (box, function, options, colour) in overlays.items():
+            if box.value:
+                found = call(function, Code("level"), Code("radius"), spacing=spacing, **options)
+                self._write_overlay(script, role, found, colour, on_pixels, f"{name} {role}")
+        script.record = {
+            "operator": "lomo_scale_space",
+            "parameters": self.settings() | {"radii": radii},
+        }
+        return script
+
+    def _write_overlay(
+        self, script: Script, role: str, found: Code, colour: str, on_pixels: bool, name: str
+    ) -> None:
+        script.let(role, f"[{found} for level, radius in zip(levels[1:], radii[1:])]", 2)
+        marks = script.let(role, f"[np.zeros_like({role}[0]), *{role}]")
+        if on_pixels:
+            look = {"colors": ["transparent", colour], "name": f"{colour} overlay"}
+            script.show(role, marks, name, colormap=look, contrast_limits=(0, 1))
+        else:
+            script.let(role, f"[irm.Signal(signal.coords[m], signal.values[m]) for m in {role}]")
+            size = controls.round_off(self.picker.survey.spacing)
+            script.show(role, marks, name, face_color=colour, border_color=colour, size=size)
+
+    def present(self, script: Script) -> str:
+        made, self._radii = super().present(script), script.variables["radii"]
+        self.viewer.dims.set_point(self.viewer.dims.ndim - 3, len(self._radii) // 2)
+        self._show_radius()
+        return made
+
+    def _show_radius(self, _: Any = None) -> None:
+        level = round(self.viewer.dims.point[-3]) if self.viewer.dims.ndim > 2 else -1
+        text = ""
+        if 0 <= level < len(self._radii):
+            text = (
+                f"On show: radius {self._radii[level]:g} {self.picker.unit}"
+                if level
+                else "On show: the input"
+            )
+        self.readout.setText(text)

@@ -1,0 +1,59 @@
+"""The Sharpen widget."""
+
+from typing import Any
+
+import numpy as np
+
+import napari_irregmorph as irm
+from napari_irregmorph.plugin.extraction import is_raster
+from napari_irregmorph.plugin.script import Code, Script, call
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.element_editor import ElementEditor
+from napari_irregmorph.plugin.widgets.output_chooser import OutputChooser
+from napari_irregmorph.plugin.widgets.panel import Panel
+
+
+class SharpenWidget(Panel):
+    """Steeper edges, on points or images."""
+
+    has_preview = True
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.element = ElementEditor(self.viewer, self.picker)
+        self.element.kind.value, self.element.bounded.value = "Parabola", False
+        self.iterations = controls.whole_number(
+            "iterations", "Iterations", "How many times to sharpen.", 3, 1, 1000
+        )
+        self.outputs = OutputChooser(self.picker)
+        self.outputs.boundary.visible = False
+        self.arrange(
+            [*self.element.controls, self.element.volume, self.iterations, *self.outputs.controls]
+        )
+
+    @staticmethod
+    def rehearse(signal: Any) -> None:
+        irm.sharpen(np.eye(9), irm.Parabola(1))
+
+    def set_defaults(self) -> None:
+        self.element.set_defaults((2, 2))
+        self.outputs.set_defaults()
+
+    def show_what_applies(self) -> None:
+        self.element.show_what_applies()
+        self.outputs.show_what_applies()
+        self.outputs.axes = self.element.offer_volume(is_raster(self.picker.layer))
+        self.outputs.allow(samples=self.outputs.axes == 2, boundary=False)
+
+    def write_script(self, source: Source, preview: bool) -> Script:
+        script = source.new_script()
+        self.outputs.read(script, source, preview)
+        element = script.let("element", self.element.code(2 if preview else self.outputs.axes))
+
+        def operate(data: Code, **options: Any) -> Code:
+            return call("irm.sharpen", data, element, iterations=self.iterations.value, **options)
+
+        self.outputs.write(script, source, operate, "sharpened", preview)
+        script.record = {"operator": "sharpen", "parameters": self.settings()}
+        return script

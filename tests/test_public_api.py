@@ -1,0 +1,66 @@
+"""The public API keeps what was released, and describes itself."""
+
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import released_api
+
+import napari_irregmorph as irm
+
+HERE = Path(__file__).parent
+
+
+def test_nothing_that_was_released_is_gone():
+    released = set((HERE / "released_api.txt").read_text(encoding="utf-8").splitlines())
+    current = released_api.current()
+    # An argument may become optional, but a released function may not require a new one.
+    assert sorted(line for line in released - current if " requires " not in line) == []
+    required = (line for line in current - released if " requires " in line)
+    assert [line for line in required if line.split()[0] in released] == []
+
+
+def public_callables():
+    for name in irm.__all__:
+        yield pytest.param(value := getattr(irm, name), id=name)
+        for member in vars(value) if inspect.isclass(value) else ():
+            if not member.startswith("_") and inspect.isroutine(method := getattr(value, member)):
+                yield pytest.param(method, id=f"{name}.{member}")
+
+
+def parameters_of(value):
+    found = inspect.signature(value).parameters
+    return {name: parameter for name, parameter in found.items() if name != "self"}
+
+
+@pytest.mark.parametrize("value", public_callables())
+def test_the_docstring_is_complete(value):
+    _, *parts = re.split(r"(?m)^(\w+)\n-{3,}\n", inspect.getdoc(value))
+    sections = dict(zip(parts[::2], parts[1::2], strict=True))
+    entries = re.findall(r"(?m)^(\S.*?)(?: : .*)?$", sections.get("Parameters", ""))
+    described = {name.strip("* ") for entry in entries for name in entry.split(",")}
+    assert set(parameters_of(value)) <= described
+    if not inspect.isclass(value) and inspect.signature(value).return_annotation not in (
+        None,
+        "None",
+    ):
+        assert "Returns" in sections
+    if "." not in value.__qualname__:
+        assert ">>> " in sections.get("Examples", "")
+
+
+@pytest.mark.parametrize("value", public_callables())
+def test_the_types_are_real(value):
+    types = [parameter.annotation for parameter in parameters_of(value).values()]
+    types.append(inspect.signature(value).return_annotation)
+    assert not {"Any", "typing.Any"} & set(map(str, types))
+
+
+def test_a_type_checker_knows_the_kind_of_each_result():
+    pytest.importorskip("mypy")
+    command = [sys.executable, "-m", "mypy", "src", HERE / "typed_calls.py"]
+    done = subprocess.run(command, cwd=HERE.parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

@@ -1,0 +1,33 @@
+"""Read by mypy in test_public_api.py, and never run. Each ignore marks a call that must fail."""
+
+from typing import Any, assert_type
+
+from numpy.typing import NDArray
+
+import napari_irregmorph as irm
+
+Array = NDArray[Any]
+
+
+def calls(scan: irm.Signal, image: Array, line: irm.Profile, surface: irm.Surface) -> None:
+    disk, grid = irm.Disk(2), irm.Grid.covering(scan)
+    assert_type(irm.dilation(scan, disk), irm.Signal)
+    assert_type(irm.erosion(f=scan, element=disk, dual=True), irm.Signal)
+    assert_type(irm.opening(scan, disk, centres="boundary"), irm.Signal)
+    assert_type(irm.alternating_sequential(scan, [disk], first="closing"), irm.Signal)
+    assert_type(irm.white_tophat(scan, disk, at=None), irm.Signal)
+    assert_type(irm.closing(scan, disk, at=grid), Array)
+    assert_type(irm.gradient(image, disk, spacing=0.5), Array)
+    assert_type(irm.gradient(image, disk, at="boundary"), irm.Signal)
+    assert_type(irm.laplacian(surface, disk), Array)
+    assert_type(irm.midrange(surface, disk, at=scan.coords), irm.Signal)
+    assert_type(irm.black_tophat(line, disk), irm.Profile)
+    assert_type(irm.lomo(scan, 2), irm.Signal)
+    assert_type(irm.lomo(image, 2), Array)
+    assert_type(irm.sharpen(scan, disk), irm.Signal)
+    assert_type(irm.interpolate(scan, grid), Array)
+    assert_type(irm.interpolate(scan, [[0, 0]]), irm.Signal)
+    assert_type(irm.lomo_scale_space(scan, [1, 2]), list[irm.Signal])
+    assert_type(irm.classify_ground(irm.read("survey.laz")), irm.Signal)
+    irm.dilation(scan, 2)  # type: ignore[call-overload]
+    irm.dilation(scan, disk, dual=True)  # type: ignore[call-overload]
