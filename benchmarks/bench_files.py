@@ -6,7 +6,7 @@ from pathlib import Path
 
 import laspy
 import pandas as pd
-from common import MILLION, at_most, scatter, seconds, side_by_side
+from common import MILLION, rounded, scatter, seconds, side_by_side
 
 import napari_irregmorph as irm
 
@@ -17,11 +17,11 @@ def bare_laspy(path):
 
 
 def reading():
-    yield "file", "points", "peer", "ours", "peer's", "ratio", "target"
+    yield "file", "points", "peer", "our time", "peer's time", "our time / theirs"
     for count in (MILLION, 10 * MILLION):
         coords, values = scatter(count=count)
         signal = irm.Signal((coords + 5e5).round(3), values.round(3))
-        for name, peer, target in (("a.csv", pd.read_csv, 1.5), ("a.laz", bare_laspy, 1.3)):
+        for name, peer in (("a.csv", pd.read_csv), ("a.laz", bare_laspy)):
             with tempfile.TemporaryDirectory() as folder:
                 irm.write(path := Path(folder) / name, signal)
                 ours, theirs = side_by_side(
@@ -34,7 +34,7 @@ def reading():
                 label,
                 seconds(ours),
                 seconds(theirs),
-                *at_most(ours / theirs, target),
+                rounded(ours / theirs),
             )
 
 

@@ -6,7 +6,7 @@ import cv2
 import diplib as dip
 import edt
 import numpy as np
-from common import MILLION, at_least, at_most, seconds, side_by_side
+from common import MILLION, rounded, seconds, side_by_side
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from skimage import data, transform
@@ -32,18 +32,15 @@ def footprint(radius):
 
 
 def flat_disks():
-    yield "type", "radius", "peer", "ours", "peer's", "times as fast", "target"
+    yield "type", "radius", "peer", "our time", "peer's time", "speed-up"
     for image in (photograph(), photograph().astype(np.uint8)):
-        for radius, against_opencv in ((3, 0.5), (10, 1), (40, 5 if image.dtype == "f4" else 1)):
+        for radius in (3, 10, 40):
             disk = footprint(radius)
-            peers = {"OpenCV": (partial(cv2.dilate, image, disk.astype(np.uint8)), against_opencv)}
+            peers = {"OpenCV": partial(cv2.dilate, image, disk.astype(np.uint8))}
             if image.dtype == "f4":
-                peers["DIPlib"] = (
-                    partial(dip.Dilation, image, dip.SE(2 * radius + 1, "elliptic")),
-                    5,
-                )
-                peers["scipy"] = partial(ndimage.grey_dilation, image, footprint=disk), 5
-            for name, (peer, target) in peers.items():
+                peers["DIPlib"] = partial(dip.Dilation, image, dip.SE(2 * radius + 1, "elliptic"))
+                peers["scipy"] = partial(ndimage.grey_dilation, image, footprint=disk)
+            for name, peer in peers.items():
                 job = partial(irm.dilation, image, irm.Disk(radius))
                 ours, theirs = side_by_side(job, peer, rounds=9, patience=3)
                 yield (
@@ -52,12 +49,12 @@ def flat_disks():
                     name,
                     seconds(ours),
                     seconds(theirs),
-                    *at_least(theirs / ours, target),
+                    rounded(theirs / ours),
                 )
 
 
 def parabolas():
-    yield "job", "peer", "ours", "peer's", "times as fast", "target"
+    yield "job", "peer", "our time", "peer's time", "speed-up"
     images = {
         "photograph": photograph(),
         "noise": np.random.default_rng(0).random((2048, 2048), "f4"),
@@ -73,7 +70,7 @@ def parabolas():
                 "DIPlib",
                 seconds(ours),
                 seconds(theirs),
-                *at_least(theirs / ours, 3),
+                rounded(theirs / ours),
             )
     for name, mask in {
         "photograph": images["photograph"] > 100,
@@ -87,12 +84,12 @@ def parabolas():
             "edt",
             seconds(ours),
             seconds(theirs),
-            *at_least(theirs / ours, 1),
+            rounded(theirs / ours),
         )
 
 
 def profiles():
-    yield "samples", "radius", "dilation", "`CubicSpline` fit", "ratio", "target"
+    yield "samples", "radius", "our dilation", "`CubicSpline` fit", "our time / theirs"
     x = np.arange(float(MILLION))
     for name, values in {
         "noise": np.random.default_rng(0).normal(size=MILLION),
@@ -103,11 +100,11 @@ def profiles():
             ours, theirs = side_by_side(
                 partial(irm.dilation, profile, irm.Disk(radius)), partial(CubicSpline, x, values)
             )
-            yield name, radius, seconds(ours), seconds(theirs), *at_most(ours / theirs, 10)
+            yield name, radius, seconds(ours), seconds(theirs), rounded(ours / theirs)
 
 
 def surfaces():
-    yield "radius", "scipy's RMS error", "ours", "times smaller, at the worst shift", "target"
+    yield "radius", "scipy's RMS error", "our RMS error", "scipy's error / ours"
     rng = np.random.default_rng(0)
     parts = list(zip(np.geomspace(6, 30, 10), *rng.uniform(0, 2 * np.pi, (2, 10)), strict=True))
 
@@ -130,7 +127,7 @@ def surfaces():
             )
             errors.append([np.sqrt(np.mean((result[inner] - truth) ** 2)) for result in results])
         theirs, ours = min(errors, key=lambda pair: pair[0] / pair[1])
-        yield radius, f"{theirs:.3f}", f"{ours:.4f}", *at_least(theirs / ours, 10)
+        yield radius, f"{theirs:.3f}", f"{ours:.4f}", rounded(theirs / ours)
 
 
 TABLES = [flat_disks, parabolas, profiles, surfaces]

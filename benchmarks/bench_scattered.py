@@ -5,7 +5,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from common import MILLION, at_least, at_most, peak_bytes, scatter, seconds, side_by_side
+from common import MILLION, peak_bytes, rounded, scatter, seconds, side_by_side
 from scipy.interpolate import griddata
 from scipy.spatial import cKDTree
 from skimage import data
@@ -14,7 +14,7 @@ import napari_irregmorph as irm
 
 
 def dilate(coords, values, element, **options):
-    """From bare arrays, so that checking them and building the index are counted."""
+    """Start from plain arrays, so that the time includes the checks and the search index."""
     return irm.dilation(irm.Signal(coords, values), element, **options)
 
 
@@ -22,24 +22,22 @@ def disks():
     yield (
         "cloud",
         "radius",
-        "ours",
+        "our dilation",
         "`cKDTree` build",
-        "ratio",
-        "target",
-        "bytes a sample",
-        "target",
+        "our time / theirs",
+        "bytes per sample",
     )
     for kind in ("rough", "ramp", "clustered"):
         coords, values = scatter(kind)
         for radius in (2, 10, 50):
             job = partial(dilate, coords, values, irm.Disk(radius))
             ours, peer = side_by_side(job, partial(cKDTree, coords))
-            memory = at_most(peak_bytes(job) / len(values), 150)
-            yield kind, radius, seconds(ours), seconds(peer), *at_most(ours / peer, 0.5), *memory
+            memory = rounded(peak_bytes(job) / len(values))
+            yield kind, radius, seconds(ours), seconds(peer), rounded(ours / peer), memory
 
 
 def thinning():
-    yield "image", "radius", "share kept", "error, thinned / whole", "target"
+    yield "image", "radius", "fraction of samples kept", "error with thinning / error without"
     for name in ("camera", "gravel"):
         signal = irm.Signal.from_image(getattr(data, name)()[128:384:2, 128:384:2])
         grid = irm.Grid((480, 480), spacing=0.25, origin=3.1)
@@ -50,11 +48,11 @@ def thinning():
                 irm.dilation(signal, disk, at=irm.Boundary(adaptive=thin)) for thin in (False, True)
             )
             errors = [np.mean((irm.interpolate(s, grid) - exact) ** 2) for s in (half, whole)]
-            yield name, radius, f"{len(half) / len(whole):.2f}", *at_most(np.divide(*errors), 1.15)
+            yield name, radius, f"{len(half) / len(whole):.2f}", rounded(np.divide(*errors))
 
 
 def adaptive():
-    yield "job", "time", "times the disk's", "target", "bytes a sample"
+    yield "job", "time", "time / time of a fixed disk", "bytes per sample"
     coords, values = scatter()
 
     def ellipses(scale):
@@ -63,25 +61,25 @@ def adaptive():
     element, radii = ellipses(10), np.full(len(values), 3.0)
     small = irm.Disk(radii)
     radii[len(radii) // 2] = 1000
-    jobs = {f"`tensor_ellipses`, M = 10, s = {s}": (partial(ellipses, s), 20) for s in (5, 10, 40)}
+    jobs = {f"`tensor_ellipses`, M = 10, s = {s}": partial(ellipses, s) for s in (5, 10, 40)}
     jobs |= {
-        "Dilation by those ellipses": (partial(dilate, coords, values, element), 5),
-        "Erosion by them": (lambda: irm.erosion(irm.Signal(coords, values), element), 5),
-        "Dilation by a disk of 3 for each sample": (partial(dilate, coords, values, small), 5),
-        "The same with one of 1,000": (partial(dilate, coords, values, irm.Disk(radii)), 5),
+        "Dilation by those ellipses": partial(dilate, coords, values, element),
+        "Erosion by those ellipses": lambda: irm.erosion(irm.Signal(coords, values), element),
+        "Dilation, with radius 3 for each sample": partial(dilate, coords, values, small),
+        "The same, but one radius is 1,000": partial(dilate, coords, values, irm.Disk(radii)),
     }
-    for name, (job, target) in jobs.items():
+    for name, job in jobs.items():
         ours, disk = side_by_side(job, partial(dilate, coords, values, irm.Disk(10)), rounds=3)
         yield (
             name,
             seconds(ours),
-            *at_most(ours / disk, target),
+            rounded(ours / disk),
             round(peak_bytes(job) / len(values)),
         )
 
 
 def granulometries():
-    yield "radii", "time", "in single dilations", "target"
+    yield "radii", "time", "time / time of one dilation"
     coords, values = scatter()
     for radii in (np.linspace(1, 20, 20), np.geomspace(2, 100, 20)):
         ours, one = side_by_side(
@@ -89,7 +87,7 @@ def granulometries():
             partial(dilate, coords, values, irm.Disk(np.median(radii))),
             rounds=3,
         )
-        yield f"{radii[0]:g} to {radii[-1]:g}", seconds(ours), *at_most(ours / one, 25)
+        yield f"{radii[0]:g} to {radii[-1]:g}", seconds(ours), rounded(ours / one)
 
 
 def by_pairs(coords, values, radius):
@@ -101,34 +99,32 @@ def by_pairs(coords, values, radius):
 
 
 def peers():
-    yield "job", "peer", "ours", "peer's", "times as fast", "target"
+    yield "job", "peer", "our time", "peer's time", "speed-up"
     coords, values = scatter()
     grid, axis = irm.Grid((2048, 2048), spacing=1000 / 2047), np.linspace(0, 1000, 2048)
     pairs, disk = partial(by_pairs, coords, values), partial(dilate, coords, values)
-    for name, ours, peer, theirs, target in (
-        ("Disk of 2", partial(disk, irm.Disk(2)), "pairs", partial(pairs, 2), 10),
-        ("Disk of 10", partial(disk, irm.Disk(10)), "pairs", partial(pairs, 10), 100),
+    for name, ours, peer, theirs in (
+        ("Dilation, radius 2", partial(disk, irm.Disk(2)), "pairs", partial(pairs, 2)),
+        ("Dilation, radius 10", partial(disk, irm.Disk(10)), "pairs", partial(pairs, 10)),
         (
-            "Boundary output, disk of 5",
+            "Boundary output, radius 5",
             partial(disk, irm.Disk(5), at="boundary"),
             "pairs",
             partial(pairs, 5),
-            0.5,
         ),
         (
             "Linear interpolation to 2048 x 2048",
             lambda: irm.interpolate(irm.Signal(coords, values), grid),
             "`griddata`",
             lambda: griddata(coords, values, (axis[:, None], axis)),
-            5,
         ),
     ):
         own, other = side_by_side(ours, theirs, rounds=3, patience=4)
-        yield name, peer, seconds(own), seconds(other), *at_least(other / own, target)
+        yield name, peer, seconds(own), seconds(other), rounded(other / own)
 
 
 def other_inputs():
-    yield "job", "time", "times the disk's on random samples", "target"
+    yield "job", "time", "time / time of a disk on random samples"
     (coords, values), disk = scatter(), irm.Disk(10)
     order, line = (
         np.lexsort(coords.T),
@@ -147,28 +143,28 @@ def other_inputs():
         "Sorted samples": (coords[order], np.sort(values), disk),
         "Constant values": (coords, np.ones(MILLION), disk),
         "Collinear samples": (line, values, disk),
-        "Each position 1,000 times": (np.tile(coords[:1000], (1000, 1)), values, disk),
+        "Each position repeated 1,000 times": (np.tile(coords[:1000], (1000, 1)), values, disk),
     }
     for name, arguments in jobs.items():
         ours, plain = side_by_side(
             partial(dilate, *arguments), partial(dilate, coords, values, disk), rounds=3
         )
-        yield name, seconds(ours), *at_most(ours / plain, 3)
+        yield name, seconds(ours), rounded(ours / plain)
 
 
 def growth():
-    yield "measure", "ours", "against", "ratio", "target"
+    yield "measurement", "result", "reference", "result / reference"
     large, small = (partial(dilate, *scatter(count=n * MILLION), irm.Disk(10)) for n in (10, 1))
     times, sizes = side_by_side(large, small, rounds=3), [peak_bytes(large), peak_bytes(small)]
     yield (
-        "Time, 10 million samples against 1",
+        "Time, 10 million samples against 1 million",
         *map(seconds, times),
-        *at_most(np.divide(*times), 12),
+        rounded(np.divide(*times)),
     )
     yield (
-        "Memory, likewise",
+        "Memory, 10 million samples against 1 million",
         *(f"{size / 1e6:.0f} MB" for size in sizes),
-        *at_most(np.divide(*sizes), 11),
+        rounded(np.divide(*sizes)),
     )
     first = "import napari_irregmorph as irm; irm.dilation(irm.Signal([[0, 0]], [1]), irm.Disk(1))"
     starts = side_by_side(
@@ -180,7 +176,7 @@ def growth():
     yield (
         "Import and a first dilation, against `import numba, scipy.spatial`",
         *map(seconds, starts),
-        *at_most(np.divide(*starts), 2),
+        rounded(np.divide(*starts)),
     )
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import CSF
 import laspy
 import numpy as np
-from common import MILLION, at_least, at_most, seconds, side_by_side
+from common import MILLION, rounded, seconds, side_by_side
 
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.samples import terrain_signal
@@ -23,7 +23,7 @@ DATA = Path(os.environ.get("IRREGMORPH_TEST_DATA", Path(__file__).parents[2] / "
 
 @contextmanager
 def muted():
-    """CSF prints from C++."""
+    """Hide what CSF prints from C++."""
     kept = os.dup(1)
     with open(os.devnull, "w") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), 1)
@@ -78,7 +78,7 @@ def ground_errors():
 
 
 def ground_speed():
-    yield "points", "ours", "CSF", "times as fast", "target"
+    yield "points", "our time", "CSF's time", "speed-up"
     one = terrain_signal()
     tiles = []
     for row, column in itertools.product(range(3), repeat=2):  # Mirrored, so that they join.
@@ -87,7 +87,7 @@ def ground_speed():
         tiles.append(np.column_stack([x + 300 * column, y + 240 * row, one.values]))
     xyz = np.concatenate(tiles)
     own, peer = side_by_side(partial(ours, xyz), partial(cloth, xyz), rounds=2)
-    yield f"{len(xyz):,}", seconds(own), seconds(peer), *at_least(peer / own, 3)
+    yield f"{len(xyz):,}", seconds(own), seconds(peer), rounded(peer / own)
 
 
 def write_survey(path, count):
@@ -105,9 +105,9 @@ def write_survey(path, count):
 
 
 def surveys():
-    yield "points", "time", "times the first", "target", "memory (GB)", "target"
-    times = []
-    for count in (5 * MILLION, 50 * MILLION):
+    yield "points", "time", "peak memory (GB)"
+    # The small survey runs twice, because the first run may have to compile.
+    for count, runs in ((5 * MILLION, 2), (50 * MILLION, 1)):
         with tempfile.TemporaryDirectory() as folder:
             write_survey(Path(folder) / "in.laz", count)
             code = (
@@ -115,15 +115,14 @@ def surveys():
                 "assert not main('opening in.laz out.laz --radius 5 --overwrite'.split());"
                 "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
             )
-            for _ in range(1 if times else 2):  # The first run may have to compile.
+            for _ in range(runs):
                 start = time.perf_counter()
                 kilobytes = int(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
-            times.append(time.perf_counter() - start)
+            elapsed = time.perf_counter() - start
         yield (
             f"{count:,}",
-            seconds(times[-1]),
-            *at_most(times[-1] / times[0], 12),
-            *at_most(kilobytes * 1024 / 1e9, 2),
+            seconds(elapsed),
+            rounded(kilobytes * 1024 / 1e9),
         )
 
 

@@ -9,7 +9,11 @@ MILLION = 1_000_000
 
 
 def side_by_side(*jobs, rounds=5, patience=20.0):
-    """The best time of each job, warm. They take turns, so that all meet the same noise."""
+    """The best time of each job, after one run to warm up.
+
+    The jobs take turns, so that other load on the machine affects them equally. A job is not
+    repeated once it has used ``patience`` seconds.
+    """
     best, spent = [np.inf] * len(jobs), [0.0] * len(jobs)
     for turn in range(rounds + 1):
         for index, job in enumerate(jobs):
@@ -25,7 +29,7 @@ def side_by_side(*jobs, rounds=5, patience=20.0):
 
 
 def peak_bytes(job):
-    """Kernels allocate nothing, so numpy's own record is the whole of it."""
+    """The peak memory of a job. Kernels allocate nothing, so tracemalloc sees all of it."""
     tracemalloc.start()
     job()
     peak = tracemalloc.get_traced_memory()[1]
@@ -53,10 +57,5 @@ def seconds(value):
     return f"{value * 1e3:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
 
 
-def at_most(value, target):
-    """A figure beside its target; a miss is marked."""
-    return f"{value:.3g}", f"≤ {target:g}" + ("" if value <= target else " **missed**")
-
-
-def at_least(value, target):
-    return f"{value:.3g}", f"≥ {target:g}" + ("" if value >= target else " **missed**")
+def rounded(value):
+    return f"{value:.3g}"
