@@ -1,10 +1,11 @@
-"""Asplund et al., figures 8 to 10: how near does a dilation come to the continuous one?
+"""Asplund et al., figures 8 to 10: how close is a dilation to the continuous one?
 
-A photograph is blurred with sigma 1, and its dilation stands in for the continuous one. Every
-third pixel of every third row is kept. Each method dilates those, and is scored on the full grid.
-Radii are in pixels of the full grid, so the samples are 3 apart. Figure 8 varies the radius of a
-disk, figure 9 is a close-up, and figure 10 varies k in the height -k |d|^2 over a disk of radius
-16. A Surface takes flat elements only, so in figure 10 it appears only at k = 0.
+A photograph is blurred with sigma 1, and its dilation is used as the continuous reference. Every
+third pixel of every third row is kept as a sample. Each method dilates these samples, and its
+error is measured on the full grid. Radii are in pixels of the full grid, so the samples are 3
+apart. Figure 8 varies the radius of a disk, and figure 9 is a close-up. Figure 10 varies k in the
+height -k |d|^2 over a disk of radius 16. A Surface accepts only flat elements, so in figure 10 it
+appears only at k = 0.
 """
 
 import numpy as np
@@ -75,7 +76,7 @@ def curves(folder, name, images, cases, xs, label):
 
 
 def main(folder):
-    # Crops keep the run short. They are cut after the blur, which so sees real neighbours.
+    # Crops keep the run short. Blurring before cropping avoids errors at their edges.
     images = {
         name: ndimage.gaussian_filter(image.astype(float), 1)[90 : 90 + SIZE, 190 : 190 + SIZE]
         for name, image in (("camera", data.camera()), ("gravel", data.gravel()))
@@ -84,7 +85,7 @@ def main(folder):
 
     reference, results = dilations(images["camera"], 6)
     figure, axes = panels(1, 4, 2.6, 2.8)
-    del results["rounded up"]  # A radius of two samples is whole already.
+    del results["rounded up"]  # A radius of two samples needs no rounding.
     for panel, (name, image) in zip(
         axes, (results | {"reference": reference}).items(), strict=True
     ):

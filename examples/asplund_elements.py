@@ -1,4 +1,4 @@
-"""Asplund et al., figures 3, 4 and 6: elements that are composed, that vary, and that are not flat.
+"""Asplund et al., figures 3, 4 and 6: combined, varying and non-flat structuring elements.
 
 Figure 3 joins a p-disk to four small disks, by union and by intersection. Figure 4 dilates a
 photograph with a disk that turns into a square away from the centre. Figure 6 dilates it with a
@@ -32,7 +32,7 @@ def composed(folder):
         intersection = footprint(irm.Disk(1, p) & (a | b | c | d), grid)
         show(top, union, f"Union, p = {p:g}")
         show(bottom, intersection, f"Intersection, p = {p:g}")
-        # Elements are closed, so rounding must not push a pixel on the border outside.
+        # An element includes its border, so allow for rounding at the pixels that lie on it.
         in_large = np.linalg.norm([y, x], p, axis=0) <= 1 + 1e-12
         wrong += np.sum(union != (in_large | in_small))
         wrong += np.sum(intersection != (in_large & in_small))

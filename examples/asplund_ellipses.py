@@ -2,7 +2,8 @@
 
 Figure 11 discards half of a photograph's pixels, and dilates the rest with M = 10 and s = 10.
 Figure 12 erodes a scan of a rock pile, here a synthetic one, with M = 4 and s = 3 sample spacings.
-Both are compared with a disk of radius M / 2, which is the ellipse where there is no edge.
+M is the largest radius, and s is the scale of the tensor. Both results are compared with those
+for a disk of radius M / 2, which is the shape of the ellipse where there is no edge.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ def photograph(folder):
     ellipses = irm.tensor_ellipses(signal, max_radius=10, scale=10)
     border = irm.dilation(signal, ellipses, at="boundary")
 
-    # Dilating a few lit samples by the frozen ellipses draws those samples' own ellipses.
+    # To draw the ellipses of a few samples, set those samples to 1 and the rest to 0, and dilate.
     spots = np.mgrid[10:180:20, 10:180:20].reshape(2, -1).T
     lit = np.zeros(len(signal))
     lit[np.linalg.norm(signal.coords - spots[:, None], axis=2).argmin(axis=1)] = 1

@@ -27,7 +27,7 @@ def main(folder):
     }
     grid = irm.Grid((241, 241), spacing=0.05, origin=-6)
     dense = ripples(*(np.indices((241, 241)) * 0.05 - 6))
-    # Samples ten times as close stand in for the continuous signal.
+    # Samples that are ten times closer together represent the continuous signal.
     results = {"Continuous": irm.dilation(dense, square, spacing=0.05)}
     results |= {name: irm.dilation(f, square, at=grid) for name, f in inputs.items()}
 

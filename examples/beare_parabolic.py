@@ -1,8 +1,8 @@
 """Beare: sharpening and distance transforms with parabolic elements.
 
-Sharpening moves each pixel to its dilation or its erosion, whichever is nearer. A blurred disk is
-sharpened at scale 1, as in the paper's figure 2, and a profile is drawn through it. An erosion by
-a parabola also gives squared distances, which are checked against SciPy's distance transform.
+Sharpening replaces each pixel by its dilation or its erosion, whichever is closer in value. A
+blurred disk is sharpened at scale 1, as in the paper's figure 2, and a profile is drawn through it.
+An erosion by a parabola also gives squared distances, which are checked against SciPy's.
 """
 
 import numpy as np
@@ -44,7 +44,7 @@ def distances(folder):
         "distance": np.abs(distance - inside).max(),
         "signed": np.abs(signed - (outside - inside)).max(),
     }
-    # The paper names scale 1, but the height -|d|^2 / (2 scale) is a squared distance at 0.5.
+    # The paper gives scale 1, but the height -|d|^2 / (2 scale) is a squared distance at 0.5.
     for scale in (0.5, 1):
         squared = irm.erosion(np.where(mask, 1e6, 0), irm.Parabola(scale))
         errors[f"scale {scale}"] = np.abs(np.sqrt(squared) - inside).max()

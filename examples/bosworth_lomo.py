@@ -1,9 +1,9 @@
 """Bosworth and Acton: the lomo scale-space, and edges from it.
 
 The paper's table gives the mean squared error of three scale-spaces of a 256 x 256 photograph at
-radii 1, 2 and 4. Alternating filters favour dark or bright, by which operator comes first. The
-lomo filter averages the two, and should stay nearer to the photograph. Edges are then found where
-the midrange crosses each lomo level.
+radii 1, 2 and 4. Alternating filters make the image darker or brighter, depending on which operator
+comes first. The lomo filter averages the opening and the closing, so it should stay closer to the
+photograph. Edges are then found where the midrange crosses the filtered image.
 """
 
 import numpy as np

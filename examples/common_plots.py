@@ -34,7 +34,7 @@ def dots(axes, signal, title, *, values=None, size=2, **options):
 
 
 def save(figure, folder, name):
-    """Write ``name``.png into ``folder``, which is made if need be."""
+    """Write ``name``.png into ``folder``, which is created if it does not exist."""
     Path(folder).mkdir(parents=True, exist_ok=True)
     figure.savefig(Path(folder) / f"{name}.png", dpi=80)
 

@@ -1,8 +1,8 @@
 """Luengo Hendriks and van Vliet: the granulometry of a sine, with and without sampling.
 
-An opening of length r lowers the mean of a sine of period T by a known amount, h(r). The sine is
-sampled slowly (T = 200/9) and near the Nyquist limit (T = pi), clean and with noise. Openings of
-the samples' spline, a Profile, are compared with openings of the samples themselves.
+An opening of length r lowers the mean of a sine of period T by a known amount, h(r). Two sines
+are used, with and without noise: a slow one (T = 200/9) and one near the Nyquist limit (T = pi).
+Openings of the spline through the samples, a Profile, are compared with openings of the samples.
 """
 
 import numpy as np
@@ -23,14 +23,14 @@ def measure(axes, period, noise):
     x = np.arange(300)
     values = np.sin(2 * np.pi * x / period) + np.random.default_rng(0).normal(0, noise, len(x))
     profile = irm.Profile.from_samples(values)
-    # Means are over whole periods, clear of both ends.
+    # Means are over whole periods, away from both ends.
     start, span = 50, period * round(200 / period)
     inside = slice(start, start + round(span))
 
     lengths = np.linspace(0, 1.3 * period, 40)
     volume = irm.granulometry(profile, lengths / 2, region=(start, start + span)).volume
     free = (volume[0] - volume) / span
-    # A discrete element is a whole number of samples long, so it is scored only at those lengths.
+    # A discrete element is a whole number of samples long, so only those lengths are tested.
     counts = np.arange(1, int(lengths[-1]) + 1)
     discrete = np.array(
         [np.mean((values - ndimage.grey_opening(values, n))[inside]) for n in counts]

@@ -1,8 +1,9 @@
 """Roerdink, section 3: an operator that adapts to its own input is not a dilation.
 
-A dilation of a union is the union of the dilations. Give a pixel a cross for its element if it is
-set and has a set neighbour, and otherwise only itself. Two adjacent pixels then grow together but
-not apart, which breaks the law. Elements that are derived once, from a fixed pilot, keep it.
+The dilation of a union must equal the union of the dilations. Let the structuring element of a
+pixel be a cross if the pixel and one of its neighbours are set, and otherwise only the pixel
+itself. Two adjacent pixels then grow when they are dilated together, but not when they are dilated
+separately, which breaks the rule. The rule holds if the elements come from one fixed pilot.
 """
 
 import numpy as np
