@@ -22,25 +22,27 @@ plugins:
             show_root_full_path: false
             heading_level: 3
 nav:
-  - First steps: index.md
-  - How to:
+  - Tutorial:
+      - index.md
+  - How-to guides:
       - rock-pile.md
       - surveys.md
       - holes.md
       - console.md
-  - Guide:
-      - widgets.md
       - operators.md
+  - Explanation:
+      - concepts.md
       - adaptive.md
       - continuous.md
       - scale.md
+      - methods.md
+      - papers.md
+      - architecture.md
   - Reference:
+      - widgets.md
+      - api.md
       - formats.md
       - text-files.md
       - units.md
       - conventions.md
-      - api.md
-      - methods.md
-      - papers.md
       - performance.md
-      - architecture.md
