@@ -36,7 +36,7 @@ def parameters_of(value):
     return {name: parameter for name, parameter in found.items() if name != "self"}
 
 
-@pytest.mark.parametrize("value", public_callables())
+@pytest.mark.parametrize("value", list(public_callables()))
 def test_the_docstring_is_complete(value):
     _, *parts = re.split(r"(?m)^(\w+)\n-{3,}\n", inspect.getdoc(value))
     sections = dict(zip(parts[::2], parts[1::2], strict=True))
@@ -52,7 +52,7 @@ def test_the_docstring_is_complete(value):
         assert ">>> " in sections.get("Examples", "")
 
 
-@pytest.mark.parametrize("value", public_callables())
+@pytest.mark.parametrize("value", list(public_callables()))
 def test_the_types_are_real(value):
     types = [parameter.annotation for parameter in parameters_of(value).values()]
     types.append(inspect.signature(value).return_annotation)
