@@ -1,1 +1,1 @@
-"""Whole jobs that are made of operators."""
+"""Complete analyses that are built from the operators."""

@@ -1,1 +1,1 @@
-"""The numerical core. It knows nothing of files, napari or Qt."""
+"""The numerical core. It does not depend on file formats, napari or Qt."""

@@ -16,14 +16,14 @@ Spacing: TypeAlias = ArrayLike
 
 
 def is_lazy(image: object) -> bool:
-    """Whether it is a Dask array. This imports nothing."""
+    """Whether ``image`` is a Dask array. This does not import Dask."""
     # Another thread may be half-way through importing the module.
     kind = getattr(sys.modules.get("dask.array.core"), "Array", None)
     return kind is not None and isinstance(image, kind)
 
 
 def with_masks(value: Any) -> Array:
-    """``value`` as an array in memory. Unlike numpy's own conversions, this drops no mask."""
+    """``value`` as an array in memory. Unlike numpy's own conversions, this keeps masks."""
     if is_lazy(value):
         value = value.compute()
     elif isinstance(value, list | tuple) and _may_hold_masks(value):
@@ -33,7 +33,10 @@ def with_masks(value: Any) -> Array:
 
 
 def _may_hold_masks(items: Sequence[object]) -> bool:
-    """Lists of rows of plain numbers are not searched, since that takes long."""
+    """Whether a list may contain masked arrays.
+
+    Lists of rows of plain numbers are not searched, because that is slow.
+    """
     if not items:
         return False
     return (
@@ -50,6 +53,6 @@ def frozen(array: Array) -> Array:
 
 
 def aligned(size: int, dtype: np.dtype) -> Array:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
+    """An empty array that starts on a cache line, so that no vector load crosses two lines."""
     spare = np.empty(size + 64 // dtype.itemsize, dtype)
     return spare[-spare.ctypes.data % 64 // dtype.itemsize :][:size]

@@ -11,7 +11,7 @@ _MOUNT = Path("/sys/fs/cgroup")
 
 
 class _Version(NamedTuple):
-    """Where one version of the interface keeps its figures."""
+    """The files in which one version of the cgroup interface reports memory."""
 
     controller: str
     limit: str
@@ -31,7 +31,7 @@ _VERSIONS = (
 
 
 def free_in_groups() -> Iterator[int]:
-    """The bytes left under each limit, of the process's own group and of those around it."""
+    """The free bytes under each limit, for the process's own group and its parent groups."""
     for version in _VERSIONS:
         own = _own_group(version.controller)
         for group in (own, *own.parents):
@@ -49,7 +49,7 @@ def _own_group(controller: str) -> PurePosixPath:
 
 
 def _used(folder: Path, version: _Version) -> int:
-    """By all of a group's processes. Cached files do not count, since they give way."""
+    """The bytes used by a group's processes, without cached files, which can be released."""
     if not (usage := _text(folder / version.usage)).isdigit():
         return int(psutil.Process().memory_info().rss)
     figures = (line.partition(" ") for line in _text(folder / "memory.stat").splitlines())

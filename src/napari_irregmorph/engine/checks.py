@@ -1,4 +1,4 @@
-"""Argument checks. Each error names the argument, the value and the mend."""
+"""Argument checks. Each error names the argument and its value, and says how to fix it."""
 
 import math
 import numbers
@@ -14,7 +14,7 @@ from napari_irregmorph.engine.notices import warn
 
 
 def describe(value: object) -> str:
-    """A short, one-line account of ``value`` for an error message."""
+    """A short, one-line description of ``value`` for an error message."""
     if isinstance(value, np.ndarray) and value.ndim:
         return f"an array of shape {value.shape}"
     if isinstance(value, np.generic):
@@ -22,7 +22,7 @@ def describe(value: object) -> str:
     return reprlib.repr(value)
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     """``value`` as a float, which may be infinite or NaN."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -31,21 +31,21 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
-def finite(name: str, value: Any) -> float:
+def finite(name: str, value: object) -> float:
     result = number(name, value)
     if not math.isfinite(result):
         raise ValueError(f"{name} must be a finite number, not {result}.")
     return result
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     result = number(name, value)
     if not 0 < result < math.inf:
         raise ValueError(f"{name} must be a positive, finite number, not {result:g}.")
     return result
 
 
-def whole(name: str, value: Any) -> int:
+def whole(name: str, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
         raise ValueError(f"{name} must be a whole number, 1 or more, not {describe(value)}.")
     return int(value)
@@ -61,7 +61,7 @@ def pair(name: str, value: Any, check: Callable[[str, Any], float]) -> tuple[flo
 
 
 def each_axis(name: str, value: Any, count: int) -> tuple[float, ...]:
-    """A positive number for each of ``count`` axes, from as many or from one for all."""
+    """A positive number for each of ``count`` axes. A single number applies to all of them."""
     if np.ndim(value) == 0:
         return (positive(name, value),) * count
     if np.shape(value) != (count,):
@@ -85,7 +85,7 @@ def radii(name: str, value: Any) -> Floats:
     return sizes
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         listed = " or ".join(map(repr, choices))
         raise ValueError(f"{name} must be {listed}, not {describe(value)}.")
@@ -126,13 +126,13 @@ def require_steps_kept(name: str, array: Array) -> None:
 
 def too_large_for_floats(name: str) -> ValueError:
     return ValueError(
-        f"{name} holds integers beyond 2**53, which this would round; "
+        f"{name} holds integers beyond 2**53, which this operation would round; "
         "subtract an offset, or convert them to float64 to accept that."
     )
 
 
 def refuse_table(name: str, value: object) -> None:
-    """Refuse named columns, whichever library they are from, where an array is wanted."""
+    """Raise an error if a table with named columns, from any library, is given as an array."""
     has_fields = getattr(getattr(value, "dtype", None), "names", None)
     # A plain lookup would also find an xarray image's axis of that name.
     has_columns = any(
@@ -155,11 +155,13 @@ def coordinates(name: str, value: Any) -> Floats:
     if array.shape == (0,):
         array = array.reshape(0, 2)
     if array.ndim != 2 or array.shape[1] != 2:
-        raise ValueError(f"{name} must have shape (N, 2), a (y, x) a row, not {array.shape}.")
+        raise ValueError(
+            f"{name} must have shape (N, 2), with one (y, x) in each row, not {array.shape}."
+        )
     if not np.isfinite(array).all():
         rows = np.flatnonzero(~np.isfinite(array).all(axis=1))
         raise ValueError(
             f"{name} must be finite, but row {rows[0]} is {array[rows[0]].tolist()} "
-            f"({len(rows)} such in all); drop those rows."
+            f"({len(rows)} such rows in total); drop those rows."
         )
     return array

@@ -16,7 +16,7 @@ def available_bytes() -> int:
     return max(min([psutil.virtual_memory().available, *free_in_groups()]), 0)
 
 
-def require_memory(needed: float, what: str, mend: str) -> None:
+def require_memory(needed: float, what: str, advice: str) -> None:
     """Raise `TooLargeError` unless ``needed`` bytes are free."""
     if needed <= _ALWAYS_FITS:
         return
@@ -24,7 +24,7 @@ def require_memory(needed: float, what: str, mend: str) -> None:
     if not needed <= available:
         raise TooLargeError(
             f"{what} needs about {needed / 1e9:,.2f} GB of memory, "
-            f"and the limit is the {available / 1e9:,.2f} GB now free; {mend}."
+            f"and the limit is the {available / 1e9:,.2f} GB now free; {advice}."
         )
 
 

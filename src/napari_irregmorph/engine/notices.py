@@ -11,7 +11,7 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 
 class Notice(UserWarning):
-    """There is a result, but something was skipped, assumed or left unfinished."""
+    """A warning: there is a result, but something was skipped, assumed or left unfinished."""
 
 
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
@@ -19,7 +19,7 @@ _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 @contextmanager
 def collected(messages: list[str]) -> Iterator[None]:
-    """Put this thread's notices in a list instead. Python's own means are not thread-safe."""
+    """Collect this thread's notices in a list. `warnings.catch_warnings` is not thread-safe."""
     token = _collector.set(messages)
     try:
         yield

@@ -1,8 +1,10 @@
-"""Running kernels in chunks on all cores, with progress and cancelling.
+"""Running kernels in chunks on all cores, with progress reports and cancellation.
 
-Kernels release the GIL and run on plain threads. numba's own parallel loops can be neither
-watched nor stopped, and abort the process when two threads enter them.
+Kernels release the GIL and run on ordinary threads. numba's own parallel loops cannot report
+progress or be stopped, and they abort the process when two threads enter them.
 """
+
+from __future__ import annotations
 
 import os
 import threading
@@ -22,7 +24,7 @@ _NEARLY_DONE = 0.99
 
 
 class _Watcher:
-    """A user's callback. Helpers that share a stage each start it afresh; it never sees that."""
+    """Wraps a user's callback, so that progress never goes back when a helper restarts a stage."""
 
     def __init__(self, callback: Callable[[float], object]) -> None:
         self._callback = callback
@@ -34,7 +36,7 @@ class _Watcher:
 
 
 class _Span(NamedTuple):
-    """The part of the whole job that the running code stands for."""
+    """The part of the whole job that the running code represents."""
 
     watcher: _Watcher | None
     start: float
@@ -56,13 +58,29 @@ def _within(span: _Span) -> Iterator[None]:
 
 
 def progress(callback: Callable[[float], object]) -> AbstractContextManager[None]:
-    """Watch, or cancel, the operators called in a ``with`` block.
+    """Follow the progress of the operators in a ``with`` block, or cancel them.
 
     Parameters
     ----------
-    callback
-        Called on the calling thread with the fraction done, which rises from 0 to 1 during
-        each operator. An exception that it raises stops the work and reaches the caller.
+    callback : callable
+        It is called with the fraction of the work that is done, which rises from 0 to 1 during each
+        operator. It runs on the thread that called the operator. To cancel, raise an exception in
+        it: the work stops, and the exception reaches the caller.
+
+    Returns
+    -------
+    context manager
+        The callback is active inside its ``with`` block.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+    >>> fractions = []
+    >>> with irm.progress(fractions.append):
+    ...     opened = irm.opening(scan, irm.Disk(1))
+    >>> fractions[-1]
+    1.0
     """
     return _within(_Span(_Watcher(callback), 0.0, 1.0, True))
 
@@ -77,7 +95,7 @@ def report(fraction: float) -> None:
 
 @contextmanager
 def stage(start: float, stop: float) -> Iterator[None]:
-    """Let a block stand for the part of the current stage between two fractions."""
+    """Map the progress of a block to the part of the current stage between two fractions."""
     watcher, outer_start, width, is_outermost = _span.get()
     if watcher is not None and is_outermost:
         watcher.reached = start
@@ -103,7 +121,7 @@ def thread_count() -> int:
 
 @lru_cache(maxsize=1)
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Starting threads takes as long as a small job. A forked ``process`` needs its own."""
+    """Reuse threads, since starting them is slow. A forked ``process`` needs its own pool."""
     return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
 
 
@@ -136,6 +154,6 @@ def in_chunks(
                 collect(pending.popleft().result())
         while pending:
             collect(pending.popleft().result())
-    finally:  # Nothing may still be running when the caller goes on.
+    finally:  # No chunk may still be running when the caller continues.
         wait([future for future in pending if not future.cancel()])
     return results

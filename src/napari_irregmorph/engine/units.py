@@ -1,7 +1,7 @@
 """Units of length and angle.
 
-A unit is known by its size. Its symbol is derived from that size, so the many names that files
-give to a foot all come to the same symbol.
+A unit is identified by its size, and its symbol is derived from that size. So the many names that
+files use for a foot all give the same symbol.
 """
 
 import re
@@ -63,7 +63,7 @@ def size_in_metres(unit: str) -> float:
 
 
 def conversion(source: str | None, target: str | None) -> float:
-    """What a length in one unit is multiplied by to be in another; 1 unless both are lengths."""
+    """The factor that converts a length from one unit to another; 1 unless both are lengths."""
     if source is None or target is None or is_angle(source) or is_angle(target):
         return 1.0
     return size_in_metres(source) / size_in_metres(target)

@@ -1,7 +1,8 @@
-"""Telling the ground from what stands on it, in airborne LiDAR, without a raster."""
+"""Separating the ground from the objects on it in airborne LiDAR, without a raster."""
+
+from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -43,14 +44,14 @@ def metre_in(unit: str | None) -> float:
 
 
 def coverage(positions: Positions, unit: str | None) -> tuple[int, Array]:
-    """The number of distinct positions, and the plots that they lie in. Both add up over tiles."""
+    """The number of distinct positions, and the square plots they occupy. Tiles can be combined."""
     y, x, _ = positions.index.groups
     plots = np.floor(y / (side := _PLOT * metre_in(unit))) * 2**26 + np.floor(x / side)
     return len(positions.runs()[1]), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
 
 
 def cell_for(positions: int, plots: int, unit: str | None) -> float:
-    """A cell that is a little wider than the mean spacing."""
+    """A cell size that is a little larger than the mean sample spacing."""
     cell = 1.3 * _PLOT * math.sqrt(plots / max(positions, 1))
     return max(float(f"{cell:.2g}"), _SMALLEST_CELL) * metre_in(unit)
 
@@ -65,36 +66,108 @@ def ground_filter(
 ) -> Bools:
     """Find the ground in airborne LiDAR: True for each sample that lies on it.
 
-    Lengths are in the unit of the signal's x and y, and the defaults are converted to it. A unit
-    that is not known is taken to be metres. Heights may have a unit of their own.
+    Lengths are in the unit of the signal's x and y, and the defaults are converted to that unit. If
+    the unit is not known, it is assumed to be metres. The heights may have a different unit.
 
     Parameters
     ----------
-    max_width
-        Of the widest building, across its narrow side. The default is 100 m.
-    slope
-        How steeply ground may drop away from a growing disk. Raise it if hilltops are lost, and
-        lower it if low vegetation is kept.
-    tolerance
-        How far above or below level, smooth ground a sample may lie. The default is 0.4 m.
-    cell
-        Only the lowest sample in each square of this side shapes the ground. The default is 1.3
-        mean sample spacings, but at least 0.5 m.
+    signal : Signal
+        The points, with their heights as the values. Coordinates in degrees must be converted with
+        `project` first.
+    max_width : float, optional
+        The width of the widest building, measured across its narrow side. The default is 100 m.
+    slope : float, default 0.15
+        How far the ground may drop in one step of the growing opening, as a fraction of the disk's
+        radius. Raise it if hilltops are lost, and lower it if low vegetation is kept.
+    tolerance : float, optional
+        How far a ground sample may lie above or below level, smooth ground. The default is 0.4 m.
+    cell : float, optional
+        The side of the square cells. Only the lowest sample in each cell is used to model the
+        ground. The default is 1.3 mean sample spacings, but at least 0.5 m.
+
+    Returns
+    -------
+    (N,) array of bool
+        True for the ground samples. `classify_ground` also gives the height above the ground.
+
+    Notes
+    -----
+    The method builds on the progressive openings of Pingel's SMRF, but uses no raster. It removes
+    low outliers, and opens the lowest samples with larger and larger disks. A sample that drops too
+    far in one step belongs to an object.
+
+    It can mistake a roof for ground if the roof is level with the hillside behind it. It can also
+    miss steep ground at the uphill edge of the data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> heights = np.full((30, 30), 100.0)
+    >>> heights[10:16, 10:16] += 8  # A building of 36 samples.
+    >>> survey = irm.Signal.from_image(heights)
+    >>> int((~irm.ground_filter(survey, max_width=10)).sum())
+    36
     """
     return _ground_and_heights(signal, max_width, slope, tolerance, cell, with_heights=False)[0]
 
 
-def classify_ground(signal: Signal, **options: Any) -> Signal:
-    """The height of each sample above the ground, with its LAS class as an attribute.
+def classify_ground(
+    signal: Signal,
+    *,
+    max_width: float | None = None,
+    slope: float = SLOPE,
+    tolerance: float | None = None,
+    cell: float | None = None,
+) -> Signal:
+    """Classify the ground in airborne LiDAR, and compute the height of each sample above it.
 
-    In ``classification`` the ground is 2. Other samples keep a class that they had, unless that
-    was 0 or 2, and are otherwise 1. Withheld points keep any class. The heights are in the unit
-    of the signal's values. The ``options`` are those of `ground_filter`.
+    Lengths are in the unit of the signal's x and y, and the defaults are converted to that unit. If
+    the unit is not known, it is assumed to be metres. The heights may have a different unit.
+
+    Parameters
+    ----------
+    signal : Signal
+        The points, with their heights as the values. Coordinates in degrees must be converted with
+        `project` first.
+    max_width : float, optional
+        The width of the widest building, measured across its narrow side. The default is 100 m.
+    slope : float, default 0.15
+        How far the ground may drop in one step of the growing opening, as a fraction of the disk's
+        radius. Raise it if hilltops are lost, and lower it if low vegetation is kept.
+    tolerance : float, optional
+        How far a ground sample may lie above or below level, smooth ground. The default is 0.4 m.
+    cell : float, optional
+        The side of the square cells. Only the lowest sample in each cell is used to model the
+        ground. The default is 1.3 mean sample spacings, but at least 0.5 m.
+
+    Returns
+    -------
+    Signal
+        The heights above the ground, in the unit of the input's values. The attribute
+        ``classification`` holds the LAS class, which is 2 for ground. Any other sample keeps its
+        earlier class, or gets class 1 if it had none, 0 or 2. Withheld points always keep their
+        class.
+
+    Notes
+    -----
+    See `ground_filter` for the method and its limits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> heights = np.full((30, 30), 100.0)
+    >>> heights[10:16, 10:16] += 8  # A building of 36 samples.
+    >>> survey = irm.Signal.from_image(heights)
+    >>> result = irm.classify_ground(survey, max_width=10)
+    >>> roof = result.select(result.attributes["classification"] != 2)
+    >>> len(roof), round(roof.values.mean())
+    (36, 8)
     """
-    names = {"max_width": None, "slope": SLOPE, "tolerance": None, "cell": None}
-    if unknown := set(options) - set(names):
-        raise TypeError(f"{unknown.pop()} is not an option; they are {', '.join(names)}.")
-    ground, heights = _ground_and_heights(signal, **names | options, with_heights=True)
+    ground, heights = _ground_and_heights(
+        signal, max_width, slope, tolerance, cell, with_heights=True
+    )
     provenance, attributes = signal_provenance(signal), dict(signal.attributes)
     before = attributes.get("classification", np.zeros(len(signal), np.uint8))
     before = before if before.dtype.kind in "iuf" else np.zeros(len(signal), np.uint8)
@@ -127,7 +200,12 @@ def _warn_of_guesses(signal: Signal) -> None:
 
 
 def _ground_and_heights(
-    signal: Signal, max_width: Any, slope: Any, tolerance: Any, cell: Any, with_heights: bool
+    signal: Signal,
+    max_width: float | None,
+    slope: float,
+    tolerance: float | None,
+    cell: float | None,
+    with_heights: bool,
 ) -> tuple[Bools, Floats]:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")

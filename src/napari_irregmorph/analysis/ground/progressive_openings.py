@@ -1,7 +1,7 @@
 """The steps of the ground filter. Samples are in Hilbert order, and none is missing."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 _OUTLIER_DEPTH, _DEEPEST, _STEADY_RADIUS = 3.0, 30.0, 20.0  # In metres.
 _GROWTHS = 8
-_COARSEST = 0.06  # Of the widest object: the largest cell that openings work on.
+_COARSEST = 0.06  # The largest cell for the openings, as a fraction of the widest object.
 
 
 class GroundSettings(NamedTuple):
@@ -52,7 +52,11 @@ def _picked(signal: Signal, keep: Bools) -> Signal:
 
 
 def _lowest_in_cells(samples: Signal, cell: float) -> Signal:
-    """Cells are counted from the origin, and ties go by position, so that tiles choose alike."""
+    """The lowest sample in each cell.
+
+    Cells are counted from the origin, and ties are decided by position, so that overlapping tiles
+    choose the same samples.
+    """
     order, starts = Positions(np.floor(samples.coords / cell)).runs()
     sizes = np.diff(starts, append=len(order))
     cells = np.repeat(np.arange(len(starts)), sizes)
@@ -68,7 +72,10 @@ def _lowest_in_cells(samples: Signal, cell: float) -> Signal:
 
 
 def _without_low_outliers(samples: Signal, settings: GroundSettings) -> Signal:
-    """Drop deep pits with little company. Sparse ground under trees has company further out."""
+    """Remove deep pits that have few samples at a similar height nearby.
+
+    The search radius grows with the depth, so that sparse ground under trees is kept.
+    """
     metre, cell = settings.metre, settings.cell
     depths = np.minimum(closing(samples, Disk(3 * cell)).values - samples.values, _DEEPEST * metre)
     pits = np.flatnonzero(depths > _OUTLIER_DEPTH * metre)
@@ -98,7 +105,7 @@ def _radii(settings: GroundSettings) -> Iterator[float]:
 
 
 def _survives_openings(samples: Signal, settings: GroundSettings) -> Bools:
-    """As the disk grows, hills sink little by little, but an object goes all at once."""
+    """Which samples are ground: as the disk grows, hills sink slowly, but objects drop at once."""
     radii, surface, survives = list(_radii(settings)), samples, np.ones(len(samples), bool)
     cell = settings.cell
     for number, radius in enumerate(radii):
@@ -111,7 +118,7 @@ def _survives_openings(samples: Signal, settings: GroundSettings) -> Bools:
             if radius > 5 * cell and 2 * cell <= _COARSEST * settings.max_width:
                 cell *= 2
                 surface = _lowest_in_cells(surface, cell)
-            if cell > settings.cell:  # Pits far smaller than the disk must not hold it down.
+            if cell > settings.cell:  # Pits far smaller than the disk must not lower the opening.
                 surface = closing(surface, Disk(radius / 3))
             surface = opening(surface, Disk(radius))
             if cell == settings.cell:
@@ -148,9 +155,14 @@ def _dropped(
 
 
 def _planes(
-    terrain: Signal, samples: Signal, rows: Any, settings: GroundSettings, *, skip_own: bool = False
+    terrain: Signal,
+    samples: Signal,
+    rows: Ints,
+    settings: GroundSettings,
+    *,
+    skip_own: bool = False,
 ) -> Floats:
-    """How some samples lie against the planes through their nearest samples of the terrain."""
+    """Compare some samples with the planes through their nearest terrain samples."""
     tree = build_tree(positions_of(terrain).index, terrain.values, 1.0)
     points = np.column_stack([np.take(samples.coords, rows, axis=0), samples.values[rows]])
     out = np.empty((4, len(points)))
@@ -166,7 +178,7 @@ def _planes(
 
 
 def _grown(samples: Signal, is_bare: Bools, settings: GroundSettings) -> Bools:
-    """Drop spikes, and then win back the brinks and banks that the openings cut off."""
+    """Remove spikes, and then add back the cliff edges and banks that the openings cut off."""
     cell, tolerance, ground = settings.cell, settings.tolerance, is_bare.copy()
 
     def terrain() -> Signal:
@@ -195,7 +207,7 @@ def _near(terrain: Signal, samples: Signal, settings: GroundSettings) -> Bools:
         for operator in (dilation, erosion)
     )
     z, spread = samples.values, high - low
-    # Most samples are plainly on smooth ground, or plainly far above it, and need no plane.
+    # Most samples are clearly on smooth ground, or clearly far above it, and need no plane.
     ground = (z - low < settings.tolerance) & (high - z < settings.tolerance)
     rows = np.flatnonzero(~(ground | (z - high > 3 * settings.tolerance + spread)))
     height, slope, roughness, _ = _planes(terrain, samples, rows, settings)
@@ -205,7 +217,7 @@ def _near(terrain: Signal, samples: Signal, settings: GroundSettings) -> Bools:
 
 
 def heights_above(is_ground: Bools, samples: Signal, settings: GroundSettings) -> Floats:
-    """Above the triangulated terrain or, outside that, above its nearest plane."""
+    """The heights above the triangulated terrain or, outside it, above the nearest plane."""
     terrain = _picked(samples, is_ground)
     heights = samples.values - linear(terrain, positions_of(samples), 2 * settings.max_width)
     outside = np.flatnonzero(np.isnan(heights))

@@ -20,7 +20,7 @@ from napari_irregmorph.engine.signals.surface import Surface
 
 
 class Binder(NamedTuple):
-    """How to treat the data in hand. An image has a ``basis``, and if it is 2-D, ``pixels``."""
+    """Chooses the backend for some data. An image has a ``basis``, and ``pixels`` if it is 2-D."""
 
     basis: Floats | None = None
     pixels: PixelPositions | None = None
@@ -42,11 +42,13 @@ class Binder(NamedTuple):
 
     def as_signal(self, data: Any) -> Signal:
         if isinstance(data, Profile | Surface):
-            raise TypeError(f"signal is a {type(data).__name__}; call it to read it anywhere.")
+            raise TypeError(
+                f"signal is a {type(data).__name__}; call it to get its values at any position."
+            )
         return data if self.pixels is None else pixel_signal(data, self.pixels)
 
 
-# An operator on one signal or plane, given the way to bind it to an element.
+# An operator on one signal or plane. The `Binder` gives it the backend for an element.
 PlaneJob = Callable[[Any, Binder], Any]
 
 
@@ -57,5 +59,7 @@ def axes_of(elements: Sequence[Element]) -> int:
         for e in elements
     }
     if len(counts) > 1:
-        raise ValueError(f"elements must all have as many axes, but have {sorted(counts)}.")
+        raise ValueError(
+            f"elements must all have the same number of axes, but have {sorted(counts)}."
+        )
     return counts.pop() if counts else 2

@@ -1,5 +1,7 @@
 """Running an operator on whichever kind of signal it was given."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, is_lazy
+from napari_irregmorph.engine.arrays import Array, Spacing, is_lazy
 from napari_irregmorph.engine.backends.binding import Binder, PlaneJob, axes_of
 from napari_irregmorph.engine.backends.images.lazy import lazily
 from napari_irregmorph.engine.backends.splines.surface_backend import read_if_deferred
@@ -37,7 +39,7 @@ def run(
     job: PlaneJob,
     f: Any,
     at: Target,
-    spacing: Any,
+    spacing: Spacing | None,
     *,
     label: str | None = None,
     uses: Sequence[Element] = (),
@@ -46,14 +48,16 @@ def run(
 ) -> Any:
     """Apply ``job`` to a signal, or to each plane of an image.
 
-    ``label`` names its results. ``uses`` has the element of each pass in its longest chain, and
-    with ``is_local`` a result depends on nothing that this chain does not reach. With ``picks``
-    and flat elements, its results are values of its input, so they fit its dtype.
+    ``label`` names the results. ``uses`` lists the element of each pass in the job's longest chain
+    of passes. ``is_local`` means that a result depends only on the data within reach of that chain.
+    ``picks`` means that, with flat elements, every result value is an input value, so that the
+    input's dtype can be kept.
     """
     with stage(0, 1):
         if isinstance(f, Signal | Profile | Surface):
             refuse_spacing(spacing)
-            # Passes over a surface are only listed at first, and the work is in reading them.
+            # Passes over a surface are only recorded at first. The work is done when they are
+            # evaluated.
             with silently() if isinstance(f, Surface) and is_local else nullcontext():
                 result = job(f, Binder())
             result = read_if_deferred(result)
@@ -84,7 +88,7 @@ def _on_image(
     job: PlaneJob,
     f: Any,
     at: Target,
-    spacing: Any,
+    spacing: Spacing | None,
     uses: Sequence[Element],
     keeps_type: bool,
     is_local: bool,

@@ -38,7 +38,7 @@ def evaluate(
     if isinstance(f, Profile) and (where is not None or placed):
         raise ValueError(
             f"{'centres' if where is None else 'at'} must be None for a Profile; "
-            "call the result to read it anywhere."
+            "call the result to get its values at any position."
         )
     if isinstance(f, Surface) and len(placed) > 1:
         raise ValueError("centres must be None for several openings or closings of a Surface.")
@@ -94,8 +94,8 @@ class _Computation:
                 backend = self._backend(first, last.element, centres)
             with step(count - 1, count):
                 return backend.apply(backend.source, last.how, at)
-        # The two steps share one backend, so the result lies on the positions of their input,
-        # wherever the centres between them are.
+        # The two steps share one backend. So the result lies on the positions of their input, even
+        # if the intermediate result is on other centres.
         with stage(0, 1 - 2 / count):
             backend = self._backend(first.source, last.element)
         with step(count - 2, count):

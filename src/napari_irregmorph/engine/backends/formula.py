@@ -13,11 +13,11 @@ from napari_irregmorph.engine.elements.base import Element, an_element
 
 
 class Formula:
-    """A way to compute a result from ``F``. Formulas can be added, subtracted and scaled."""
+    """A recipe that computes a result from ``F``. Formulas can be added, subtracted and scaled."""
 
     @property
     def chain(self) -> list[Step]:
-        """Steps that, one after another, reach at least as far as the formula does."""
+        """A sequence of steps whose combined reach is at least that of the formula."""
         return []
 
     @property
@@ -48,7 +48,7 @@ F = Formula()
 
 @dataclass(frozen=True, eq=False)
 class Step(Formula):
-    """One dilation or erosion. If another step follows, this one is read at ``centres``."""
+    """One dilation or erosion. If another step follows, this one is computed at ``centres``."""
 
     source: Formula
     element: Element

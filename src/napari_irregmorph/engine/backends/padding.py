@@ -1,4 +1,4 @@
-"""Beare's safe border, which lets an opening or closing rest its element outside an image."""
+"""Beare's safe border: padding that lets an opening or closing place its element outside."""
 
 from typing import Any
 
@@ -15,13 +15,13 @@ from napari_irregmorph.engine.signals.extremes import usual_range
 
 
 def padded(job: PlaneJob, element: Element, *, highest: bool) -> PlaneJob:
-    """``job`` on an image that is padded with its ``highest`` value, or else its lowest."""
+    """Run ``job`` on an image that is padded with its maximum (if ``highest``) or its minimum."""
 
     def on_padded(image: Any, bind: Binder) -> Any:
         if bind.basis is None or element._varies:
             raise ValueError("safe_border is for images and fixed elements; leave it out.")
         low, high = np.fmin.reduce(image, axis=None), np.fmax.reduce(image, axis=None)
-        if not element._is_flat:  # Its height lets the padding's value show along the whole border.
+        if not element._is_flat:  # A non-flat element lets the padding affect the whole border.
             usual = usual_range(image.astype(float, copy=False))
             if usual.extreme_count:
                 low, high = (low, usual.high) if highest else (usual.low, high)
@@ -41,7 +41,7 @@ def padded(job: PlaneJob, element: Element, *, highest: bool) -> PlaneJob:
 
 
 def _reach(image: Array, element: Element, bind: Binder, drop: float) -> Floats:
-    """In pixels along each axis: where the element ends, or has sunk by ``drop``."""
+    """How far the element extends, or has fallen by ``drop``, in pixels along each axis."""
     assert bind.basis is not None
     if bind.pixels is None:
         return np.sqrt(drop / VolumeBackend(image, element, bind.basis).curvatures)

@@ -7,9 +7,10 @@ from napari_irregmorph.engine.backends.targets import Target
 
 
 class Pass(NamedTuple):
-    """``sign`` times the envelope of ``sign`` times the values, with the element maybe mirrored.
+    """A dilation or an erosion, written as ``sign * envelope(sign * values)``.
 
-    An element that varies is not mirrored, but placed on the position asked for.
+    The element may be reflected. An element that varies is not reflected, but is placed on the
+    output position instead.
     """
 
     sign: float
@@ -20,12 +21,12 @@ DILATION, EROSION, DUAL_EROSION = Pass(1.0, False), Pass(-1.0, True), Pass(-1.0,
 
 
 class Backend(Protocol):
-    """One element at work on one signal, the ``source``, and on whatever is made from it."""
+    """Applies one element to one signal, the ``source``, and to results derived from it."""
 
     source: Any
 
     def apply(self, data: Any, how: Pass, at: Target) -> Any:
-        """One dilation or erosion of ``data``. With ``at=None`` it is read like the source."""
+        """One dilation or erosion of ``data``. With ``at=None``, on the source's positions."""
 
     def at_centres(self, how: Pass, centres: Target) -> Any:
         """One pass over the source, as data for a second pass."""
@@ -34,7 +35,7 @@ class Backend(Protocol):
         """Positions at which the dilation and the erosion can both be read."""
 
     def source_like(self, result: Any, at: Target) -> Any:
-        """The source, read where ``result`` is."""
+        """The source, evaluated at the positions of ``result``."""
 
     def weighted_sum(self, terms: Sequence[tuple[float, Any]], *, clip: bool = False) -> Any:
         """A sum of results read at the same positions; with ``clip``, never below zero."""

@@ -14,7 +14,7 @@ def sum_of(terms: Sequence[tuple[float, Array]], clip: bool) -> Floats:
         if sum(weight for weight, _ in terms) or any(v.dtype.kind == "f" for _, v in terms):
             for _, values in terms:
                 checks.require_steps_kept("image", values)
-        else:  # A small difference of large integers is exact if their halves are summed apart.
+        else:  # Summing the high and low bits separately keeps small differences exact.
             upper = _float_sum([(weight, values >> 32) for weight, values in terms]) * 2**32
             exact = upper + _float_sum([(weight, values & 2**32 - 1) for weight, values in terms])
             total = np.where(np.abs(exact) <= 2**53, exact, total)

@@ -1,5 +1,7 @@
 """Where a result is read: the forms that ``at`` and ``centres`` take."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -17,19 +19,36 @@ from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 @dataclass(frozen=True)
 class Boundary:
-    """Read a result on the borders of the elements, as Asplund et al. (2020) do.
+    """A choice of output positions: the borders of the structuring elements.
 
-    ``at="boundary"`` is short for ``at=Boundary()``.
+    Pass it as ``at`` or ``centres``. The result then has samples on both sides of each step that
+    the operator creates. ``at="boundary"`` is short for ``at=Boundary()``.
 
     Parameters
     ----------
-    epsilon
-        How far outside each border its lower side is sampled, in data units. The default is
-        half the sample spacing, which is the local one where the density is very uneven.
-    density
-        Samples for each sample spacing of border.
-    adaptive
-        Keep at most half of the samples, chosen by the morphological Laplacian.
+    epsilon : float, optional
+        How far outside each border the other side of the step is sampled, in data units. The
+        default is half the sample spacing. Where the density is very uneven, it is half the local
+        spacing.
+    density : float, default 2
+        The number of samples along a border, per sample spacing of its length.
+    adaptive : bool, default False
+        Keep at most half of the samples, preferring those where the morphological Laplacian is
+        large.
+
+    References
+    ----------
+    Asplund, Luengo Hendriks, Thurley and Strand (2020), "Adaptive Mathematical Morphology on
+    Irregularly Sampled Signals in Two Dimensions", section 4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> point = irm.Signal([[0, 0]], [5])
+    >>> rim = irm.dilation(point, irm.Disk(3), at=irm.Boundary(density=4))
+    >>> np.unique(np.hypot(rim.y, rim.x).round(3))  # All samples are on the border of the disk.
+    array([3.])
     """
 
     epsilon: float | None = None
@@ -48,7 +67,7 @@ class Boundary:
 
 Place = Positions | Grid
 Target = Place | Boundary | None
-# What users may give: first the forms that make the result a Signal, and then all forms.
+# What users may give. `Points` are the forms that make the result a Signal, and `At` is all forms.
 Points: TypeAlias = ArrayLike | Signal | Positions | Boundary | Literal["boundary"]
 At: TypeAlias = Points | Grid | None
 
@@ -58,7 +77,7 @@ def target(name: str, value: Any) -> Target:
     if value is None or isinstance(value, Boundary | Positions):
         return value
     if isinstance(value, Grid):
-        require_room(value.shape, 32)  # A result, and the few others that it may be made from.
+        require_room(value.shape, 32)  # The result, and a few intermediate images.
         return value
     if isinstance(value, Signal):
         return positions_of(value)

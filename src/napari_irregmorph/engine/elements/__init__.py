@@ -1,1 +1,1 @@
-"""Structuring elements: what users write, and the geometry that it stands for."""
+"""Structuring elements: the classes that users call, and their geometry."""

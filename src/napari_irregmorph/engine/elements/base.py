@@ -26,10 +26,35 @@ Check = Callable[[str, Any], Any]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Element:
-    """A structuring element: an immutable shape, and perhaps a height, in data units.
+    """The base class of structuring elements: a shape in data units, which may have a height.
 
-    ``a | b`` is the union, ``a & b`` the intersection and ``a - b`` the difference. Elements
-    are closed: an offset on the border is inside.
+    Do not call this class directly. Make an element with one of its subclasses:
+
+    - flat shapes: `Disk`, `Square`, `Diamond`, `Rectangle`, `Ellipse`, `Line`, `Polygon`,
+      `HalfPlane` and `Field`;
+    - shapes with a height: `Parabola`, `Cone`, `Ball` and `NonFlat`;
+    - adaptive elements: `Polar`, `Perspective`, `Amoeba`, `ToleranceRegion` and `Neighbourhoods`.
+
+    Then ``a | b`` is the union of two elements, ``a & b`` their intersection and ``a - b`` their
+    difference.
+
+    Notes
+    -----
+    An element is a set of offsets (dy, dx) from its origin. The set is closed: an offset on the
+    border is inside. Elements are immutable, so each method returns a new one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> ring = irm.Disk(2) - irm.Disk(1.2)
+    >>> irm.dilation(dot, ring)
+    array([[0., 0., 1., 0., 0.],
+           [0., 1., 0., 1., 0.],
+           [1., 0., 0., 0., 1.],
+           [0., 1., 0., 1., 0.],
+           [0., 0., 1., 0., 0.]])
     """
 
     # How each field is checked and normalised.
@@ -73,7 +98,7 @@ class Element:
         return False
 
     def _varies_on(self, positions: Positions) -> bool:
-        """Whether it differs from place to place, by itself or with the density of samples."""
+        """Whether it varies with position, through its parameters or the density of samples."""
         follows = any(part._is_sized_by_spacing for part in self._parts())
         return self._varies or (follows and positions.local_spacing is not None)
 
@@ -98,21 +123,93 @@ class Element:
         return True
 
     def translated(self, offset: tuple[float, float]) -> Element:
-        """The element moved by ``(dy, dx)``."""
+        """Move the element away from its origin.
+
+        Parameters
+        ----------
+        offset : (dy, dx) pair
+            The shift, in data units.
+
+        Returns
+        -------
+        Element
+            The moved element.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+        >>> irm.dilation(scan, irm.Disk(1).translated((0, 1))).values
+        array([0., 0., 9., 9., 9.])
+        """
         if np.shape(offset) != (2,):
             raise ValueError(f"offset must be a (dy, dx) pair, not {checks.describe(offset)}.")
         return Moved(self, "translated", offset=checks.pair("offset", offset, checks.finite))
 
     def rotated(self, angle: Parameter) -> Element:
-        """The element turned about the origin, in radians from +x towards +y."""
+        """Rotate the element about its origin.
+
+        Parameters
+        ----------
+        angle : float, array or function
+            The angle in radians, from +x towards +y. To vary it from place to place, give one value
+            for each sample, or a function of (y, x).
+
+        Returns
+        -------
+        Element
+            The rotated element.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_irregmorph as irm
+        >>> irm.dilation(np.pad([[1.0]], 1), irm.Line(2).rotated(np.pi / 2))
+        array([[0., 1., 0.],
+               [0., 1., 0.],
+               [0., 1., 0.]])
+        """
         return Moved(self, "rotated", angle=angle)
 
     def scaled(self, k: Parameter) -> Element:
-        """The element enlarged ``k`` times about the origin, heights included."""
+        """Enlarge or shrink the element about its origin. Its height is scaled too.
+
+        Parameters
+        ----------
+        k : float, array or function
+            The positive scale factor. To vary it from place to place, give one value for each
+            sample, or a function of (y, x).
+
+        Returns
+        -------
+        Element
+            The scaled element.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+        >>> irm.dilation(scan, irm.Disk(0.5).scaled(2)).values
+        array([0., 9., 9., 9., 0.])
+        """
         return Moved(self, "scaled", k=k)
 
     def reflected(self) -> Element:
-        """The element mirrored through the origin."""
+        """Reflect the element through its origin, so that (dy, dx) becomes (-dy, -dx).
+
+        Returns
+        -------
+        Element
+            The reflected element.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+        >>> right_half = irm.Disk(1) & irm.HalfPlane(0)
+        >>> irm.dilation(scan, right_half.reflected()).values
+        array([0., 9., 9., 0., 0.])
+        """
         return Moved(self, "reflected")
 
     def _combined(self, symbol: str, other: object) -> Any:
@@ -141,25 +238,25 @@ class Element:
         return f"{type(self).__name__}({', '.join(arguments)})"
 
 
-def literal(value: Any) -> str:
+def literal(value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"<{value.size:,} values>"
     return "float('inf')" if isinstance(value, float) and value == np.inf else repr(value)
 
 
-def an_element(name: str, value: Any) -> Element:
+def an_element(name: str, value: object) -> Element:
     if not isinstance(value, Element):
-        mend = "such as Disk(2.5)"
+        advice = "such as Disk(2.5)"
         if isinstance(value, np.ndarray):
-            mend = "so wrap a footprint in Field.from_mask(footprint, spacing)"
+            advice = "so wrap a footprint in Field.from_mask(footprint, spacing)"
         raise TypeError(
-            f"{name} must be a structuring element, {mend}; it is {checks.describe(value)}."
+            f"{name} must be a structuring element, {advice}; it is {checks.describe(value)}."
         )
     return value
 
 
 def a_shape(name: str, value: Any) -> Element:
-    """An element that has a geometry, unlike those that are sets of samples."""
+    """Check that the element has a geometric shape, and is not a set of samples."""
     if type(an_element(name, value))._form is Element._form:
         raise TypeError(
             f"{name} {value!r} is a set of samples with no shape of its own, "
@@ -218,7 +315,7 @@ class Combined(Element):
         flat = (self.first._is_flat, self.second._is_flat)
         if not {"|": all(flat), "&": any(flat), "-": flat[1]}[self.symbol]:
             raise TypeError(
-                f"{self!r} has no single height; combine flat elements, "
+                f"{self!r} has no single height at each offset; combine flat elements, "
                 "and pass the result as the support of the non-flat one."
             )
 

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.base import Check, Element, optional
@@ -29,19 +30,46 @@ from napari_irregmorph.engine.elements.parameters import (
     FINITE,
     POSITIVE,
     Parameter,
+    PlaneFunction,
     Site,
+    resolved,
 )
 
 
-def _norm(frame: Frame, half_y: Any, half_x: Any, p: Any, angle: Any = 0.0) -> Form:
+def _norm(
+    frame: Frame, half_y: Parameter, half_x: Parameter, p: Parameter, angle: Parameter = 0.0
+) -> Form:
     return Form(Norm(half_y, half_x, p, frame=frame.holding(Frame.turned(angle))))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Disk(Element):
-    """The offsets with ``|dy|^p + |dx|^p <= radius^p``.
+    """A flat disk: the offsets with ``|dy|^p + |dx|^p <= radius^p``.
 
-    ``p`` runs from 0.5 (a star) through 1 (a diamond) and 2 (round) to infinity (a square).
+    Parameters
+    ----------
+    radius : float, array or function
+        The radius, in data units.
+    p : float, array or function, default 2
+        The exponent, from 0.5 to infinity. 0.5 gives a star, 1 a diamond, 2 a round disk and
+        infinity a square.
+
+    Notes
+    -----
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Disk(2.3))
+    array([[0., 1., 1., 1., 0.],
+           [1., 1., 1., 1., 1.],
+           [1., 1., 1., 1., 1.],
+           [1., 1., 1., 1., 1.],
+           [0., 1., 1., 1., 0.]])
     """
 
     radius: Parameter
@@ -54,7 +82,30 @@ class Disk(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Square(Element):
-    """The offsets with ``|dy|`` and ``|dx|`` both at most ``half_side``."""
+    """A flat square: the offsets with ``|dy|`` and ``|dx|`` both at most ``half_side``.
+
+    Parameters
+    ----------
+    half_side : float, array or function
+        Half the length of a side, in data units.
+
+    Notes
+    -----
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Square(1))
+    array([[0., 0., 0., 0., 0.],
+           [0., 1., 1., 1., 0.],
+           [0., 1., 1., 1., 0.],
+           [0., 1., 1., 1., 0.],
+           [0., 0., 0., 0., 0.]])
+    """
 
     half_side: Parameter
     _checks: ClassVar[dict[str, Check]] = {"half_side": POSITIVE}
@@ -65,7 +116,30 @@ class Square(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diamond(Element):
-    """The offsets with ``|dy| + |dx| <= radius``."""
+    """A flat diamond: the offsets with ``|dy| + |dx| <= radius``.
+
+    Parameters
+    ----------
+    radius : float, array or function
+        The distance from the centre to each corner, in data units.
+
+    Notes
+    -----
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Diamond(2))
+    array([[0., 0., 1., 0., 0.],
+           [0., 1., 1., 1., 0.],
+           [1., 1., 1., 1., 1.],
+           [0., 1., 1., 1., 0.],
+           [0., 0., 1., 0., 0.]])
+    """
 
     radius: Parameter
     _checks: ClassVar[dict[str, Check]] = {"radius": POSITIVE}
@@ -76,7 +150,32 @@ class Diamond(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Rectangle(Element):
-    """A rectangle with these half-sides, then turned by ``angle``."""
+    """A flat rectangle that is centred on the origin and may be rotated.
+
+    Parameters
+    ----------
+    half_y, half_x : float, array or function
+        Half the size along y and along x before the rotation, in data units.
+    angle : float, array or function, default 0
+        The rotation, in radians from +x towards +y.
+
+    Notes
+    -----
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Rectangle(1, 2))
+    array([[0., 0., 0., 0., 0.],
+           [1., 1., 1., 1., 1.],
+           [1., 1., 1., 1., 1.],
+           [1., 1., 1., 1., 1.],
+           [0., 0., 0., 0., 0.]])
+    """
 
     half_y: Parameter
     half_x: Parameter
@@ -93,7 +192,34 @@ class Rectangle(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ellipse(Element):
-    """An ellipse with these semi-axes; ``major`` points along ``angle``."""
+    """A flat ellipse that is centred on the origin.
+
+    Parameters
+    ----------
+    major : float, array or function
+        The semi-axis along ``angle``, in data units.
+    minor : float, array or function
+        The semi-axis at right angles to it, in data units.
+    angle : float, array or function, default 0
+        The direction of ``major``, in radians from +x towards +y.
+
+    Notes
+    -----
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Ellipse(3, 1, np.pi / 4))
+    array([[1., 1., 0., 0., 0.],
+           [1., 1., 1., 0., 0.],
+           [0., 1., 1., 1., 0.],
+           [0., 0., 1., 1., 1.],
+           [0., 0., 0., 1., 1.]])
+    """
 
     major: Parameter
     minor: Parameter
@@ -110,11 +236,38 @@ class Ellipse(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Line(Element):
-    """A centred line along ``angle``. ``length`` and ``width`` are whole sizes, not halves.
+    """A flat line segment that is centred on the origin.
 
-    The width defaults to one sample spacing, since a line without width would meet no samples.
-    That is the spacing across the line on unequal pixels, and the local spacing where the density
-    is very uneven. On a `Profile` or a `Surface` it has none.
+    Parameters
+    ----------
+    length : float, array or function
+        The whole length (not half of it), in data units.
+    angle : float, array or function, default 0
+        The direction of the line, in radians from +x towards +y.
+    width : float, array or function, optional
+        The whole width, in data units. The default is one sample spacing, because a line with no
+        width would cover no samples.
+
+    Notes
+    -----
+    If the pixels are not square, the default width is the spacing across the line. If the density
+    of samples is very uneven, it is the local spacing. On a `Profile` or a `Surface`, the line has
+    no width by default.
+
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Line(3, np.pi / 4))
+    array([[0., 0., 0., 0., 0.],
+           [0., 1., 0., 0., 0.],
+           [0., 0., 1., 0., 0.],
+           [0., 0., 0., 1., 0.],
+           [0., 0., 0., 0., 0.]])
     """
 
     length: Parameter
@@ -131,18 +284,18 @@ class Line(Element):
         return self.width is None
 
     def _form(self, frame: Frame, site: Site) -> Form:
-        width = self.width
-        if width is None and not site.home.spacing:  # A continuous signal gets a hairline.
-            width = 1e-6 * self.length
+        length, width = resolved(self.length), None if self.width is None else resolved(self.width)
+        if width is None and not site.home.spacing:  # A continuous signal gets a very thin line.
+            width = 1e-6 * length
         elif width is None:
-            angle = np.arctan2(frame.sin, frame.cos) + self.angle
+            angle = np.arctan2(frame.sin, frame.cos) + resolved(self.angle)
             width = site.home.spacing_across(angle, site.coords) / frame.scale
-            # Among sparse samples it must not turn into a line across its own direction.
-            width = np.minimum(width, np.maximum(self.length, site.home.spacing / frame.scale))
-        return _norm(frame, width / 2, self.length / 2, math.inf, self.angle)
+            # Among sparse samples, the width must not grow beyond the length.
+            width = np.minimum(width, np.maximum(length, site.home.spacing / frame.scale))
+        return _norm(frame, width / 2, length / 2, math.inf, self.angle)
 
 
-def _vertices(name: str, value: Any) -> tuple[tuple[float, float], ...]:
+def _vertices(name: str, value: ArrayLike) -> tuple[tuple[float, float], ...]:
     points = checks.coordinates(name, value)
     if len(points) < 3 or np.linalg.matrix_rank(points - points[0]) < 2:
         raise ValueError(
@@ -154,12 +307,33 @@ def _vertices(name: str, value: Any) -> tuple[tuple[float, float], ...]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Polygon(Element):
-    """The polygon through ``vertices``, each a (dy, dx). It may be concave.
+    """A flat polygon, which may be concave.
 
-    Where it crosses itself, the inside is what an odd number of edges enclose.
+    Parameters
+    ----------
+    vertices : (N, 2) array
+        The corners in order, as offsets (dy, dx) in data units. There must be at least three, and
+        they must not all lie on one line.
+
+    Notes
+    -----
+    If the polygon crosses itself, the even-odd rule applies: a point is inside if a ray from it
+    crosses an odd number of edges.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Polygon([(0, 0), (0, 2), (2, 0)]))
+    array([[0., 0., 0., 0., 0.],
+           [0., 0., 0., 0., 0.],
+           [0., 0., 1., 1., 1.],
+           [0., 0., 1., 1., 0.],
+           [0., 0., 1., 0., 0.]])
     """
 
-    vertices: Any
+    vertices: ArrayLike
     _checks: ClassVar[dict[str, Check]] = {"vertices": _vertices}
 
     def _form(self, frame: Frame, site: Site) -> Form:
@@ -168,9 +342,33 @@ class Polygon(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class HalfPlane(Element):
-    """The offsets at least ``offset`` along the direction ``angle``.
+    """A flat half-plane, for cutting other elements with ``&`` or ``-``.
 
-    ``HalfPlane(0, 1)`` is ``dx >= 1``. It has no bounded reach, so use it to cut other elements.
+    It is unbounded, so it cannot be used by itself. ``HalfPlane(0, 1)`` is ``dx >= 1``.
+
+    Parameters
+    ----------
+    angle : float, array or function
+        The direction that points into the half-plane, in radians from +x towards +y.
+    offset : float, array or function, default 0
+        The signed distance from the origin to the edge along that direction, in data units.
+
+    Notes
+    -----
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Disk(2) & irm.HalfPlane(0))
+    array([[0., 0., 1., 0., 0.],
+           [0., 0., 1., 1., 0.],
+           [0., 0., 1., 1., 1.],
+           [0., 0., 1., 1., 0.],
+           [0., 0., 1., 0., 0.]])
     """
 
     angle: Parameter
@@ -184,13 +382,36 @@ class HalfPlane(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Field(Element):
-    """The offsets where ``function(dy, dx) <= 0``, up to ``reach`` from the origin.
+    """A flat element of any shape: the offsets where ``function(dy, dx) <= 0``.
 
-    The function is given arrays, or single numbers if it refuses those. If it returns
-    booleans, True is inside. It runs as Python, so built-in elements are much faster.
+    To make an element from a footprint array, use `Field.from_mask`.
+
+    Parameters
+    ----------
+    function : callable
+        A function of the offset (dy, dx), in data units. It is called with arrays, or with single
+        numbers if arrays fail. If it returns booleans, True means inside.
+    reach : float
+        The largest distance from the origin, in data units. Offsets beyond it are outside.
+
+    Notes
+    -----
+    The function runs as Python code, so the built-in elements are much faster.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> dot = np.pad([[1.0]], 2)  # The dilation of one bright pixel shows the element.
+    >>> irm.dilation(dot, irm.Field(lambda dy, dx: abs(dy * dx) - 0.5, reach=2))
+    array([[0., 0., 1., 0., 0.],
+           [0., 0., 1., 0., 0.],
+           [1., 1., 1., 1., 1.],
+           [0., 0., 1., 0., 0.],
+           [0., 0., 1., 0., 0.]])
     """
 
-    function: Any
+    function: PlaneFunction
     reach: float
     _field: UserField = field(init=False, compare=False)
     _checks: ClassVar[dict[str, Check]] = {"reach": checks.positive}
@@ -200,10 +421,28 @@ class Field(Element):
         vars(self)["_field"] = UserField(self.function, self.reach)
 
     @staticmethod
-    def from_mask(mask: Any, spacing: Any = 1) -> Element:
-        """The true pixels of a 2-D mask, each a closed rectangle of size ``spacing``.
+    def from_mask(mask: ArrayLike, spacing: ArrayLike = 1) -> Element:
+        """Make a flat element from a footprint array.
 
-        Pixel ``(rows // 2, columns // 2)`` is at the origin, as in scipy.ndimage.
+        Parameters
+        ----------
+        mask : 2-D array
+            Each pixel that is true (not zero or NaN) becomes a closed rectangle in the element.
+            Pixel ``(rows // 2, columns // 2)`` is at the origin, as in scipy.ndimage.
+        spacing : float or (y, x) pair, default 1
+            The size of the mask's pixels, in data units.
+
+        Returns
+        -------
+        Element
+            The union of the rectangles.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+        >>> irm.dilation(scan, irm.Field.from_mask([[0, 1, 1]])).values
+        array([0., 0., 9., 9., 0.])
         """
         checks.refuse_table("mask", mask)
         cells = checks.floats("mask", mask)
@@ -215,7 +454,7 @@ class Field(Element):
         return MaskField(rows, checks.pair("spacing", spacing, checks.positive))
 
     def _form(self, frame: Frame, site: Site) -> Form:
-        # The disk lets the search skip what is out of reach without asking Python.
+        # The disk lets the search skip distant samples without calling the Python function.
         bound = self.reach * (1 + 1e-4)
         disk = Norm(bound, bound, 2.0, frame=frame)
         return Form(Join(False, disk, Function(self._field, frame=frame)))
@@ -223,7 +462,7 @@ class Field(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MaskField(Element):
-    """What `Field.from_mask` makes."""
+    """The element that `Field.from_mask` returns."""
 
     rows: tuple[tuple[int, ...], ...]
     spacing: tuple[float, float]

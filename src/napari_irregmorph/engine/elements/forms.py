@@ -11,7 +11,7 @@ from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
 
 def form_of(element: Element, site: Positions) -> Form:
-    """The geometry of ``element`` for samples at ``site``; refused if it would reach for ever."""
+    """The geometry of ``element`` for samples at ``site``. An unbounded shape is an error."""
     form = a_shape("element", element)._form_at(Frame(), Site(site))
     if not form.fades and form.support is not None and extent(form.support) is None:
         raise unbounded(element)

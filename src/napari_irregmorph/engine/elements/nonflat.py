@@ -15,7 +15,9 @@ from napari_irregmorph.engine.elements.geometry.tracing import on_arrays
 from napari_irregmorph.engine.elements.parameters import (
     POSITIVE,
     Parameter,
+    PlaneFunction,
     Site,
+    resolved,
 )
 from napari_irregmorph.engine.kernels.search.program import BALL, CONE, PARABOLA, USER
 
@@ -26,7 +28,7 @@ def _flat_element(name: str, value: Any) -> Element:
     return value
 
 
-def _scales(name: str, value: Any) -> Any:
+def _scales(name: str, value: Any) -> Parameter:
     if not isinstance(value, tuple | list):
         return POSITIVE(name, value)
     if not value:
@@ -46,13 +48,38 @@ def _over(support: Element | None, height: Height, site: Site) -> Form:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Parabola(_Raised):
-    """The height ``-|d|^2 / (2 scale)``, over ``support`` or else the whole plane.
+    """A paraboloid: the height at the offset ``d`` is ``-|d|^2 / (2 scale)``.
 
-    ``scale`` is the radius of curvature at the apex. A tuple of k scales is for an image's last
-    k axes, so ``Parabola((1, 1, 1))`` works through a volume and not plane by plane.
+    Parameters
+    ----------
+    scale : float, tuple of float, array or function
+        The radius of curvature at the apex, in squared data units per unit of value. A larger scale
+        gives a wider element. A tuple or list of k scales applies to the last k axes of an image,
+        so ``Parabola((1, 1, 1))`` works on a whole volume, not plane by plane.
+    support : Element, optional
+        A flat element that limits the offsets. The default is the whole plane.
+
+    Notes
+    -----
+    The scale can vary from place to place: give a numpy array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    A tuple with other than two scales works only on an image's own pixels, with no support, and
+    cannot be moved or combined.
+
+    References
+    ----------
+    Beare (2008), "Morphology with parabolic structuring elements".
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+    >>> irm.dilation(scan, irm.Parabola(0.5)).values
+    array([5., 8., 9., 8., 5.])
     """
 
-    scale: Any
+    scale: Parameter
     support: Element | None = None
     _checks: ClassVar[dict[str, Check]] = {"scale": _scales, "support": optional(_flat_element)}
 
@@ -62,7 +89,8 @@ class Parabola(_Raised):
                 f"{self!r} has {len(self.scale)} scales, which works only by itself, with no "
                 "support, on an image's own pixels; give one scale or a (y, x) pair."
             )
-        scale_y, scale_x = self.scale if isinstance(self.scale, tuple) else (self.scale,) * 2
+        scales = self.scale if isinstance(self.scale, tuple) else (self.scale,) * 2
+        scale_y, scale_x = map(resolved, scales)
         stretch = 2 * frame.scale**2 / frame.lift
         units = np.sqrt(scale_y * stretch), np.sqrt(scale_x * stretch)
         return _over(self.support, Height(PARABOLA, frame, units), site)
@@ -70,7 +98,27 @@ class Parabola(_Raised):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Cone(_Raised):
-    """The height ``-slope |d|``, over ``support`` or else the whole plane."""
+    """A cone: the height at the offset ``d`` is ``-slope |d|``.
+
+    Parameters
+    ----------
+    slope : float, array or function
+        The positive drop in value per data unit of distance.
+    support : Element, optional
+        A flat element that limits the offsets. The default is the whole plane.
+
+    Notes
+    -----
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+    >>> irm.dilation(scan, irm.Cone(2)).values
+    array([5., 7., 9., 7., 5.])
+    """
 
     slope: Parameter
     support: Element | None = None
@@ -87,9 +135,29 @@ class Cone(_Raised):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ball(_Raised):
-    """The top of a ball: the height ``height (sqrt(1 - |d|^2 / radius^2) - 1)`` over a disk.
+    """The upper half of a ball or an ellipsoid, as used for rolling-ball background removal.
 
-    ``height`` is in the units of the values, and defaults to ``radius``.
+    Parameters
+    ----------
+    radius : float, array or function
+        The horizontal radius, in data units.
+    height : float, array or function, optional
+        The vertical semi-axis, in the units of the values. The default is ``radius``.
+
+    Notes
+    -----
+    The height at the offset ``d`` is ``height (sqrt(1 - |d|^2 / radius^2) - 1)``, for ``|d| <=
+    radius``.
+
+    A parameter can vary from place to place: give an array with one value for each sample or
+    pixel, or a function of the position (y, x).
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+    >>> irm.dilation(scan, irm.Ball(2.5)).values.round(2)
+    array([8.  , 8.79, 9.  , 8.79, 8.  ])
     """
 
     radius: Parameter
@@ -109,15 +177,33 @@ class Ball(_Raised):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NonFlat(_Raised):
-    """The height ``height_function(dy, dx)`` over the bounded, flat element ``support``.
+    """An element whose height is given by your own function.
 
-    The function is given arrays, or single numbers if it refuses those. An offset whose height
-    is NaN or minus infinity is outside the element. ``at="boundary"`` also asks for heights up
-    to epsilon beyond the support. It runs as Python, so built-in heights are much faster.
+    Parameters
+    ----------
+    support : Element
+        A flat, bounded element that gives the shape.
+    height_function : callable
+        The height, in the units of the values, as a function of the offset (dy, dx). It is called
+        with arrays, or with single numbers if arrays fail. An offset whose height is NaN or minus
+        infinity is outside the element.
+
+    Notes
+    -----
+    With ``at="boundary"``, the function is also called for offsets up to ``epsilon`` outside the
+    support. It runs as Python code, so the built-in elements are much faster.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [0, 0, 9, 0, 0])
+    >>> ramp = irm.NonFlat(irm.Disk(1), lambda dy, dx: dx - 1)
+    >>> irm.dilation(scan, ramp).values
+    array([-1.,  7.,  8.,  9.,  0.])
     """
 
     support: Element
-    height_function: Any
+    height_function: PlaneFunction
     _checks: ClassVar[dict[str, Check]] = {"support": _flat_element}
 
     def __post_init__(self) -> None:

@@ -1,23 +1,33 @@
 """Sizes, exponents and angles that may differ from place to place."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen
 from napari_irregmorph.engine.elements.geometry.tracing import on_arrays
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
+# A function of two coordinates. It is called with arrays, or with numbers if arrays fail.
+PlaneFunction: TypeAlias = Callable[[Any, Any], ArrayLike]
 # A number, one number for each sample or pixel, or a function of (y, x).
-Parameter = Any
+Parameter: TypeAlias = float | ArrayLike | PlaneFunction
+
+
+def resolved(value: Parameter) -> Floats:
+    """Tell type checkers that a parameter holds numbers, as it does in `Element._form`."""
+    return cast(Floats, value)
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """The check of one kind of parameter. In an array, NaN is for missing samples."""
+    """A check for one kind of parameter. An array may hold NaN at missing samples."""
 
     demand: str
     allows: Callable[[Any], Any]
@@ -35,7 +45,7 @@ class Quantity:
         if len(wrong):
             raise ValueError(
                 f"{name} must be {self.demand} everywhere, but entry {wrong[0]} is "
-                f"{values.flat[wrong[0]]:g} ({len(wrong):,} such in all)."
+                f"{values.flat[wrong[0]]:g} ({len(wrong):,} such entries in total)."
             )
         return frozen(values)
 
@@ -45,16 +55,17 @@ FINITE = Quantity("a finite number", np.isfinite)
 EXPONENT = Quantity("between 0.5 and infinity", lambda v: v >= 0.5)
 
 
-def varies(value: Any) -> bool:
+def varies(value: object) -> bool:
     return isinstance(value, np.ndarray) or callable(value)
 
 
 @dataclass(frozen=True)
 class Site:
-    """Where elements are wanted.
+    """The positions at which elements are needed.
 
-    ``home`` has the positions of the signal, and ``present`` says which of them have a value.
-    The elements are for ``coords``, each of which takes the entry ``rows`` of any array.
+    ``home`` holds the positions of the signal, and ``present`` marks those that have a value. The
+    elements are placed at ``coords``. For each of these, ``rows`` gives the entry to use from any
+    parameter that is an array.
     """
 
     home: Positions
@@ -70,7 +81,9 @@ class Site:
             )
         return self.coords
 
-    def read(self, name: str, value: Parameter, check: Callable[[str, Any], Any]) -> Floats:
+    def read(
+        self, name: str, value: Array | PlaneFunction, check: Callable[[str, Any], Any]
+    ) -> Floats:
         points = self.points
         if callable(value):
             values = check(

@@ -1,4 +1,7 @@
-"""The operators as front ends offer them. Help and options come from the functions themselves."""
+"""The operators that the widgets and the command line offer.
+
+Their help text and options come from the functions themselves.
+"""
 
 import inspect
 from collections.abc import Callable

@@ -1,8 +1,9 @@
 """Exact Euclidean distance transforms, as erosions by a parabola (Beare, 2008)."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats
@@ -11,30 +12,42 @@ from napari_irregmorph.engine.kernels.images.parabolas import squared_runs
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import in_chunks, silently, stage, step, thread_count
 from napari_irregmorph.engine.signals.images import as_image, as_native, in_memory
+from napari_irregmorph.engine.signals.kinds import Image
 
 
-def distance_transform(mask: Any, *, spacing: Any = 1, signed: bool = False) -> Floats:
+def distance_transform(mask: Image, *, spacing: ArrayLike = 1, signed: bool = False) -> Floats:
     """Measure the distance from each true pixel to the nearest false one.
 
     Parameters
     ----------
-    mask
-        An array with any number of axes, all of which count. Zero is false. A NaN pixel is
-        neither true nor false, and stays NaN.
-    spacing
-        The pixel size: one number, or one for each axis.
-    signed
-        Make the distances inside negative, and give each false pixel its distance to the nearest
-        true one. The result is then never zero.
+    mask : array
+        An array with any number of axes. Distances are measured along all of them. Zero is false. A
+        NaN pixel is neither true nor false, and stays NaN.
+    spacing : float or sequence of float, default 1
+        The pixel size in data units: one number, or one for each axis.
+    signed : bool, default False
+        Make the distances at true pixels negative, and give each false pixel its distance to the
+        nearest true one. The result is then never zero.
+
+    Returns
+    -------
+    array
+        The exact Euclidean distances between pixel centres, in data units, in the shape of
+        ``mask``.
 
     Notes
     -----
-    With no pixel of the other kind the distance is infinite: a mask that is all true gives inf
-    (signed: -inf), and one that is all false gives 0 (signed: inf).
+    If there is no pixel of the other kind, the distance is infinite. A mask that is all true gives
+    inf (signed: -inf), and one that is all false gives 0 (signed: inf).
+
+    References
+    ----------
+    Beare (2008), "Morphology with parabolic structuring elements".
 
     Examples
     --------
-    >>> distance_transform([0, 1, 1, 1, 0, 0], signed=True)
+    >>> import napari_irregmorph as irm
+    >>> irm.distance_transform([0, 1, 1, 1, 0, 0], signed=True)
     array([ 1., -1., -2., -1.,  1.,  2.])
     """
     image = as_image(mask, "mask", axes=1)

@@ -1,48 +1,92 @@
 """Reading a signal between its samples."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Spacing
 from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.points.between_samples import linear, nearest
 from napari_irregmorph.engine.backends.targets import Boundary, result_at, target
+from napari_irregmorph.engine.operators.signatures import Lazy
+from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.kinds import Image, LazyImage
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
 
+@overload
 def interpolate(
-    signal: Any,
-    at: Any,
+    signal: Lazy,
+    at: Grid | None,
+    *,
+    method: str = ...,
+    max_gap: float | None = ...,
+    spacing: Spacing | None = ...,
+) -> Lazy: ...
+@overload
+def interpolate(
+    signal: Signal | ArrayLike,
+    at: Grid | None,
+    *,
+    method: str = ...,
+    max_gap: float | None = ...,
+    spacing: Spacing | None = ...,
+) -> Array: ...
+@overload
+def interpolate(
+    signal: Signal | Image,
+    at: ArrayLike | Signal | Positions,
+    *,
+    method: str = ...,
+    max_gap: float | None = ...,
+    spacing: Spacing | None = ...,
+) -> Signal: ...
+def interpolate(
+    signal: Signal | Image,
+    at: Grid | ArrayLike | Signal | Positions | None,
     *,
     method: str = "linear",
     max_gap: float | None = None,
-    spacing: Any = None,
-) -> Any:
-    """Read a signal on a grid or at other positions.
+    spacing: Spacing | None = None,
+) -> Signal | Array | LazyImage:
+    """Interpolate a signal on a grid or at other positions.
 
-    Missing samples are left out, and values at a repeated position are averaged.
+    Missing samples are ignored, and values at a repeated position are averaged.
 
     Parameters
     ----------
-    signal
-        A `Signal`, or an image in which NaN is a missing pixel.
-    at
-        A `Grid`, for an image, or an (M, 2) array of (y, x), for a `Signal`. For an image,
-        None fills its holes.
-    method
-        ``"linear"`` over the Delaunay triangles, with NaN outside them, or ``"nearest"``.
-    max_gap
-        Gaps wider than this, in data units, stay NaN: the inside of each triangle with a
-        longer side or, for ``"nearest"``, whatever is over half of it from every sample.
-    spacing
-        An image's pixel size, as for the operators.
+    signal : Signal or array
+        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
+        processed plane by plane.
+    at : Grid, (M, 2) array of (y, x), Signal or None
+        Where to compute the result. For an image, None fills in its missing pixels.
+    method : {"linear", "nearest"}, default "linear"
+        ``"linear"`` interpolates within the Delaunay triangles, and gives NaN outside them.
+        ``"nearest"`` takes the value of the nearest sample.
+    max_gap : float, optional
+        Gaps that are wider than this, in data units, stay NaN. For ``"linear"``, a gap is the
+        inside of a triangle that has a longer side. For ``"nearest"``, it is any position that is
+        more than ``max_gap / 2`` from every sample. By default there is no limit.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    Signal or array
+        An image if ``at`` is a `Grid` or None, and otherwise a `Signal`.
 
     Examples
     --------
-    >>> interpolate(Signal([[0, 0], [0, 4], [4, 0]], [0, 4, 8]), [[1, 1], [9, 9]]).values
+    >>> import napari_irregmorph as irm
+    >>> triangle = irm.Signal([[0, 0], [0, 4], [4, 0]], [0, 4, 8])
+    >>> irm.interpolate(triangle, [[1, 1], [9, 9]]).values
     array([ 3., nan])
     """
     place = target("at", at)

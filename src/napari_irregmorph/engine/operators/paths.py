@@ -1,11 +1,12 @@
 """Reading a signal along a path, to make a `Profile` of it."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance, spline_of
 from napari_irregmorph.engine.signals.positions import Positions
@@ -13,26 +14,41 @@ from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.signals.surface import Surface
 
 
-def samples_along(f: Signal | Surface, path: Any, *, width: float | None = None) -> Signal:
-    """Samples on a path, in order, with their ``distance`` along it as an attribute.
+def samples_along(f: Signal | Surface, path: ArrayLike, *, width: float | None = None) -> Signal:
+    """Sample a signal along a path, for example to make a `Profile` of a cross-section.
 
     Parameters
     ----------
-    f
-        A `Surface` is read once a pixel. A `Signal` gives the samples near the path, moved onto
-        it and averaged over each sample spacing of its length.
-    path
-        Two or more (y, x) vertices.
-    width
-        For a signal: the whole width of the strip, by default two sample spacings. Where the
-        density is very uneven, spacings are the local ones.
+    f : Signal or Surface
+        A `Surface` is evaluated at steps of one pixel. From a `Signal`, the samples in a strip
+        around the path are projected onto it, and averaged over steps of one sample spacing.
+    path : (M, 2) array
+        Two or more vertices (y, x), in data units.
+    width : float, optional
+        For a `Signal`: the whole width of the strip, in data units. The default is two sample
+        spacings. Where the density is very uneven, the local spacing is used.
+
+    Returns
+    -------
+    Signal
+        The samples on the path, in order. The attribute ``distance`` is their distance along the
+        path, in data units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> ramp = irm.Signal.from_image(10 * np.mgrid[:3, :4][1])
+    >>> section = irm.samples_along(ramp, [(1, 1), (1, 3)])
+    >>> section.attributes["distance"], section.values
+    (array([0., 1., 2.]), array([10., 20., 30.]))
     """
     vertices = checks.coordinates("path", path)
     walked = np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
     if not walked[-1]:
         raise ValueError("path has no length; give two or more different (y, x) vertices.")
 
-    def on_path(distances: Any) -> Floats:
+    def on_path(distances: Array) -> Floats:
         return np.column_stack([np.interp(distances, walked, column) for column in vertices.T])
 
     if isinstance(f, Surface):
@@ -62,7 +78,7 @@ def samples_along(f: Signal | Surface, path: Any, *, width: float | None = None)
 def _in_strip(
     signal: Signal, vertices: Floats, walked: Floats, half: float | None
 ) -> tuple[Floats, Floats]:
-    """The distance along the path, rising, and the value of each sample within ``half`` of it."""
+    """The sorted distances along the path, and the values, of the samples within ``half`` of it."""
     found, positions = [], positions_of(signal)
     for start, move, before, length in zip(
         vertices, np.diff(vertices, axis=0), walked, np.diff(walked), strict=False

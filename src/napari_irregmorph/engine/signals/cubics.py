@@ -7,11 +7,11 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 
-_ORDINARY = 1e3  # Times the size that a tenth of the pieces stay under.
+_ORDINARY = 1e3  # The largest ordinary size, relative to the 10th percentile of the pieces.
 
 
 class Cubics(NamedTuple):
-    """Piece i is ``sum(terms[k, i] * (x - breaks[i])**k)``. One that is NaN is a gap."""
+    """Piece i is ``sum(terms[k, i] * (x - breaks[i])**k)``. A piece that is NaN is a gap."""
 
     breaks: Floats
     terms: Floats
@@ -22,7 +22,7 @@ class Cubics(NamedTuple):
 
     @property
     def sliver(self) -> float:
-        """A piece no wider than this is only rounding."""
+        """The width up to which a piece is only a result of rounding."""
         return 64 * float(np.spacing(np.abs(self.breaks[[0, -1]]).max()))
 
     @property
@@ -32,7 +32,7 @@ class Cubics(NamedTuple):
         known = starts[~np.isnan(starts)]
         if not len(known):
             return np.zeros(len(starts))
-        # Small values inherit the rounding of ordinary ones, but not that of extreme ones.
+        # Small values inherit the rounding errors of ordinary values, but not of extreme ones.
         ordinary = _ORDINARY * np.partition(known, len(known) // 10)[len(known) // 10]
         sizes = np.full(len(starts), known.max())
         if ordinary < sizes[0]:
@@ -40,7 +40,7 @@ class Cubics(NamedTuple):
         return 32 * np.spacing(sizes)
 
     def peak_bounds(self) -> Floats:
-        """For each piece, a value that is at least as far from zero as any of its own."""
+        """For each piece, an upper bound on its absolute value."""
         return np.copysign(horner(np.abs(self.terms), self.widths), self.terms[0])
 
     def piece_at(self, x: Any) -> Ints:
@@ -51,7 +51,7 @@ class Cubics(NamedTuple):
         return horner(self.terms[:, piece], x - self.breaks[piece])
 
     def on(self, breaks: Floats) -> "Cubics":
-        """The same function on other breaks, which include the ones that matter."""
+        """The same function on other breaks, which must include those where the cubic changes."""
         piece = self.piece_at((breaks[:-1] + breaks[1:]) / 2)
         return Cubics(breaks, moved(self.terms[:, piece], breaks[:-1] - self.breaks[piece]))
 
@@ -71,13 +71,13 @@ def horner(terms: Floats, t: Any) -> Floats:
 
 
 def moved(terms: Floats, t: Floats) -> Floats:
-    """The terms of the same cubics about points ``t`` further on."""
+    """The coefficients of the same cubics, expanded about points that are ``t`` further on."""
     _, b, c, d = terms
     return np.array([horner(terms, t), b + t * (2 * c + 3 * d * t), c + 3 * d * t, d])
 
 
 def monotone(f: Cubics) -> Cubics:
-    """Split pieces at their turning points. A turn that rounding could hide is left."""
+    """Split pieces at their turning points, except for turns as small as rounding errors."""
     (a, b, c, d), widths = f.terms, f.widths
     with np.errstate(all="ignore"):  # This form of the roots is safe for any degree.
         q = -(c + np.copysign(np.sqrt(c * c - 3 * b * d), c))
@@ -85,7 +85,7 @@ def monotone(f: Cubics) -> Cubics:
     which, piece = np.nonzero((roots > f.sliver) & (roots < widths - f.sliver))
     t, terms = roots[which, piece], f.terms[:, piece]
     height, end = horner(terms, t), horner(terms, widths[piece])
-    # If there is a second turn, the first may well come back to the height of an end.
+    # With a second turning point, the first may be at the same height as an end of the piece.
     is_only = ~((roots[1 - which, piece] > 0) & (roots[1 - which, piece] < widths[piece]))
     is_faint = np.minimum(np.abs(height - a[piece]), np.abs(height - end)) <= f.noise[piece]
     keep = ~(is_faint & is_only)
@@ -118,11 +118,11 @@ def _noise_between(breaks: Floats, parts: Sequence[Cubics]) -> Floats:
 
 
 def _joined(f: Cubics, parts: Sequence[Cubics]) -> Cubics:
-    """Join neighbouring pieces that are one and the same cubic, or both gaps."""
+    """Join neighbouring pieces that are the same cubic, or that are both gaps."""
     widths, noise = f.widths, _noise_between(f.breaks, parts)
     change = np.abs(moved(f.terms[:, :-1], widths[:-1]) - f.terms[:, 1:])
     is_gap = np.isnan(f.terms[0])
-    # Each piece is carried on from the first of its run, so errors must be small over all of it.
+    # The first piece of a run is extended over all of it, so its error must stay small throughout.
     reach = np.minimum(64 * (widths[:-1] + widths[1:]), f.breaks[-1] - f.breaks[0])
     is_same = horner(change, reach) <= 64 * np.minimum(noise[:-1], noise[1:])
     same: Bools = is_same | (is_gap[:-1] & is_gap[1:])
@@ -139,7 +139,7 @@ def weighted_sum(terms: Sequence[tuple[float, Cubics]]) -> Cubics:
 
 
 def maximum(one: Cubics, other: Cubics) -> Cubics:
-    """The larger at each place, passing over gaps."""
+    """The larger of the two at each position, ignoring gaps."""
     both = [one, other]
     breaks = _shared_breaks(both)
     cuts = cut_at_zeros(Cubics(breaks, one.on(breaks).terms - other.on(breaks).terms), both)
@@ -153,7 +153,7 @@ def maximum(one: Cubics, other: Cubics) -> Cubics:
 
 
 def cut_at_zeros(f: Cubics, parts: Sequence[Cubics]) -> Floats:
-    """Breaks between which it is monotone and keeps its sign, to the noise of ``parts``."""
+    """Breaks between which the cubic is monotone and of one sign, within the noise of ``parts``."""
     lead = monotone(f)
     noise = _noise_between(lead.breaks, parts)
     first, last = lead.terms[0], horner(lead.terms, lead.widths)

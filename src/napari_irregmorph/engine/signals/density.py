@@ -1,4 +1,4 @@
-"""How far apart positions are: on the whole, and from place to place.
+"""The spacing of positions, both overall and locally.
 
 All functions take distinct positions in Hilbert order.
 """
@@ -13,16 +13,16 @@ from napari_irregmorph.engine.signals.extremes import are_stray
 from napari_irregmorph.engine.signals.mesh import voronoi_areas
 
 _PATCHES, _PATCH_SIZE = 16, 256
-# A triangle this many times the median area spans a gap, and says nothing of the sampling.
+# A triangle this many times the median area spans a gap, so it does not show the spacing.
 _GAP_AREA = 6
-# One spacing serves while nearly all local ones are within this factor of it.
+# A single spacing is used if nearly all local spacings are within this factor of it.
 _UNEVEN = 3.0
 _RUN, _MOST_RUNS = 16, 1 << 13
 
 
 def patch_spacings(coords: Floats) -> Floats:
     """The spacings of a few patches that are spread over all positions."""
-    if (stray := are_stray(coords)).any():  # They have moved the curve, and so would the patches.
+    if (stray := are_stray(coords)).any():  # They change the Hilbert order, and so the patches.
         coords = coords[~stray][hilbert_order(coords[~stray])]
     patches = [coords]
     if len(coords) > _PATCHES * _PATCH_SIZE:
@@ -32,12 +32,12 @@ def patch_spacings(coords: Floats) -> Floats:
 
 
 def may_be_uneven(coords: Floats, patches: Floats) -> bool:
-    """A quick test that spares most signals a triangulation."""
+    """A quick test that avoids a triangulation for most signals."""
     count = len(coords) // _RUN
     if count < 4:
         return False
     runs = coords[: count * _RUN].reshape(count, _RUN, 2)[:: count // _MOST_RUNS + 1]
-    # The median step along the curve passes over its jumps.
+    # The median step along the Hilbert curve ignores the curve's long jumps.
     steps = np.sort(np.hypot(*np.diff(runs, axis=1).T), axis=0)[_RUN // 2 - 1]
     is_odd = np.abs(np.log(steps / np.median(steps))) > math.log(_UNEVEN)
     return bool(is_odd.sum() > len(steps) // 2000 or patches.max() > 0.8 * _UNEVEN * patches.min())
@@ -48,12 +48,12 @@ def uneven_spacings(coords: Floats, typical: float) -> Floats | None:
     areas, triangles = voronoi_areas(coords, typical)
     corners = triangles.T.astype(np.intp, order="C")
     counts = np.bincount(corners.ravel(), minlength=len(areas))
-    for _ in range(3):  # Single areas scatter widely, even at an even density.
+    for _ in range(3):  # Single areas vary widely, even at an even density.
         sums = np.bincount(corners.ravel(), np.tile(areas[corners].mean(axis=0), 3), len(areas))
         np.divide(sums, counts, out=areas, where=counts > 0)
     spacings = np.sqrt(areas)
     is_odd = np.abs(np.log(spacings / typical)) > math.log(_UNEVEN)
-    # Sparse samples are few, but may cover most of the ground.
+    # Sparse samples are few, but may cover most of the area.
     matter = is_odd.mean() > 0.05 or areas[is_odd].sum() > 0.25 * areas.sum()
     return spacings if matter and is_odd.sum() >= 2 * _RUN else None
 
@@ -62,7 +62,7 @@ def _patch_spacing(coords: Floats) -> float:
     from scipy.spatial import Delaunay, KDTree, QhullError
 
     coords = coords - coords[0]
-    # Along a single line there is no area, and the distance to a neighbour is all there is.
+    # Along a single line there is no area, so use the distance to a neighbour.
     neighbour = float(np.median(KDTree(coords).query(coords, k=[2])[0]))
     try:
         corners = coords[Delaunay(coords).simplices]

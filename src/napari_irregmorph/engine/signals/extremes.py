@@ -1,4 +1,4 @@
-"""Values and positions that lie far from all the others, and so must not set any scale."""
+"""Finding values and positions that lie far from all others, and must not set any scale."""
 
 from itertools import product
 from typing import Any, NamedTuple
@@ -8,8 +8,8 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.notices import warn
 
-# How many times the range of the other values an extreme one lies beyond them. A value that many
-# samples have is likelier to be an object than a mistake, so it must lie further.
+# A value is extreme if it lies this many times the range of the other values beyond them. A value
+# that many samples share is more likely an object than an error, so it must lie further away.
 _RARE_GAP, _COMMON_GAP = 2, 30
 _FEW = 8
 _DWARFS = 1e3
@@ -46,15 +46,16 @@ class UsualRange(NamedTuple):
 
 
 def span_of(values: Array) -> float:
-    """The whole range, passing over NaN."""
+    """The whole range, ignoring NaN."""
     high = np.fmax.reduce(values, None, initial=-np.inf)
     return max(float(high - np.fmin.reduce(values, None, initial=np.inf)), 0.0)
 
 
 def usual_range(values: Array) -> UsualRange:
-    """The whole range, less a few distinct values that a wide gap parts from the rest.
+    """The range of the values, without a few distinct ones that lie beyond a wide gap.
 
-    Quantiles would not do: they give a sparse signal no range, and count a wide no-data border.
+    Quantiles are not suitable. They give a sparse signal a range of zero, and they include a wide
+    no-data border.
     """
     if (whole := _without_gaps(values)) is not None:
         return whole
@@ -69,7 +70,7 @@ def usual_range(values: Array) -> UsualRange:
     least_gap = _RARE_GAP * max(distinct[last - most] - distinct[most], 0.0)
 
     def cuts(inwards: Floats) -> dict[int, float]:
-        """For each number of values that might go from one end, the gap behind them."""
+        """For each number of values that could be removed from one end, the gap to the rest."""
         gaps = np.append(np.inf, np.abs(np.diff(inwards[: most + 1])))
         return {int(number): float(gaps[number]) for number in np.flatnonzero(gaps > least_gap)}
 
@@ -84,7 +85,7 @@ def usual_range(values: Array) -> UsualRange:
             factor = _RARE_GAP if usual.extreme_count <= rare else _COMMON_GAP
             if _ROUNDING * usual.magnitude < usual.width < min(gap_below, gap_above) / factor:
                 found.append(usual)
-    # Two groups that are each extreme to the other say nothing about which is the usual one.
+    # If two groups are each extreme relative to the other, neither can be called the usual one.
     nested = [
         one for one in found if all(one.low <= two.high and two.low <= one.high for two in found)
     ]
@@ -92,10 +93,10 @@ def usual_range(values: Array) -> UsualRange:
 
 
 def range_for_tolerances(values: Array) -> UsualRange:
-    """`usual_range`, but narrower still if it would dwarf the spread of most values.
+    """Like `usual_range`, but narrower if that is much wider than the spread of most values.
 
-    That also finds extreme values with no gap below them, as after a blur. It would cut off the
-    peaks of a sparse signal too, so it suits only uses where too narrow a range does no harm.
+    This also finds extreme values with no gap below them, as after a blur. But it also cuts off the
+    peaks of a sparse signal, so use it only where too narrow a range does no harm.
     """
     usual, some = usual_range(values), values.flat[:: values.size // 4093 + 1]
     some = some[~np.isnan(some)]
@@ -103,7 +104,7 @@ def range_for_tolerances(values: Array) -> UsualRange:
         return usual
     low, high = np.quantile(some, [0.2, 0.8])
     rounding = _ROUNDING * max(abs(low), abs(high))
-    if high - low <= rounding:  # A constant background says nothing of the scale.
+    if high - low <= rounding:  # A constant background gives no scale.
         apart = np.abs(values - low)
         apart = apart[apart > rounding]
         high = low + (np.quantile(apart, 0.8) if len(apart) else 0.0)
@@ -116,7 +117,7 @@ def range_for_tolerances(values: Array) -> UsualRange:
 
 
 def _without_gaps(values: Array) -> UsualRange | None:
-    """The whole range, if a few of the values show that it has no wide gap. That spares a sort."""
+    """The whole range, if a subsample shows that it has no wide gap. This avoids a sort."""
     some = np.unique(values.flat[:: values.size // 4093 + 1])
     some = some[~np.isnan(some)]
     if len(some) < 8 * _FEW:
@@ -128,7 +129,7 @@ def _without_gaps(values: Array) -> UsualRange | None:
 
 
 def are_remote(coords: Floats, factor: float) -> Bools:
-    """Which positions are over ``factor`` times as far from the middle as nine in ten are."""
+    """Which positions are over ``factor`` times the 90th percentile of distance from the middle."""
     if len(coords) > 3:
         some = coords[:: len(coords) // 1024 + 1]
         middle = np.median(some, axis=0)
@@ -155,7 +156,7 @@ def _rare_count(count: int) -> int:
 
 
 def warn_of_ringing(name: str, usual: UsualRange, values: Floats) -> None:
-    """A cubic spline carries each value to the next sample at 0.27 of its size, and so on."""
+    """Warn that a cubic spline oscillates around extreme values, falling by 0.27 per sample."""
     excess = usual.excess(values).max() if usual.extreme_count else 0.0
     if excess > _COMMON_GAP * usual.width:
         reach = (np.log(excess) - np.log(1e-4 * usual.width)) / -np.log(2 - np.sqrt(3))

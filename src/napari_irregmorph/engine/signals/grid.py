@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
@@ -19,39 +21,69 @@ from napari_irregmorph.engine.signals.surface import Surface
 
 @dataclass(frozen=True, init=False)
 class Grid:
-    """The positions of an image's pixels: pixel (i, j) is centred at ``origin + (i, j) * spacing``.
+    """The positions of the pixels of an image. Pass it as ``at`` to get a result as an image.
+
+    Pixel (i, j) is centred at ``origin + (i, j) * spacing``. `Grid.covering` makes a grid that fits
+    a signal.
 
     Parameters
     ----------
-    shape
-        Rows and columns.
-    spacing, origin
-        In data units: a (y, x) pair, or one number for both.
+    shape : (rows, columns) pair of int
+        The number of pixels along y and along x.
+    spacing : float or (y, x) pair, default 1
+        The pixel size, in data units.
+    origin : float or (y, x) pair, default 0
+        The position of the centre of pixel (0, 0), in data units.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal([[0, 0], [1, 3]], [5, 7])
+    >>> irm.dilation(scan, irm.Disk(1), at=irm.Grid((2, 4)))
+    array([[ 5.,  5., nan,  7.],
+           [ 5., nan,  7.,  7.]])
     """
 
     shape: tuple[int, int]
     spacing: tuple[float, float]
     origin: tuple[float, float]
 
-    def __init__(self, shape: Any, *, spacing: Any = 1, origin: Any = 0) -> None:
+    def __init__(self, shape: ArrayLike, *, spacing: ArrayLike = 1, origin: ArrayLike = 0) -> None:
+        counts = cast("Sequence[int]", shape)
         if np.shape(shape) != (2,) or not all(
-            isinstance(count, numbers.Integral) and int(count) > 0 for count in shape
+            isinstance(count, numbers.Integral) and int(count) > 0 for count in counts
         ):
             raise ValueError(
                 "shape must be two positive whole numbers, (rows, columns), "
                 f"not {checks.describe(shape)}."
             )
         vars(self).update(
-            shape=(int(shape[0]), int(shape[1])),
+            shape=(int(counts[0]), int(counts[1])),
             spacing=checks.pair("spacing", spacing, checks.positive),
             origin=checks.pair("origin", origin, checks.finite),
         )
 
     @classmethod
-    def covering(cls, signal: Signal | Surface, spacing: Any = None) -> Grid:
-        """The smallest grid that starts at the signal's lowest y and x and spans all of it.
+    def covering(cls, signal: Signal | Surface, spacing: ArrayLike | None = None) -> Grid:
+        """Make the smallest grid that covers a signal, starting at its lowest y and x.
 
-        ``spacing`` defaults to the signal's own.
+        Parameters
+        ----------
+        signal : Signal or Surface
+            The data to cover.
+        spacing : float or (y, x) pair, optional
+            The pixel size, in data units. The default is the signal's own spacing.
+
+        Returns
+        -------
+        Grid
+            The grid. It remembers the signal's units and coordinate reference system.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> irm.Grid.covering(irm.Signal([[10, 20], [14, 25]], [5, 7]), spacing=2)
+        Grid((3, 4), spacing=(2.0, 2.0), origin=(10.0, 20.0))
         """
         if isinstance(signal, Surface):
             signal = signal._spline.corners(signal._provenance)

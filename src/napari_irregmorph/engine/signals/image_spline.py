@@ -16,12 +16,12 @@ from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
-# Of the values' usual range: ripples that bend less than this are the spline's ringing, dying away.
+# As a fraction of the usual range: ripples with less curvature are only the spline's ringing.
 _FAINT = 1e-7
 
 
 class ImageSpline:
-    """Its methods take ``points`` as (row, column), and ``coords`` as (y, x) in data units."""
+    """An image's spline. ``points`` are (row, column), and ``coords`` are (y, x) in data units."""
 
     def __init__(self, image: Floats, pixels: PixelPositions) -> None:
         self.image, self.pixels, self.usual = image, pixels, usual_range(image)

@@ -13,11 +13,11 @@ from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_bas
 from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on
 
 _COUNTS = {1: "one axis", 2: "two axes"}
-_TABLE_ROWS = 100  # From this many rows on, three columns of floats are hardly an image.
+_TABLE_ROWS = 100  # With this many rows, three columns of floats are probably not an image.
 
 
 def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
-    """``f`` as a numpy or dask array of real numbers with at least so many axes.
+    """``f`` as a numpy or Dask array of real numbers with at least ``axes`` axes.
 
     Masked pixels become NaN.
     """
@@ -44,7 +44,7 @@ def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
 
 
 def in_memory(image: Any) -> Array:
-    """A result of `as_image` as a numpy array. A Dask array may show its mask only now."""
+    """A result of `as_image` as a numpy array. A Dask array may turn out to have a mask."""
     pixels = with_masks(image)
     return checks.floats("image", pixels) if np.ma.isMaskedArray(pixels) else pixels
 
@@ -107,7 +107,7 @@ def values_of(data: Signal | Array) -> Array:
 
 
 def refilled(data: Signal | Array, values: Array) -> Any:
-    """Other values, as the same kind of signal."""
+    """The same kind of signal as the input, with other values."""
     return with_values(data, values) if isinstance(data, Signal) else values
 
 

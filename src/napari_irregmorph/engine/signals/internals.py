@@ -53,11 +53,11 @@ def usual_range_of(profile: Profile) -> UsualRange:
 
 
 def labelled_columns(signal: Signal, fallback: str) -> tuple[str, dict[str, Array]]:
-    """The name of the values, and they and the attributes by name. None hides another."""
+    """The name of the values, and all columns (values and attributes) under unique names."""
     provenance, values = signal._provenance, signal.values
     name = stem = provenance.label or fallback
     columns, number = dict(signal.attributes), 1
-    # Values that were set aside on reading are still in the column that they came from.
+    # Values that were ignored on reading are still in the column that they came from.
     has_gaps = provenance.skips_withheld or provenance.nodata is not None
     while name in columns:
         column = columns[name]
@@ -79,7 +79,7 @@ def withheld_in(columns: Mapping[str, Array]) -> Array | None:
 
 
 def set_aside(signal: Signal) -> Array | None:
-    """Which samples take no part because they are withheld; None if all take part."""
+    """Which samples are ignored because they are withheld; None if there are no such samples."""
     return withheld_in(signal.attributes) if signal._provenance.skips_withheld else None
 
 

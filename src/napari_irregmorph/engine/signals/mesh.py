@@ -1,4 +1,4 @@
-"""Which positions are neighbours, and the ground between them."""
+"""Which positions are neighbours, and the area between them."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from napari_irregmorph.engine.kernels.mesh.delaunay import triangulate
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.signals.extremes import are_remote
 
-# Positions this remote would round the others' coordinates too coarsely to share their triangles.
+# Positions this far away are triangulated separately, or the others would lose precision.
 _REMOTE = 1e6
 
 
 def rounding_of(coords: Floats) -> float:
-    """The step between floats at the largest coordinate, passing over stray positions."""
+    """The step between floats at the largest coordinate, ignoring stray positions."""
     remote = are_remote(coords, _REMOTE)
     return float(np.spacing(np.abs(coords[~remote] if remote.any() else coords).max(initial=0.0)))
 
@@ -53,10 +53,12 @@ def _along_line(coords: Floats, slack: float) -> Array | None:
 def voronoi_areas(coords: Floats, spacing: float) -> tuple[Floats, Array]:
     """The areas of distinct positions in Hilbert order, and their triangles that span no gap.
 
-    ``spacing`` serves where there is no area to measure.
+    ``spacing`` is used where there is no area to measure.
     """
     require_memory(
-        250 * len(coords), f"Weighing {len(coords):,} samples", "thin or crop the signal"
+        250 * len(coords),
+        f"Computing the areas of {len(coords):,} samples",
+        "thin or crop the signal",
     )
     triangles, areas = triangles_of(coords), np.zeros(len(coords))
     scratch = (
@@ -66,14 +68,18 @@ def voronoi_areas(coords: Floats, spacing: float) -> tuple[Floats, Array]:
         np.zeros(len(coords), np.int64),
     )
     corner_areas(coords, triangles, scratch, areas)
-    if not areas.all():  # Samples by themselves, or along one line.
+    if not areas.all():  # Isolated samples, or samples along one line.
         areas[areas == 0] = np.median(areas) or spacing**2
     return areas, triangles[scratch[0] > 0]
 
 
 def neighbour_pairs(coords: Floats) -> tuple[Ints, Ints]:
     """Each Delaunay edge once. Four positions on a circle, as on a grid, get both diagonals."""
-    require_memory(700 * len(coords), f"Linking {len(coords):,} samples", "thin or crop the signal")
+    require_memory(
+        700 * len(coords),
+        f"Finding the neighbours of {len(coords):,} samples",
+        "thin or crop the signal",
+    )
     corners = triangles_of(coords).astype(np.int64)
     first, second, facing = (np.roll(corners, -k, axis=1).ravel() for k in range(3))
     keys = np.minimum(first, second) * len(coords) + np.maximum(first, second)

@@ -1,4 +1,4 @@
-"""Where samples lie, apart from their values, so that signals can share one index."""
+"""The positions of samples, kept separate from their values so that signals can share one index."""
 
 import math
 from functools import cached_property
@@ -23,7 +23,7 @@ BYTES_PER_SAMPLE = 100
 
 
 class Positions:
-    """Checked coordinates, which this object takes over, and what is derived from them."""
+    """Checked coordinates, which this object owns, and the data derived from them."""
 
     def __init__(self, coords: Floats, basis: Floats | None = None) -> None:
         self._coords = frozen(coords)
@@ -52,8 +52,8 @@ class Positions:
 
     @cached_property
     def measured_spacing(self) -> float:
-        """The side of the square that a typical position has to itself; 1 without neighbours."""
-        # Further digits would only be the rounding of the coordinates.
+        """The square root of the area per position, for a typical one; 1 without neighbours."""
+        # Further digits would only reflect the rounding of the coordinates.
         return float(f"{np.median(self._patch_spacings):.6g}")
 
     @cached_property
@@ -63,7 +63,7 @@ class Positions:
 
     @cached_property
     def local_spacing(self) -> Floats | None:
-        """The spacing around each position; None where the density is so even that one serves."""
+        """The spacing around each position; None if the density is even enough for one spacing."""
         if self.basis is not None:
             return None
         coords = self.distinct()
@@ -98,19 +98,19 @@ class Positions:
         return np.column_stack([groups.y[picked], groups.x[picked]])
 
     def for_each(self, of_distinct: Floats) -> Floats:
-        """A value for each position, from one for each that is `distinct`."""
+        """A value for each position, given a value for each `distinct` position."""
         (order, starts), out = self.runs(), np.empty(len(self))
         out[order] = np.repeat(of_distinct, np.diff(starts, append=len(self)))
         return out
 
     @property
     def order(self) -> Ints:
-        """The indices along the Hilbert curve. It builds no index for that alone."""
+        """The indices in Hilbert order. This does not build the search index."""
         has_index = "index" in vars(self)
         return self.index.groups.slot[: len(self)] if has_index else hilbert_order(self.coords)
 
     def picked(self, in_order: Ints) -> "Positions":
-        """Some of the positions, given in Hilbert order, which spares their index the sorting."""
+        """Some of the positions. They must be given in Hilbert order, so they need no sorting."""
         part = Positions(np.take(self.coords, in_order, axis=0), self.basis)
         vars(part)["index"] = build_index(part.coords, in_order=True)
         return part

@@ -2,55 +2,84 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.signals.cubics import Cubics, spline_through
 from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range, warn_of_ringing
 from napari_irregmorph.engine.signals.signal import checked_values
 
 _FEWEST_TO_SMOOTH = 5
-_FINEST_STEP = 1e-12  # Of the length of the domain.
+_FINEST_STEP = 1e-12  # As a fraction of the length of the domain.
 
 
 class Profile:
-    """A piecewise cubic over an interval, on which flat operators are exact. Immutable.
+    """A continuous signal of one variable, on which operators with flat elements are exact.
 
-    Make one with `from_samples`. ``len(profile)`` is the number of its pieces. An element acts
-    through its section along x, so ``Disk(r)`` is the interval [-r, r].
+    Make one with ``Profile.from_samples(values)``, and call it to get its values at any x. A
+    profile is an immutable piecewise cubic, and ``len(profile)`` is the number of pieces.
+
+    Notes
+    -----
+    Only the section of an element along the x axis is used, so ``Disk(r)`` is the interval [-r, r].
+    The element must be flat and the same everywhere.
+
+    References
+    ----------
+    The method is the sampling-free morphology of Luengo Hendriks and van Vliet.
 
     Examples
     --------
-    >>> peak = Profile.from_samples([0, 3, 3, 0])
-    >>> float(dilation(peak, Disk(1))(1.0).round(6))
+    >>> import napari_irregmorph as irm
+    >>> peak = irm.Profile.from_samples([0, 3, 3, 0])
+    >>> dilated = irm.dilation(peak, irm.Disk(1))
+    >>> round(float(dilated(1.0)), 6)  # The true maximum lies between two samples.
     3.375
     """
 
     __slots__ = ("_cubics", "_start", "_usual")
-    _cubics: Cubics  # Measured from the start, which keeps their digits far from zero.
+    _cubics: Cubics  # x is measured from the start, to keep precision far from zero.
     _start: float
-    # Of samples with extreme values. Results inherit it, as ringing leaves no gap to find it by.
+    # Set if the samples had extreme values. Results inherit it, because the ringing of the spline
+    # fills the gap by which such values are detected.
     _usual: UsualRange | None
 
     def __init__(self) -> None:
         raise TypeError("Make a Profile with Profile.from_samples(values).")
 
     @classmethod
-    def from_samples(cls, values: Any, *, x: Any = None, smoothing: float = 0) -> Profile:
-        """The cubic spline of some samples.
+    def from_samples(
+        cls, values: ArrayLike, *, x: ArrayLike | None = None, smoothing: float = 0
+    ) -> Profile:
+        """Fit a cubic spline to samples.
 
         Parameters
         ----------
-        values
-            At least two numbers. NaN is a missing sample, which the spline bridges.
-        x
-            Their positions, in any order; by default 0, 1, 2, ... Repeats are averaged.
-        smoothing
-            With 0 the spline passes through the samples. Otherwise it minimises the sum of
-            squared errors plus ``smoothing`` times the integral of its squared second derivative.
+        values : (N,) array
+            At least two numbers. NaN is a missing sample, and the spline continues across it.
+        x : (N,) array, optional
+            The positions in data units, in any order. The default is 0, 1, 2, ... Values at a
+            repeated position are averaged.
+        smoothing : float, default 0
+            With 0, the spline passes through the samples. Otherwise it minimises the sum of squared
+            errors plus ``smoothing`` times the integral of its squared second derivative. That
+            needs at least five samples.
+
+        Returns
+        -------
+        Profile
+            The spline, from the lowest to the highest position that has a value.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> irm.Profile.from_samples([0, 1, 4, 16], x=[0, 1, 2, 4])([3]).round(6)
+        array([9.])
         """
         from scipy.interpolate import make_smoothing_spline
 
@@ -77,18 +106,59 @@ class Profile:
 
     @property
     def breaks(self) -> Floats:
-        """Where the pieces start, and where the last one ends."""
+        """The x at which each piece starts, followed by the end of the last piece."""
         return self._start + self._cubics.breaks
 
-    def __call__(self, x: Any) -> Any:
-        """The values at ``x``: NaN outside the domain, and where no element reached."""
+    @overload
+    def __call__(self, x: float) -> float: ...
+    @overload
+    def __call__(self, x: Array | Sequence[float]) -> Floats: ...
+    @overload
+    def __call__(self, x: ArrayLike) -> float | Floats: ...
+    def __call__(self, x: ArrayLike) -> float | Floats:
+        """Evaluate the profile.
+
+        Parameters
+        ----------
+        x : float or array
+            The positions, in data units.
+
+        Returns
+        -------
+        float or array
+            The values, in the shape of ``x``. They are NaN outside the domain, and in gaps that no
+            element reached.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> irm.Profile.from_samples([0, 2])([0.25, 5])
+        array([0.5, nan])
+        """
         places, end = checks.floats("x", x) - self._start, self._cubics.breaks[-1]
         slack = 4 * np.spacing(abs(self._start) + end)
         inside = (places >= -slack) & (places <= end + slack)
         return np.where(inside, self._cubics.at(np.where(inside, places, 0.0)), np.nan)[()]
 
     def integral(self, start: float | None = None, stop: float | None = None) -> float:
-        """The exact integral over the domain, or from ``start`` to ``stop``. Gaps add nothing."""
+        """Integrate the profile exactly. Gaps count as zero.
+
+        Parameters
+        ----------
+        start, stop : float, optional
+            The limits, in data units. The defaults are the two ends of the domain.
+
+        Returns
+        -------
+        float
+            The integral. Its sign is reversed if ``stop`` is less than ``start``.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> round(irm.Profile.from_samples([0, 1, 4, 9]).integral(), 6)  # x^2 from 0 to 3.
+        9.0
+        """
         cubics = self._cubics
         if start is None and stop is None:
             return float(np.nansum(cubics.areas()))
@@ -115,8 +185,8 @@ def profile_of(cubics: Cubics, start: float, usual: UsualRange | None) -> Profil
     return profile
 
 
-def _distinct(x: Any, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Rising positions, the mean value at each, and how many samples that is of."""
+def _distinct(x: ArrayLike | None, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The sorted distinct positions, with the mean value and the number of samples at each."""
     if values.ndim != 1:
         raise ValueError(f"values must have one axis, not shape {values.shape}.")
     places = np.arange(float(len(values))) if x is None else checks.floats("x", x)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 
 class Provenance(NamedTuple):
-    """What a signal's file or layer said of it. Results inherit this."""
+    """What a signal's file or layer recorded about it. Results inherit this."""
 
     value: str | None = None  # The column that the values were taken from.
     label: str | None = None  # What they are now: that column, or the last operator.
@@ -12,9 +12,9 @@ class Provenance(NamedTuple):
     north_up: bool = False  # Whether y points up, as on a map.
     crs: str | None = None  # As WKT.
     unit: str | None = None  # Of x and y.
-    plane: tuple[int, ...] = ()  # Of a stack.
+    plane: tuple[int, ...] = ()  # The index of the plane in a stack.
     header: Any = None  # Of the LAS file, to write results like it.
-    canvas: Any = None  # Likewise, of a raster.
+    canvas: Any = None  # The same for a raster file.
     height_unit: str | None = None  # Of z, where that is stated. Otherwise it is `unit`.
     skips_withheld: bool = False  # Whether points that are flagged as withheld have no value.
     nodata: tuple[str | None, float] | None = None  # A column, and the user's no-data value in it.

@@ -7,9 +7,10 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Floats, frozen, with_masks
+from napari_irregmorph.engine.arrays import Array, Floats, Spacing, frozen, with_masks
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.signals.positions import (
     BYTES_PER_SAMPLE,
@@ -22,23 +23,27 @@ from napari_irregmorph.engine.units import checked_unit
 
 
 class Signal:
-    """Values at scattered positions in the plane. Immutable.
+    """Values at scattered positions in the plane, such as the heights of a point cloud.
+
+    A signal is immutable. You can also make one with `from_xyz`, `from_image` or `read`.
 
     Parameters
     ----------
-    coords
-        An (N, 2) array of finite positions in napari's order, (y, x). Positions may repeat.
-    values
-        N numbers. NaN marks a missing sample.
-    attributes
+    coords : (N, 2) array
+        The finite positions in napari's order, (y, x). Their unit is the "data unit" in which all
+        sizes are given. Positions may repeat.
+    values : (N,) array
+        The value of each sample. NaN marks a missing sample. Infinity is not allowed.
+    attributes : mapping of str to (N,) array, optional
         Further columns by name, each with one entry for each sample.
-    unit
+    unit : str, optional
         The unit of the coordinates, such as ``"m"``, ``"cm"`` or ``"ft"``, if it is known. The
         ground filter needs it for data that is not in metres, and files and layers record it.
 
     Examples
     --------
-    >>> scan = Signal([[0, 0], [0, 1], [2, 1]], [5, 7, 6])
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal([[0, 0], [0, 1], [2, 1]], [5, 7, 6])
     >>> len(scan), scan.x.tolist()
     (3, [0.0, 1.0, 1.0])
     """
@@ -47,10 +52,10 @@ class Signal:
 
     def __init__(
         self,
-        coords: Any,
-        values: Any,
+        coords: ArrayLike,
+        values: ArrayLike,
         *,
-        attributes: Mapping[str, Any] | None = None,
+        attributes: Mapping[str, ArrayLike] | None = None,
         unit: str | None = None,
     ) -> None:
         self._positions = Positions(checks.coordinates("coords", coords))
@@ -68,8 +73,28 @@ class Signal:
                 )
 
     @classmethod
-    def from_xyz(cls, x: Any, y: Any, z: Any) -> Signal:
-        """A signal from three columns of equal length, with ``z`` as the values."""
+    def from_xyz(cls, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Signal:
+        """Make a signal from three columns of equal length.
+
+        Parameters
+        ----------
+        x, y : (N,) array
+            The finite coordinates, in data units.
+        z : (N,) array
+            The values. NaN marks a missing sample.
+
+        Returns
+        -------
+        Signal
+            The samples, whose ``coords`` are in the order (y, x).
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> irm.Signal.from_xyz([1, 2], [10, 20], [5, 7]).coords
+        array([[10.,  1.],
+               [20.,  2.]])
+        """
         x, y, z = checks.floats("x", x), checks.floats("y", y), checked_values("z", z)
         if not (x.ndim == 1 and x.shape == y.shape == z.shape):
             raise ValueError(
@@ -80,19 +105,40 @@ class Signal:
 
     @classmethod
     def from_image(
-        cls, image: Any, *, spacing: Any = 1, origin: Any = 0, mask: Any = None
+        cls,
+        image: ArrayLike,
+        *,
+        spacing: Spacing = 1,
+        origin: ArrayLike = 0,
+        mask: ArrayLike | None = None,
     ) -> Signal:
-        """The pixels of a 2-D image as samples, row by row.
+        """Make a signal from the pixels of an image.
 
         Parameters
         ----------
-        image
-            A pixel that is NaN gives no sample.
-        spacing, origin
-            Pixel (i, j) lies at ``origin + (i, j) * spacing``. Each is a (y, x) pair or one number.
-            For a turned or sheared image, ``spacing`` is the 2 x 2 matrix to apply to (i, j).
-        mask
-            Of the image's shape. A pixel where it is False gives no sample.
+        image : 2-D array
+            The values. A pixel that is NaN gives no sample.
+        spacing : float, (y, x) pair or 2 x 2 array, default 1
+            The pixel size, in data units. Pixel (i, j) lies at ``origin + (i, j) * spacing``. For a
+            rotated or sheared image, give the matrix that takes (i, j) to (y, x).
+        origin : float or (y, x) pair, default 0
+            The position of the centre of pixel (0, 0), in data units.
+        mask : 2-D array of bool, optional
+            An array with the shape of the image. A pixel where it is False gives no sample.
+
+        Returns
+        -------
+        Signal
+            One sample for each remaining pixel, row by row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_irregmorph as irm
+        >>> irm.Signal.from_image([[1, np.nan], [3, 4]], spacing=0.5).coords
+        array([[0. , 0. ],
+               [0.5, 0. ],
+               [0.5, 0.5]])
         """
         checks.refuse_table("image", image)
         basis = pixel_basis(spacing)
@@ -140,9 +186,9 @@ class Signal:
     def spacing(self) -> float:
         """The typical distance between samples, in data units.
 
-        It is the side of the square that one position has to itself, not counting gaps and
-        repeats. For a signal made from an image it is the pixel size (the geometric mean, if
-        y and x differ). With fewer than two positions it is 1.
+        It is the square root of the area per position, without counting gaps and repeated
+        positions. For a signal made from an image, it is the pixel size (the geometric mean, if y
+        and x differ). With fewer than two positions it is 1.
         """
         return self._positions.spacing
 
@@ -156,10 +202,25 @@ class Signal:
         """The unit of x and y, such as ``"m"``, ``"ft"`` or ``"degree"``, if it is known."""
         return self._provenance.unit
 
-    def select(self, keep: Any) -> Signal:
-        """Some of the samples, with their attributes, units and coordinate system.
+    def select(self, keep: ArrayLike) -> Signal:
+        """Pick some of the samples.
 
-        ``keep`` is a boolean for each sample, or the indices of those to keep.
+        Parameters
+        ----------
+        keep : array of bool or int
+            One boolean for each sample, or the indices of the samples to keep.
+
+        Returns
+        -------
+        Signal
+            Those samples, with their attributes, units and coordinate reference system.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> scan = irm.Signal([[0, 0], [0, 1], [2, 1]], [5, 7, 6])
+        >>> scan.select(scan.values > 5).values
+        array([7., 6.])
         """
         rows = np.asarray(keep)
         is_mask = rows.dtype == bool and rows.shape == (len(self),)
@@ -204,7 +265,7 @@ def signal_on(
     attributes: Mapping[str, Array] | None = None,
     provenance: Provenance | None = None,
 ) -> Signal:
-    """A signal that takes over arrays which are known to be sound, and copies nothing."""
+    """Make a signal from arrays that are known to be valid, without copying them."""
     signal = Signal.__new__(Signal)
     signal._positions, signal._values = positions, frozen(values)
     signal._attributes = {name: frozen(column) for name, column in (attributes or {}).items()}

@@ -1,4 +1,4 @@
-"""The area that each sample stands for."""
+"""The area that each sample represents."""
 
 import numpy as np
 

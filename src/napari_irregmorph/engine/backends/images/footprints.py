@@ -1,4 +1,4 @@
-"""Flat dilation and erosion of an image on its own pixels, in its own type."""
+"""Flat dilation and erosion of an image on its own pixels, keeping its dtype."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Footprint(NamedTuple):
 
 
 def offset_range(form: Form, pixels: PixelPositions) -> tuple[Array, Array]:
-    """The first and last (row, column) offset that could join two pixels."""
+    """The first and last (row, column) offset of the element that fits within the image."""
     limit = np.array(pixels.shape) - 1
     box = None if form.support is None else extent(form.support)
     if box is None:
@@ -54,13 +54,13 @@ def footprint_of(form: Form, first: Array, last: Array, basis: Floats) -> Footpr
 
 
 def flat_pass(image: Array, footprint: Footprint, how: Pass) -> Array:
-    """One pass. Holes stay holes only if the footprint holds the origin.
+    """One dilation or erosion. Missing pixels stay missing only if the footprint has the origin.
 
-    An integer image turns into floats if the footprint reaches some pixel from nowhere.
+    An integer image is converted to floats if some output pixel has no input pixel in reach.
     """
     if not footprint.cells.any():
         return np.full(image.shape, np.nan)
-    # Dilation draws the element, so it looks at the mirrored offsets.
+    # Dilation places the element on each input pixel, so it reads the reflected offsets.
     window = footprint if how.reflected else footprint.reflected()
     result = _extreme(image, window, how.sign < 0)
     if window.holds_origin:
@@ -84,7 +84,7 @@ def _extreme(image: Array, window: Footprint, lowest: bool) -> Array:
     bottom = dtype.type(-np.inf if dtype.kind == "f" else np.iinfo(dtype.name).min)
     chords = cut_into_chords(window.cells, int(window.first[0]), int(window.first[1]))
     rows, columns = image.shape
-    # Whole rows stream from memory best, as long as their tables stay in the cache.
+    # Whole rows are the fastest to read from memory, as long as their tables fit in the cache.
     tile_bytes = max(_TILE_BYTES, _TABLE_BYTES // (chords.rows * chords.levels) // 2048 * 2048)
     width = min(max(tile_bytes // dtype.itemsize, 2 * chords.columns), columns)
     height = _WORK_PER_TILE // (width * dtype.itemsize * len(chords.runs))

@@ -28,10 +28,10 @@ from napari_irregmorph.engine.signals.images import float_type, require_fits_flo
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_coords
 from napari_irregmorph.engine.signals.signal import infinite_values
 
-# From an image, a pass, and the image whose holes the result is to have.
+# The arguments are an image, a pass, and the image whose missing pixels the result must keep.
 GridPass = Callable[[Array, Pass, Array], Array]
 
-_MOST_TAPS = 20_000  # Beyond this, the scattered search is the faster.
+_MOST_TAPS = 20_000  # Above this, the search for scattered samples is faster.
 _TILE_BYTES = 2048
 
 

@@ -26,7 +26,7 @@ from napari_irregmorph.engine.signals.signal import (
     Signal,
 )
 
-# Beyond this many rows of footprint, the scattered search is the faster.
+# Above this many rows of footprint, the search for scattered samples is faster.
 _TALLEST_FOOTPRINT = 600
 
 

@@ -26,7 +26,7 @@ def lazily(
     axes = len(basis)
     outer, shape = image.ndim - axes, image.shape[-axes:]
     image = image.map_blocks(_without_mask, meta=np.empty((0,) * image.ndim, image.dtype))
-    # A blank plane shows mistakes now, and the type that all planes will have.
+    # A trial on a blank plane raises errors early, and gives the dtype of the result.
     whole = any(element._varies for element in uses)
     dtype = work(np.zeros(shape if whole else (1,) * axes, image.dtype)).dtype
     meta = np.empty((0,) * image.ndim, dtype)
@@ -52,7 +52,7 @@ def lazily(
 
 
 def _without_mask(block: Array) -> Array:
-    """For chunks that are masked although their Dask array does not say so."""
+    """Handle chunks that are masked arrays although their Dask array does not declare it."""
     if not np.ma.is_masked(block):
         return np.asarray(block)
     if block.dtype.kind != "f":

@@ -15,7 +15,7 @@ from napari_irregmorph.engine.elements.nonflat import Parabola
 
 
 class VolumeBackend:
-    """The `Backend` of an array with other than two axes, and a parabola with a scale for each."""
+    """The `Backend` for a parabola with one scale for each axis of an array that is not 2-D."""
 
     def __init__(self, source: Array, element: Element, basis: Floats) -> None:
         if not isinstance(element, Parabola) or element.support is not None:

@@ -45,12 +45,15 @@ def signal_backend_for(source: Signal, element: Element) -> SignalBackend:
 
 
 class SignalWithVaryingElement(SignalBackend):
-    """With a shape for each position. Off the samples, arrays are read at the nearest one."""
+    """The backend for an element that has its own shape at each position.
+
+    Between the samples, a parameter that is an array takes its value at the nearest sample.
+    """
 
     def __init__(self, source: Signal, element: Element) -> None:
         self.source, self._element = source, element
         few = np.arange(min(len(source), 3))
-        form_for(element, source, source.coords[few], few)  # Shows mistakes before any work.
+        form_for(element, source, source.coords[few], few)  # Raises errors early.
 
     def _form(self, owners: Positions, element: Element) -> Form:
         """The elements of some positions, in the order of their index."""
@@ -81,7 +84,7 @@ class SignalWithVaryingElement(SignalBackend):
         sources = with_values(signal, how.sign * signal.values)
         if np.isnan(signal.values).all():
             return present(signal)
-        # An adjoint erosion steps near the borders of the samples' own elements, mirrored.
+        # An adjoint erosion has its steps near the reflected borders of the samples' own elements.
         element = self._element.reflected() if how.reflected else self._element
         with stage(0, 0.75):
             form = self._form(positions_of(signal), element)
@@ -100,7 +103,7 @@ class SignalWithVaryingElement(SignalBackend):
 
 
 class SignalWithSampleSets(SignalBackend):
-    """With a set of samples for each sample."""
+    """The backend for an element that is a set of samples for each sample."""
 
     def __init__(self, source: Signal, element: SampleSets) -> None:
         self.source, self._element = source, element

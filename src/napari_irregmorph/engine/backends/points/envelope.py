@@ -23,16 +23,16 @@ _TILE = 4
 
 
 class Searchable(Protocol):
-    """An element as the search takes it."""
+    """An element in the form that the search needs."""
 
     parallel: bool
 
     @property
     def probe(self) -> Probe:
-        """For one thread's use."""
+        """A probe for one thread to use."""
 
     def check(self) -> None:
-        """Raise what a user's function raised inside a kernel."""
+        """Raise any exception that a user's function raised inside a kernel."""
 
 
 def envelope(signal: Signal, form: Form, how: Pass, where: Positions | Grid) -> Floats:

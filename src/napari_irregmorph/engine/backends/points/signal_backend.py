@@ -77,7 +77,7 @@ class SignalBackend:
 
 
 class SignalWithFixedElement(SignalBackend):
-    """With an element that is the same everywhere."""
+    """The backend for an element that is the same everywhere."""
 
     def __init__(self, source: Signal, element: Element) -> None:
         self.source = source

@@ -19,9 +19,9 @@ from napari_irregmorph.engine.signals.image_spline import ImageSpline
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
-TOLERANCE = 1e-4  # Of the usual range of the pixels' values.
-_SPAN = 0.9  # In pixels. The bounds for a cell hold this far around it.
-_STEEPEST = 10  # Times the usual range for each pixel: about the most that usual values give.
+TOLERANCE = 1e-4  # As a fraction of the usual range of the pixel values.
+_SPAN = 0.9  # In pixels. The bounds for a cell are valid this far around it.
+_STEEPEST = 10  # In usual ranges per pixel: about the steepest slope without extreme values.
 
 
 def exact_pass(spline: ImageSpline, shape: Shape, how: Pass, where: Positions) -> Floats:
@@ -46,7 +46,7 @@ def _landscape(spline: ImageSpline, sign: float) -> Landscape:
     c = spline.coefficients
 
     def bound(down: int, across: int) -> Floats:
-        """A derivative of a B-spline lies between the same differences of its coefficients."""
+        """Bound a derivative of the B-spline by the matching differences of its coefficients."""
         sizes = np.abs(np.diff(np.diff(c, down, axis=0), across, axis=1))
         window = (6 - down, 6 - across)
         around = maximum_filter(sizes, window, mode="nearest", origin=[1 - n // 2 for n in window])
@@ -63,7 +63,7 @@ def _candidates(spline: ImageSpline, sign: float) -> Signal:
 
     image = sign * spline.image
     found: list[Array] = [spline.extrema[spline.extrema[:, 2] == sign, :2]]
-    # A level top has no isolated peak, but its rim has pixels that are as high.
+    # A flat top has no isolated peak, but pixels on its rim have the same height.
     found.append(
         np.argwhere((image == maximum_filter(image, 3)) & (image > minimum_filter(image, 3)))
     )
@@ -77,12 +77,12 @@ def _candidates(spline: ImageSpline, sign: float) -> Signal:
 
 
 def _border(spline: ImageSpline, shape: Shape, land: Landscape, direction: float) -> Border:
-    """The border as offsets in pixels, so close that none between them is much higher."""
+    """The border as offsets in pixels, so dense that no point between them is much higher."""
     box, to_pixels = extent(shape), np.linalg.inv(spline.pixels.basis)
     assert box is not None
     stretch = np.linalg.norm(to_pixels, 2)
     size = max(np.ptp(box, axis=0).max() * stretch, 1e-9)
-    # Around an extreme value, the tolerance is a share of the rise there.
+    # Around an extreme value, the tolerance is a fraction of the local rise.
     steepest = _STEEPEST * spline.usual.width if spline.usual.extreme_count else np.inf
     excess = np.maximum(land.slopes / steepest, 1.0)
     bend = (

@@ -1,7 +1,8 @@
 """Several passes in a row over a `Surface`.
 
-The first pass leaves creases, which no spline holds, so the chain runs on a fine lattice, tile by
-tile. Only its difference from the surface is taken from there, which is exact where that is zero.
+The first pass creates creases, which a spline cannot represent. So the passes run on a fine
+lattice, tile by tile. Only the difference between their result and the surface is taken from the
+lattice, so the result is exact wherever the passes change nothing.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.image_spline import ImageSpline
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
-_FINEST, _COARSEST = 16, 2  # Lattice points to a pixel's side.
+_FINEST, _COARSEST = 16, 2  # Lattice points per pixel, along each axis.
 _POINTS_PER_RADIUS = 128
 _TILE = 2048
 
@@ -69,7 +70,7 @@ def _footprint(element: Element, fine: PixelPositions) -> Footprint:
 
 
 def _upsampled(spline: ImageSpline, factor: int, first: Array, last: Array) -> Array:
-    """A window of the fine lattice, less an offset so that rounding loses nothing that matters."""
+    """A window of the fine lattice. An offset is subtracted to reduce rounding errors."""
     from scipy.interpolate import BSpline
 
     usual = spline.usual

@@ -95,6 +95,6 @@ class ProfileBackend:
     def weighted_sum(
         self, terms: Sequence[tuple[float, Profile]], *, clip: bool = False
     ) -> Profile:
-        # Exact top-hats are below zero by no more than rounding, so they need no clipping.
+        # Exact top-hats are negative only through rounding, so they need no clipping.
         total = cubics.weighted_sum([(weight, cubics_of(profile)) for weight, profile in terms])
         return with_cubics(self.source, total)

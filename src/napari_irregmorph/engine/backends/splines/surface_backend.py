@@ -24,7 +24,7 @@ from napari_irregmorph.engine.signals.surface import Surface
 
 
 class DeferredPasses(NamedTuple):
-    """Passes over a surface that wait to be read, so that the result stays continuous."""
+    """Passes over a surface that are evaluated later, so that the result stays continuous."""
 
     surface: Surface
     steps: tuple[tuple[Element, Pass], ...] = ()
@@ -47,7 +47,7 @@ class DeferredPasses(NamedTuple):
 
 
 class _DeferredSum(NamedTuple):
-    """A weighted sum that waits to be read, like the cascades among its terms."""
+    """A weighted sum that is evaluated later, together with the deferred passes in it."""
 
     terms: Sequence[tuple[float, Any]]
     clip: bool
@@ -68,7 +68,7 @@ def _positions(at: Place) -> Positions:
 
 
 def read_if_deferred(result: Any) -> Any:
-    """A result as users get it: whatever still waits is read now."""
+    """The final result for the user. Any deferred work is done now."""
     return result.read() if isinstance(result, DeferredPasses | _DeferredSum) else result
 
 

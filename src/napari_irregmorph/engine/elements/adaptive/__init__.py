@@ -1,1 +1,1 @@
-"""Elements that differ from place to place, and the measures that steer them."""
+"""Elements that vary from place to place, and the measurements that guide them."""

@@ -1,4 +1,4 @@
-"""The outlines of the elements at some samples, to draw."""
+"""The outlines of the elements at some samples, for drawing."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class DrawnElements(NamedTuple):
 
 
 def even_subset(signal: Signal, count: int) -> Ints:
-    """About ``count`` samples, spread evenly: the middle ones of a lattice's cells."""
+    """About ``count`` evenly spread samples: the most central one in each cell of a lattice."""
     known = np.flatnonzero(~np.isnan(signal.values))
     if len(known) <= count:
         return known
@@ -79,7 +79,7 @@ def outlines(element: Element, signal: Signal, samples: Ints) -> DrawnElements:
 
 
 def _around_members(element: SampleSets, signal: Signal, samples: Ints) -> DrawnElements:
-    """A set of samples covers the places that are nearer to one of them than to any other."""
+    """Outline the area that is nearer to a sample in the set than to any other sample."""
     from scipy.spatial import KDTree
 
     element._require_fit(positions_of(signal))

@@ -1,11 +1,11 @@
 """Gradients of scattered samples."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Floats, Spacing
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.search.nearby import (
     CROWD,
@@ -19,6 +19,7 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import in_chunks, stage
 from napari_irregmorph.engine.signals.images import one_signal, shaped_like
 from napari_irregmorph.engine.signals.internals import merged, positions_of, present
+from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.mesh import is_one_line
 from napari_irregmorph.engine.signals.signal import Signal
 
@@ -27,24 +28,45 @@ METHODS = {"morphological": 4, "two_pairs": 2, "least_squares": 0}
 _CHUNK = 1 << 14
 
 
-def gradient_vectors(f: Any, *, method: str = "morphological", spacing: Any = None) -> Floats:
-    """The slope at each sample, as (d/dy, d/dx); NaN where the sample is missing.
+def gradient_vectors(
+    f: Signal | Image, *, method: str = "morphological", spacing: Spacing | None = None
+) -> Floats:
+    """Estimate the slope at each sample, as the vector (d/dy, d/dx).
 
     Parameters
     ----------
-    f
-        A `Signal`, for an (N, 2) result, or a 2-D image, for a (rows, columns, 2) one.
-    method
-        ``"morphological"`` solves for the differences between the dilations, and between the
-        erosions, by four rotated pairs of half-ellipses. ``"two_pairs"`` is the plain form, with
-        dilations along y and x alone. ``"least_squares"`` fits a plane to the nearby samples.
-    spacing
-        An image's pixel size, as for the operators.
+    f : Signal or 2-D array
+        The input. NaN is a missing sample.
+    method : {"morphological", "two_pairs", "least_squares"}, default "morphological"
+        ``"morphological"`` uses four rotated pairs of half-ellipses, and fits the slope to the
+        differences between their dilations and between their erosions. ``"two_pairs"`` is the
+        simpler form, with only dilations along y and x. ``"least_squares"`` fits a plane to the
+        nearby samples.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    (N, 2) or (rows, columns, 2) array
+        The slopes, in units of value per data unit. They are NaN at missing samples.
+
+    Notes
+    -----
+    The result is exact on a plane. If all samples lie along one line, the slope across that line is
+    set to zero, with a warning.
+
+    References
+    ----------
+    Asplund, Luengo Hendriks, Thurley and Strand (2020), "Adaptive Mathematical Morphology on
+    Irregularly Sampled Signals in Two Dimensions", section 5.4.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
     >>> y, x = np.random.default_rng(0).uniform(0, 9, (2, 80))
-    >>> gradient_vectors(Signal.from_xyz(x, y, 2 * y - x))[0]
+    >>> irm.gradient_vectors(irm.Signal.from_xyz(x, y, 2 * y - x))[0]
     array([ 2., -1.])
     """
     signal = one_signal("f", f, spacing)

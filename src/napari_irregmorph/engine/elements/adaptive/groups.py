@@ -1,5 +1,7 @@
 """Elements that vary so that the operators commute with a group of motions (Roerdink, 2009)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,7 +13,7 @@ from napari_irregmorph.engine.elements.geometry.frame import Frame
 from napari_irregmorph.engine.elements.geometry.primitives import Form
 from napari_irregmorph.engine.elements.parameters import Site
 
-_SPECK = 1e-12  # The scale where an element shrinks to a point.
+_SMALLEST_SCALE = 1e-12  # The smallest scale, used where an element would shrink to a point.
 
 
 def _point(name: str, value: Any) -> tuple[float, float]:
@@ -33,11 +35,31 @@ class _Placed(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Polar(_Placed):
-    """``element``, turned with the direction from ``centre`` and grown with the distance from it.
+    """An element that rotates with the direction from a centre, and grows with the distance.
 
-    Operators then commute with rotations and scalings about ``centre``, a (y, x). The element is
-    as given at ``distance`` from there along +x, so its own +x points outwards. Heights stay as
-    they are.
+    Operators with this element commute with rotations and scalings about the centre.
+
+    Parameters
+    ----------
+    element : Element
+        The element as it is at ``distance`` from the centre along +x. Its own +x axis always points
+        away from the centre. Its heights are not scaled.
+    centre : (y, x) pair
+        The centre, in data units.
+    distance : float, default 1
+        The distance from the centre at which the element has its given size, in data units.
+
+    References
+    ----------
+    Roerdink (2009), "Adaptivity and group invariance in mathematical morphology".
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(1, 11), [0] * 10, [0, 5, 0, 0, 0, 0, 0, 9, 0, 0])
+    >>> growing = irm.Polar(irm.Disk(1), centre=(0, 0), distance=4)
+    >>> irm.dilation(scan, growing).values  # Only the distant peak reaches its neighbours.
+    array([0., 5., 0., 0., 0., 9., 9., 9., 9., 9.])
     """
 
     centre: tuple[float, float]
@@ -51,18 +73,38 @@ class Polar(_Placed):
 
     def _form(self, frame: Frame, site: Site) -> Form:
         y, x = (site.points - self.centre).T
-        scale = np.maximum(np.hypot(y, x) / self.distance, _SPECK)
+        scale = np.maximum(np.hypot(y, x) / self.distance, _SMALLEST_SCALE)
         motion = Frame.turned(np.arctan2(y, x))._replace(scale=scale)
         return self.element._form_at(frame.holding(motion), site)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Perspective(_Placed):
-    """``element``, grown with the distance from the line ``y = horizon``.
+    """An element that grows with the distance from a horizon line.
 
-    That is how an upright object on level ground looks to a camera. Operators then commute with
-    shifts along the horizon and scalings about its points. The element is as given at
-    ``distance`` from the horizon. Heights stay as they are.
+    This is how an upright object on level ground appears to a camera. Operators with this element
+    commute with shifts along the horizon, and with scalings about any point on it.
+
+    Parameters
+    ----------
+    element : Element
+        The element as it is at ``distance`` from the horizon. Its heights are not scaled.
+    horizon : float
+        The y coordinate of the horizon, in data units.
+    distance : float, default 1
+        The distance from the horizon at which the element has its given size, in data units.
+
+    References
+    ----------
+    Roerdink (2009), "Adaptivity and group invariance in mathematical morphology".
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz([0] * 10, range(1, 11), [0, 5, 0, 0, 0, 0, 0, 9, 0, 0])
+    >>> growing = irm.Perspective(irm.Disk(1), horizon=0, distance=4)
+    >>> irm.dilation(scan, growing).values  # The peak far from the horizon grows most.
+    array([0., 5., 0., 0., 0., 9., 9., 9., 9., 9.])
     """
 
     horizon: float
@@ -75,5 +117,7 @@ class Perspective(_Placed):
     }
 
     def _form(self, frame: Frame, site: Site) -> Form:
-        scale = np.maximum(np.abs(site.points[:, 0] - self.horizon) / self.distance, _SPECK)
+        scale = np.maximum(
+            np.abs(site.points[:, 0] - self.horizon) / self.distance, _SMALLEST_SCALE
+        )
         return self.element._form_at(frame.holding(Frame(scale=scale)), site)

@@ -26,7 +26,7 @@ from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.signal import Signal
 
-Box = tuple[Any, Any, Any, Any]  # The low dy and dx, then the high.
+Box = tuple[Any, Any, Any, Any]  # The lowest dy and dx, and then the highest.
 _PLANE = (-np.inf, -np.inf, np.inf, np.inf)
 
 
@@ -84,7 +84,7 @@ class CompiledPerPosition(ProgramBuilder):
 
     @property
     def is_plain(self) -> bool:
-        """Whether each element is one flat p-disk, however stretched."""
+        """Whether each element is a single flat p-disk, which may be stretched."""
         return self.form.height is None and isinstance(self.form.support, Norm)
 
     def heights(self, owners: Ints, dy: Floats, dx: Floats) -> Floats:
@@ -122,7 +122,7 @@ class CompiledPerPosition(ProgramBuilder):
 
     def _patched(self) -> Patched:
         template, places, rows = self._patches
-        table = template.copy()  # Each thread patches its own.
+        table = template.copy()  # Each thread changes its own copy.
         return Patched(self.program(table.reshape(-1, code.STEP_SIZE)), table, places, rows)
 
     def _apex(self) -> float:

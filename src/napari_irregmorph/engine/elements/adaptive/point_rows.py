@@ -1,4 +1,7 @@
-"""Points on the borders of many different elements at once, in rows of `WIDTH` for one owner."""
+"""Points on the borders of many different elements at once.
+
+The points come in rows of `WIDTH`. Each row belongs to one element, whose sample is its owner.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -39,7 +42,7 @@ def for_owners(value: Any, owners: Ints) -> Any:
 def border_paths(
     element: CompiledPerPosition, step: Floats | float, fade_reach: Any
 ) -> Iterator[PointPath]:
-    """Curves that hold every element's border, and also stretches that are not on it."""
+    """Curves that contain the border of every element. They may also have parts off the border."""
     support = element.form.support
     for part in support.primitives() if support is not None else ():
         if isinstance(part, Norm):
@@ -56,14 +59,14 @@ def border_paths(
 
 
 def _reach(element: CompiledPerPosition, fade_reach: Any) -> Any:
-    """How far from its owner an element matters."""
+    """The distance from its owner within which an element affects the result."""
     farthest = np.maximum(np.abs(element.boxes[0]), np.abs(element.boxes[2]))
     widest = np.maximum(np.abs(element.boxes[1]), np.abs(element.boxes[3]))
     return np.minimum(np.hypot(farthest, widest), fade_reach)
 
 
 def fading_reach(element: CompiledPerPosition, drop: float, span: float) -> Any:
-    """Where an element has sunk by ``drop``, or else spans the data."""
+    """The distance at which an element has fallen by ``drop``, or spans the data."""
     height = element.form.height
     if height is None or not element.form.fades:
         return np.inf
@@ -71,7 +74,7 @@ def fading_reach(element: CompiledPerPosition, drop: float, span: float) -> Any:
 
 
 def interior(element: CompiledPerPosition, step: Floats | float, fade_reach: Any) -> PointPath:
-    """A sunflower of points from each apex, as dense as the rings of a fixed element."""
+    """Points on a spiral around each apex, as dense as the rings of a fixed element."""
     assert element.form.height is not None
     frame = element.form.height.frame
     reach = _reach(element, fade_reach) + np.hypot(*frame[:2])
@@ -90,9 +93,8 @@ def _around(part: Norm) -> Callable[..., Offsets]:
     semi_axes = part.semi_axes()
 
     def at(owners: Ints, t: Floats, shift: Any) -> Offsets:
-        turn = (2 * np.pi * t).astype(
-            np.float32
-        )  # Many times faster, and a nudge outweighs its error.
+        # float32 is much faster, and its error is smaller than the shift applied to the points.
+        turn = (2 * np.pi * t).astype(np.float32)
         u, v = np.sin(turn).astype(float), np.cos(turn).astype(float)
         if np.any(part.p != 2):
             p = np.minimum(for_owners(part.p, owners), 1e9)

@@ -6,25 +6,33 @@ from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from queue import SimpleQueue
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats, Ints
+from napari_irregmorph.engine.arrays import Floats, Ints, Spacing
 from napari_irregmorph.engine.elements.base import Check, Element
 from napari_irregmorph.engine.elements.geometry.tracing import TOLERANCE
-from napari_irregmorph.engine.elements.parameters import Site
+from napari_irregmorph.engine.elements.parameters import Parameter, Site
 from napari_irregmorph.engine.kernels.mesh.flooding import FloodScratch, Graph, Rule, flood_maxima
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import in_chunks, silently, thread_count
 from napari_irregmorph.engine.signals.images import one_signal
 from napari_irregmorph.engine.signals.internals import positions_of, present
+from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.mesh import neighbour_pairs, pixel_pairs
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
 _VISITS_PER_CHUNK = 2e6
+
+
+class SparseMatrix(Protocol):
+    """A scipy.sparse array or matrix. It is described here to avoid importing scipy early."""
+
+    def tocsr(self) -> object: ...
 
 
 class SampleSets(Element):
@@ -36,9 +44,9 @@ class SampleSets(Element):
         raise NotImplementedError
 
     def _maxima(self, values: Floats, gather: bool) -> Floats:
-        """The highest value in each sample's set, or else among the sets that hold it.
+        """The maximum over each sample's set or, without ``gather``, over the sets that contain it.
 
-        Minus infinity stands for none, in both the argument and the result.
+        Minus infinity means no value, in both the argument and the result.
         """
         raise NotImplementedError
 
@@ -47,25 +55,39 @@ class SampleSets(Element):
 
 
 class Neighbourhoods(SampleSets):
-    """Any neighbourhoods at all: sample j is in that of sample i if ``matrix[i, j]`` is not zero.
+    """An adaptive element that lists the neighbourhood of each sample in a matrix.
 
-    ``matrix`` is a square scipy.sparse matrix with a row for each sample. An image's pixels are
-    numbered row by row.
+    Parameters
+    ----------
+    sparse_matrix : (N, N) scipy.sparse array or matrix
+        Sample j is in the neighbourhood of sample i if ``sparse_matrix[i, j]`` is not zero. The
+        pixels of an image are numbered row by row. The matrix is copied.
+
+    Notes
+    -----
+    Dilation spreads the value of each sample over its neighbourhood, and erosion takes the minimum
+    over that neighbourhood. The element exists only at the samples, and cannot be moved or
+    combined.
+
+    References
+    ----------
+    Roerdink (2009), "Adaptivity and group invariance in mathematical morphology".
 
     Examples
     --------
+    >>> import napari_irregmorph as irm
     >>> from scipy.sparse import eye_array
-    >>> onwards = Neighbourhoods(eye_array(3) + eye_array(3, k=1))
-    >>> dilation(Signal([[0, 0], [0, 1], [0, 2]], [5, 1, 2]), onwards).values
+    >>> self_and_next = irm.Neighbourhoods(eye_array(3) + eye_array(3, k=1))
+    >>> irm.dilation(irm.Signal([[0, 0], [0, 1], [0, 2]], [5, 1, 2]), self_and_next).values
     array([5., 5., 2.])
     """
 
     _matrix: Any
 
-    def __init__(self, sparse_matrix: Any) -> None:
+    def __init__(self, sparse_matrix: SparseMatrix | ArrayLike) -> None:
         from scipy import sparse
 
-        shape = np.shape(sparse_matrix)
+        shape = np.shape(cast(ArrayLike, sparse_matrix))
         if len(shape) != 2 or shape[0] != shape[1]:
             raise ValueError(f"sparse_matrix must be square, but its shape is {shape}.")
         matrix = sparse.csr_array(sparse_matrix, copy=True)
@@ -101,9 +123,9 @@ class Neighbourhoods(SampleSets):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Flooded(SampleSets):
-    """Regions that grow over a pilot, which is frozen when the element is made."""
+    """Regions that grow over a pilot signal. The pilot is fixed when the element is made."""
 
-    pilot: Any
+    pilot: Signal | Image
     _samples: Ints = field(init=False, compare=False)  # The sample of each node.
     _graph: Graph = field(init=False, compare=False)
 
@@ -114,17 +136,33 @@ class _Flooded(SampleSets):
         vars(self).update(pilot=pilot, _samples=samples, _graph=graph)
 
     @property
+    def _signal(self) -> Signal:
+        """The pilot, which `__post_init__` has converted to a signal."""
+        return cast(Signal, self.pilot)
+
+    @property
     def _rule(self) -> Rule:
         raise NotImplementedError
 
-    def scaled(self, k: float) -> Element:
-        """The same element with ``k`` times the radius."""
+    def scaled(self, k: Parameter) -> Element:
+        """Multiply the radius, and keep the pilot and the other parameters.
+
+        Parameters
+        ----------
+        k : float
+            The positive scale factor. It cannot vary from place to place.
+
+        Returns
+        -------
+        Element
+            An element of the same class.
+        """
         larger = copy(self)
         vars(larger)["radius"] *= checks.positive("k", k)
         return larger
 
     def _require_fit(self, home: Positions) -> None:
-        Site(home).require_anchor(positions_of(self.pilot))
+        Site(home).require_anchor(positions_of(self._signal))
 
     def _new_scratch(self) -> tuple[FloodScratch, Floats]:
         count = len(self._samples)
@@ -134,22 +172,26 @@ class _Flooded(SampleSets):
 
     def _maxima(self, values: Floats, gather: bool) -> Floats:
         own, rule = values[self._samples], self._rule
-        # Regions overlap, so each thread raises an output of its own.
-        benches, free = [self._new_scratch() for _ in range(thread_count())], SimpleQueue[Any]()
-        for bench in benches:
-            free.put(bench)
+        # Regions overlap, so each thread writes to its own output.
+        workspaces, free = (
+            [self._new_scratch() for _ in range(thread_count())],
+            SimpleQueue[tuple[FloodScratch, Floats]](),
+        )
+        for workspace in workspaces:
+            free.put(workspace)
 
         def work(start: int, stop: int) -> None:
             scratch, raised = free.get()
             flood_maxima(self._graph, rule, own, gather, scratch, raised, start, stop)
             free.put((scratch, raised))
 
-        local = positions_of(self.pilot).local_spacing  # The densest chunks must not take too long.
-        spacing = self.pilot.spacing if local is None else np.quantile(local, 0.05)
+        # Chunks are sized for the densest area, so that none takes too long.
+        local = positions_of(self._signal).local_spacing
+        spacing = self._signal.spacing if local is None else np.quantile(local, 0.05)
         area = min((2 * rule.radius / spacing) ** 2, len(own)) + 10
         in_chunks(work, len(own), int(_VISITS_PER_CHUNK / area) + 1)
-        out = values.copy()  # Where the pilot is missing, a sample is alone.
-        out[self._samples] = np.max([raised for _, raised in benches], axis=0)
+        out = values.copy()  # Where the pilot is missing, a region is just its own sample.
+        out[self._samples] = np.max([raised for _, raised in workspaces], axis=0)
         return out
 
     def _members(self, sample: int) -> Ints:
@@ -163,17 +205,50 @@ class _Flooded(SampleSets):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Amoeba(_Flooded):
-    """The samples that a path of cost ``radius`` reaches (Lerallut et al.'s amoebas).
+    """An adaptive element that spreads over flat areas of a pilot signal, and stops at edges.
 
-    A step costs its length plus ``weight`` times the change in the pilot, so amoebas spread over
-    flat ground and stop at edges. Steps join a pixel to its eight neighbours, or a sample to its
-    Delaunay neighbours. ``spacing`` is for a pilot that is an image.
+    The amoeba of a sample holds all samples that a path with a cost of at most ``radius`` can
+    reach. A step between neighbours costs its length plus ``weight`` times the absolute change in
+    the pilot.
+
+    Parameters
+    ----------
+    pilot : Signal or 2-D array
+        The signal that guides the regions. It must have the same positions as the signal to be
+        filtered, and is often that signal or a smoothed copy.
+    radius : float
+        The largest cost of a path, in data units.
+    weight : float
+        The cost of a change in the pilot, in data units per unit of value. With 0, the pilot's
+        values have no effect.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Notes
+    -----
+    Neighbours are the eight adjacent pixels in an image, and the Delaunay neighbours in a `Signal`.
+    The regions are fixed when the element is made, so openings and closings with it are idempotent.
+    The element exists only at the samples, and cannot be moved or combined.
+
+    References
+    ----------
+    Lerallut, Decencière and Meyer (2007), "Image filtering using morphological amoebas".
+
+    Roerdink (2009), "Adaptivity and group invariance in mathematical morphology".
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> step = irm.Signal.from_xyz(range(6), [0] * 6, [1, 2, 1, 8, 9, 8])
+    >>> irm.dilation(step, irm.Amoeba(step, 3, weight=1)).values  # The edge does not move.
+    array([2., 2., 2., 9., 9., 9.])
     """
 
     radius: float
     _: KW_ONLY
     weight: float
-    spacing: Any = field(default=None, compare=False)
+    spacing: Spacing | None = field(default=None, compare=False)
 
     _checks: ClassVar[dict[str, Check]] = {"radius": checks.positive, "weight": checks.not_negative}
 
@@ -184,15 +259,45 @@ class Amoeba(_Flooded):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ToleranceRegion(_Flooded):
-    """The connected samples, within ``radius``, whose pilot is within ``tolerance`` of this one's.
+    """An adaptive element that holds the connected samples with a similar value in a pilot signal.
 
-    Neighbours and ``spacing`` are as for `Amoeba`.
+    Parameters
+    ----------
+    pilot : Signal or 2-D array
+        The signal that guides the regions. It must have the same positions as the signal to be
+        filtered, and is often that signal or a smoothed copy.
+    tolerance : float
+        The largest difference from the pilot's value at the central sample, in the units of the
+        values.
+    radius : float
+        The largest distance from the central sample, in data units.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Notes
+    -----
+    Neighbours are the eight adjacent pixels in an image, and the Delaunay neighbours in a `Signal`.
+    The regions are fixed when the element is made, so openings and closings with it are idempotent.
+    The element exists only at the samples, and cannot be moved or combined.
+
+    References
+    ----------
+    Roerdink (2009), "Adaptivity and group invariance in mathematical morphology".
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> step = irm.Signal.from_xyz(range(6), [0] * 6, [1, 2, 1, 8, 9, 8])
+    >>> region = irm.ToleranceRegion(step, 2, radius=3)
+    >>> irm.erosion(step, region).values  # The edge does not move.
+    array([1., 1., 1., 8., 8., 8.])
     """
 
     tolerance: float
     _: KW_ONLY
     radius: float
-    spacing: Any = field(default=None, compare=False)
+    spacing: Spacing | None = field(default=None, compare=False)
 
     _checks: ClassVar[dict[str, Check]] = {
         "tolerance": checks.not_negative,
@@ -208,7 +313,11 @@ def _linked(pilot: Signal) -> tuple[Ints, Graph]:
     """The pilot's samples in the order of its graph's nodes, and that graph."""
     from scipy.sparse import csr_array
 
-    require_memory(450 * len(pilot), f"Linking {len(pilot):,} samples", "thin or crop the pilot")
+    require_memory(
+        450 * len(pilot),
+        f"Finding the neighbours of {len(pilot):,} samples",
+        "thin or crop the pilot",
+    )
     if isinstance(pixels := positions_of(pilot), PixelPositions):  # A NaN node is never entered.
         samples = starts = np.arange(len(pilot))
         first, second = pixel_pairs(pixels.shape)

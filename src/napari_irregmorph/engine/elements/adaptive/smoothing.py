@@ -1,8 +1,8 @@
 """Normalised Gaussian filtering of scattered samples, at a cost that does not grow with sigma.
 
-Where many samples share a small cell, they are first handed to the nine lattice points around it
-with quadratic B-spline weights. That keeps their total and their centre, and adds a known variance,
-which the Gaussian then leaves out. Other samples are summed directly.
+Where many samples share a small cell, they are first distributed over the nine lattice points
+around it, with quadratic B-spline weights. This preserves their sum and their centroid. It adds a
+known variance, which is then subtracted from the Gaussian's. Other samples are summed directly.
 """
 
 import itertools
@@ -41,7 +41,7 @@ def smoothed(positions: Positions, columns: Floats, sigma: float) -> Floats:
 
 
 def _sources(coords: Floats, loads: Floats, sigma: float) -> list[tuple[Floats, Floats, float]]:
-    """Positions, loads and sigma of the lattice points, and of the loose samples."""
+    """The positions, loads and sigma of the lattice points, and of the remaining samples."""
     pitch = _PITCH * sigma
     corner = np.array([column.min() for column in without_strays(coords).T])
     scaled = (coords - corner) / pitch

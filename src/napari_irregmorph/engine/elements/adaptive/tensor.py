@@ -1,13 +1,14 @@
 """The local structure tensor, and the ellipses that follow it."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats, frozen
+from napari_irregmorph.engine.arrays import Floats, Spacing, frozen
 from napari_irregmorph.engine.elements.adaptive.gradients import gradients_of
 from napari_irregmorph.engine.elements.adaptive.smoothing import smoothed
 from napari_irregmorph.engine.elements.flat import Ellipse
@@ -15,25 +16,35 @@ from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.extremes import usual_range
 from napari_irregmorph.engine.signals.images import one_signal, shaped_like
 from napari_irregmorph.engine.signals.internals import positions_of, with_values
+from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import Signal
 
 _BLUR = 0.3  # In sample spacings.
-# Of the mean eigenvalue sum: structure much weaker than this counts as flat.
+# Structure that is much weaker than this fraction of the mean eigenvalue sum counts as flat.
 _FAINT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class StructureTensor:
-    """The structure tensor at each sample, or pixel.
+    """The structure tensor at each sample or pixel, as `structure_tensor` returns it.
 
     Attributes
     ----------
-    eigenvalues
-        Along the last axis, the larger and the smaller, in squared slope.
-    angle
-        The direction along the edges, in which the signal changes least: from 0 to pi.
-    coherence
-        ``(l1 - l2) / (l1 + l2)``: 1 on a straight edge, and 0 where no direction stands out.
+    eigenvalues : (N, 2) or (rows, columns, 2) array
+        The larger eigenvalue ``l1`` and the smaller one ``l2``, in units of squared slope.
+    angle : (N,) or (rows, columns) array
+        The direction along the edges, in which the signal changes least. It is in radians from +x
+        towards +y, between 0 and pi.
+    coherence : (N,) or (rows, columns) array
+        ``(l1 - l2) / (l1 + l2)``. It is 1 on a straight edge, and 0 where no direction dominates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> y, x = np.mgrid[:9, :9]
+    >>> irm.structure_tensor(3.0 * x, scale=2).eigenvalues[4, 4].round(3)
+    array([9., 0.])
     """
 
     eigenvalues: Floats
@@ -42,23 +53,54 @@ class StructureTensor:
 
 
 def structure_tensor(
-    f: Any, *, scale: float, method: str = "morphological", spacing: Any = None
+    f: Signal | Image,
+    *,
+    scale: float,
+    method: str = "morphological",
+    spacing: Spacing | None = None,
 ) -> StructureTensor:
-    """The direction and strength of the edges around each sample.
+    """Measure the direction and strength of the edges around each sample.
 
     Parameters
     ----------
-    f
-        A `Signal` or a 2-D image. A missing sample gets the tensor of its surroundings.
-    scale
-        The distance, in data units, at which an edge counts half.
-    method, spacing
-        As for `gradient_vectors`.
+    f : Signal or 2-D array
+        The input. A missing sample gets the tensor of its surroundings.
+    scale : float
+        The distance at which an edge has half of its full weight, in data units.
+    method : {"morphological", "two_pairs", "least_squares"}, default "morphological"
+        How the gradients are estimated: from four pairs of half-ellipses, from two pairs, or from a
+        fitted plane. See `gradient_vectors`.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    StructureTensor
+        Its ``eigenvalues`` give the strength of the edges, ``angle`` their direction in radians,
+        and ``coherence`` (0 to 1) how well they are aligned, for each sample or pixel.
 
     Notes
     -----
-    It is the Gaussian mean, with ``sigma = scale / sqrt(2 ln 2)``, of each gradient's outer
-    product with itself.
+    The tensor is the Gaussian-weighted mean of the outer product of each gradient with itself, with
+    ``sigma = scale / sqrt(2 ln 2)``.
+
+    References
+    ----------
+    Landström and Thurley (2013), "Adaptive morphology using tensor-based elliptical structuring
+    elements".
+
+    Asplund, Luengo Hendriks, Thurley and Strand (2020), "Adaptive Mathematical Morphology on
+    Irregularly Sampled Signals in Two Dimensions".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> y, x = np.mgrid[:9, :9]
+    >>> tensor = irm.structure_tensor(3.0 * x, scale=2)  # The contour lines run along y.
+    >>> round(np.degrees(tensor.angle[4, 4])), round(tensor.coherence[4, 4])
+    (90, 1)
     """
     return _tensor_of(one_signal("f", f, spacing), scale, method)
 
@@ -83,32 +125,63 @@ def _tensor_of(signal: Signal, scale: float, method: str) -> StructureTensor:
 
 
 def tensor_ellipses(
-    pilot: Any,
+    pilot: Signal | Image,
     *,
     max_radius: float,
     scale: float,
     method: str = "morphological",
-    spacing: Any = None,
+    spacing: Spacing | None = None,
 ) -> Ellipse:
-    """An ellipse for each sample: a line along a clear edge, and a disk where there is none.
+    """Make an adaptive element that is a thin ellipse along clear edges, and a disk elsewhere.
 
-    They are frozen, so openings and closings with them obey their laws, on any signal that has
-    the pilot's positions.
+    The ellipses are computed once, from the pilot. So openings and closings with them are
+    idempotent, on any signal that has the same positions as the pilot.
 
     Parameters
     ----------
-    pilot
-        The `Signal` or 2-D image whose edges they follow.
-    max_radius
+    pilot : Signal or 2-D array
+        The signal whose edges the ellipses follow.
+    max_radius : float
         The sum of the two semi-axes, in data units.
-    scale, method, spacing
-        As for `structure_tensor`.
+    scale : float
+        The distance at which an edge has half of its full weight, in data units.
+    method : {"morphological", "two_pairs", "least_squares"}, default "morphological"
+        How the gradients are estimated. See `gradient_vectors`.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    Ellipse
+        An element with its own semi-axes and angle for each sample or pixel.
 
     Notes
     -----
-    ``minor = max_radius (l2 + e) / (l1 + l2 + 2 e)``, but at least half the local sample spacing,
-    so that a thin ellipse still meets samples. ``e`` is a thousandth of the mean of ``l1 + l2``,
-    taken without a few extreme values.
+    ``minor = max_radius (l2 + e) / (l1 + l2 + 2 e)``, where ``l1 >= l2`` are the eigenvalues of the
+    `structure_tensor`. ``e`` is a thousandth of the mean of ``l1 + l2``, computed without the few
+    most extreme values. ``minor`` is at least half the local sample spacing, so that a thin ellipse
+    still covers samples.
+
+    References
+    ----------
+    Landström and Thurley (2013), "Adaptive morphology using tensor-based elliptical structuring
+    elements".
+
+    Asplund, Luengo Hendriks, Thurley and Strand (2020), "Adaptive Mathematical Morphology on
+    Irregularly Sampled Signals in Two Dimensions".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> line = np.zeros((9, 9))
+    >>> line[4], line[4, 4] = 1, 0  # A bright line with a gap.
+    >>> ellipses = irm.tensor_ellipses(line, max_radius=3, scale=3)
+    >>> irm.closing(line, ellipses)[3:6]
+    array([[0., 0., 0., 0., 0., 0., 0., 0., 0.],
+           [1., 1., 1., 1., 1., 1., 1., 1., 1.],
+           [0., 0., 0., 0., 0., 0., 0., 0., 0.]])
     """
     signal, total = one_signal("pilot", pilot, spacing), checks.positive("max_radius", max_radius)
     usual, positions = usual_range(signal.values), positions_of(signal)

@@ -37,7 +37,7 @@ def size_of(form: Form) -> float:
 
 
 class ProgramBuilder:
-    """A form as the rows of a program, and the Python that answers for users' functions.
+    """Builds the rows of a program from a form, and the callback for users' functions.
 
     ``size`` sets the tolerance. Like any entry of a row, it may hold a number for each sample.
     """
@@ -55,7 +55,7 @@ class ProgramBuilder:
         height[code.AMOUNT] = self._height.amount
         self.rows = [*steps, height]
 
-        # Python cannot run on two threads at once, and they would share the exchange.
+        # Python cannot run on two threads at once, and the threads would share the exchange buffer.
         self.parallel = not self._functions and self._height.function is None
         self._exchange = np.full((code.FIELDS + len(self._functions), code.PAIRS), np.nan)
         self._callback = None if self.parallel else _CALLBACK(self._answer)
@@ -67,7 +67,7 @@ class ProgramBuilder:
         return code.Program(table[:-1], table[-1], tables, self._exchange, address)
 
     def check(self) -> None:
-        """Raise what a user's function raised inside a kernel."""
+        """Raise any exception that a user's function raised inside a kernel."""
         if self._failure is not None:
             raise self._failure
 
@@ -123,7 +123,7 @@ class ProgramBuilder:
         asked = np.flatnonzero(~np.isnan(exchange[code.OFFSET_Y]))
         if self._failure is not None or not len(asked):
             return
-        # An exception cannot cross the kernel, so it waits for `check`.
+        # An exception cannot pass through the kernel, so it is stored until `check`.
         try:
             dy, dx = self._direction * exchange[: code.HEIGHTS, asked]
             if question == code.FIELDS:
@@ -140,9 +140,10 @@ class ProgramBuilder:
 
 
 class Compiled(ProgramBuilder):
-    """A fixed element for the kernels, or with ``reflected`` its exact mirror image.
+    """A fixed element for the kernels or, with ``reflected``, its exact reflection.
 
-    Both share every rounding, so that dilation and erosion agree on each tie.
+    Both are rounded in the same way, so that dilation and erosion agree about offsets on the
+    border.
     """
 
     def __init__(self, form: Form, *, reflected: bool = False, slack: float = 1.0) -> None:
@@ -154,7 +155,7 @@ class Compiled(ProgramBuilder):
 
 
 def _as_round(form: Form, slack: float) -> Round | Bowl | None:
-    """The element as one of those that have a shorter path than a program."""
+    """The element as one of the round special cases, which are faster than a program."""
     disk, height, squared = form.support, form.height, np.inf
     if disk is not None:
         if not isinstance(disk, Norm) or disk.p != 2 or any(disk.frame[:2]):

@@ -1,4 +1,4 @@
-"""The smooth pieces of each primitive's border, as curves that can be read anywhere."""
+"""The smooth pieces of each primitive's border, as curves that can be evaluated anywhere."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -99,7 +99,7 @@ def _norm_curves(part: Norm) -> Curves:
         return rays / (rays**p).sum(axis=1, keepdims=True) ** (1 / p)
 
     walked = np.append(0, np.cumsum(np.hypot(*np.diff(on_quadrant(_KNOTS) * semi_axes, axis=0).T)))
-    # Tips lie on the axes and, as p grows, corners on the diagonals: curves end at both.
+    # Tips lie on the axes and, for large p, corners lie on the diagonals. Curves end at both.
     ends = walked[[0, len(walked) // 2, -1] if p > 2 else [0, -1]]
     mirrors = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]])
 

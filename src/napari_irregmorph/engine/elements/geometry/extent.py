@@ -9,16 +9,16 @@ _FAR = 1e8
 
 
 def extent(shape: Shape) -> Floats | None:
-    """A box that holds ``shape``, as rows of low and high (y, x); None if it is unbounded.
+    """A box that contains ``shape``, as rows of low and high (y, x); None if it is unbounded.
 
-    A shape that is plainly empty gets a box of no size.
+    A shape that is clearly empty gets a box of size zero.
     """
     if isinstance(shape, Primitive) and not isinstance(shape, Side) and shape.sign > 0:
         points, margin = landmarks(shape), 1.5 * max(shape.margin, 0.0)
         return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
     scale = max(np.abs(landmarks(part)).max() for part in shape.primitives()) or 1.0
     box = np.array([[-1.0, -1.0], [1.0, 1.0]]) * scale * _FAR
-    # Cutting down a huge box loses digits, so cut again from a close one.
+    # Clipping a huge box loses precision, so clip again, starting from a tight box.
     for padding in (0.0, 1e-4 * scale):
         polygon = _cut(shape, _as_polygon(box + np.array([[-padding], [padding]])))
         if not len(polygon):
@@ -39,7 +39,7 @@ def _as_polygon(box: Floats) -> Floats:
 
 
 def _cut(shape: Shape, polygon: Floats) -> Floats:
-    """A convex polygon that holds what ``shape`` and the convex ``polygon`` share."""
+    """A convex polygon that contains the intersection of ``shape`` and the convex ``polygon``."""
     if isinstance(shape, Join):
         if not shape.is_union:
             return _cut(shape.second, _cut(shape.first, polygon))
@@ -65,7 +65,7 @@ def _cut_to_box(polygon: Floats, points: Floats, margin: float) -> Floats:
 def _cut_to_side(polygon: Floats, normal: Floats, limit: float) -> Floats:
     """The part of a convex polygon where ``point @ normal <= limit``."""
     excess = polygon @ normal - limit
-    # Shapes that only touch share their border, which rounding must not lose.
+    # Shapes that only touch still share their border, and rounding must not remove it.
     inside = excess <= 1e-12 * abs(limit)
     kept = []
     for i in range(len(polygon)):

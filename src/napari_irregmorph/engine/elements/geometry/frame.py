@@ -10,7 +10,7 @@ from napari_irregmorph.engine.arrays import Floats
 
 
 class Frame(NamedTuple):
-    """Maps local (u, v) to the offset (dy, dx): scale, turn from +x towards +y, then shift."""
+    """Maps local (u, v) to the offset (dy, dx): scale, rotate from +x towards +y, then shift."""
 
     y: Any = 0.0
     x: Any = 0.0
@@ -42,7 +42,7 @@ class Frame(NamedTuple):
 
     def inward(self, dy: Any, dx: Any) -> tuple[Any, Any]:
         y, x = (dy - self.y) / self.scale, (dx - self.x) / self.scale
-        # Adding zero turns -0.0, which arctan2 tells apart, into 0.0.
+        # Adding zero turns -0.0 into 0.0, because arctan2 treats the two differently.
         return self.cos * y - self.sin * x + 0.0, self.sin * y + self.cos * x + 0.0
 
     def place(self, points: Floats) -> Floats:

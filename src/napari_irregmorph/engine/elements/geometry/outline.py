@@ -1,7 +1,7 @@
-"""Sampling the border of any shape: every piece, hole and corner.
+"""Sampling the border of any shape, including every piece, hole and corner.
 
-The border of a composed shape is made of stretches of its primitives' borders. A stretch
-belongs to it where the shape is on one side only.
+The border of a combined shape consists of stretches of its primitives' borders. A stretch belongs
+to it if the shape lies on only one side of that stretch.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from napari_irregmorph.engine.elements.geometry.primitives import Form, Shape
 from napari_irregmorph.engine.elements.geometry.sampling import holds
 from napari_irregmorph.engine.memory import require_memory
 
-# Relative to the shape's size: how far to each side to look, and how near is the same point.
+# Relative to the shape's size: how far to test on each side of a curve, and the distance below
+# which two points count as the same.
 _LOOK, _SAME = 1e-7, 2e-5
 _SHARP = np.cos(np.radians(30))
 
@@ -27,7 +28,7 @@ class Outline(NamedTuple):
 
 
 def outline(shape: Shape, box: Floats, step: float) -> Outline:
-    """Points on the border of ``shape`` about ``step`` apart. ``box`` holds the part wanted."""
+    """Points about ``step`` apart on the border of ``shape``. ``box`` limits the part needed."""
     table, size = stretches(shape, box, step), float((box[1] - box[0]).max() / 2)
     return _without_crowding(table[:, :2], table[:, 2:4], table[:, 4] > 0, size, step)
 
@@ -51,7 +52,7 @@ def _ramps(counts: Ints) -> tuple[Ints, Floats]:
 
 
 def _sample(curves: Curves, element: Compiled, size: float, step: float) -> Floats:
-    """Rows of point, outward normal, and whether it ends a stretch."""
+    """Rows that hold a point, its outward normal, and whether it ends a stretch."""
 
     def facing(curve: Ints, t: Floats) -> Array:
         """1 where the normal leaves the shape, -1 where it enters, and 0 off the border."""
@@ -74,7 +75,7 @@ def _sample(curves: Curves, element: Compiled, size: float, step: float) -> Floa
         at_end = edge[on + (direction > 0)]
         off = np.where(at_end, float(direction > 0), t[np.where(at_end, on, on + direction)])
         found = bisect(lambda t: facing(curve[on], t) == side[on], t[on], off)
-        # Near a sharp tip the shape is too thin to tell its sides apart.
+        # Near a sharp tip, the shape is too thin to distinguish its two sides.
         at_tip = at_end & holds(element, curves.at(curve[on], off)[0])
         return np.where(at_tip, off, found)
 
@@ -87,7 +88,8 @@ def _sample(curves: Curves, element: Compiled, size: float, step: float) -> Floa
         f"A border of {lengths.sum() / step:,.0f} samples",
         "use a smaller element or a lower density",
     )
-    # However small the element is beside the spacing, its border must look like it.
+    # An element that is small compared with the spacing still needs enough points to show its
+    # shape.
     counts = np.maximum(np.floor(lengths / min(step, 0.78 * size) + 1e-5), 1).astype(int)
     stretch, share = _ramps(counts)
     points, normals = curves.at(
@@ -108,7 +110,7 @@ def bisect(test: Callable[[Floats], Bools], good: Floats, bad: Floats, rounds: i
 def _without_crowding(
     points: Floats, normals: Floats, is_end: Bools, size: float, step: float
 ) -> Outline:
-    """Join stretches at their ends, and thin out the joints that are not corners."""
+    """Join stretches at their ends, and remove close points at joints that are not corners."""
     from scipy.spatial import KDTree
 
     if not len(points):

@@ -1,7 +1,7 @@
-"""What an element stands for: primitives joined by unions and intersections, and a height.
+"""The geometry of an element: primitives joined by unions and intersections, and a height.
 
-Complements are pushed down to the primitives, so that a shape can be grown, or bounded, by
-doing so to each primitive.
+Complements are applied to the primitives, never to a join. So a shape can be grown, or bounded, one
+primitive at a time.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ class Primitive:
         yield self
 
     def corners(self) -> Floats:
-        """Local points whose hull holds the primitive, before its margin."""
+        """Local points whose convex hull contains the primitive, without its margin."""
         raise NotImplementedError
 
 
@@ -53,7 +53,7 @@ class Norm(Primitive):
     p: Any
 
     def semi_axes(self) -> tuple[Any, Any]:
-        """In data units, with the margin. Shrinking leaves at least a speck."""
+        """The semi-axes in data units, with the margin. They never shrink to zero."""
         u, v = self.half_u * self.frame.scale, self.half_v * self.frame.scale
         return np.maximum(u + self.margin, 1e-12 * u), np.maximum(v + self.margin, 1e-12 * v)
 
@@ -68,7 +68,7 @@ class Side(Primitive):
 
 @dataclass(frozen=True, eq=False)
 class Edges(Primitive):
-    """What closed chains of edges, shaped (E, 2 ends, 2), enclose by the even-odd rule."""
+    """The inside of closed chains of edges, shaped (E, 2 ends, 2), by the even-odd rule."""
 
     edges: Floats
 
@@ -78,7 +78,7 @@ class Edges(Primitive):
 
 @dataclass(frozen=True, eq=False)
 class _Traceable(Primitive):
-    """A primitive with no distance to its border: it grows as the polygon around it."""
+    """A primitive with no distance function. To grow it, the polygon around it is grown."""
 
     def outline_edges(self) -> Floats:
         raise NotImplementedError
@@ -150,19 +150,19 @@ class Height(NamedTuple):
     function: PlaneFunction | None = None
 
     def reach(self, drop: float) -> Any:
-        """How far from its apex a parabola or a cone has sunk by ``drop``."""
+        """The distance from its apex at which a parabola or a cone has fallen by ``drop``."""
         return np.maximum(*self.units) * (np.sqrt(drop) if self.kind == PARABOLA else drop)
 
 
 class Form(NamedTuple):
-    """An element made definite. No support is the whole plane, and no height is flat."""
+    """An element's geometry. A support of None is the whole plane, and a height of None is flat."""
 
     support: Shape | None
     height: Height | None = None
 
     @property
     def fades(self) -> bool:
-        """Whether the height falls for ever, so that the support need not be bounded."""
+        """Whether the height falls without limit, so that the support need not be bounded."""
         return self.height is not None and self.height.kind in (PARABOLA, CONE)
 
     def grown(self, distance: Floats | float) -> Form:

@@ -1,4 +1,4 @@
-"""Reading an element itself: its height at given offsets."""
+"""Evaluating the height of an element at given offsets."""
 
 import numpy as np
 

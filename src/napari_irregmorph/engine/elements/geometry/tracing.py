@@ -1,4 +1,4 @@
-"""Users' functions and masks: calling the former safely, and finding the borders of both."""
+"""Calling users' functions safely, and tracing the borders of their functions and masks."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,7 +16,7 @@ _TRIALS = np.array([[0.0, 0.0], [0.1, 0.2], [0.2, -0.1]])
 
 
 def on_arrays(name: str, function: Any, trials: Floats) -> Callable[[Floats, Floats], Array]:
-    """``function`` as one that maps two 1-D arrays to one, even if it takes only numbers."""
+    """Wrap ``function`` to map two 1-D arrays to one, even if it accepts only single numbers."""
     if not callable(function):
         raise TypeError(
             f"{name} must be a function of two numbers, not {checks.describe(function)}."
@@ -89,7 +89,7 @@ class UserField:
         inside = points[field <= 0]
         if not len(inside):
             return np.empty((0, 2, 2))
-        # The reach may be generous, so look again where the element really is.
+        # The reach may be much larger than the element, so trace again in a tighter box.
         cell = points[1, 1] - points[0, 0]
         low, high = inside.min(axis=0) - 2 * cell, inside.max(axis=0) + 2 * cell
         field = self._on_lattice(low, high, _LATTICE)[1]
@@ -101,7 +101,7 @@ class UserField:
 
 
 def ring_edges(vertices: Floats) -> Floats:
-    """The edges of a closed polygon, shaped (E, 2 ends, 2), less those of no length."""
+    """The edges of a closed polygon, shaped (E, 2 ends, 2), without those of zero length."""
     edges = np.stack([vertices, np.roll(vertices, -1, axis=0)], axis=1)
     return edges[(edges[:, 0] != edges[:, 1]).any(axis=1)]
 

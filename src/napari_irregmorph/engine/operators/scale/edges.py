@@ -1,11 +1,13 @@
 """Edges as the zero crossings of the midrange's difference from a lomo signal."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints, Spacing
 from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.protocol import DILATION, EROSION
@@ -22,27 +24,61 @@ from napari_irregmorph.engine.signals.internals import (
     present,
     usual_range_of,
 )
+from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.mesh import neighbour_pairs
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal
 
-_STRONG = 0.1  # Of the values' range.
-_NOISE = 1e-4  # Likewise: what the lomo filter may have left.
+_STRONG = 0.1  # The default threshold, as a fraction of the range of the values.
+_NOISE = 1e-4  # The variation that the lomo filter may leave, as a fraction of that range.
 
 
 def lomo_edges(
-    f: Any, radius: float, *, threshold: float | None = None, spacing: Any = None
+    f: Signal | Profile | Image,
+    radius: float,
+    *,
+    threshold: float | None = None,
+    spacing: Spacing | None = None,
 ) -> Array:
-    """Find the edges at one scale: True at the samples, or pixels, that lie on one.
-
-    ``f`` is filtered by `lomo` first. An edge is where the midrange crosses it, from above at
-    the foot of a step to below at its brow. For a `Profile`, the result is the edges' x.
+    """Find the edges at one scale: the samples or pixels that lie on a step.
 
     Parameters
     ----------
-    threshold
-        The least change of value within ``radius``. The default is a tenth of the filtered values'
-        range. That leaves out a few extreme values, with a warning if the filter has kept them.
+    f : Signal, array or Profile
+        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
+        processed plane by plane.
+    radius : float
+        The scale: the radius of the disk, in data units.
+    threshold : float, optional
+        The smallest change of value within ``radius`` that counts as an edge. The default is a
+        tenth of the range of the filtered values. That range leaves out a few extreme values, with
+        a warning if the filter has kept them.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    array
+        One boolean for each sample or pixel, which is True on an edge. For a `Profile`, the x
+        coordinates of the edges.
+
+    Notes
+    -----
+    ``f`` is first filtered with `lomo`. The `midrange` of the result lies above it at the foot of a
+    step, and below it at the top. An edge is where the two cross in this way.
+
+    References
+    ----------
+    Bosworth and Acton, "The Morphological Lomo Filter for Multiscale Image Processing".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(11), [0] * 11, [0, 0, 0, 0, 1, 5, 9, 10, 10, 10, 10])
+    >>> np.flatnonzero(irm.lomo_edges(scan, 1))
+    array([5])
     """
     least = None if threshold is None else checks.not_negative("threshold", threshold)
 
@@ -71,7 +107,7 @@ def lomo_edges(
 
 
 def _levels(unfiltered: Any, root: Any, threshold: float | None) -> tuple[float, float]:
-    """The change that the filter may have left in ``root``, and the least that is an edge."""
+    """The variation that the filter may have left in ``root``, and the threshold for an edge."""
     if isinstance(root, Profile):
         usual = fine = usual_range_of(unfiltered)
         values = cubics.end_values(cubics_of(root))
@@ -86,7 +122,7 @@ def _levels(unfiltered: Any, root: Any, threshold: float | None) -> tuple[float,
         )
     elif threshold is None and fine_span < _STRONG * span and fine.extreme_count < values.size / 10:
         warn(
-            f"f holds {fine.described()}. The default threshold follows them, and finds no "
+            f"f holds {fine.described()}. They set the default threshold, so it finds no "
             "edges among the others; give a threshold to find those."
         )
     return _NOISE * fine_span, _STRONG * span if threshold is None else threshold
@@ -107,7 +143,7 @@ def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:
     samples = np.flatnonzero(~np.isnan(data.values))[order]
     if len(starts) < 2:
         return starts[:0], starts[:0]
-    # The highest sample at a position stands for it, whatever their order.
+    # The highest sample represents a repeated position, so the order of samples has no effect.
     ranked = samples[
         np.lexsort((-data.values[samples], np.repeat(starts, np.diff(starts, append=len(order)))))
     ]
@@ -118,14 +154,14 @@ def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:
 
 def _crossings(first: Ints, second: Ints, values: Floats, bend: Floats, noise: float) -> Bools:
     is_rising = values[first] < values[second]
-    foot, brow = np.where(is_rising, first, second), np.where(is_rising, second, first)
-    is_step = values[brow] - values[foot] > noise
-    foot, brow = foot[is_step], brow[is_step]
-    marks, has_foot, has_brow = np.zeros((3, len(values)), bool)
-    has_foot[brow[bend[foot] > noise]] = has_brow[foot[bend[brow] < -noise]] = True
-    crosses = (bend[foot] > noise) & (bend[brow] < -noise)
-    marks[np.where(bend[foot] < -bend[brow] - noise, foot, brow)[crosses]] = True
-    return marks | (has_foot & has_brow & (np.abs(bend) <= noise))
+    foot, top = np.where(is_rising, first, second), np.where(is_rising, second, first)
+    is_step = values[top] - values[foot] > noise
+    foot, top = foot[is_step], top[is_step]
+    marks, has_foot, has_top = np.zeros((3, len(values)), bool)
+    has_foot[top[bend[foot] > noise]] = has_top[foot[bend[top] < -noise]] = True
+    crosses = (bend[foot] > noise) & (bend[top] < -noise)
+    marks[np.where(bend[foot] < -bend[top] - noise, foot, top)[crosses]] = True
+    return marks | (has_foot & has_top & (np.abs(bend) <= noise))
 
 
 def _on_profile(

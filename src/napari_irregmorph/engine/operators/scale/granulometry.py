@@ -1,12 +1,24 @@
 """Size distributions: how much volume openings, or closings, remove at each size."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen, is_lazy, with_masks
+from napari_irregmorph.engine.arrays import (
+    Array,
+    Bools,
+    Floats,
+    Spacing,
+    frozen,
+    is_lazy,
+    with_masks,
+)
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.filters import closing, opening
@@ -29,6 +41,7 @@ from napari_irregmorph.engine.signals.internals import (
     with_provenance,
     with_values,
 )
+from napari_irregmorph.engine.signals.kinds import Data
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
@@ -36,39 +49,77 @@ from napari_irregmorph.engine.signals.surface import Surface
 from napari_irregmorph.engine.signals.voronoi import sample_areas
 
 _FILTERS = {"opening": opening, "closing": closing}
-_DOMINANT = 0.01  # The share of the volume from which extreme values are worth a warning.
-_UNRESOLVED = 0.1  # Likewise, of the area whose samples are too sparse.
+_DOMINANT = 0.01  # Warn if extreme values cause more than this fraction of the volume.
+_UNRESOLVED = 0.1  # Warn if the samples are too sparse on more than this fraction of the area.
 
 
 @dataclass(frozen=True, eq=False)
 class Granulometry:
-    """A size distribution.
+    """A size distribution, as `granulometry` returns it.
 
     Attributes
     ----------
-    radii
-        In rising order.
-    volume
-        Under the filtered signal, at each radius.
-    cumulative
-        The share of the change in volume up to each radius: 0 at the first, and 1 at the last.
-    local_size
-        A signal or image like the input, with the diameter at which each place changes most;
-        NaN where it never does. None for a `Profile`.
+    radii : array
+        The radii of the disks in data units, in increasing order.
+    volume : array
+        The volume under the filtered signal at each radius, in units of value times area (times
+        length, for a `Profile`).
+    cumulative : array
+        The fraction of the total change in volume that has occurred at each radius. It is 0 at the
+        first radius, and 1 at the last.
+    local_size : Signal, array or None
+        For each sample or pixel, the diameter at which its value changes most, in data units. It is
+        NaN where the value never changes, and None for a `Profile`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> y, x = np.mgrid[-20:21, -20:21]
+    >>> grain = 1.0 * (np.hypot(y, x) <= 10)
+    >>> sizes = irm.granulometry(grain, [0, 10, 11, 15])
+    >>> sizes.spectrum
+    array([0., 1., 0.])
     """
 
     radii: Floats
     volume: Floats
     cumulative: Floats
-    local_size: Any
+    local_size: Signal | Floats | None
 
     @property
     def spectrum(self) -> Floats:
-        """The pattern spectrum: the share that goes between each radius and the next."""
+        """The pattern spectrum: the fraction of the change between each radius and the next."""
         return np.diff(self.cumulative)
 
-    def percentile(self, per_cent: Any) -> Any:
-        """The diameter under which so many per cent of the volume lie: 50 gives D50."""
+    @overload
+    def percentile(self, per_cent: float) -> float: ...
+    @overload
+    def percentile(self, per_cent: Array | Sequence[float]) -> Floats: ...
+    def percentile(self, per_cent: ArrayLike) -> float | Floats:
+        """Find the diameter below which a given percentage of the volume lies.
+
+        Parameters
+        ----------
+        per_cent : float or array
+            From 0 to 100. For example, 50 gives the median diameter, D50.
+
+        Returns
+        -------
+        float or array
+            The diameter (not the radius) in data units, interpolated linearly between the measured
+            sizes.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_irregmorph as irm
+        >>> y, x = np.mgrid[-20:21, -20:21]
+        >>> grain = 1.0 * (np.hypot(y, x) <= 10)
+        >>> sizes = irm.granulometry(grain, [0, 10, 11, 15])
+        >>> sizes.percentile([10, 50, 90])
+        array([20.2, 21. , 21.8])
+        """
         share = checks.floats("per_cent", per_cent) / 100
         if not ((share >= 0) & (share <= 1)).all():
             raise ValueError(f"per_cent must be from 0 to 100, not {checks.describe(per_cent)}.")
@@ -78,36 +129,59 @@ class Granulometry:
 
 
 def granulometry(
-    f: Any,
-    radii: Any,
+    f: Data,
+    radii: Iterable[float] | ArrayLike,
     *,
     kind: str = "opening",
-    base: Any = None,
-    region: Any = None,
-    spacing: Any = None,
+    base: str | float | None = None,
+    region: ArrayLike | Sequence[ArrayLike] | None = None,
+    spacing: Spacing | None = None,
 ) -> Granulometry:
-    """Measure how the volume of peaks, or of pits, is spread over their widths.
+    """Measure a size distribution: how the volume of peaks or pits is spread over their widths.
+
+    The signal is opened (or closed) with disks of increasing radius, and the volume under each
+    result is measured.
 
     Parameters
     ----------
-    f
-        A `Signal`, whose samples are weighted by the area that each stands for, a 2-D image,
-        a `Profile` or a `Surface`.
-    radii
-        Of the disks, in any order. Start with 0 to count all that is smaller than the next.
-    kind
-        ``"opening"`` measures peaks, and ``"closing"`` pits.
-    base
-        What to subtract first: ``"plane"`` for the best-fitting plane, or a radius, larger than
-        any grain's, for an uneven base.
-    region
-        Where volumes are summed: a boolean for each sample or pixel, a polygon's (y, x) vertices,
-        or a list of polygons. For a `Profile`, (start, stop). The filters still see all of ``f``.
+    f : Signal, 2-D array, Profile or Surface
+        The input. Each sample of a `Signal` is weighted by the area that it represents.
+    radii : sequence of float
+        At least two different radii in data units, in any order. Include 0 to count everything that
+        is smaller than the next radius.
+    kind : {"opening", "closing"}, default "opening"
+        ``"opening"`` measures peaks, and ``"closing"`` measures pits.
+    base : "plane" or float, optional
+        The background to subtract first. ``"plane"`` subtracts the best-fitting plane. For an
+        uneven background, give a radius in data units that is larger than that of any grain. By
+        default nothing is subtracted.
+    region : array or list of arrays, optional
+        Where the volumes are summed: one boolean for each sample or pixel, the (y, x) vertices of a
+        polygon, or a list of polygons. For a `Profile`, give (start, stop). The filters still use
+        all of ``f``. The default is the whole signal.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    Granulometry
+        The ``radii``, ``volume``, ``cumulative`` distribution, pattern ``spectrum`` and
+        ``local_size``. Its ``percentile`` method gives diameters such as D50.
+
+    Raises
+    ------
+    ValueError
+        If the volume does not change between the smallest and the largest radius.
 
     Examples
     --------
-    >>> y, x = np.mgrid[-40:41, -40:41]
-    >>> granulometry(np.hypot(y, x) <= 10, [0, 10, 11, 15]).cumulative
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> y, x = np.mgrid[-20:21, -20:21]
+    >>> grain = 1.0 * (np.hypot(y, x) <= 10)
+    >>> sizes = irm.granulometry(grain, [0, 10, 11, 15])
+    >>> sizes.cumulative  # The grain disappears between the radii 10 and 11.
     array([0., 0., 1., 1.])
     """
     sizes = np.unique(checks.radii("radii", radii))
@@ -139,7 +213,13 @@ def _of_profile(f: Profile, sizes: Floats, sieve: Any, sign: float, region: Any)
 
 
 def _of_samples(
-    f: Any, sizes: Floats, sieve: Any, sign: float, base: Any, region: Any, spacing: Any
+    f: Any,
+    sizes: Floats,
+    sieve: Any,
+    sign: float,
+    base: str | float | None,
+    region: Any,
+    spacing: Spacing | None,
 ) -> Granulometry:
     if isinstance(f, Surface):
         refuse_spacing(spacing)
@@ -185,7 +265,7 @@ def _of_samples(
                 drops.append(np.einsum("i,i", drop, areas))
             last = level
     values = scattered_back(width, order[picked], len(whole))
-    local: Any = shaped_like(values, whole)
+    local: Signal | Floats = shaped_like(values, whole)
     if isinstance(f, Signal):
         local = with_provenance(
             with_values(f, values), signal_provenance(f)._replace(label="local size")
@@ -220,14 +300,14 @@ def _warn_if_dominated(usual: UsualRange, changes: Floats, areas: Floats) -> Non
 
 
 def _distribution(
-    sizes: Floats, volume: Floats, change: Floats, noise: float, local: Any
+    sizes: Floats, volume: Floats, change: Floats, noise: float, local: Signal | Floats | None
 ) -> Granulometry:
     if not change[-1] > noise:
         raise ValueError(
             f"the volume is the same at radius {sizes[0]:g} as at {sizes[-1]:g}, so there is no "
             "size distribution: the signal is flat at those sizes. Try other radii."
         )
-    # On samples a larger disk now and then removes less, but a distribution cannot fall.
+    # On scattered samples a larger disk can remove less, but a distribution must not decrease.
     cumulative = np.clip(np.maximum.accumulate(change) / change[-1], 0, 1) + 0.0
     return Granulometry(frozen(sizes), frozen(volume), frozen(cumulative), local)
 

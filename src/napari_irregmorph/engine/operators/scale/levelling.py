@@ -21,7 +21,7 @@ from napari_irregmorph.engine.signals.signal import Signal
 
 
 def levelled(signal: Signal, areas: Floats, base: Any, sieve: Any) -> Signal:
-    """Less its best plane and, if ``base`` is a radius, what ``sieve`` leaves at that size."""
+    """Subtract the best-fitting plane and, if ``base`` is a radius, the filter at that radius."""
     if base is None:
         return signal
     # One extreme value, or one stray position, would tilt the whole plane.
@@ -34,7 +34,7 @@ def levelled(signal: Signal, areas: Floats, base: Any, sieve: Any) -> Signal:
     signal = with_values(signal, signal.values - terms @ plane)
     if base == "plane":
         return signal
-    # The terraces that a flat disk leaves would otherwise be taken for grains.
+    # Otherwise the terraces that a flat disk leaves would be measured as grains.
     rough = sieve(signal, Disk(base)).values * areas
     total, weight, _ = smoothed(positions_of(signal), np.array([rough, areas, areas]), base / 3)
     return with_values(signal, signal.values - total / np.maximum(weight, 1e-300))

@@ -3,14 +3,17 @@
 These take a `Signal`, an image or a `Profile`, and a disk's ``radius`` in data units.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Spacing
 from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.evaluation import compute
@@ -19,6 +22,7 @@ from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.filters import alternating_sequential, closing, opening
 from napari_irregmorph.engine.operators.scale.revisiting import Part, parts_near
+from napari_irregmorph.engine.operators.signatures import Kept, Lazy, keeps_kind
 from napari_irregmorph.engine.running import report, silently, stage, step
 from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.extremes import UsualRange, range_for_tolerances, span_of
@@ -36,6 +40,7 @@ from napari_irregmorph.engine.signals.internals import (
     usual_range_of,
     with_cubics,
 )
+from napari_irregmorph.engine.signals.kinds import Image, Result
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
@@ -43,34 +48,70 @@ from napari_irregmorph.engine.signals.surface import Surface
 TOLERANCE = 1e-5
 _MOST_PASSES = 200
 KINDS = ("lomo", "open-close", "close-open")
+Radii: TypeAlias = Iterable[float] | ArrayLike
 
 
+class LomoOptions(TypedDict, total=False):
+    """The options that `lomo_scale_space` passes on to `lomo`."""
+
+    variant: int
+    tolerance: float
+    max_iterations: int
+
+
+@keeps_kind
 def lomo(
-    f: Any,
+    f: Signal | Profile | Image,
     radius: float,
     *,
     variant: int = 1,
     tolerance: float = TOLERANCE,
     max_iterations: int = _MOST_PASSES,
-    spacing: Any = None,
-) -> Any:
+    spacing: Spacing | None = None,
+) -> Result:
     """Remove peaks and pits narrower than a disk, with no bias towards either.
+
+    This is the locally monotonic (lomo) filter. It is repeated until the signal stops changing.
 
     Parameters
     ----------
-    variant
-        What is averaged in each pass: 1, the opening and the closing; 2, open-close and
-        close-open; 3, open-close-open and close-open-close.
-    tolerance
-        It stops when a pass would move no value by more than this share of their range. A few
-        extreme values do not count towards that range.
-    max_iterations
-        Or after this many passes, with a warning.
+    f : Signal, array or Profile
+        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
+        processed plane by plane.
+    radius : float
+        The radius of the disk, in data units.
+    variant : {1, 2, 3}, default 1
+        The two filters that are averaged in each pass: 1 for the opening and the closing, 2 for
+        open-close and close-open, and 3 for open-close-open and close-open-close.
+    tolerance : float, default 1e-5
+        Stop when a pass would change no value by more than this fraction of the range of the
+        values. That range leaves out a few extreme values.
+    max_iterations : int, default 200
+        Stop after this many passes, with a warning, if the filter has not converged.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    Signal, array or Profile
+        The filtered values, of the same kind as ``f``. An integer image gives floats.
+
+    Notes
+    -----
+    One pass of variant 1 replaces ``f`` with ``(opening(f) + closing(f)) / 2``. The filter is
+    self-dual: ``lomo(-f) = -lomo(f)``.
+
+    References
+    ----------
+    Bosworth and Acton, "The Morphological Lomo Filter for Multiscale Image Processing".
 
     Examples
     --------
-    >>> lomo(np.array([[0, 0, 0, 9, 0, 0, 0, 5, 5, 5]]), 1, variant=2)
-    array([[0., 0., 0., 0., 0., 0., 0., 5., 5., 5.]])
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(10), [0] * 10, [0, 0, 0, 9, 0, 0, 0, 5, 5, 5])
+    >>> irm.lomo(scan, 1, variant=2).values  # The spike is removed, and the step stays.
+    array([0., 0., 0., 0., 0., 0., 0., 5., 5., 5.])
     """
     refuse_surface(f)
     checks.positive("radius", radius)
@@ -103,11 +144,11 @@ def lomo_of(
     else:
         result, has_converged = _iterate(as_floats(data), bind, one_pass, reach, share, limit)
     if not has_converged:
-        warn(f"lomo had not converged after max_iterations={limit}; raise that, or tolerance.")
+        warn(f"lomo had not converged after max_iterations={limit}; raise it or the tolerance.")
     return result
 
 
-def refuse_surface(f: Any) -> None:
+def refuse_surface(f: object) -> None:
     if isinstance(f, Surface):
         raise TypeError(
             "f must be a Signal, an image or a Profile; pass a Surface's image instead."
@@ -128,7 +169,7 @@ def _one_pass(formula: Formula, data: Any, bind: Binder) -> Any:
 
 
 def _scales(values: Array, usual: UsualRange, span: float) -> Any:
-    """What a tolerance is a share of: ``span``, but for an extreme value, how extreme it is."""
+    """The scale for a tolerance: ``span``, or an extreme value's distance from the others."""
     return np.maximum(span, usual.excess(values)) if usual.extreme_count else span
 
 
@@ -146,18 +187,18 @@ def _iterate(
     parts = [Part(data, bind, ..., ...)]
     for turn in range(limit + 1):
         for part in parts:
-            wanted[part.place] = values_of(one_pass(part.data, part.bind))[part.sound]
+            wanted[part.place] = values_of(one_pass(part.data, part.bind))[part.valid]
         span = span_of(values)
-        if span <= share * scale:  # Relief that has stood still all along is real, however low.
+        if span <= share * scale:  # Relief that has never moved is real, even if it is low.
             scale = min(span_of(values[is_still]) or scale, scale)
-        if 0 < span <= share * scale:  # All that is left is dying away.
+        if 0 < span <= share * scale:  # The remaining relief would decay to a constant.
             return np.where(np.isnan(values), np.nan, np.nanmin(values) + span / 2), True
         moves = np.abs(wanted - values)
         moves /= _scales(values, usual, min(span, usual.width) or 1.0)
         largest = np.fmax.reduce(moves, None, initial=0.0)
         if largest <= share or turn == limit:
             break
-        # After the first pass, moves well within the tolerance wait, so ever less is revisited.
+        # After the first pass, small changes are postponed, so fewer samples are filtered again.
         changed: Bools = moves > (share / 2 if turn else 0)
         values = np.where(changed, wanted, values)
         if turn:
@@ -189,7 +230,7 @@ def _iterate_profile(
 
 
 def _apart(other: Any, f: Any) -> tuple[Floats, Floats]:
-    """The differences, with 0 for NaN, and the values of ``f`` where they are."""
+    """The absolute differences, with 0 for NaN, and the values of ``f`` at the same places."""
     if not isinstance(f, Profile):
         return np.fmax(np.abs(values_of(other) - values_of(f)), 0.0), values_of(f)
     change = cubics.monotone(cubics.weighted_sum([(1, cubics_of(other)), (-1, cubics_of(f))]))
@@ -198,9 +239,9 @@ def _apart(other: Any, f: Any) -> tuple[Floats, Floats]:
 
 
 def _filtered(
-    f: Any, radius: float, tolerance: float, spacing: Any
+    f: Any, radius: float, tolerance: float, spacing: Spacing | None
 ) -> tuple[Any, Any, Any, Callable[[Floats], Any]]:
-    """``f`` in floats, its opening, its closing, and what counts as no change of a value."""
+    """``f`` as floats, its opening, its closing, and a function for the tolerance at each value."""
     refuse_surface(f)
     f = f if isinstance(f, Signal | Profile) else as_floats(in_memory(as_image(f)))
     disk = Disk(checks.positive("radius", radius))
@@ -219,62 +260,186 @@ def _filtered(
 
 @stage(0, 1)
 def is_lomo(
-    f: Any,
+    f: Signal | Profile | Image,
     radius: float,
     *,
     strict: bool = False,
     tolerance: float = 10 * TOLERANCE,
-    spacing: Any = None,
+    spacing: Spacing | None = None,
 ) -> bool:
-    """Whether the lomo filter leaves ``f`` as it is, to a share ``tolerance`` of its range.
+    """Test whether a signal is locally monotonic, so that the `lomo` filter does not change it.
 
-    With ``strict``, whether both the opening and the closing do, which rules out saddles.
+    Parameters
+    ----------
+    f : Signal, array or Profile
+        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
+        processed plane by plane.
+    radius : float
+        The radius of the disk, in data units.
+    strict : bool, default False
+        Require that neither the opening nor the closing changes ``f``. This excludes saddles.
+    tolerance : float, default 1e-4
+        The largest change that counts as no change, as a fraction of the range of the values.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    bool
+        Whether ``f`` equals the mean of its opening and its closing or, with ``strict``, both of
+        them.
+
+    References
+    ----------
+    Bosworth and Acton, "The Morphological Lomo Filter for Multiscale Image Processing".
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> step = irm.Signal.from_xyz(range(6), [0] * 6, [0, 0, 0, 5, 5, 5])
+    >>> spike = irm.Signal.from_xyz(range(6), [0] * 6, [0, 0, 0, 5, 0, 0])
+    >>> irm.is_lomo(step, 1), irm.is_lomo(spike, 1)
+    (True, False)
     """
-    f, below, above, slack = _filtered(f, radius, tolerance, spacing)
+    data, below, above, slack = _filtered(f, radius, tolerance, spacing)
 
     def is_same(other: Any) -> bool:
-        moves, values = _apart(other, f)
+        moves, values = _apart(other, data)
         return bool((moves <= slack(values)).all())
 
     if strict:
         return is_same(below) and is_same(above)
-    if isinstance(f, Profile):
+    if isinstance(data, Profile):
         mean = cubics.weighted_sum([(0.5, cubics_of(below)), (0.5, cubics_of(above))])
-        return is_same(with_cubics(f, mean))
+        return is_same(with_cubics(data, mean))
     return is_same((values_of(below) + values_of(above)) / 2)
 
 
 @stage(0, 1)
 def saddle_regions(
-    f: Any, radius: float, *, tolerance: float = 10 * TOLERANCE, spacing: Any = None
+    f: Signal | Image,
+    radius: float,
+    *,
+    tolerance: float = 10 * TOLERANCE,
+    spacing: Spacing | None = None,
 ) -> Bools:
-    """True at the samples, or pixels, that both the opening and the closing move.
+    """Find the samples or pixels that both the opening and the closing change.
 
-    In a result of `lomo`, these are the saddles. ``tolerance`` is as for `is_lomo`.
-    """
-    if isinstance(f, Profile):
-        raise TypeError("f must be a Signal or an image; a Profile has no saddles.")
-    f, below, above, slack = _filtered(f, radius, tolerance, spacing)
-    values = values_of(f)
-    return np.minimum(values - values_of(below), values_of(above) - values) > slack(values)
-
-
-def lomo_scale_space(
-    f: Any, radii: Any, *, kind: str = "lomo", spacing: Any = None, **options: Any
-) -> list[Any]:
-    """Ever coarser versions of ``f``, one for each radius, each made from the one before.
+    In a result of `lomo`, these are the saddles.
 
     Parameters
     ----------
-    radii
-        In rising order. A first radius of 0 gives ``f`` itself.
-    kind
-        ``"lomo"``, or to compare, the alternating filters ``"open-close"`` and ``"close-open"``.
-    options
-        For `lomo`.
+    f : Signal or array
+        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
+        processed plane by plane.
+    radius : float
+        The radius of the disk, in data units.
+    tolerance : float, default 1e-4
+        The largest change that counts as no change, as a fraction of the range of the values.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+
+    Returns
+    -------
+    array of bool
+        One entry for each sample or pixel, which is True in a saddle region.
+
+    References
+    ----------
+    Bosworth and Acton, "The Morphological Lomo Filter for Multiscale Image Processing".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> y, x = np.mgrid[-4:5, -4:5]
+    >>> np.argwhere(irm.saddle_regions(x * y, 2)).tolist()  # Around the central pixel.
+    [[3, 4], [4, 3], [4, 4], [4, 5], [5, 4]]
+    """
+    if isinstance(f, Profile):
+        raise TypeError("f must be a Signal or an image; a Profile has no saddles.")
+    data, below, above, slack = _filtered(f, radius, tolerance, spacing)
+    values = values_of(data)
+    return np.minimum(values - values_of(below), values_of(above) - values) > slack(values)
+
+
+@overload
+def lomo_scale_space(
+    f: Kept,
+    radii: Radii,
+    *,
+    kind: str = ...,
+    spacing: Spacing | None = ...,
+    **options: Unpack[LomoOptions],
+) -> list[Kept]: ...
+@overload
+def lomo_scale_space(
+    f: Lazy,
+    radii: Radii,
+    *,
+    kind: str = ...,
+    spacing: Spacing | None = ...,
+    **options: Unpack[LomoOptions],
+) -> list[Lazy]: ...
+@overload
+def lomo_scale_space(
+    f: ArrayLike,
+    radii: Radii,
+    *,
+    kind: str = ...,
+    spacing: Spacing | None = ...,
+    **options: Unpack[LomoOptions],
+) -> list[Array]: ...
+def lomo_scale_space(
+    f: Signal | Profile | Image,
+    radii: Radii,
+    *,
+    kind: str = "lomo",
+    spacing: Spacing | None = None,
+    **options: Unpack[LomoOptions],
+) -> Sequence[Result]:
+    """Compute coarser and coarser versions of a signal, each filtered from the one before.
+
+    Parameters
+    ----------
+    f : Signal, array or Profile
+        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
+        processed plane by plane.
+    radii : sequence of float
+        The radii of the disks in data units, in increasing order. A first radius of 0 gives ``f``
+        itself.
+    kind : {"lomo", "open-close", "close-open"}, default "lomo"
+        The filter. The two alternating filters are offered for comparison with `lomo`.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
+        give the matrix that takes (row, column) to (y, x).
+    **options
+        Only for ``kind="lomo"``: ``variant`` (default 1), ``tolerance`` (default 1e-5) and
+        ``max_iterations`` (default 200), which are passed to `lomo`.
+
+    Returns
+    -------
+    list of Signal, array or Profile
+        One result for each radius, of the same kind as ``f``.
+
+    References
+    ----------
+    Bosworth and Acton, "The Morphological Lomo Filter for Multiscale Image Processing".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> values = np.repeat([0, 9, 0, 5, 0], [5, 1, 5, 3, 5])  # Peaks of width 1 and 3.
+    >>> scan = irm.Signal.from_xyz(range(19), [0] * 19, values)
+    >>> [round(level.values.max()) for level in irm.lomo_scale_space(scan, [0, 1, 2])]
+    [9, 5, 0]
     """
     refuse_surface(f)
     sizes, levels = checks.radii("radii", radii), []
+    level: Any = f
     if (np.diff(sizes) <= 0).any():
         raise ValueError(
             f"radii must rise, with no repeats, not {checks.describe(sizes.tolist())}."
@@ -286,8 +451,10 @@ def lomo_scale_space(
         for number, radius in enumerate(sizes):
             with step(number, len(sizes)):
                 if radius and kind == "lomo":
-                    f = lomo(f, radius, spacing=spacing, **options)
+                    level = lomo(level, radius, spacing=spacing, **options)
                 elif radius:
-                    f = alternating_sequential(f, [Disk(radius)], first=first, spacing=spacing)
-            levels.append(f)
+                    level = alternating_sequential(
+                        level, [Disk(radius)], first=first, spacing=spacing
+                    )
+            levels.append(level)
     return levels

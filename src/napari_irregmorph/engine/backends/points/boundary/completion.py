@@ -61,9 +61,9 @@ def require_output(count: float) -> None:
 
 
 def _uncovered(sources: Signal, coords: Floats, resolution: Resolution) -> Floats:
-    """The sources' positions that have no border point near.
+    """The source positions that have no border point nearby.
 
-    Borders alone leave plateaus hollow, and the next operator would find nothing there.
+    With border points alone, plateaus would have no samples inside them for the next operator.
     """
     points = signal_on(Positions(coords), np.zeros(len(coords)))
     is_bare = np.zeros(len(sources), bool)

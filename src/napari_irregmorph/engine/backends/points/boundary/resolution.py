@@ -8,14 +8,14 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.signals.positions import Positions
 
-# A small crowd of samples must not multiply the size of the whole output.
+# A small, dense cluster of samples must not multiply the size of the whole output.
 _FINEST = 1 / 16
 
 
 class Resolution(NamedTuple):
-    """The local spacing of ``home``, in powers of two of its typical one.
+    """The local spacing of ``home``, rounded to its typical spacing times a power of two.
 
-    It rises to ``coarsest`` at most, so that an element among sparse samples keeps its shape.
+    It is at most ``coarsest``, so that an element among sparse samples keeps its shape.
     """
 
     home: Positions
@@ -30,7 +30,7 @@ class Resolution(NamedTuple):
         return typical * 2 ** np.clip(octaves, np.log2(_FINEST), most)
 
     def bands(self, coords: Floats) -> Iterator[tuple[float, Bools]]:
-        """Each spacing that occurs at ``coords``, and which of them have it."""
+        """Each spacing that occurs at ``coords``, with the positions that have it."""
         spacings = self.at(coords)
         for spacing in np.unique(spacings):
             yield float(spacing), np.broadcast_to(spacings == spacing, len(coords))

@@ -19,7 +19,7 @@ Masks = NDArray[np.uint16]  # A bit for each point of a group.
 
 
 def masks_of(flags: Bools) -> Masks:
-    """From booleans whose last axis is a group."""
+    """Pack booleans into bit masks. The last axis holds one group."""
     return np.packbits(flags, axis=-1, bitorder="little").view("<u2")[..., 0]
 
 
@@ -43,8 +43,8 @@ def drop_hidden(
     if element is not grown:  # A point is hidden if another grown element is higher there.
         drop_shadowed(grown.probe, tree, points, False, alive)
         grown.check()
-    # The paper also lets an equally high grown element hide it, which would erase the rim of every
-    # plateau. Here that happens only if the plateau goes on beyond the point.
+    # In the paper, a grown element of equal height also hides a point. That would erase the rim of
+    # every plateau, so here it applies only if the plateau continues beyond the point.
     if just_outside is not None:
         drop_shadowed(element.probe, tree, just_outside(), True, alive)
         element.check()

@@ -46,15 +46,15 @@ class _Stencil(NamedTuple):
     grown: Compiled
     rows: Floats
     beyond: Floats
-    lowest: float  # Points under this value are not wanted.
+    lowest: float  # Points below this value are not needed.
 
 
 def boundary_samples(
     signal: Signal, form: Form, how: Pass, options: Boundary, home: Positions
 ) -> Signal:
-    """The dilation or erosion at the positions that the paper's algorithm picks.
+    """The dilation or erosion at the positions that the algorithm of Asplund et al. chooses.
 
-    ``home`` has the positions whose spacing counts.
+    The sample spacing is taken from the positions ``home``.
     """
     sources = merged(with_values(signal, how.sign * signal.values), np.maximum)
     if not len(sources):
@@ -88,7 +88,7 @@ def _stencils(
         return _Stencil(compiled, grown_element, rows[held], beyond[held], lowest)
 
     def border(of: Form, box: Floats) -> tuple[Floats, Floats]:
-        """Points just inside the border, and steps that take them clearly outside."""
+        """Points just inside the border, and the shifts that move them clearly outside."""
         assert of.support is not None
         size, rounding = np.ptp(box, axis=0).max() / 2, np.spacing(magnitude + np.abs(box).max())
         sampled = outline(of.support, box, step)
@@ -102,7 +102,7 @@ def _stencils(
         lowest = usual_range(sources.values).low
         box = _fading_box(form.height, sources, lowest, 2 * step)
     inner = []
-    if form.height is not None:  # First, because rings are what is likeliest to be refused.
+    if form.height is not None:  # First, because the rings are most likely to exceed the memory.
         rings = _rings(form.height, box, step)
         if form.support is not None:  # The border is the outermost ring.
             rings = rings[holds(Compiled(Form(form.support.grown(-step / 2))), rings)]
@@ -118,14 +118,17 @@ def _stencils(
 
 
 def _fading_box(height: Height, sources: Signal, lowest: float, margin: float) -> Floats:
-    """Where an unbounded element can matter: until it sinks below the data, or spans it."""
+    """The box in which an unbounded element matters: until it is below the data, or spans it."""
     reach = height.reach(sources.values.max() - lowest)
     reach = min(reach, np.hypot(*np.ptp(without_strays(sources.coords), axis=0))) + margin
     return np.array(height.frame[:2]) + np.array([[-reach], [reach]])
 
 
 def _rings(height: Height, box: Floats, step: float) -> Floats:
-    """The apex, and points ``step`` apart on circles twice that apart, as far as ``box`` goes."""
+    """The apex, and circles of points within ``box``.
+
+    The points are ``step`` apart, and the circles are twice as far apart.
+    """
     apex, gap = np.array(height.frame[:2]), 2 * step
     count = float(np.hypot(*np.abs(box - apex).max(axis=0)) / gap)
     require_memory(1000 * count**2, f"A boundary of {count:,.0f} rings", MEMORY_ADVICE)
@@ -150,7 +153,7 @@ def _alive(tree: Tree, owners: Bools, stencil: _Stencil, start: int, stop: int) 
 
 
 def _surviving_points(tree: Tree, owners: Bools, stencils: list[_Stencil]) -> Floats:
-    """Of the stencils on the samples that ``owners`` marks, in the tree's order."""
+    """The stencil points that are not hidden, for the samples in ``owners``, in tree order."""
     leaves = len(tree.z) // WIDTH
     size = sum(len(stencil.rows) for stencil in stencils)
     _require_room(tree, owners, stencils, size)
@@ -173,7 +176,7 @@ def _surviving_points(tree: Tree, owners: Bools, stencils: list[_Stencil]) -> Fl
 
 
 def _require_room(tree: Tree, owners: Bools, stencils: list[_Stencil], size: int) -> None:
-    """Estimate the output from a few points on evenly spread leaves, and refuse it if too large."""
+    """Estimate the output size from a few evenly spread leaves, and raise if it is too large."""
     leaves = np.flatnonzero(owners.reshape(-1, WIDTH).any(axis=1))
     if len(leaves) * WIDTH * size * BYTES_PER_OUTPUT < 1e9:
         return

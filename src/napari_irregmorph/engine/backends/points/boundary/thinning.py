@@ -15,15 +15,15 @@ from napari_irregmorph.engine.signals.extremes import UsualRange
 from napari_irregmorph.engine.signals.internals import positions_of, subset
 from napari_irregmorph.engine.signals.signal import Signal
 
-# The share of the mean weight that every sample has, so that plateaus keep a few.
+# Every sample gets this fraction of the mean weight, so that plateaus keep a few samples.
 _BASE_WEIGHT = 0.3
 
 
 def thinned(samples: Signal, reaches: Sequence[tuple[float, Bools]], usual: UsualRange) -> Signal:
-    """Half of ``samples``, which are in Hilbert order, picked by the morphological Laplacian.
+    """Half of ``samples``, which are in Hilbert order, chosen by the morphological Laplacian.
 
-    ``reaches`` has the Laplacian's radius for each group of samples. It must span the two sides of
-    a border. ``usual`` is of the values that the samples were made from.
+    ``reaches`` gives the Laplacian's radius for each group of samples. That radius must span both
+    sides of a border. ``usual`` is the range of the values that the samples were computed from.
     """
     wanted, positions = len(samples) // 2, positions_of(samples)
     if not wanted:
@@ -37,9 +37,9 @@ def thinned(samples: Signal, reaches: Sequence[tuple[float, Bools]], usual: Usua
     # The steps at an extreme value must not outweigh all the others.
     weights = np.sqrt(np.minimum(np.abs(laplacian), usual.width if usual.extreme_count else np.inf))
     weights += _BASE_WEIGHT * weights.mean() or 1.0
-    # No sample can be kept twice, so what the heaviest cannot use goes to the others.
+    # A sample can be kept only once, so the excess weight of the heaviest goes to the others.
     shares = np.minimum(weights * (wanted / weights.sum()), 1)
     for _ in range(8):
         shares = np.minimum(shares * (wanted / shares.sum()), 1)
-    # Taking one whenever the running total passes a whole number spreads them evenly.
+    # Keeping a sample whenever the running total passes a whole number spreads them evenly.
     return subset(samples, np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0) > 0)

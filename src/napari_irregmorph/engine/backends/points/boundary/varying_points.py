@@ -37,7 +37,8 @@ def surviving_points(
 ) -> Floats:
     """The points on the elements of ``sources`` that no other element hides.
 
-    ``form`` has an element for each of them, in the order of their index, and so may the lengths.
+    ``form`` has one element for each source, in the order of their index. The lengths may also have
+    one value for each source.
     """
     index = positions_of(sources).index
     tree = build_tree(index, sources.values, 1.0)
@@ -101,7 +102,7 @@ def _survivors(
         live, out_y, out_x = np.flatnonzero(alive), y.copy(), x.copy()
         dy, dx = path.at(owners[live], t[live], nudge[live])
         out_y[live], out_x[live] = tree.y[owners[live]] + dy, tree.x[owners[live]] + dx
-        if not element.is_plain:  # A path also has stretches inside the element.
+        if not element.is_plain:  # Parts of a path may lie inside the element.
             alive[live, 0] &= masks_of(np.isnan(element.heights(owners[live, 0], dy, dx)))
         return _listed(out_y, out_x, levels)
 
