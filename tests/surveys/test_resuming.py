@@ -137,7 +137,7 @@ with partial_beside(Path({str(tmp_path / "out" / "tiles")!r})) as scratch:
 def test_a_cluster_without_workers_says_so_and_waits_for_one(tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 
-    monkeypatch.setattr(tasks, "_PATIENCE", 0.1)
+    monkeypatch.setattr(tasks, "_WARN_AFTER", 0.1)
     save_tile(tmp_path, "a")
     settings = {"n_workers": 0, "dashboard_address": None, "silence_logs": 50}
     with (

@@ -1,12 +1,14 @@
 """What each subcommand does. Those that return False have failed, and said why."""
 
+from __future__ import annotations
+
 import csv
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
@@ -27,11 +29,14 @@ from napari_irregmorph.formats.writing import LAS, raster_for, save, save_signal
 from napari_irregmorph.surveys.processing import TILE_POINTS, Order, SurveyError, process_survey
 from napari_irregmorph.surveys.recipes import recipe_for
 
+if TYPE_CHECKING:
+    from laspy import LasHeader
+
 MOST_IN_MEMORY = 4_000_000
 _PASSED_ON = ("first", "iterations", "variant", "max_width", "slope", "tolerance", "cell")
 
 
-def las_header(path: Path) -> Any:
+def las_header(path: Path) -> LasHeader:
     with reading(path), open_las(path) as file:
         return file.header
 
@@ -49,7 +54,7 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def operate(options: Namespace) -> bool:
+def run_operator(options: Namespace) -> bool:
     operator = options.operator
     argument: Any = None
     extras = {
@@ -123,7 +128,7 @@ def operate(options: Namespace) -> bool:
     return True
 
 
-def grid(options: Namespace) -> bool:
+def run_grid(options: Namespace) -> bool:
     if options.pixel is not None:
         checks.positive("--pixel", options.pixel)
 
@@ -147,7 +152,7 @@ def grid(options: Namespace) -> bool:
     return for_each_file(options, work, "tif")
 
 
-def granulometry(options: Namespace) -> bool:
+def run_granulometry(options: Namespace) -> bool:
     try:
         base = None if options.base is None else float(options.base)
     except ValueError:

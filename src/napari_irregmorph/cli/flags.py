@@ -3,7 +3,7 @@
 import argparse
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import napari_irregmorph as irm
@@ -54,7 +54,9 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=irm.__version__)
     subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def add(name: str, summary: str, example: str, run: Callable[..., Any], **defaults: Any) -> Any:
+    def add(
+        name: str, summary: str, example: str, run: Callable[..., Any], **defaults: object
+    ) -> argparse.ArgumentParser:
         command = subcommands.add_parser(
             name.replace("_", "-"),
             aliases=[name] if "_" in name else [],
@@ -72,7 +74,7 @@ def build_parser() -> argparse.ArgumentParser:
             function.__name__,
             _summary(function),
             "scan.laz result.laz --radius 2.5",
-            commands.operate,
+            commands.run_operator,
             operator=function,
         )
         _add_files(command)
@@ -83,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
         "ground",
         _summary(irm.ground_filter).split(":")[0] + ": class 2, and the height above it.",
         "tiles/ classified/",
-        commands.operate,
+        commands.run_operator,
         operator=irm.classify_ground,
     )
     _add_files(command)
@@ -104,7 +106,7 @@ def build_parser() -> argparse.ArgumentParser:
         "grid",
         "Interpolate points to a GeoTIFF.",
         "scan.laz surface.tif --pixel 0.5",
-        commands.grid,
+        commands.run_grid,
     )
     _add_files(command)
     command.add_argument("--pixel", type=float, help="the pixel size (default: the sample spacing)")
@@ -123,7 +125,7 @@ def build_parser() -> argparse.ArgumentParser:
         "granulometry",
         "Measure a size distribution: print D16, D50 and D84, and the curve as CSV.",
         "rocks.ply curve.csv --radii 0 0.05 0.1 0.2 0.4",
-        commands.granulometry,
+        commands.run_granulometry,
     )
     _add_files(
         command,
@@ -154,7 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_files(
-    command: Any,
+    command: argparse.ArgumentParser,
     output: str = "the file to write; for many inputs, a folder",
     optional: bool = False,
 ) -> None:
@@ -172,7 +174,7 @@ def _add_files(
     _add_reading(command)
 
 
-def _add_reading(command: Any) -> None:
+def _add_reading(command: argparse.ArgumentParser) -> None:
     flag = command.add_argument_group("reading").add_argument
     flag(
         "--value",
@@ -196,7 +198,9 @@ def _add_reading(command: Any) -> None:
     flag("--encoding", help="for text: such as cp1251")
 
 
-def _add_operator(command: Any, parameters: Any) -> None:
+def _add_operator(
+    command: argparse.ArgumentParser, parameters: Mapping[str, inspect.Parameter]
+) -> None:
     flag = command.add_argument_group("element (lengths in the file's unit)").add_argument
     flag(
         "-r",
@@ -219,7 +223,7 @@ def _add_operator(command: Any, parameters: Any) -> None:
         flag("--iterations", type=int, help="(default: 1)")
 
 
-def _add_tiling(command: Any) -> None:
+def _add_tiling(command: argparse.ArgumentParser) -> None:
     note = "A large LAS or LAZ file is processed in tiles. So is a folder of them, as one survey."
     flag = command.add_argument_group("surveys", note).add_argument
     flag(

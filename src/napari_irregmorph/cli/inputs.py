@@ -10,7 +10,7 @@ from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.choices import Choices, checked_choices
 from napari_irregmorph.formats.crs import crs_of
-from napari_irregmorph.formats.georeferencing import is_mended_by_projecting
+from napari_irregmorph.formats.georeferencing import advises_projecting
 from napari_irregmorph.formats.missing import on_heights
 from napari_irregmorph.formats.reading import reader_for
 
@@ -57,7 +57,7 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
                 "value='z' picks the height."
             )
     for notice in notices:
-        if not (options.project and is_mended_by_projecting(notice)):
+        if not (options.project and advises_projecting(notice)):
             warn(notice)
     return _projected(signal, path, options) if options.project else signal
 

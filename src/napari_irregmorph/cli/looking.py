@@ -18,16 +18,16 @@ from napari_irregmorph.surveys.inventory import entry_for
 
 
 def info(options: Namespace) -> bool:
-    is_sound = True
+    all_read = True
     for path in input_files(options.files):
         try:
             facts = _facts(path, options)
         except (ValueError, OSError, MemoryError) as error:
             complain(error)
-            is_sound = False
+            all_read = False
         else:
             print(path, *(f"  {name:<8} {fact}" for name, fact in facts.items()), sep="\n")
-    return is_sound
+    return all_read
 
 
 def _facts(path: Path, options: Namespace) -> dict[str, str]:

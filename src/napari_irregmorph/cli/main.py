@@ -5,7 +5,6 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from napari_irregmorph.cli.console import complain, say, show_warning
 from napari_irregmorph.cli.flags import build_parser
@@ -13,7 +12,7 @@ from napari_irregmorph.cli.flags import build_parser
 FAILED, INTERRUPTED = 1, 130
 
 
-def _interrupt(*_: Any) -> None:
+def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 

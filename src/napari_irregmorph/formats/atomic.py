@@ -12,7 +12,7 @@ from pathlib import Path
 from locket import LockError, lock_file
 
 # In seconds. A lock file that is younger than this may be about to be locked.
-_NEWBORN = 60
+_NEW_LOCK_AGE = 60
 
 
 def _remove(path: Path) -> None:
@@ -43,7 +43,7 @@ def remove_leftovers(folder: Path, name: str | None = None) -> None:
                 lock.unlink()
     for lock in folder.glob(f"{pattern}.lock"):
         with suppress(OSError):
-            if time.time() - lock.stat().st_mtime > _NEWBORN and not _is_held(lock):
+            if time.time() - lock.stat().st_mtime > _NEW_LOCK_AGE and not _is_held(lock):
                 lock.unlink()
 
 

@@ -50,7 +50,7 @@ def parts_of(crs: CRS) -> tuple[CRS | None, CRS | None]:
     return (None, crs) if _unbound(crs).is_vertical else (crs, None)
 
 
-def joined(horizontal: CRS | None, vertical: CRS | None) -> CRS | None:
+def compound_crs(horizontal: CRS | None, vertical: CRS | None) -> CRS | None:
     from pyproj.crs import CompoundCRS
 
     if horizontal is None or vertical is None:
@@ -84,7 +84,7 @@ def _provenance_of(wkt: str) -> Provenance:
         horizontal = None
     if vertical is not None and vertical.name == _UNIT_ONLY:
         vertical = None
-    crs = horizontal and joined(_registered(horizontal), vertical and _registered(vertical))
+    crs = horizontal and compound_crs(_registered(horizontal), vertical and _registered(vertical))
     return Provenance(crs=crs.to_wkt() if crs else None, unit=unit, height_unit=height_unit)
 
 
@@ -220,7 +220,7 @@ def with_units(provenance: Provenance, unit: str | None, height_unit: str | None
                 horizontal = in_unit(horizontal, height_unit, slice(2, 3))
         if vertical is not None and height_unit is not None:
             vertical = in_unit(vertical, height_unit)
-        crs = provenance_of(joined(horizontal, vertical)).crs
+        crs = provenance_of(compound_crs(horizontal, vertical)).crs
     return provenance._replace(crs=crs, unit=unit, height_unit=height_unit)
 
 
@@ -240,7 +240,7 @@ def crs_to_record(provenance: Provenance) -> CRS | None:
     if vertical is None and is_flat and height_unit is not None and height_unit != unit:
         datum = 'VERT_DATUM["unknown",2005]'
         vertical = crs_of(f'VERT_CS["{_UNIT_ONLY}",{datum},{_wkt_unit(height_unit)}]')
-    return joined(horizontal, vertical)
+    return compound_crs(horizontal, vertical)
 
 
 def as_wkt1(crs: CRS) -> str | None:

@@ -13,8 +13,8 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.crs import provenance_of
-from napari_irregmorph.formats.leica import joined
-from napari_irregmorph.formats.table import holds
+from napari_irregmorph.formats.leica import merge_scans
+from napari_irregmorph.formats.table import fits_dtype
 
 if TYPE_CHECKING:
     from pye57 import E57, ScanHeader
@@ -44,7 +44,7 @@ def read_e57(path: Path) -> Cloud:
             count = sum(header.point_count for header in headers)
             require_memory(200 * count, f"Reading {count:,} points", "export fewer scans")
             scans = [_scan(file, header) for header in headers if header.point_count]
-            return Cloud(joined(scans), provenance=_system_of(file, path.name))
+            return Cloud(merge_scans(scans), provenance=_system_of(file, path.name))
     except pye57.libe57.E57Exception as error:
         raise ValueError(
             f"it is truncated, damaged or not E57 ({str(error).splitlines()[0]})."
@@ -85,7 +85,7 @@ def _scan(file: E57, header: ScanHeader) -> dict[str, Array]:
             column = np.where(fields.get(flag, 0), np.nan, fields[field])
             kinds = (narrowest, "u2", "u4") if narrowest[0] == "u" else (narrowest,)
             columns[name] = column.astype(
-                next((k for k in kinds if holds(np.dtype(k), column)), float)
+                next((k for k in kinds if fits_dtype(np.dtype(k), column)), float)
             )
     return columns
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import is_angle, symbol_for
-from napari_irregmorph.formats.crs import crs_of, joined, parts_of, provenance_of, with_units
+from napari_irregmorph.formats.crs import compound_crs, crs_of, parts_of, provenance_of, with_units
 from napari_irregmorph.formats.gdal import crs_in, gdal
 
 TAGS = DIRECTORY, DOUBLES, TEXT = 34735, 34736, 34737
@@ -38,7 +38,7 @@ class GeoKeys(NamedTuple):
         return np.frombuffer(self.doubles, "<f8", len(self.doubles) // 8).tolist()
 
 
-def provenance_from(keys: GeoKeys) -> Provenance:
+def provenance_from_keys(keys: GeoKeys) -> Provenance:
     codes = {key: value for key, tag, _, value in keys.entries if not tag and value}
     unit, height_unit = (_unit_for(codes.get(key)) for key in (_UNIT, _VERTICAL_UNIT))
     for key, tag, _, place in keys.entries:
@@ -59,7 +59,7 @@ def provenance_from(keys: GeoKeys) -> Provenance:
         vertical = parts_of(crs_of(codes.get(_VERTICAL)))[1]
     if horizontal is None or not (horizontal.is_projected or horizontal.is_geographic):
         return Provenance(unit=unit, height_unit=height_unit)
-    found = provenance_of(joined(horizontal, vertical))
+    found = provenance_of(compound_crs(horizontal, vertical))
     unit = None if is_angle(found.unit) else unit
     return with_units(found, unit, height_unit or found.height_unit)
 

@@ -10,8 +10,8 @@ from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import is_angle
 from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.crs import (
+    compound_crs,
     crs_of,
-    joined,
     parts_of,
     provenance_of,
     with_system,
@@ -23,12 +23,12 @@ _PROJECTING = "use project(signal), --project, or Import Points > Project to met
 _LARGEST_ANGLES = (101, 401)
 # In degrees: how far outside its stated area a system is still used. Some countries use one
 # UTM zone for all of their land.
-_STRAY, _STRAY_IN_UTM = 2, 15
+_AREA_MARGIN, _AREA_MARGIN_IN_UTM = 2, 15
 # No terrain or object is this many times as high as it is wide, or as far from its origin.
 _IMPLAUSIBLE = 50
 
 
-def is_mended_by_projecting(notice: str) -> bool:
+def advises_projecting(notice: str) -> bool:
     return _PROJECTING in notice
 
 
@@ -89,7 +89,7 @@ def _as_stated(declared: Provenance, choices: Choices) -> Provenance:
         has_own_heights = declared.height_unit not in (None, declared.unit)
         if stated.height_unit is None and (has_own_heights or stated.unit == declared.unit):
             vertical = declared.crs and parts_of(crs_of(declared.crs))[1]
-            stated = provenance_of(joined(crs_of(choices.crs), vertical or None))
+            stated = provenance_of(compound_crs(crs_of(choices.crs), vertical or None))
             stated = stated._replace(height_unit=declared.height_unit)
         provenance = with_system(declared, stated)
     if choices.unit is not None or choices.height_unit is not None:
@@ -125,10 +125,10 @@ def _check_area(provenance: Provenance, box: Floats, file: str) -> None:
     x = np.array([low_x, low_x, high_x, high_x, (low_x + high_x) / 2])
     y = np.array([low_y, high_y, low_y, high_y, (low_y + high_y) / 2])
     longitude, latitude = np.nan_to_num(to_degrees.transform(x, y), posinf=1e3)
-    stray = _STRAY_IN_UTM if crs.utm_zone else _STRAY
+    stray = _AREA_MARGIN_IN_UTM if crs.utm_zone else _AREA_MARGIN
     across = (area.east - area.west) % 360 or 360
     is_inside = (longitude - area.west + stray) % 360 <= across + 2 * stray
-    is_inside &= (latitude >= area.south - _STRAY) & (latitude <= area.north + _STRAY)
+    is_inside &= (latitude >= area.south - _AREA_MARGIN) & (latitude <= area.north + _AREA_MARGIN)
     if not is_inside.any():
         warn(
             f"{file} is said to be in {crs.name}, but its x and y lie far outside the area of "

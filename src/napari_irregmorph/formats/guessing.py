@@ -8,13 +8,13 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Floats
 
 
-class Choice(NamedTuple):
-    is_so: bool
+class Guess(NamedTuple):
+    is_true: bool
     is_certain: bool
 
 
-YES, NO = Choice(True, True), Choice(False, True)
-PROBABLY, PROBABLY_NOT = Choice(True, False), Choice(False, False)
+YES, NO = Guess(True, True), Guess(False, True)
+PROBABLY, PROBABLY_NOT = Guess(True, False), Guess(False, False)
 
 
 def _size(column: Floats) -> float:
@@ -51,7 +51,7 @@ def _is_grid(x: Floats, y: Floats) -> bool:
     return len(columns) * len(rows) <= 4 * len(x) and len(np.unique(places)) > 0.9 * len(x)
 
 
-def starts_with_numbering(columns: Sequence[Floats], has_text: bool, has_decimals: bool) -> Choice:
+def starts_with_numbering(columns: Sequence[Floats], has_text: bool, has_decimals: bool) -> Guess:
     """Whether the first numeric column holds point numbers or times, and so is not x.
 
     ``has_decimals`` says that the second column is written with them and the first without.
@@ -83,8 +83,10 @@ def starts_with_numbering(columns: Sequence[Floats], has_text: bool, has_decimal
             return PROBABLY
         return PROBABLY_NOT if is_varied and len(first) > 2 else NO
     if not can_spare:
-        return PROBABLY_NOT if len(first) > 4 and (steps == 1).all() and _wanders(second) else NO
-    if (counts and ((steps == 1).all() or _wanders(second))) or (has_text and is_named.any()):
+        return (
+            PROBABLY_NOT if len(first) > 4 and (steps == 1).all() and _is_irregular(second) else NO
+        )
+    if (counts and ((steps == 1).all() or _is_irregular(second))) or (has_text and is_named.any()):
         return PROBABLY
     is_rising = len(steps) > 3 and (steps > 0).all()
     is_odd = is_varied and (has_text or _has_middle_pair(columns))
@@ -100,11 +102,11 @@ def _has_middle_pair(columns: Sequence[Floats]) -> bool:
     return is_offset == [False, True, True] and min(_size(second), _size(third)) > 3 * _size(fourth)
 
 
-def _wanders(column: Floats) -> bool:
+def _is_irregular(column: Floats) -> bool:
     return bool((np.diff(column) != 0).mean() > 0.5) and not _rises_evenly(column)
 
 
-def _starts_with_time(columns: Sequence[Floats]) -> Choice:
+def _starts_with_time(columns: Sequence[Floats]) -> Guess:
     first, second, third, fourth = columns[:4]
     never_falls = len(first) > 2 and not (np.diff(first) < 0).any()
     if _on_a_map(second, third) and _size(fourth) < 1e4:
@@ -112,7 +114,7 @@ def _starts_with_time(columns: Sequence[Floats]) -> Choice:
     if never_falls and _size(first) > max(1e4, 20 * _size(second)):
         return PROBABLY if _size(first) > 1e8 else PROBABLY_NOT
     is_clock = never_falls and len(first) > 3 and (_rises_evenly(first) or first[0] == 0 < first[1])
-    is_odd = (is_clock and _wanders(second)) or (never_falls and _has_middle_pair(columns))
+    is_odd = (is_clock and _is_irregular(second)) or (never_falls and _has_middle_pair(columns))
     return PROBABLY_NOT if is_odd else NO
 
 
@@ -121,7 +123,7 @@ def fit_utm(easting: Floats, northing: Floats) -> bool:
     return 1e5 <= _size(easting) <= 9e5 and 3e6 <= _size(northing) <= 1e7
 
 
-def _starts_with_latitude(first: Floats, second: Floats, height: Floats | None) -> Choice:
+def _starts_with_latitude(first: Floats, second: Floats, height: Floats | None) -> Guess:
     """In degrees a survey lies far from zero, and is tiny beside its range of heights."""
     size, extent = max(_size(first), _size(second)), max(_spread(first), _spread(second))
     if not (_size(first) <= 90 and 1 < size <= 360 and 0 < extent < size):
@@ -139,7 +141,7 @@ def _starts_with_latitude(first: Floats, second: Floats, height: Floats | None) 
 
 def starts_with_northing(
     first: Floats, second: Floats, height: Floats | None, is_numbered: bool, has_text: bool
-) -> Choice:
+) -> Guess:
     """Whether the first of two coordinates is the northing or the latitude."""
     if not len(first) or fit_utm(first, second):
         return NO

@@ -106,18 +106,18 @@ def judged(layout: Layout, columns: Mapping[str, Array]) -> Layout:
             has_text=len(layout.numeric) < len(names),
             has_decimals=decimals == [False, True],
         )
-    layout = layout._replace(counter=leading[0] if numbering.is_so else None)
-    if (header and names_the_axes(header)) or len(leading) - numbering.is_so < 2:
+    layout = layout._replace(counter=leading[0] if numbering.is_true else None)
+    if (header and names_the_axes(header)) or len(leading) - numbering.is_true < 2:
         return layout
-    first, second, *rest = numbers[numbering.is_so :]
+    first, second, *rest = numbers[numbering.is_true :]
     order = guessing.starts_with_northing(
         first,
         second,
         rest[0] if rest else None,
-        is_numbered=numbering.is_so or leading[0] != names[0],
+        is_numbered=numbering.is_true or leading[0] != names[0],
         has_text=len(layout.numeric) < len(names),
     )
-    layout = layout._replace(northing_first=order.is_so)
+    layout = layout._replace(northing_first=order.is_true)
     return layout._replace(doubt=_doubt(layout, numbering, order))
 
 
@@ -129,12 +129,12 @@ def _rows_to_judge(layout: Layout, columns: Mapping[str, Array]) -> int:
     return max(_JUDGED_ROWS, 2 * int(np.append(second != second[:1], True).argmax()))
 
 
-def _doubt(layout: Layout, numbering: guessing.Choice, order: guessing.Choice) -> str | None:
+def _doubt(layout: Layout, numbering: guessing.Guess, order: guessing.Guess) -> str | None:
     has_header = layout.dialect.names is not None
     if numbering.is_certain and order.is_certain and not has_header:
         return None
     places = [layout.names.index(name) for name in layout.numeric]
-    x, y = places[numbering.is_so :][:2][:: -1 if order.is_so else 1]
+    x, y = places[numbering.is_true :][:2][:: -1 if order.is_true else 1]
 
     def called(place: int) -> str:
         if has_header:
@@ -145,9 +145,9 @@ def _doubt(layout: Layout, numbering: guessing.Choice, order: guessing.Choice) -
     cause = "its header does not name x and y" if has_header else "it has no header"
     taken = f"{called(x)} was taken for x (east) and {called(y)} for y (north)"
     advice = [f"If they are the other way round, set x={y} and y={x}."]
-    if numbering.is_so:
+    if numbering.is_true:
         taken = f"{taken}, with point numbers or times in {called(places[0])}"
-    if not numbering.is_certain and numbering.is_so:
+    if not numbering.is_certain and numbering.is_true:
         advice.append(f"If {called(places[0])} is x, set x={places[0]} and y={places[1]}.")
     elif not numbering.is_certain:
         advice = [] if order.is_certain else advice

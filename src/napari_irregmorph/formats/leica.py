@@ -94,10 +94,10 @@ def read_ptx(path: Path) -> Cloud:
                 np.column_stack([columns[axis] for axis in "xyz"]) @ matrix[:3, :3] + matrix[3, :3]
             )
             scans.append(columns | dict(zip("xyz", moved.T, strict=True)))
-    return Cloud(joined(scans))
+    return Cloud(merge_scans(scans))
 
 
-def joined(scans: list[dict[str, Array]]) -> dict[str, Array]:
+def merge_scans(scans: list[dict[str, Array]]) -> dict[str, Array]:
     """Several scans' columns as one, with each point's ``scan`` number if there are several."""
     if len(scans) < 2:
         return scans[0] if scans else {axis: np.empty(0) for axis in "xyz"}

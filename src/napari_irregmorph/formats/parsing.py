@@ -91,8 +91,8 @@ def read_whole(data: bytes | Path, layout: Layout, roles: Roles) -> dict[str, Ar
     for name in {*layout.numeric, *filter(None, roles)}:
         if columns[name].dtype.kind not in "iuf":
             return None
-        is_sound = np.isfinite(columns[name]).all()
-        if not is_sound and (name in roles[:2] or np.isinf(columns[name]).any()):
+        is_finite = np.isfinite(columns[name]).all()
+        if not is_finite and (name in roles[:2] or np.isinf(columns[name]).any()):
             return None
     # pandas pads a short row in silence, which would show as an empty last cell.
     last = columns[layout.names[-1]]

@@ -41,7 +41,7 @@ def notes_in(header: str) -> dict[str, str]:
     return notes | {key: unquote(text) for key, text in parts.items()}
 
 
-def notes_for(provenance: Provenance) -> dict[str, str | None]:
+def system_notes(provenance: Provenance) -> dict[str, str | None]:
     """The coordinate system, by its EPSG codes if it has them, and units that it does not give."""
     crs, implied = provenance.crs, provenance_of(provenance.crs)
     codes = [own_code(part) for part in parts_of(crs_of(crs)) if part] if crs else [None]
@@ -51,7 +51,7 @@ def notes_for(provenance: Provenance) -> dict[str, str | None]:
     return {"crs": crs} | {key: u for key, u in units.items() if u != getattr(implied, key)}
 
 
-def provenance_from(notes: Mapping[str, str]) -> Provenance:
+def provenance_from_notes(notes: Mapping[str, str]) -> Provenance:
     units = [checked_unit(k, notes[k]) if k in notes else None for k in ("unit", "height_unit")]
     provenance = provenance_of(notes.get("crs"))
     return with_units(provenance, *units) if any(units) else provenance

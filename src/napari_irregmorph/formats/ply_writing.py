@@ -10,7 +10,7 @@ from napari_irregmorph.formats import ply_notes
 from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.ply import PLY_TYPES
 from napari_irregmorph.formats.stamps import Stamp
-from napari_irregmorph.formats.table import Table, as_numbers, holds, warn_of_renaming
+from napari_irregmorph.formats.table import Table, as_numbers, fits_dtype, warn_of_renaming
 
 _LONGEST_NAME = 240  # RPly, which Open3D and CloudCompare use, takes words of up to 255 bytes.
 
@@ -28,7 +28,7 @@ def write_ply(table: Table, path: Path, stamp: Stamp | None) -> None:
     notes = {
         "value": dict(zip(columns, words, strict=True)).get(table.value or ""),
         "names": None if is_plain else "escaped",
-        **ply_notes.notes_for(table.provenance),
+        **ply_notes.system_notes(table.provenance),
         "stamp": stamp and stamp.text(),
     }
     lines = [
@@ -53,7 +53,7 @@ def _storable(name: str, column: Array) -> Array:
     if column.dtype.kind == "f" or column.dtype.itemsize < 8:
         return column
     for kind in ("i4", "u4", "f8"):
-        if holds(np.dtype(kind), column):
+        if fits_dtype(np.dtype(kind), column):
             return column.astype(kind)
     raise ValueError(
         f"column {name!r} has integers beyond 2**53, which PLY cannot hold; use LAS or CSV."

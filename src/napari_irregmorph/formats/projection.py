@@ -15,8 +15,8 @@ from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.units import is_angle
 from napari_irregmorph.formats.crs import (
+    compound_crs,
     crs_of,
-    joined,
     parts_of,
     provenance_of,
     with_system,
@@ -30,18 +30,42 @@ if TYPE_CHECKING:
 _WIDEST_FOR_UTM = 9  # Degrees of longitude.
 
 
-def project(signal: Signal, crs: object = None) -> Signal:
-    """The same samples in another horizontal coordinate system, by default one in metres.
+def project(signal: Signal, crs: str | int | CRS | None = None) -> Signal:
+    """Convert the positions of a signal to another horizontal coordinate system.
 
-    Only x and y change. The values, the heights, their unit and their vertical system stay.
+    The usual purpose is to turn longitude and latitude into metres, so that the size of a
+    structuring element is a length.
 
     Parameters
     ----------
-    signal
-        One with no coordinate system of its own is taken to be in WGS 84 longitude and latitude.
-    crs
-        Anything that pyproj takes, such as ``"EPSG:32632"``. The default is the UTM zone of the
-        signal's middle or, if it is too wide for one, an equidistant projection about there.
+    signal : Signal
+        The samples. If it has no coordinate system, x and y are assumed to be WGS 84 longitude
+        and latitude, in degrees.
+    crs : str, int or pyproj.CRS, optional
+        The new coordinate system. Anything that pyproj accepts will do, such as ``"EPSG:32632"``.
+        The default is in metres: the UTM zone at the middle of the signal. If the signal spans
+        more than 9 degrees of longitude or lies near a pole, the default is an azimuthal
+        equidistant projection centred on the signal.
+
+    Returns
+    -------
+    Signal
+        The same samples with new x and y. The values, the attributes, the heights, their unit and
+        their vertical coordinate system do not change.
+
+    Raises
+    ------
+    ValueError
+        If the signal has no coordinate system and cannot be in degrees, if either system is not
+        horizontal, or if some samples cannot be converted.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> track = irm.Signal.from_xyz([9.0, 9.001], [48.0, 48.0], [410, 412])
+    >>> projected = irm.project(track)
+    >>> projected.unit, projected.x.round().tolist()
+    ('m', [500000.0, 500075.0])
     """
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
@@ -59,7 +83,7 @@ def project(signal: Signal, crs: object = None) -> Signal:
     if source.is_geocentric:
         raise ValueError("signal is in Earth-centred coordinates, whose z is not a height.")
 
-    def moved(target: object) -> tuple[Floats, Floats]:
+    def moved(target: str | CRS) -> tuple[Floats, Floats]:
         try:
             transformer = Transformer.from_crs(source, target, always_xy=True)
         except ProjError:
@@ -79,7 +103,9 @@ def project(signal: Signal, crs: object = None) -> Signal:
     if not np.isfinite(coords).all():
         raise ValueError(f"some samples lie outside the area of {target.name}; give another crs.")
     target = target.to_3d() if len(source.axis_info) == 3 else target.to_2d()
-    system = _with_old_heights(provenance_of(joined(target, vertical)), signal_provenance(signal))
+    system = _with_old_heights(
+        provenance_of(compound_crs(target, vertical)), signal_provenance(signal)
+    )
     provenance = with_system(signal_provenance(signal), system)._replace(north_up=True, canvas=None)
     return signal_on(Positions(coords), signal.values, signal.attributes, provenance)
 

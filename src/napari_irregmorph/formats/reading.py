@@ -1,9 +1,12 @@
 """Reading any supported file."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +23,9 @@ from napari_irregmorph.formats.ply import read_ply
 from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid
 from napari_irregmorph.formats.rasters.pixel_signals import read_raster
 from napari_irregmorph.formats.text import read_delimited
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 TEXT = (".csv", ".tsv", ".txt", ".xyz", ".asc", ".dat")
 READERS: dict[str, Callable[..., Cloud]] = {
@@ -73,38 +79,81 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    crs: object = None,
+    crs: str | int | CRS | None = None,
     unit: str | None = None,
     height_unit: str | None = None,
     nodata: float | None = None,
     withheld: bool = False,
 ) -> Signal:
-    """Read a point file. Every column besides x and y becomes an attribute.
+    r"""Read a point cloud or an elevation raster from a file.
 
     Parameters
     ----------
-    path
+    path : str or path-like
         A LAS, LAZ, PLY, PCD, PTS, PTX, E57 or delimited text file, or an elevation raster
-        (GeoTIFF or ESRI ASCII grid), whose pixels become the samples.
-    value
-        The column to take as the values. The default is the height or, in a file that `write`
+        (GeoTIFF or ESRI ASCII grid), whose pixels become the samples. The suffix decides the
+        format. Text may be compressed, as in ``points.csv.gz``.
+    value : str, optional
+        The column to use as the values. The default is the height or, in a file that `write`
         made, the values that were written.
-    x, y
-        For text: the coordinate columns, by name or by index from 0.
-    separator, decimal, encoding
-        For text: the character between cells (``" "`` for any white space), the decimal mark
-        and the text encoding. Like ``x`` and ``y``, they are normally found from the file.
-    crs
-        The coordinate system, where the file has none or a wrong one: anything that pyproj
-        takes, such as ``"EPSG:32632"``. No number is changed; `project` does that.
-    unit, height_unit
-        Likewise, the unit of x and y and that of the heights, such as ``"m"``, ``"mm"``, ``"ft"``
-        or ``"US ft"``. Heights are in the unit of x and y, unless the file or you say otherwise.
-    nodata
-        A value, such as -9999, that stands for a missing one although the file does not say so.
-    withheld
-        Whether to use the points that a LAS file marks as withheld. Otherwise their values are
-        NaN, so that they take no part, and `write` saves them unchanged.
+    x, y : str or int, optional
+        For text: the coordinate columns, by name or by index from 0. By default they are found
+        from the header or from the numbers.
+    separator : str, optional
+        For text: the character between cells, or ``" "`` for any white space. By default it is
+        found from the file.
+    decimal : {".", ","}, optional
+        For text: the decimal mark. By default it is found from the file.
+    encoding : str, optional
+        For text: the text encoding, such as ``"cp1251"``. By default UTF-8, UTF-16 and UTF-32 are
+        recognised, and any other text is read as cp1252, with a warning.
+    crs : str, int or pyproj.CRS, optional
+        The coordinate system, if the file has none or a wrong one. Anything that pyproj accepts
+        will do, such as ``"EPSG:32632"``. No coordinate is changed; use `project` for that.
+    unit : str, optional
+        The unit of x and y, if the file has none or a wrong one, such as ``"m"``, ``"mm"``,
+        ``"ft"`` or ``"US ft"``. No coordinate is changed.
+    height_unit : str, optional
+        The unit of the heights. By default it is the one that the file states, or else the unit
+        of x and y.
+    nodata : float, optional
+        A number, such as -9999, that means a missing value although the file does not say so.
+        Values equal to it become NaN.
+    withheld : bool, default False
+        Whether to use the points that a LAS file marks as withheld. If False, their values are
+        NaN, so operators ignore them, and they are saved unchanged.
+
+    Returns
+    -------
+    Signal
+        The samples, in the file's coordinates and units. Every column other than x and y is in
+        its ``attributes``.
+
+    Raises
+    ------
+    ValueError
+        If the format is not supported, the file is damaged, or an argument does not fit the file.
+    OSError
+        If the file does not exist or cannot be opened.
+    MemoryError
+        If the file is too large for memory. `process_tiles` handles LAS and LAZ of any size.
+
+    Notes
+    -----
+    A warning reports rows that were skipped, and doubts about the columns or the units.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "scan.csv")
+    ...     _ = path.write_text("x,y,z,intensity\n0,0,1.5,80\n1,0,2.5,90\n")
+    ...     scan = irm.read(path, unit="m")
+    >>> scan.values
+    array([1.5, 2.5])
+    >>> scan.unit, scan.attributes["intensity"].tolist()
+    ('m', [80, 90])
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {checks.describe(path)}.")

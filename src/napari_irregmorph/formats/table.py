@@ -59,7 +59,7 @@ def as_numbers(name: str, column: Array, format_name: str) -> Array:
     return column.astype(kind, copy=False)
 
 
-def holds(kind: np.dtype, column: Array) -> bool:
+def fits_dtype(kind: np.dtype, column: Array) -> bool:
     """Whether every value survives the type."""
     with np.errstate(invalid="ignore", over="ignore"):
         stored = column.astype(kind)

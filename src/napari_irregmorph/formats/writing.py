@@ -1,8 +1,10 @@
 """Writing any supported file."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import Grid, covered_system
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import signal_provenance, with_provenance
+from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import replacing
@@ -28,29 +31,62 @@ from napari_irregmorph.formats.stamps import Stamp, digest_of_files
 from napari_irregmorph.formats.table import Table, table_of
 from napari_irregmorph.formats.text_writing import write_delimited
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 RASTERS, LAS = (".tif", ".tiff"), (".las", ".laz")
 SUFFIXES = (*LAS, ".ply", *TEXT, *RASTERS)
 _SMALLEST_PICTURE = 30  # Pixels a side; napari takes smaller arrays for stacks too.
 
 
 def write(
-    path: str | os.PathLike[str], signal: Any, *, grid: Grid | None = None, crs: Any = None
+    path: str | os.PathLike[str],
+    signal: Signal | Image,
+    *,
+    grid: Grid | None = None,
+    crs: str | int | CRS | None = None,
 ) -> None:
-    """Write a signal, with all its attributes, or an image. The suffix picks the format.
-
-    The file appears whole or not at all. A value that the format cannot hold is an error.
+    """Write a signal with all its attributes, or an image, to a file.
 
     Parameters
     ----------
-    path
-        LAS, LAZ, PLY or delimited text for a signal. GeoTIFF for an image, or for a signal whose
-        samples are pixels. An image whose last axis is red, green, blue and perhaps alpha is
-        saved in colour, and any other stack as bands.
-    grid
-        Where an image's pixels lie. A grid from `Grid.covering` also gives the coordinate system
-        and the units of the signal that it covers.
-    crs
-        The coordinate system to record, if the signal has none: anything that pyproj takes.
+    path : str or path-like
+        The file to write. An existing file is replaced. The suffix decides the format: LAS, LAZ,
+        PLY or delimited text (such as ``.csv`` or ``.csv.gz``) for a signal, and GeoTIFF for an
+        image or for a signal whose samples are pixels.
+    signal : Signal or array
+        The data to write. An image whose last axis is red, green, blue and perhaps alpha is saved
+        in colour. Any other stack is saved as bands.
+    grid : Grid, optional
+        For an image: the positions of its pixels. A grid from `Grid.covering` also gives the
+        coordinate system and the units of the signal that it covers. By default the image is
+        saved without map coordinates.
+    crs : str, int or pyproj.CRS, optional
+        The coordinate system to record, if the signal has none. Anything that pyproj accepts will
+        do, such as ``"EPSG:32632"``. No coordinate is changed; use `project` for that.
+
+    Raises
+    ------
+    ValueError
+        If the format is not supported or cannot store one of the values, if ``grid`` does not fit
+        the data, or if ``crs`` differs from the signal's own coordinate system.
+    OSError
+        If the folder does not exist, or the file cannot be written.
+
+    Notes
+    -----
+    The data goes to a temporary file, which is renamed when it is complete. A failure therefore
+    never leaves a partly written file at ``path``.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> import tempfile
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [1, 1, 9, 1, 1])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     irm.write(f"{folder}/dilated.ply", irm.dilation(scan, irm.Disk(1)))
+    ...     irm.read(f"{folder}/dilated.ply").values
+    array([1., 9., 9., 9., 1.])
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {checks.describe(path)}.")

@@ -1,6 +1,8 @@
 """From results to layers that lie on their input."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -17,11 +19,12 @@ from napari_irregmorph.engine.signals.internals import (
     signal_provenance,
     with_provenance,
 )
+from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import (
     THIRD,
-    Whole,
+    FullCloud,
     all_points,
     from_layer,
     is_points,
@@ -43,6 +46,10 @@ from napari_irregmorph.plugin.placement import (
     y_sign,
 )
 
+if TYPE_CHECKING:
+    from napari.layers import Image as ImageLayer
+    from napari.layers import Layer, Points
+
 LayerData = tuple[Any, dict[str, Any], str]
 COLORMAP = "viridis"
 MOST_SHOWN = 2_000_000
@@ -50,30 +57,76 @@ MOST_SHOWN = 2_000_000
 _POINT_SIZE = 1.6
 
 
+@overload
 def to_layer(
-    result: Any,
+    result: Signal | list[Signal],
     *,
-    like: Any = None,
+    like: Layer | None = None,
     name: str | None = None,
     grid: Grid | None = None,
-    **options: Any,
-) -> Any:
-    """A signal as a Points layer coloured by its values, or an array as an Image layer.
+    **options: object,
+) -> Points: ...
+@overload
+def to_layer(
+    result: Image | list[Array],
+    *,
+    like: Layer | None = None,
+    name: str | None = None,
+    grid: Grid | None = None,
+    **options: object,
+) -> ImageLayer: ...
+def to_layer(
+    result: Signal | list[Signal] | Image | list[Array],
+    *,
+    like: Layer | None = None,
+    name: str | None = None,
+    grid: Grid | None = None,
+    **options: object,
+) -> Points | ImageLayer:
+    """Make a napari layer from a signal or an image.
 
     Parameters
     ----------
-    result
-        A `Signal` or an image. A list of them, such as a scale-space, becomes one layer with
-        a slider.
-    like
-        The layer that the result came from. The new layer gets its transform, units and axis
-        labels, and so lies exactly on it.
-    name
-        The new layer's name.
-    grid
-        The `Grid` that an image was read on, unless it has the pixels of ``like``.
-    options
-        Passed on to the layer, such as ``colormap``. Any ``features`` join the signal's own.
+    result : Signal, array, or list of either
+        The data to show. A list, such as a scale-space, becomes one layer with a slider.
+    like : napari Points, Image or Labels layer, optional
+        The layer that the data came from. The new layer gets its position, units and axis
+        labels, so the two line up exactly.
+    name : str, optional
+        The name of the new layer. The default is the name of the signal's values, or "image".
+    grid : Grid, optional
+        For an image: the grid on which it was computed. It is not needed if the image has the
+        pixels of ``like``. If ``like`` is a Points layer, the default covers its points.
+    **options
+        Further arguments for the layer, such as ``colormap``. For a signal, any ``features`` are
+        added to its own.
+
+    Returns
+    -------
+    napari.layers.Points or napari.layers.Image
+        For a signal, a Points layer that is coloured by the values and has the attributes as
+        features. For an array, an Image layer. Show it with ``viewer.add_layer``.
+
+    Raises
+    ------
+    TypeError
+        If ``like`` is another kind of layer.
+    ValueError
+        If the shape of an image fits neither ``like`` nor ``grid``.
+
+    Notes
+    -----
+    If a single signal has more than 2 million samples, only some are drawn, with a warning.
+    `from_layer` and saving still use all of them.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [1, 1, 9, 1, 1])
+    >>> layer = irm.to_layer(scan, name="scan")
+    >>> opened = irm.to_layer(irm.opening(scan, irm.Disk(1)), like=layer)
+    >>> type(opened).__name__, opened.name, len(opened.data)
+    ('Points', 'opening', 5)
     """
     from napari.layers import Layer
 
@@ -90,13 +143,15 @@ def to_layer(
     return Layer.create(data, arguments | options, kind)
 
 
-def _stack_data(levels: list[Any], like: Any, name: str | None, grid: Grid | None) -> LayerData:
+def _stack_data(
+    levels: list[Any], like: Layer | None, name: str | None, grid: Grid | None
+) -> LayerData:
     from napari.layers import Layer
 
     if isinstance(levels[0], Signal):
         coords = np.concatenate([level.coords for level in levels])
         joined = Signal(coords, np.concatenate([level.values for level in levels]))
-        notes = notes_for(levels[0]) if like is None else map_notes(like)
+        notes = signal_map_notes(levels[0]) if like is None else map_notes(like)
         _, arguments, kind = points_data(
             with_provenance(joined, signal_provenance(levels[0])), None, name, thin=False
         )
@@ -131,7 +186,7 @@ def contrast_limits(values: Array) -> tuple[float, float]:
     return float(low), float(low + max(1, abs(low) * 1e-3))
 
 
-def map_notes(like: Any) -> dict[str, Any]:
+def map_notes(like: Layer) -> dict[str, Any]:
     return {key: note for key, note in notes_of(like).items() if key in MAP_NOTES}
 
 
@@ -147,7 +202,7 @@ def axes_for(notes: dict[str, Any]) -> dict[str, Any]:
     return {"units": (napari_unit(notes.get("unit")),) * 2}
 
 
-def notes_for(signal: Signal) -> dict[str, Any]:
+def signal_map_notes(signal: Signal) -> dict[str, Any]:
     """The map notes of a signal that is shown by itself."""
     coords = signal.coords if len(signal) else np.zeros((1, 2))
     box = np.array([coords.min(axis=0), coords.max(axis=0)])
@@ -156,7 +211,7 @@ def notes_for(signal: Signal) -> dict[str, Any]:
 
 def points_data(
     signal: Signal,
-    like: Any = None,
+    like: Layer | None = None,
     name: str | None = None,
     extra: Any = None,
     *,
@@ -164,7 +219,7 @@ def points_data(
 ) -> LayerData:
     spacing = signal.spacing
     if like is None:
-        notes = notes_for(signal)
+        notes = signal_map_notes(signal)
         data = signal.coords - notes.get("origin", (0.0, 0.0))
         arguments: dict[str, Any] = {"scale": (y_sign(notes), 1.0), **axes_for(notes)}
     else:
@@ -184,7 +239,7 @@ def points_data(
     if thin and len(signal) > MOST_SHOWN:
         every = -(-len(signal) // MOST_SHOWN)
         shown = np.sort(positions_of(signal).runs()[0][::every])
-        notes["whole"], spacing = Whole(data, features, len(shown)), spacing * np.sqrt(every)
+        notes["whole"], spacing = FullCloud(data, features, len(shown)), spacing * np.sqrt(every)
         warn(
             f"{name or label} has {len(signal):,} points, of which 1 in {every} is drawn; "
             "operators and saving use all of them."
@@ -211,7 +266,7 @@ def points_data(
     return data[shown], arguments, "points"
 
 
-def _data_like(signal: Signal, like: Any) -> Floats:
+def _data_like(signal: Signal, like: Layer) -> Floats:
     """The signal's positions in the data coordinates of ``like``."""
     placement = Placement.of(like)
     if not is_points(like):

@@ -1,6 +1,8 @@
 """Shapes that a user drew, in the true coordinates of the layer under them."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,8 +10,11 @@ from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.plugin.placement import Placement
 from napari_irregmorph.plugin.script import Code, call
 
+if TYPE_CHECKING:
+    from napari.layers import Layer
 
-def drawn_shapes(shapes: Any, over: Any) -> list[tuple[str, Floats]]:
+
+def drawn_shapes(shapes: Layer, over: Layer | None) -> list[tuple[str, Floats]]:
     """The kind and vertices of each selected shape, or else of the last one drawn."""
     if shapes is None or not len(shapes.data):
         raise ValueError("Draw a shape in a Shapes layer first.")
@@ -18,7 +23,7 @@ def drawn_shapes(shapes: Any, over: Any) -> list[tuple[str, Floats]]:
     return [(shapes.shape_type[i], placement.to_true(shapes.data[i])[:, -2:]) for i in picked]
 
 
-def element_code(shapes: Any, over: Any) -> Code:
+def element_code(shapes: Layer, over: Layer | None) -> Code:
     """The drawn shapes as an element, with its origin in the middle of them."""
     drawn = drawn_shapes(shapes, over)
     corners = np.concatenate([vertices for _, vertices in drawn])
@@ -53,7 +58,7 @@ def element_code(shapes: Any, over: Any) -> Code:
     return Code(" | ".join(parts))
 
 
-def path_of(shapes: Any, over: Any) -> Floats:
+def path_of(shapes: Layer, over: Layer | None) -> Floats:
     """The vertices of the drawn line or path."""
     kind, vertices = drawn_shapes(shapes, over)[-1]
     if kind not in ("line", "path"):
@@ -61,7 +66,7 @@ def path_of(shapes: Any, over: Any) -> Floats:
     return vertices
 
 
-def regions_of(shapes: Any, over: Any) -> list[Floats]:
+def regions_of(shapes: Layer, over: Layer | None) -> list[Floats]:
     """All the shapes that have an area, as polygons."""
     placement, polygons = Placement.over(shapes, over), []
     for kind, data in zip(shapes.shape_type, shapes.data, strict=True):

@@ -1,10 +1,13 @@
 """From layers to signals."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
@@ -23,48 +26,51 @@ from napari_irregmorph.formats.missing import without_missing
 from napari_irregmorph.plugin.layer_units import length_unit
 from napari_irregmorph.plugin.placement import FILE_NOTES, Placement, notes_of
 
+if TYPE_CHECKING:
+    from napari.layers import Image, Labels, Layer, Points
+
 THIRD = "third coordinate"
 CHANNELS = ("red", "green", "blue")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Whole:
+class FullCloud:
     """All of a cloud whose layer shows only ``shown`` points."""
 
     data: Array
     features: dict[str, Array]
     shown: int
 
-    def __deepcopy__(self, _: Any) -> "Whole":
+    def __deepcopy__(self, _: object) -> FullCloud:
         return self
 
 
-def is_points(layer: Any) -> bool:
+def is_points(layer: object) -> bool:
     from napari.layers import Points
 
     return isinstance(layer, Points)
 
 
-def is_raster(layer: Any) -> bool:
+def is_raster(layer: object) -> bool:
     from napari.layers import Image, Labels
 
     return isinstance(layer, Image | Labels)
 
 
-def is_rgb(layer: Any) -> bool:
+def is_rgb(layer: object) -> bool:
     return bool(getattr(layer, "rgb", False))
 
 
-def full_resolution(layer: Any) -> Any:
+def full_resolution(layer: Layer) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def raster_shape(layer: Any) -> tuple[int, ...]:
+def raster_shape(layer: Layer) -> tuple[int, ...]:
     """Without the axis of colours."""
     return tuple(full_resolution(layer).shape[: layer.ndim])
 
 
-def value_choices(layer: Any) -> list[str]:
+def value_choices(layer: Layer) -> list[str]:
     """What ``value`` can be for a layer, the default first."""
     if not is_points(layer):
         return list(CHANNELS) if is_rgb(layer) else []
@@ -77,34 +83,83 @@ def value_choices(layer: Any) -> list[str]:
     return sorted(names, key=lambda name: name != notes_of(layer).get("value"))
 
 
+@overload
 def from_layer(
-    layer: Any,
+    layer: Points | Image | Labels,
     *,
     value: str | None = None,
-    mask: Any = None,
+    mask: Image | Labels | ArrayLike | None = None,
+    plane: Sequence[int] = (),
+    surface: Literal[False] = False,
+) -> Signal: ...
+@overload
+def from_layer(
+    layer: Points | Image | Labels,
+    *,
+    value: str | None = None,
+    mask: Image | Labels | ArrayLike | None = None,
+    plane: Sequence[int] = (),
+    surface: Literal[True],
+) -> Surface: ...
+@overload
+def from_layer(
+    layer: Points | Image | Labels,
+    *,
+    value: str | None = None,
+    mask: Image | Labels | ArrayLike | None = None,
+    plane: Sequence[int] = (),
+    surface: bool,
+) -> Signal | Surface: ...
+def from_layer(
+    layer: Points | Image | Labels,
+    *,
+    value: str | None = None,
+    mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[int] = (),
     surface: bool = False,
-) -> Any:
-    """A napari Points, Image or Labels layer as a signal, in world units.
-
-    The layer's transform is applied, and a map gets its true coordinates back. The layer's
-    unit of length, if it has one, becomes the signal's.
+) -> Signal | Surface:
+    """Make a signal from a napari Points, Image or Labels layer.
 
     Parameters
     ----------
-    layer
-        Points in 2-D or 3-D, whose features become attributes, or an image, whose pixels
-        become samples.
-    value
-        For points, a numeric feature or ``"third coordinate"``; the default is what a file's
-        layer shows, then the third coordinate, then the first numeric feature. For an RGB
-        image, ``"red"``, ``"green"`` or ``"blue"``.
-    mask
-        For an image, a layer or array that is zero where there is no sample.
-    plane
-        For a stack, the indices of one plane.
-    surface
-        For an image with no holes, return its `Surface` instead.
+    layer : napari Points, Image or Labels layer
+        Points in 2-D or 3-D, whose features become attributes, or an image, whose pixels become
+        samples.
+    value : str, optional
+        What to use as the values. For points, give a numeric feature or ``"third coordinate"``.
+        The default is the feature that the reader or `to_layer` chose to show, or else the third
+        coordinate, or else the first numeric feature. For an RGB image, you must give ``"red"``,
+        ``"green"`` or ``"blue"``.
+    mask : napari Image or Labels layer, or array, optional
+        For an image: zero where there is no sample. By default every pixel is used unless it is
+        NaN.
+    plane : sequence of int, default ()
+        For a stack: the indices of one plane, one for each axis before y and x.
+    surface : bool, default False
+        For an image with no missing pixels: return a continuous `Surface` instead of a `Signal`.
+
+    Returns
+    -------
+    Signal or Surface
+        The data in world units, with the layer's transform applied. A layer that shows map data
+        gets its original map coordinates back. If the layer has a unit of length, that becomes
+        the unit of the signal.
+
+    Raises
+    ------
+    TypeError
+        If ``layer`` is another kind of layer.
+    ValueError
+        If the points have nothing to use as values, or an argument does not fit the layer.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> from napari.layers import Points
+    >>> layer = Points([[0, 0], [0, 1]], features={"height": [3.0, 5.0]}, scale=(2, 2))
+    >>> scan = irm.from_layer(layer)
+    >>> scan.x, scan.values
+    (array([0., 2.]), array([3., 5.]))
     """
     if is_points(layer):
         if mask is not None or len(plane) or surface:
@@ -124,7 +179,7 @@ def from_layer(
     return with_provenance(signal, provenance)
 
 
-def provenance_of_layer(layer: Any, value: str | None) -> Provenance:
+def provenance_of_layer(layer: Layer, value: str | None) -> Provenance:
     notes = notes_of(layer)
     provenance = Provenance(
         value=value,
@@ -138,7 +193,7 @@ def provenance_of_layer(layer: Any, value: str | None) -> Provenance:
     return provenance if unit == provenance.unit else with_units(provenance, unit, None)
 
 
-def _from_points(layer: Any, value: str | None) -> tuple[Signal, str]:
+def _from_points(layer: Layer, value: str | None) -> tuple[Signal, str]:
     choices = value_choices(layer)
     if not choices:
         raise ValueError(
@@ -152,7 +207,7 @@ def _from_points(layer: Any, value: str | None) -> tuple[Signal, str]:
     return Signal(coords, columns[value], attributes=columns), value
 
 
-def all_points(layer: Any) -> Array:
+def all_points(layer: Layer) -> Array:
     """A Points layer's data, with the points that are not shown."""
     whole = notes_of(layer).get("whole")
     if whole is not None and len(layer.data) != whole.shown:
@@ -163,7 +218,7 @@ def all_points(layer: Any) -> Array:
     return layer.data if whole is None else whole.data
 
 
-def point_table(layer: Any) -> tuple[Array, dict[str, Array]]:
+def point_table(layer: Layer) -> tuple[Array, dict[str, Array]]:
     """The true (y, x) of all of a layer's points, and their other columns."""
     if layer.ndim > 3:
         raise ValueError(f"The points of {layer.name!r} have {layer.ndim} axes; only 2 or 3 work.")
@@ -181,14 +236,14 @@ def _plain(column: Any) -> Array:
     return column.to_numpy()
 
 
-def check_mask(layer: Any, shape: tuple[int, ...]) -> None:
+def check_mask(layer: Layer, shape: tuple[int, ...]) -> None:
     own = raster_shape(layer)
     if len(shape) < 2 or shape != own[-len(shape) :]:
         raise ValueError(f"The mask has shape {shape}, which does not fit the image's {own}.")
 
 
 def _from_raster(
-    layer: Any, value: str | None, mask: Any, plane: tuple[int, ...], surface: bool
+    layer: Layer, value: str | None, mask: Any, plane: tuple[int, ...], surface: bool
 ) -> Signal | Surface:
     shape = raster_shape(layer)
     if len(plane) != len(shape) - 2 or not all(

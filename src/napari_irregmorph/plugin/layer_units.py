@@ -1,11 +1,16 @@
 """Between our units and those of napari's layers, which are pint's."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.units import COMMON, is_angle, size_in_metres, symbol_for
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
 
 PIXEL = "pixel"
 _PINT_NAMES = {"US ft": "survey_foot", "µm": "micrometer"}
@@ -29,7 +34,7 @@ def napari_unit(unit: str | None) -> str:
     return _PINT_NAMES.get(nearest, nearest) if is_alike else PIXEL
 
 
-def length_unit(layer: Any, noted: str | None) -> str | None:
+def length_unit(layer: Layer, noted: str | None) -> str | None:
     """The unit of a layer's x: the layer's own, or else the one that was noted from its file."""
     metres = _metres(layer.units[-1])
     if metres is None:
@@ -38,7 +43,7 @@ def length_unit(layer: Any, noted: str | None) -> str | None:
     return noted if napari_unit(noted) == napari_unit(shown) != PIXEL else shown
 
 
-def axis_factors(layer: Any, unit: Any) -> Floats:
+def axis_factors(layer: Layer, unit: Any) -> Floats:
     """What brings each of a layer's axes into one pint unit; 1 unless both are lengths."""
     target = _metres(unit)
     return np.array(

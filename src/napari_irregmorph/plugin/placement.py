@@ -4,14 +4,19 @@ True coordinates are napari's world coordinates, with y turned back up and the o
 if the layer is a map. Both are noted in the layer's metadata. All lengths are in the unit of x.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.plugin.layer_units import axis_factors, length_unit
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
 
 KEY = "irregmorph"
 # What a layer remembers of its file's provenance.
@@ -19,7 +24,7 @@ FILE_NOTES = ("crs", "unit", "height_unit", "height", "header", "skips_withheld"
 MAP_NOTES = ("origin", "north_up", *FILE_NOTES)
 
 
-def notes_of(layer: Any) -> dict[str, Any]:
+def notes_of(layer: Layer) -> dict[str, Any]:
     return layer.metadata.get(KEY, {})
 
 
@@ -31,7 +36,7 @@ class Placement:
     offset: Floats
 
     @classmethod
-    def of(cls, layer: Any, notes: dict[str, Any] | None = None, unit: Any = None) -> "Placement":
+    def of(cls, layer: Layer, notes: dict[str, Any] | None = None, unit: Any = None) -> Placement:
         """Where a layer lies; with ``notes`` and a pint ``unit``, on another layer's map."""
         from napari.utils.transforms import CompositeAffine
 
@@ -44,13 +49,13 @@ class Placement:
         return cls(world[:-1, :-1], world[:-1, -1])
 
     @classmethod
-    def over(cls, layer: Any, under: Any) -> "Placement":
+    def over(cls, layer: Layer, under: Layer | None) -> Placement:
         """Where a layer lies on the map of another, which may be None."""
         return (
             cls.of(layer, {}) if under is None else cls.of(layer, notes_of(under), under.units[-1])
         )
 
-    def in_plane(self, plane: Sequence[int]) -> "Placement":
+    def in_plane(self, plane: Sequence[int]) -> Placement:
         """The 2-D placement of one plane of a stack. No indices means the first."""
         leading = np.array(plane or np.zeros(len(self.offset) - 2), float)
         return Placement(self.matrix[-2:, -2:], self.offset[-2:] + self.matrix[-2:, :-2] @ leading)
@@ -71,7 +76,7 @@ def y_sign(notes: dict[str, Any]) -> float:
     return -1.0 if notes.get("north_up") else 1.0
 
 
-def transform_like(layer: Any) -> dict[str, Any]:
+def transform_like(layer: Layer) -> dict[str, Any]:
     """The arguments that put a new layer's data coordinates where ``layer`` has its own."""
     return {
         "scale": np.array(layer.scale),
@@ -84,7 +89,7 @@ def transform_like(layer: Any) -> dict[str, Any]:
     }
 
 
-def axes_like(layer: Any, count: int) -> dict[str, Any]:
+def axes_like(layer: Layer, count: int) -> dict[str, Any]:
     """The units and labels for a new layer whose last axes are in true coordinates."""
     units = zip(layer.units, axis_factors(layer, layer.units[-1]), strict=True)
     shared = tuple(unit if factor == 1 else layer.units[-1] for unit, factor in units)
@@ -101,7 +106,7 @@ def transform_for(placement: Placement, notes: dict[str, Any]) -> dict[str, Any]
     return {"scale": np.diag(matrix).copy(), "translate": shift}
 
 
-def unit_of(layer: Any) -> str:
+def unit_of(layer: Layer) -> str:
     """The symbol of a layer's unit of length, or nothing if it has none."""
     if unit := length_unit(layer, notes_of(layer).get("unit")):
         return unit

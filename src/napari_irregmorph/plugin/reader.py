@@ -24,7 +24,7 @@ from napari_irregmorph.plugin.layer_units import PIXEL
 from napari_irregmorph.plugin.placement import KEY, Placement, transform_for
 
 Paths = str | Sequence[str]
-_WAY_ON = "Plugins > Irregular Morphology > Import Points lets you."
+_IMPORT_HINT = "Plugins > Irregular Morphology > Import Points lets you."
 
 
 def _listed(paths: Paths) -> list[Path]:
@@ -42,7 +42,7 @@ def read_layers(paths: Paths) -> list[LayerData]:
     with collected(notices):
         layers = [_layer_data(path) for path in _listed(paths)]
     for notice in notices:
-        show_warning(f"{notice} {_WAY_ON}" if re.search(r"\w=", notice) else notice)
+        show_warning(f"{notice} {_IMPORT_HINT}" if re.search(r"\w=", notice) else notice)
     return layers
 
 
@@ -50,8 +50,8 @@ def _layer_data(path: Path) -> LayerData:
     if reader_for(path) is read_raster:
         return _raster_data(path)
     with path.open("rb") as stream:
-        is_naparis = stream.read(16).startswith((b"index,axis-0,", b"index,shape-type"))
-    if is_naparis and path.suffix == ".csv":  # It may have any number of axes, or be shapes.
+        is_napari_csv = stream.read(16).startswith((b"index,axis-0,", b"index,shape-type"))
+    if is_napari_csv and path.suffix == ".csv":  # It may have any number of axes, or be shapes.
         from napari_builtins.io import csv_to_layer_data
 
         return csv_to_layer_data(str(path))
@@ -60,7 +60,7 @@ def _layer_data(path: Path) -> LayerData:
     except ValueError as error:
         if "; set " not in str(error):
             raise
-        raise ValueError(f"{error} {_WAY_ON}") from error
+        raise ValueError(f"{error} {_IMPORT_HINT}") from error
 
 
 def _raster_data(path: Path) -> LayerData:

@@ -1,7 +1,7 @@
 """A widget's job as a few lines of Python.
 
 The widget runs the very lines that "Copy as Python" gives, so the two cannot differ. Users'
-text enters them only through `literal`.
+text enters them only through `as_code`.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,18 +20,18 @@ class Code(str):
     """Text that is an expression already."""
 
 
-def literal(value: Any) -> Code:
+def as_code(value: Any) -> Code:
     """The expression for a plain value."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Code):
         return value
     if isinstance(value, list):
-        return Code(f"[{', '.join(map(literal, value))}]")
+        return Code(f"[{', '.join(map(as_code, value))}]")
     if isinstance(value, dict):
-        return Code(f"{{{', '.join(f'{literal(k)}: {literal(v)}' for k, v in value.items())}}}")
+        return Code(f"{{{', '.join(f'{as_code(k)}: {as_code(v)}' for k, v in value.items())}}}")
     if isinstance(value, tuple):
-        return Code(f"({', '.join(map(literal, value))}{',' * (len(value) == 1)})")
+        return Code(f"({', '.join(map(as_code, value))}{',' * (len(value) == 1)})")
     if isinstance(value, float) and not np.isfinite(value):
         return Code(f"float('{value}')")
     if value is not None and type(value) not in (bool, int, float, str):
@@ -41,8 +41,8 @@ def literal(value: Any) -> Code:
 
 def call(function: str, *arguments: Any, **options: Any) -> Code:
     """The expression for a call. Options that are None are left out."""
-    named = [f"{name}={literal(value)}" for name, value in options.items() if value is not None]
-    return Code(f"{function}({', '.join([*map(literal, arguments), *named])})")
+    named = [f"{name}={as_code(value)}" for name, value in options.items() if value is not None]
+    return Code(f"{function}({', '.join([*map(as_code, arguments), *named])})")
 
 
 class Remembered(NamedTuple):

@@ -1,39 +1,72 @@
 """Structuring elements as Shapes layers."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Ints
 from napari_irregmorph.engine.elements.adaptive.drawing import even_subset, outlines
 from napari_irregmorph.engine.elements.base import Element, an_element
 from napari_irregmorph.engine.signals.images import one_signal
-from napari_irregmorph.plugin.display import axes_for, map_notes, notes_for
+from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.plugin.display import axes_for, map_notes, signal_map_notes
 from napari_irregmorph.plugin.placement import KEY, axes_like, y_sign
+
+if TYPE_CHECKING:
+    from napari.layers import Layer, Shapes
 
 
 def elements_to_layer(
     element: Element,
-    signal: Any,
+    signal: Signal | Image,
     *,
     count: int = 1000,
-    samples: Any = None,
-    like: Any = None,
+    samples: ArrayLike | None = None,
+    like: Layer | None = None,
     name: str | None = None,
-    **options: Any,
-) -> Any:
-    """A Shapes layer that outlines the elements at some of a signal's samples.
+    **options: object,
+) -> Shapes:
+    """Make a napari Shapes layer that outlines the structuring element at some samples.
+
+    This shows how an adaptive element changes from place to place.
 
     Parameters
     ----------
-    element, signal
-        As for an operator. For an element on a layer, pass ``from_layer(layer)``.
-    count
-        About how many to draw, evenly spread over the area.
-    samples
-        The indices of the samples to draw instead.
-    like, name, options
-        As for `to_layer`.
+    element : Element
+        The structuring element, such as ``Disk(2.5)`` or the result of `tensor_ellipses`. Its
+        sizes are in data units.
+    signal : Signal or 2-D array
+        The samples at which the element is placed. For the data in a layer, pass
+        ``from_layer(layer)``.
+    count : int, default 1000
+        About how many outlines to draw. They are spread evenly over the area.
+    samples : array of int, optional
+        The indices of the samples to draw. If it is given, ``count`` is ignored.
+    like : napari Points, Image or Labels layer, optional
+        The layer that the data came from. The new layer gets its position, units and axis
+        labels, so the two line up exactly.
+    name : str, optional
+        The name of the new layer, by default "elements".
+    **options
+        Further arguments for the Shapes layer, such as ``edge_color``.
+
+    Returns
+    -------
+    napari.layers.Shapes
+        The outlines, as ellipses or paths. Show it with ``viewer.add_layer``.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [1, 1, 9, 1, 1])
+    >>> layer = irm.elements_to_layer(irm.Disk(1), scan, samples=[0, 4])
+    >>> layer.name, len(layer.data)
+    ('elements', 2)
     """
     from napari.layers import Shapes
 
@@ -41,9 +74,11 @@ def elements_to_layer(
     if samples is None:
         samples = even_subset(signal, checks.whole("count", count))
     drawn = outlines(
-        an_element("element", element), signal, np.arange(len(signal))[samples].ravel()
+        an_element("element", element),
+        signal,
+        np.arange(len(signal))[cast("Ints", samples)].ravel(),
     )
-    notes = notes_for(signal) if like is None else map_notes(like)
+    notes = signal_map_notes(signal) if like is None else map_notes(like)
     sizes = [np.ptp(vertices, axis=0).max() for vertices in drawn.vertices]
     # In world coordinates, where the outline's width is the same in all directions.
     arguments = {

@@ -1,7 +1,9 @@
 """The layer that a widget works on: what it is like, and the code that reads it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,10 @@ from napari_irregmorph.plugin.extraction import (
     raster_shape,
 )
 from napari_irregmorph.plugin.placement import Placement, notes_of
-from napari_irregmorph.plugin.script import Code, Script, call, literal
+from napari_irregmorph.plugin.script import Code, Script, as_code, call
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
 
 # An image on disk or in Dask that is larger than this gives a result that stays lazy.
 _LAZY_BYTES = 2**29
@@ -38,7 +43,7 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    layer: Any
+    layer: Layer
     value: str | None = None
     mask: Any = None
     plane: tuple[int, ...] = ()  # The one on show, in a stack.
@@ -106,7 +111,7 @@ class Source:
         With ``step``, only every so many pixels of the plane on show.
         """
 
-        def pixels(variable: str, layer: Any) -> str:
+        def pixels(variable: str, layer: Layer) -> str:
             data = full_resolution(layer)
             code = f"{variable}.data[0]" if layer.multiscale else f"{variable}.data"
             if step is not None:
@@ -155,7 +160,7 @@ class Source:
         if np.array_equal(basis, np.eye(2)):
             return None
         is_plain = np.array_equal(basis, np.diag(np.abs(np.diag(basis))))
-        return literal(tuple(np.diag(basis)) if is_plain else basis)
+        return as_code(tuple(np.diag(basis)) if is_plain else basis)
 
     @property
     def preview_step(self) -> int:

@@ -1,7 +1,9 @@
 """napari's writers, which put layers back into true coordinates."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from napari_irregmorph.plugin.extraction import (
     value_choices,
 )
 from napari_irregmorph.plugin.placement import Placement
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
 
 _NEEDED = (
     "name",
@@ -33,7 +38,7 @@ _NEEDED = (
 )
 
 
-def _rebuilt(data: Any, state: dict[str, Any], kind: str) -> Any:
+def _rebuilt(data: Any, state: dict[str, Any], kind: str) -> Layer:
     """napari gives writers a layer's parts, not the layer."""
     from napari.layers import Layer
 

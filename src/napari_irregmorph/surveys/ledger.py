@@ -8,7 +8,7 @@ from napari_irregmorph.engine.running import silently
 from napari_irregmorph.formats.stamps import Stamp, digest_of
 from napari_irregmorph.surveys import resuming
 from napari_irregmorph.surveys.recipes import Recipe
-from napari_irregmorph.surveys.stages import SpiltSurvey
+from napari_irregmorph.surveys.stages import TiledSurvey
 from napari_irregmorph.surveys.tasks import run_all
 
 
@@ -26,7 +26,7 @@ class Ledger:
         decided = self._finished | self.refusals.keys()
         return {file: target for file, target in self._targets.items() if file not in decided}
 
-    def look_back(self, recipe: Recipe, reading: object, overwrite: bool) -> None:
+    def find_earlier_outputs(self, recipe: Recipe, reading: object, overwrite: bool) -> None:
         """Find the earlier outputs. If no input at all has changed, they are finished."""
         with silently():
             settings = digest_of(recipe.description, recipe.traces(), reading)
@@ -46,7 +46,7 @@ class Ledger:
             if (saved.survey, saved.content) == (survey, stamps[file].content)
         }
 
-    def look_around(self, survey: SpiltSurvey) -> None:
+    def check_neighbours(self, survey: TiledSurvey) -> None:
         """Now that the points' places are known, only changes within a file's reach count."""
         neighbours, is_whole = survey.neighbours(), len(survey.files) == len(self.stamps)
         for file, stamp in self.stamps.items():

@@ -1,11 +1,14 @@
 """A whole survey, from its files to theirs."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.internals import with_provenance
@@ -19,11 +22,12 @@ from napari_irregmorph.formats.writing import LAS
 from napari_irregmorph.surveys.inventory import inventory_of
 from napari_irregmorph.surveys.ledger import Ledger
 from napari_irregmorph.surveys.recipes import recipe_for
-from napari_irregmorph.surveys.stages import SpiltSurvey
+from napari_irregmorph.surveys.stages import TiledSurvey
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 TILE_POINTS = 2_000_000
-
-Name = str | os.PathLike[str]
 
 
 class SurveyError(ValueError):
@@ -37,8 +41,8 @@ class SurveyError(ValueError):
 class Order(NamedTuple):
     """The checked arguments of `process_tiles`, apart from the files."""
 
-    operator: Callable[..., Any]
-    element: Any
+    operator: Callable[..., object]
+    element: Element | Iterable[Element] | None
     options: dict[str, Any]
     value: str | None
     choices: Choices
@@ -47,42 +51,95 @@ class Order(NamedTuple):
 
 
 def process_tiles(
-    source: Name,
-    destination: Name,
-    operator: Callable[..., Any],
-    element: Any = None,
+    source: str | os.PathLike[str],
+    destination: str | os.PathLike[str],
+    operator: Callable[..., object],
+    element: Element | Iterable[Element] | None = None,
     *,
     value: str | None = None,
     tile_points: int = TILE_POINTS,
     overwrite: bool = False,
-    crs: object = None,
+    crs: str | int | CRS | None = None,
     unit: str | None = None,
     height_unit: str | None = None,
     nodata: float | None = None,
     withheld: bool = False,
-    **options: Any,
+    **options: object,
 ) -> list[Path]:
-    """Run an operator on a LAS or LAZ survey of any size, tile by tile. Returns the files written.
-
-    The result is an extra dimension, as from `write`, and points keep their order. It runs on the
-    active dask.distributed client, whose workers must see the same files, or else on threads. It
-    needs about 50 bytes a point of scratch space beside the destination.
+    """Run an operator on a LAS or LAZ survey of any size, one tile at a time.
 
     Parameters
     ----------
-    source, destination
-        Two files, or two folders. The files in a folder are one survey: operators reach across
-        their borders. One that fails does not stop the others, and is reported at the end.
-    operator, element, options
-        As in ``operator(signal, element, **options)``. The element must be fixed and bounded.
-        `ground_filter` takes none, and gives what `classify_ground` does.
-    value, crs, unit, height_unit, nodata, withheld
-        As for `read`. By default the ground filter works on the heights, even in a saved result.
-    tile_points
-        About how many points to hold in memory for each thread or worker.
-    overwrite
-        Otherwise an existing file is an error, unless it is in a folder and this same job made
-        it. Then it is skipped or, if its input or a neighbouring file has changed, made again.
+    source : str or path-like
+        A LAS or LAZ file, or a folder of them. The files in a folder are treated as one survey,
+        so the result near the border of a file also uses the points of its neighbours.
+    destination : str or path-like
+        The LAS or LAZ file to write or, if ``source`` is a folder, another folder.
+    operator : callable
+        The function to run, such as `opening`, `sharpen` or `ground_filter`. It is called as
+        ``operator(signal, element, **options)``. `ground_filter` gives the result of
+        `classify_ground`: the classes and the height above the ground.
+    element : Element or iterable of Element, optional
+        The structuring element, with sizes in the unit of x and y. It must be bounded, and the
+        same everywhere. `alternating_sequential` takes several, and the ground filter takes none.
+    value : str, optional
+        The column to use as the values. The default is the result saved in the files, or else the
+        height. For the ground filter the default is always the height.
+    tile_points : int, default 2_000_000
+        About how many points each thread or worker holds in memory.
+    overwrite : bool, default False
+        Whether to replace existing files. If False, an existing file is an error, unless
+        ``source`` is a folder and the same job made that file earlier. Such a file is skipped, or
+        is made again if its input or a neighbouring file has changed.
+    crs : str, int or pyproj.CRS, optional
+        The coordinate system, if the file has none or a wrong one. Anything that pyproj accepts
+        will do, such as ``"EPSG:32632"``. No coordinate is changed; use `project` for that.
+    unit : str, optional
+        The unit of x and y, if the file has none or a wrong one, such as ``"m"``, ``"mm"``,
+        ``"ft"`` or ``"US ft"``. No coordinate is changed.
+    height_unit : str, optional
+        The unit of the heights. By default it is the one that the file states, or else the unit
+        of x and y.
+    nodata : float, optional
+        A number, such as -9999, that means a missing value although the file does not say so.
+        Values equal to it become NaN.
+    withheld : bool, default False
+        Whether to use the points that a LAS file marks as withheld. If False, their values are
+        NaN, so operators ignore them, and they are saved unchanged.
+    **options
+        Further arguments for ``operator``, such as ``max_width`` for the ground filter.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written. In each, the points keep their order and the result is an
+        extra dimension. Files that were skipped are not listed.
+
+    Raises
+    ------
+    ValueError
+        If the operator or the element cannot be used in tiles, or if some files failed. A file
+        that fails does not stop the others, and is reported at the end.
+    FileExistsError
+        If ``destination`` is an existing file and ``overwrite`` is False.
+
+    Notes
+    -----
+    The job runs on the active dask.distributed client, whose workers must see the same files. If
+    there is no client, it runs on threads. It needs about 50 bytes per point of temporary disk
+    space next to the destination.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> import tempfile
+    >>> scan = irm.Signal.from_xyz(range(5), [0] * 5, [1, 1, 9, 1, 1])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     source, destination = f"{folder}/scan.las", f"{folder}/opened.las"
+    ...     irm.write(source, scan)
+    ...     written = irm.process_tiles(source, destination, irm.opening, irm.Disk(1))
+    ...     irm.read(written[0]).values
+    array([1., 1., 1., 1., 1.])
     """
     choices = checked_choices(crs, unit, height_unit, nodata, withheld)
     most = checks.whole("tile_points", tile_points)
@@ -111,16 +168,16 @@ def process_survey(
         with stage(0, 0.03):
             ledger = Ledger(wanted, {} if stamp is None else {source: stamp})
             if source.is_dir():
-                ledger.look_back(recipe, (value, order.choices), order.overwrite)
+                ledger.find_earlier_outputs(recipe, (value, order.choices), order.overwrite)
         if ledger.to_do:
             marker.parent.mkdir(parents=source.is_dir(), exist_ok=True)
             with partial_beside(marker) as scratch:
                 scratch.mkdir()
                 with stage(0.03, 0.32):
                     settings = recipe, value, order.choices, order.tile_points
-                    survey = SpiltSurvey(scratch, inventory, *settings)
+                    survey = TiledSurvey(scratch, inventory, *settings)
                 if source.is_dir():
-                    ledger.look_around(survey)
+                    ledger.check_neighbours(survey)
                 with stage(0.32, 1):
                     survey.write(ledger.to_do, ledger.stamps, label)
     written = {f: target for f, target in ledger.to_do.items() if f not in inventory.failures}

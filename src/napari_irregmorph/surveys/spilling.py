@@ -35,7 +35,7 @@ class Stretch(NamedTuple):
     spill: Path
 
 
-class Spilt(NamedTuple):
+class SpillSummary(NamedTuple):
     """What was found in a stretch."""
 
     cells: Array  # Those that hold points.
@@ -128,7 +128,7 @@ def checksum_of(records: Array) -> int:
     return zlib.crc32(records.view(np.uint8).data)
 
 
-def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spilt | str:
+def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> SpillSummary | str:
     """Returns what is wrong with the file, if anything is."""
     notices: list[str] = []
     try:
@@ -146,7 +146,7 @@ def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spilt
     records["number"] = stretch.number + order
     counts = np.bincount(cell, minlength=cells.shape[0] * cells.shape[1])
     save_whole(stretch.spill, np.append(0, np.cumsum(counts)).astype(np.int32), records)
-    return Spilt(
+    return SpillSummary(
         np.flatnonzero(counts).astype(np.uint16),
         counts[counts > 0].astype(np.int32),
         np.array([[y.min(), x.min()], [y.max(), x.max()]]),

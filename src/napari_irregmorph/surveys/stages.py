@@ -16,13 +16,13 @@ from napari_irregmorph.surveys import spilling, tiles
 from napari_irregmorph.surveys.assembling import Assembly, StretchResults, assemble
 from napari_irregmorph.surveys.inventory import Inventory, warn_of_each_kind
 from napari_irregmorph.surveys.recipes import Recipe
-from napari_irregmorph.surveys.spilling import Spilt, Stretch, Window
+from napari_irregmorph.surveys.spilling import SpillSummary, Stretch, Window
 from napari_irregmorph.surveys.tasks import run_all
 
 _STRETCH = 1_000_000
 
 
-class SpiltSurvey:
+class TiledSurvey:
     """A survey whose points are in a scratch folder. Files that fail join the inventory's failures.
 
     ``files`` are those that were read whole. ``recipe`` is the one given,
@@ -44,8 +44,8 @@ class SpiltSurvey:
             self._spill(value, min(_STRETCH, most))
         self.files = inventory.entries.keys() - inventory.failures.keys()
         self._counts = np.zeros(self._cells.shape, np.int64)
-        for spilt in self._spilt.values():
-            self._counts.reshape(-1)[spilt.cells] += spilt.counts
+        for summary in self._summaries.values():
+            self._counts.reshape(-1)[summary.cells] += summary.counts
         windows = spilling.windows_for(self._counts, self._cells, recipe.reach, most)
         self._tiles = [self._tile(window, number) for number, window in enumerate(windows)]
         if recipe.is_ground and recipe.options.get("cell") is None and windows:
@@ -69,14 +69,14 @@ class SpiltSurvey:
             jobs = [(stretch, self._cells, value, self._choices) for stretch in stretches]
             found = dict(zip(stretches, run_all(spilling.spill, jobs), strict=True))
         failures |= {s.path: fault for s, fault in found.items() if isinstance(fault, str)}
-        self._spilt: dict[Stretch, Spilt] = {
-            stretch: spilt for stretch, spilt in found.items() if stretch.path not in failures
+        self._summaries: dict[Stretch, SpillSummary] = {
+            stretch: summary for stretch, summary in found.items() if stretch.path not in failures
         }
         notices = defaultdict[Path, list[str]](list)
-        for stretch, spilt in self._spilt.items():
-            notices[stretch.path] += spilt.notices
+        for stretch, summary in self._summaries.items():
+            notices[stretch.path] += summary.notices
         warn_of_each_kind(notices)
-        if withheld := sum(spilt.withheld for spilt in self._spilt.values()):
+        if withheld := sum(summary.withheld for summary in self._summaries.values()):
             warn_of_withheld(
                 withheld, next(iter(notices)).name if len(notices) == 1 else "The survey"
             )
@@ -84,7 +84,7 @@ class SpiltSurvey:
     def _touching(self, window: Window) -> list[Stretch]:
         inside = np.zeros(self._cells.shape, bool)
         inside[window.top : window.bottom, window.left : window.right] = True
-        return [s for s, spilt in self._spilt.items() if inside.ravel()[spilt.cells].any()]
+        return [s for s, summary in self._summaries.items() if inside.ravel()[summary.cells].any()]
 
     def _tile(self, window: Window, number: int) -> tiles.Tile:
         near = self._touching(window.widened(self._cells, self.recipe.reach))
@@ -94,8 +94,8 @@ class SpiltSurvey:
     def neighbours(self) -> dict[Path, list[Path]]:
         """For each file with points, the others whose points can reach its own."""
         boxes = defaultdict[Path, list[Floats]](list)
-        for stretch, spilt in self._spilt.items():
-            boxes[stretch.path] += list(spilt.box)
+        for stretch, summary in self._summaries.items():
+            boxes[stretch.path] += list(summary.box)
         files = list(boxes)
         low, high = (
             np.reshape([pick(boxes[file], axis=0) for file in files], (-1, 2))
@@ -110,21 +110,24 @@ class SpiltSurvey:
         return found
 
     def _compute(self, wanted: Collection[Path]) -> dict[Path, list[StretchResults]]:
-        numbers = np.array([[s.number, s.number + s.size] for s in self._spilt]).reshape(-1, 2)
+        numbers = np.array([[s.number, s.number + s.size] for s in self._summaries]).reshape(-1, 2)
         jobs = []
         for tile in self._tiles:
             if any(stretch.path in wanted for stretch in self._touching(tile.window)):
                 wide = tile.window.widened(self._cells, self.recipe.reach)
                 size = int(self._counts[wide.top : wide.bottom, wide.left : wide.right].sum())
                 jobs.append((tile, self.recipe, size, numbers))
-        places, parts = run_all(tiles.compute, jobs), defaultdict[Path, list[StretchResults]](list)
-        for i, (stretch, spilt) in enumerate(self._spilt.items()):
+        places, parts = (
+            run_all(tiles.process_tile, jobs),
+            defaultdict[Path, list[StretchResults]](list),
+        )
+        for i, (stretch, summary) in enumerate(self._summaries.items()):
             sources = [
                 (tile.results, int(at[i, 0]), int(at[i, 1]))
                 for (tile, *_), at in zip(jobs, places, strict=True)
                 if at[i, 0] < at[i, 1]
             ]
-            parts[stretch.path].append(StretchResults(stretch, spilt.checksum, sources))
+            parts[stretch.path].append(StretchResults(stretch, summary.checksum, sources))
         return parts
 
     def write(self, targets: Mapping[Path, Path], stamps: Mapping[Path, Stamp], label: str) -> None:

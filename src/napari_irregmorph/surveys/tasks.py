@@ -1,21 +1,26 @@
 """Running tasks on Dask: on an active distributed client if there is one, else on threads."""
 
+from __future__ import annotations
+
 import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import report, thread_count
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _MOST_THREADS = 4  # Each holds a tile in memory, and its kernels use all cores anyway.
-_PATIENCE = 3.0  # Seconds without a worker before that is said.
+_WARN_AFTER = 3.0  # Seconds without a worker before that is said.
 
 
-def _active_client() -> Any:
+def _active_client() -> Client | None:
     if "distributed" in sys.modules:
         from distributed import get_client  # This waits, should another thread be importing it.
 
@@ -35,7 +40,7 @@ def _call(function: Callable[[], Any]) -> Any:
     return function()
 
 
-def _on_threads(calls: list[Any]) -> list[Any]:
+def _on_threads(calls: Sequence[Callable[[], Any]]) -> list[Any]:
     from dask.threaded import get
 
     done = iter(range(1, len(calls) + 1))
@@ -46,7 +51,7 @@ def _on_threads(calls: list[Any]) -> list[Any]:
         return list(get(graph, list(graph), pool=pool, callbacks=[watcher]))
 
 
-def _on_cluster(client: Any, calls: list[Any]) -> list[Any]:
+def _on_cluster(client: Client, calls: Sequence[Callable[[], Any]]) -> list[Any]:
     from distributed import wait
 
     futures = [client.submit(_call, call, pure=False) for call in calls]
@@ -61,7 +66,7 @@ def _on_cluster(client: Any, calls: list[Any]) -> list[Any]:
             report(len(results) / len(calls))
             if done or client.nthreads():
                 idle_since = time.monotonic()
-            elif time.monotonic() - idle_since > _PATIENCE:
+            elif time.monotonic() - idle_since > _WARN_AFTER:
                 idle_since = float("inf")  # A queue can take hours to start them, so it waits.
                 warn(
                     f"The cluster at {client.scheduler.address} has no workers. The job waits "

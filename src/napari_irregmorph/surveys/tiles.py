@@ -38,7 +38,7 @@ def tile_coverage(tile: Tile) -> tuple[int, Array]:
     )
 
 
-def compute(tile: Tile, recipe: Recipe, size: int, numbers: Ints) -> Ints:
+def process_tile(tile: Tile, recipe: Recipe, size: int, numbers: Ints) -> Ints:
     """Save the results in the points' order. Returns where each of ``numbers`` falls in them."""
     require_memory(200 * size, f"A tile of {size:,} points", "use a smaller element")
     records = fetch(tile.spills, tile.cells, tile.window, recipe.reach)

@@ -18,7 +18,7 @@ from napari_irregmorph.formats.las.extra_bytes import (
 from napari_irregmorph.formats.las.output import copied_header, mark, writer_for
 from napari_irregmorph.formats.las.systems import record_system
 from napari_irregmorph.formats.stamps import Stamp
-from napari_irregmorph.formats.table import Table, as_numbers, holds, warn_of_renaming
+from napari_irregmorph.formats.table import Table, as_numbers, fits_dtype, warn_of_renaming
 
 if TYPE_CHECKING:
     from laspy import LasHeader
@@ -84,7 +84,7 @@ def _stored(descriptor: Descriptor, column: Array) -> Array:
         numbers = (column - scaling[1]) / scaling[0]
         nearest = numbers.astype(kind) if kind.kind == "f" else np.rint(numbers)
         numbers = np.where(np.abs(nearest - numbers) <= 1e-3, nearest, numbers)
-    if not holds(kind, numbers[~missing]):
+    if not fits_dtype(kind, numbers[~missing]):
         raise _out_of_range(descriptor.name, column)
     if no_data is None or not missing.any():
         return numbers.astype(kind)
@@ -93,14 +93,16 @@ def _stored(descriptor: Descriptor, column: Array) -> Array:
 
 def _fits(dimension: DimensionInfo, column: Array) -> bool:
     if dimension.dtype is None:  # Some bits of a byte.
-        return holds(np.dtype("u1"), column) and bool((column <= dimension.max).all())
-    return holds(dimension.dtype, column)
+        return fits_dtype(np.dtype("u1"), column) and bool((column <= dimension.max).all())
+    return fits_dtype(dimension.dtype, column)
 
 
 def _new_header(columns: dict[str, Array]) -> LasHeader:
     import laspy
 
-    has_colours = all(name in columns and holds(np.dtype("u2"), columns[name]) for name in _COLOURS)
+    has_colours = all(
+        name in columns and fits_dtype(np.dtype("u2"), columns[name]) for name in _COLOURS
+    )
     header = laspy.LasHeader(version="1.4", point_format=7 if has_colours else 6)
     header.generating_software = "napari-irregmorph"
     times = columns.get("gps_time", np.empty(0))
@@ -112,7 +114,7 @@ def _new_header(columns: dict[str, Array]) -> LasHeader:
 def _with_wide_colours(columns: dict[str, Array]) -> dict[str, Array]:
     """LAS colours have 16 bits, and its specification has 8-bit ones multiplied by 256."""
     colours = [columns[name] for name in _COLOURS if name in columns]
-    is_narrow = all(c.dtype != np.uint16 and holds(np.dtype("u1"), c) for c in colours)
+    is_narrow = all(c.dtype != np.uint16 and fits_dtype(np.dtype("u1"), c) for c in colours)
     if len(colours) < 3 or not is_narrow:
         return columns
     return columns | {name: columns[name].astype(np.uint16) * 256 for name in _COLOURS}

@@ -33,7 +33,7 @@ def _wkt_in(header: LasHeader, kind: records.Kind = _WKT) -> str:
 def declared_system(header: LasHeader, file: str) -> Provenance:
     """From the WKT if there is one, and from the GeoTIFF keys for whatever that leaves open."""
     keys = geokeys.GeoKeys(*(b"".join(records.contents(header, kind)[:1]) for kind in _KEYS))
-    by_keys = geokeys.provenance_from(keys) if keys.entries else Provenance()
+    by_keys = geokeys.provenance_from_keys(keys) if keys.entries else Provenance()
     wkt = _wkt_in(header) or ("" if by_keys.crs else _wkt_in(header, _OLD_WKT))
     try:
         found = provenance_of(wkt or None)
@@ -86,7 +86,7 @@ def record_system(header: LasHeader, provenance: Provenance) -> None:
 def _put_keys(header: LasHeader, wkt: str, provenance: Provenance) -> bool:
     """Returns whether keys can hold the system."""
     keys = geokeys.keys_for(wkt)
-    if keys is None or system_of(geokeys.provenance_from(keys)) != system_of(provenance):
+    if keys is None or system_of(geokeys.provenance_from_keys(keys)) != system_of(provenance):
         return False
     for kind, data in zip(_KEYS, keys, strict=True):
         if data:

@@ -16,7 +16,7 @@ from napari_irregmorph.formats.las import records
 from napari_irregmorph.formats.las.extra_bytes import descriptors_of
 from napari_irregmorph.formats.las.points import open_las
 from napari_irregmorph.formats.las.systems import declared_system
-from napari_irregmorph.formats.table import holds
+from napari_irregmorph.formats.table import fits_dtype
 
 if TYPE_CHECKING:
     from laspy import LasHeader, ScaleAwarePointRecord
@@ -68,7 +68,7 @@ def las_columns(points: ScaleAwarePointRecord, header: LasHeader) -> dict[str, A
         if scaling := descriptor.scaling:
             column = raw * scaling[0] + scaling[1]
         if descriptor.get("no_data") is not None and (missing := descriptor.is_missing(raw)).any():
-            if not holds(np.dtype(float), column[~missing]):
+            if not fits_dtype(np.dtype(float), column[~missing]):
                 raise ValueError(f"{name!r} has both missing values and integers beyond 2**53.")
             column = np.where(missing, np.nan, column)
         columns[name] = column

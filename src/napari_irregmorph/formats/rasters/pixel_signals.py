@@ -14,7 +14,7 @@ from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid, load_ascii_grid
 from napari_irregmorph.formats.rasters.geotiff import load_geotiff
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.table import holds
+from napari_irregmorph.formats.table import fits_dtype
 
 
 class Canvas(NamedTuple):
@@ -62,7 +62,7 @@ def raster_of(signal: Signal) -> Raster:
             require_room(shape, 16)
             image = np.full(shape, np.nan)
             image[*(cells - first).T] = signal.values
-            if canvas and holds(canvas.dtype, image):
+            if canvas and fits_dtype(canvas.dtype, image):
                 image = image.astype(canvas.dtype)
             return Raster(image[None], basis, origin + basis @ first, signal_provenance(signal))
     raise ValueError(

@@ -1,13 +1,16 @@
 """The Adaptive Morphology widget."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.placement import Placement
 from napari_irregmorph.plugin.script import Code, Output, Script, call
@@ -19,6 +22,11 @@ from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
 from napari_irregmorph.plugin.widgets.output_chooser import SAMPLES, OutputChooser
 from napari_irregmorph.plugin.widgets.panel import Panel, plain_sentence
 
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
+    from qtpy.QtGui import QHideEvent, QShowEvent
+
 _DRAG_PIXELS = 4
 
 
@@ -27,7 +35,7 @@ class AdaptiveWidget(Panel):
 
     has_preview = True
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.operators = OperatorChooser("dilation")
         self.dual = controls.tick(
@@ -61,18 +69,18 @@ class AdaptiveWidget(Panel):
             ]
         )
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent) -> None:
         if self._on_mouse not in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.append(self._on_mouse)
         super().showEvent(event)
 
-    def hideEvent(self, event: Any) -> None:
+    def hideEvent(self, event: QHideEvent) -> None:
         if self._on_mouse in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
         super().hideEvent(event)
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         irm.opening(signal, irm.tensor_ellipses(signal, max_radius=3, scale=3))
 
     def set_defaults(self) -> None:
@@ -141,7 +149,7 @@ class AdaptiveWidget(Panel):
                 contrast_limits=limits,
             )
 
-    def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
+    def _on_mouse(self, viewer: Viewer, event: Any) -> Iterator[None]:
         start = np.array(event.pos)
         yield
         while event.type == "mouse_move":
@@ -166,11 +174,11 @@ class AdaptiveWidget(Panel):
         self.run_aside(script)
 
     def _show_outline(self, script: Script) -> str:
-        self.results.show_passing("outline", script.variables["shapes"])
+        self.results.show_temporary("outline", script.variables["shapes"])
         return "This is the element of the sample that you clicked."
 
 
-def _outline_near(place: Any, element: Any, signal: Signal, layer: Any) -> Any:
+def _outline_near(place: Any, element: Element, signal: Signal, layer: Layer) -> Any:
     distances = np.where(np.isnan(signal.values), np.inf, np.hypot(*(signal.coords - place).T))
     return elements_to_layer(
         element,

@@ -15,7 +15,7 @@ def round_off(number: float, digits: int = 2) -> float:
     return float(f"{number:.{digits}g}")
 
 
-def choice(name: str, label: str, tooltip: str, choices: Iterable[Any] = ()) -> Any:
+def combo_box(name: str, label: str, tooltip: str, choices: Iterable[Any] = ()) -> ComboBox:
     box = ComboBox(name=name, label=label, tooltip=tooltip, choices=list(choices))
     # A long layer name must not widen the dock.
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -23,7 +23,7 @@ def choice(name: str, label: str, tooltip: str, choices: Iterable[Any] = ()) -> 
     return box
 
 
-def offer(box: Any, choices: Sequence[str], chosen: str | None) -> None:
+def offer(box: ComboBox, choices: Sequence[str], chosen: str | None) -> None:
     """Change what a combo box offers, without telling its listeners."""
     with box.changed.blocked():
         if tuple(choices) != tuple(box.choices):
@@ -33,22 +33,22 @@ def offer(box: Any, choices: Sequence[str], chosen: str | None) -> None:
             box.value = chosen
 
 
-def tick(name: str, text: str, tooltip: str, value: bool = False) -> Any:
+def tick(name: str, text: str, tooltip: str, value: bool = False) -> CheckBox:
     return CheckBox(name=name, text=text, tooltip=tooltip, value=value)
 
 
-def is_ticked(box: Any) -> bool:
+def is_ticked(box: CheckBox) -> bool:
     """A box that does not apply, and so is hidden, counts as unticked."""
     return bool(box.value) and not box.native.isHidden()
 
 
-def whole_number(name: str, label: str, tooltip: str, value: int, low: int, high: int) -> Any:
+def whole_number(name: str, label: str, tooltip: str, value: int, low: int, high: int) -> SpinBox:
     return SpinBox(name=name, label=label, tooltip=tooltip, value=value, min=low, max=high)
 
 
-def number(
+def float_box(
     name: str, label: str, tooltip: str, value: float, low: float, high: float, step: float = 0.1
-) -> Any:
+) -> FloatSpinBox:
     box = FloatSpinBox(
         name=name, label=label, tooltip=tooltip, value=value, min=low, max=high, step=step
     )
@@ -57,26 +57,26 @@ def number(
     return box
 
 
-def angle(name: str, tooltip: str) -> Any:
-    box = number(name, "Angle", tooltip, 0, -180, 180, 15)
+def angle(name: str, tooltip: str) -> FloatSpinBox:
+    box = float_box(name, "Angle", tooltip, 0, -180, 180, 15)
     box.native.setDecimals(1)
     box.native.setSuffix("°")
     return box
 
 
-def size(name: str, label: str, tooltip: str) -> Any:
+def size(name: str, label: str, tooltip: str) -> FloatSpinBox:
     """A positive quantity of any magnitude; `set_size` fits it to the data."""
-    box = number(name, label, tooltip, 1, 0.01, 1e4)
+    box = float_box(name, label, tooltip, 1, 0.01, 1e4)
     box.native.setStepType(QAbstractSpinBox.StepType.AdaptiveDecimalStepType)
     return box
 
 
-def coordinate(name: str, label: str, tooltip: str) -> Any:
+def coordinate_box(name: str, label: str, tooltip: str) -> FloatSpinBox:
     """A true coordinate; `set_coordinate` fits it to the data."""
-    return number(name, label, tooltip, 0, -1e12, 1e12)
+    return float_box(name, label, tooltip, 0, -1e12, 1e12)
 
 
-def set_coordinate(box: Any, value: float, spacing: float, unit: str) -> None:
+def set_coordinate(box: FloatSpinBox, value: float, spacing: float, unit: str) -> None:
     with box.changed.blocked():
         box.native.setDecimals(max(1 - math.floor(math.log10(spacing)), 0))
         box.native.setSingleStep(round_off(10 * spacing, 1))
@@ -85,7 +85,7 @@ def set_coordinate(box: Any, value: float, spacing: float, unit: str) -> None:
         box.value = value
 
 
-def set_size(box: Any, value: float, unit: str = "") -> None:
+def set_size(box: FloatSpinBox, value: float, unit: str = "") -> None:
     decimals = max(2 - math.floor(math.log10(value)), 0)
     with box.changed.blocked():
         box.native.setDecimals(decimals)
@@ -146,7 +146,7 @@ def show_only(controls: Iterable[Any], applies: Callable[[Any], bool]) -> None:
         control.visible = bool(applies(control))
 
 
-def align_labels(form: Any) -> None:
+def align_labels(form: Container) -> None:
     """Give a form's labels one width. napari's style sheet undoes magicgui's own attempt."""
     texts = {control.label for control in form}
     labels = [label for label in form.native.findChildren(QLabel) if label.text() in texts]

@@ -1,16 +1,22 @@
 """The Distance Transform widget."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from napari.layers import Labels
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import is_raster, is_rgb
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.panel import Panel
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 _INSIDE, _OUTSIDE, _SIGNED = "Inside the objects", "Outside the objects", "Both, negative inside"
 
@@ -18,9 +24,9 @@ _INSIDE, _OUTSIDE, _SIGNED = "Inside the objects", "Outside the objects", "Both,
 class DistanceWidget(Panel):
     """Exact distances to the border of the objects in a Labels or Image layer."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, lambda layer: is_raster(layer) and not is_rgb(layer))
-        self.threshold = controls.coordinate(
+        self.threshold = controls.coordinate_box(
             "threshold", "Objects above", "Pixels above this value are the objects."
         )
         self.label = controls.whole_number(
@@ -31,7 +37,7 @@ class DistanceWidget(Panel):
             0,
             2**31 - 1,
         )
-        self.side = controls.choice(
+        self.side = controls.combo_box(
             "side",
             "Measure",
             "Where to measure the distance to the other side, in world units.",
@@ -46,7 +52,7 @@ class DistanceWidget(Panel):
         self.arrange([self.threshold, self.label, self.side, self.volume])
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         irm.distance_transform(np.eye(9))
 
     def set_defaults(self) -> None:

@@ -1,8 +1,10 @@
 """The controls that describe a structuring element."""
 
+from __future__ import annotations
+
 import math
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING
 
 from napari.layers import Shapes
 from qtpy.QtCore import QTimer
@@ -14,6 +16,9 @@ from napari_irregmorph.plugin.script import Code, call
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker
 from napari_irregmorph.plugin.widgets.picture import ElementPicture, element_pixels
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 DRAWN = "Drawn shape"
 # Each kind, with its settings besides the radius.
@@ -35,9 +40,9 @@ _painter = ThreadPoolExecutor(1, thread_name_prefix="element-picture")
 
 
 class ElementEditor:
-    def __init__(self, viewer: Any, picker: SourcePicker) -> None:
+    def __init__(self, viewer: Viewer, picker: SourcePicker) -> None:
         self._viewer, self._picker = viewer, picker
-        self.kind = controls.choice(
+        self.kind = controls.combo_box(
             "element",
             "Element",
             "The shape that probes the data. Ball, parabola and cone also have a height.",
@@ -46,7 +51,7 @@ class ElementEditor:
         self.radius = controls.SizeSlider(
             "radius", "Radius", "From the element's centre to its rim or end, in world units."
         )
-        self.p = controls.number(
+        self.p = controls.float_box(
             "p",
             "Exponent p",
             "0.5 is a star, 1 a diamond, 2 round, and more is ever squarer.",
@@ -55,10 +60,10 @@ class ElementEditor:
             100,
             0.5,
         )
-        self.aspect = controls.number(
+        self.aspect = controls.float_box(
             "aspect", "Aspect", "The ratio of the short side to the long.", 0.5, 0.01, 1
         )
-        self.hole = controls.number(
+        self.hole = controls.float_box(
             "hole", "Hole / radius", "The ratio of the inner radius to the outer.", 0.6, 0.01, 0.99
         )
         self.angle = controls.angle(

@@ -1,7 +1,9 @@
 """The controls that describe an adaptive element."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import FileEdit
 from napari.layers import Image
@@ -13,6 +15,10 @@ from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.element_editor import ElementEditor
 from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker, plane_on_show
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
 
 TENSOR, VARYING, AMOEBA, TOLERANCE = (
     "Tensor ellipses",
@@ -38,9 +44,9 @@ _SCALED, _AS_IS, _FROM_MIDDLE = "Pilot, low to high", "Pilot, as it is", "Distan
 
 
 class FamilyEditor:
-    def __init__(self, viewer: Any, picker: SourcePicker) -> None:
+    def __init__(self, viewer: Viewer, picker: SourcePicker) -> None:
         self._viewer, self._picker = viewer, picker
-        self.family = controls.choice("family", "Family", "How the element adapts.", _SETTINGS)
+        self.family = controls.combo_box("family", "Family", "How the element adapts.", _SETTINGS)
         self.shape = ElementEditor(viewer, picker)
         self.pilot = LayerPicker(
             "pilot",
@@ -51,37 +57,43 @@ class FamilyEditor:
             ),
             none="(the input)",
         )
-        self.pilot_value = controls.choice(
+        self.pilot_value = controls.combo_box(
             "pilot_value", "Pilot's value", "The feature or channel that steers them."
         )
         self.scale = controls.size(
             "scale", "Edge scale", "The distance at which an edge has half its pull on an ellipse."
         )
-        self.method = controls.choice(
+        self.method = controls.combo_box(
             "method",
             "Gradient",
             "Rotated pairs of half-ellipses, only the upright two, or a fitted plane.",
             [(name.replace("_", " ").capitalize(), name) for name in METHODS],
         )
-        self.vary = controls.choice("vary", "Vary", "What differs from sample to sample.", _VARIES)
-        self.by = controls.choice(
+        self.vary = controls.combo_box(
+            "vary", "Vary", "What differs from sample to sample.", _VARIES
+        )
+        self.by = controls.combo_box(
             "by",
             "With",
             "What it follows. As it is, the pilot holds radii, degrees or p.",
             (_SCALED, _AS_IS, _FROM_MIDDLE),
         )
-        self.start = controls.number("start", "From", "Its value at the low end.", 25, -1e4, 1e4, 1)
-        self.stop = controls.number("stop", "To", "Its value at the high end.", 100, -1e4, 1e4, 1)
+        self.start = controls.float_box(
+            "start", "From", "Its value at the low end.", 25, -1e4, 1e4, 1
+        )
+        self.stop = controls.float_box(
+            "stop", "To", "Its value at the high end.", 100, -1e4, 1e4, 1
+        )
         self.step = controls.size(
             "step", "Edge height", "The change in the pilot's values that stops the element."
         )
-        self.centre_y = controls.coordinate(
+        self.centre_y = controls.coordinate_box(
             "centre_y", "Centre y", "The pole, in true coordinates."
         )
-        self.centre_x = controls.coordinate(
+        self.centre_x = controls.coordinate_box(
             "centre_x", "Centre x", "The pole, in true coordinates."
         )
-        self.horizon = controls.coordinate(
+        self.horizon = controls.coordinate_box(
             "horizon", "Horizon y", "Where elements shrink to nothing."
         )
         self.distance = controls.size(
@@ -168,7 +180,7 @@ class FamilyEditor:
                 span = 1.0  # Run says what is wrong with the layer.
             controls.set_size(self.step, span / 8)
 
-    def _pilot_source(self, layer: Any) -> Source:
+    def _pilot_source(self, layer: Layer) -> Source:
         return Source(layer, self.pilot_value.value, None, plane_on_show(layer, self._viewer))
 
     def _write_pilot(self, script: Script, source: Source) -> Code:

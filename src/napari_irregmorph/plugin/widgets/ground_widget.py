@@ -1,26 +1,32 @@
 """The Ground Filter widget."""
 
+from __future__ import annotations
+
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import napari_irregmorph as irm
 from napari_irregmorph.analysis.ground import classification as ground
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.output_chooser import SAMPLES, OutputChooser
 from napari_irregmorph.plugin.widgets.panel import Panel
 
+if TYPE_CHECKING:
+    from napari import Viewer
+
 
 class GroundWidget(Panel):
     """Ground, terrain and canopy from airborne LiDAR."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.max_width = controls.size(
             "max_width", "Widest object", "Across the narrow side of the widest building."
         )
-        self.slope = controls.number(
+        self.slope = controls.float_box(
             "slope",
             "Slope",
             "Raise it if hilltops are lost; lower it if low vegetation is kept.",
@@ -54,7 +60,7 @@ class GroundWidget(Panel):
         )
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         irm.classify_ground(signal)
 
     def set_defaults(self) -> None:

@@ -1,8 +1,10 @@
 """The Import Points widget."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import FileEdit, LineEdit
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
@@ -10,7 +12,7 @@ from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.units import COMMON, DEGREE
 from napari_irregmorph.formats.decoding import read_text
-from napari_irregmorph.formats.georeferencing import is_mended_by_projecting
+from napari_irregmorph.formats.georeferencing import advises_projecting
 from napari_irregmorph.formats.las.to_cloud import read_las
 from napari_irregmorph.formats.reading import bare_name, reader_for, reading
 from napari_irregmorph.formats.text import columns_for, layout_of, read_delimited
@@ -18,6 +20,9 @@ from napari_irregmorph.plugin.script import Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.panel import Panel, plain_sentence
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 _FIND, _DEFAULT = "Find out", "(the height)"
 _SEPARATORS = {_FIND: None, "Comma": ",", "Semicolon": ";", "Tab": "\t", "Spaces": " ", "Bar": "|"}
@@ -38,7 +43,7 @@ _ROWS = 30
 _AS_IN_FILE = "As the file says"
 
 
-def _entry(name: str, label: str, tooltip: str) -> Any:
+def _entry(name: str, label: str, tooltip: str) -> LineEdit:
     entry = LineEdit(name=name, label=label, tooltip=tooltip)
     entry.native.setPlaceholderText(_AS_IN_FILE)
     return entry
@@ -49,25 +54,25 @@ class ImportWidget(Panel):
 
     has_source = False
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.file = FileEdit(
             name="file", label="File", tooltip="A table of points, or any other point file."
         )
         self.file.line_edit.min_width = 80
-        self.separator = controls.choice(
+        self.separator = controls.combo_box(
             "separator", "Separator", "What stands between the cells.", _SEPARATORS
         )
-        self.decimal = controls.choice(
+        self.decimal = controls.combo_box(
             "decimal", "Decimal mark", "Whether a half is 0.5 or 0,5.", _DECIMALS
         )
-        self.encoding = controls.choice(
+        self.encoding = controls.combo_box(
             "encoding", "Encoding", "Change this if letters look wrong.", _ENCODINGS
         )
         self.columns = [
-            controls.choice("x", "x", "The column of eastings or longitudes."),
-            controls.choice("y", "y", "The column of northings or latitudes."),
-            controls.choice("value", "Value", "The column to show and work on."),
+            controls.combo_box("x", "x", "The column of eastings or longitudes."),
+            controls.combo_box("y", "y", "The column of northings or latitudes."),
+            controls.combo_box("value", "Value", "The column to show and work on."),
         ]
         self.crs = _entry(
             "crs",
@@ -75,8 +80,10 @@ class ImportWidget(Panel):
             "The coordinate system, such as EPSG:32632, if the file has none or a wrong one.",
         )
         self.units = [
-            controls.choice("unit", "Unit", "The unit of x and y.", (_AS_IN_FILE, *COMMON, DEGREE)),
-            controls.choice(
+            controls.combo_box(
+                "unit", "Unit", "The unit of x and y.", (_AS_IN_FILE, *COMMON, DEGREE)
+            ),
+            controls.combo_box(
                 "height_unit",
                 "Height unit",
                 "Heights are in the unit of x and y, unless the file or you say otherwise.",
@@ -134,7 +141,9 @@ class ImportWidget(Panel):
             except (ValueError, OSError) as error:
                 self.say(plain_sentence(error), is_mistake=True)
 
-    def _look_at(self, path: Path, separator: Any, decimal: Any, encoding: Any) -> None:
+    def _look_at(
+        self, path: Path, separator: str | None, decimal: str | None, encoding: str | None
+    ) -> None:
         for box in self.columns:
             controls.offer(box, (), None)
         self._fill([], [])
@@ -188,5 +197,5 @@ class ImportWidget(Panel):
         script.show("points", signal, bare_name(path))
         return script
 
-    def worth_saying(self, notice: str) -> bool:
-        return not (self.project.value and is_mended_by_projecting(notice))
+    def should_report(self, notice: str) -> bool:
+        return not (self.project.value and advises_projecting(notice))

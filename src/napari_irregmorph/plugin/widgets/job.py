@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numba.core import event
@@ -24,10 +23,10 @@ class _Compilations(event.Listener):
 
     running = 0
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: object) -> None:
         self.running += 1
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: object) -> None:
         self.running = max(self.running - 1, 0)
 
 

@@ -1,12 +1,15 @@
 """The Line Profile widget."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Shapes
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.drawn import path_of
 from napari_irregmorph.plugin.extraction import is_points
 from napari_irregmorph.plugin.placement import axes_like, notes_of, y_sign
@@ -16,7 +19,10 @@ from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
 from napari_irregmorph.plugin.widgets.panel import Panel
 from napari_irregmorph.plugin.widgets.pickers import LayerPicker
-from napari_irregmorph.plugin.widgets.plot import Plot, Series, with_unit
+from napari_irregmorph.plugin.widgets.plot import Plot, Series, axis_label
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 
 class LineProfileWidget(Panel):
@@ -24,7 +30,7 @@ class LineProfileWidget(Panel):
 
     has_preview = True
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.lines = LayerPicker(
             "line",
@@ -43,7 +49,7 @@ class LineProfileWidget(Panel):
         self.strip = controls.size(
             "strip", "Strip width", "The samples within this strip around the line are used."
         )
-        self.smoothing = controls.number(
+        self.smoothing = controls.float_box(
             "smoothing",
             "Smoothing",
             "The length, in sample spacings, to smooth the spline over.",
@@ -76,7 +82,7 @@ class LineProfileWidget(Panel):
         return is_points(self.picker.layer) or self.picker.survey.has_holes
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         irm.dilation(irm.Profile.from_samples(signal.values), irm.Disk(2))
 
     def set_defaults(self) -> None:
@@ -100,7 +106,7 @@ class LineProfileWidget(Panel):
             self._followed, self._plotted = self.lines.layer, None
             self.preview_soon()
 
-    def _line_moved(self, _: Any = None) -> None:
+    def _line_moved(self, _: object = None) -> None:
         shapes = self.lines.layer
         state = shapes and (sorted(shapes.selected_data), [data.tobytes() for data in shapes.data])
         if state != self._plotted and self.isVisible():
@@ -189,7 +195,7 @@ class LineProfileWidget(Panel):
                     {"color": "#ff7f2a", "linewidth": 1.4},
                 ),
             ],
-            xlabel=with_unit("distance", self.picker.unit),
+            xlabel=axis_label("distance", self.picker.unit),
             ylabel=self.picker.value.value or "value",
         )
         return "" if self.lines.layer else "This is a line through the middle. Add one to move it."

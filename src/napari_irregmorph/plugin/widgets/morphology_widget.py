@@ -1,11 +1,14 @@
 """The Morphology widget."""
 
+from __future__ import annotations
+
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import is_raster
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
@@ -15,15 +18,18 @@ from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
 from napari_irregmorph.plugin.widgets.output_chooser import PIXELS, SAMPLES, SURFACE, OutputChooser
 from napari_irregmorph.plugin.widgets.panel import Panel
 
+if TYPE_CHECKING:
+    from napari import Viewer
+
 
 class MorphologyWidget(Panel):
     """Any operator with any fixed element, on points or images."""
 
     has_preview = True
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.treatment = controls.choice(
+        self.treatment = controls.combo_box(
             "treatment",
             "Treat image as",
             "Pixels is the usual way. Samples reads the result between them too. A continuous "
@@ -62,7 +68,7 @@ class MorphologyWidget(Panel):
         )
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         irm.dilation(np.ones((9, 9), np.float32), irm.Disk(2))
 
     def set_defaults(self) -> None:

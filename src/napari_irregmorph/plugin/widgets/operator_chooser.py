@@ -11,13 +11,13 @@ from napari_irregmorph.plugin.widgets import controls
 
 class OperatorChooser:
     def __init__(self, default: str = "opening") -> None:
-        self.box = controls.choice(
+        self.box = controls.combo_box(
             "operator", "Operator", "", [(o.label, name) for name, o in OPERATORS.items()]
         )
         for index, operator in enumerate(OPERATORS.values()):
             self.box.native.setItemData(index, operator.summary, Qt.ItemDataRole.ToolTipRole)
         self.box.value = default
-        self.first = controls.choice(
+        self.first = controls.combo_box(
             "first",
             "Start with",
             "Which goes first at each size: removing peaks, or pits.",

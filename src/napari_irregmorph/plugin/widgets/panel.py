@@ -1,10 +1,12 @@
 """What every widget does: follow the layers, run off the UI thread, and report plainly."""
 
+from __future__ import annotations
+
 import logging
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakMethod
 
 from magicgui.widgets import Container
@@ -23,6 +25,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
@@ -30,6 +33,11 @@ from napari_irregmorph.plugin.widgets.canvas import guard_removals
 from napari_irregmorph.plugin.widgets.job import Job, is_compiling, warm_up
 from napari_irregmorph.plugin.widgets.pickers import SourcePicker
 from napari_irregmorph.plugin.widgets.results import Results
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
+    from qtpy.QtGui import QHideEvent
 
 _LAYER_EVENTS = ("name", "data", "features", "scale", "units")
 _COMPILING = "Compiling kernels for this computer; this happens only once…"
@@ -51,7 +59,7 @@ class Panel(QWidget):
     has_preview = False
     has_source = True  # Whether it works on a layer.
 
-    def __init__(self, viewer: Any, accepts: Callable[[Any], bool] | None = None) -> None:
+    def __init__(self, viewer: Viewer, accepts: Callable[[Layer], bool] | None = None) -> None:
         super().__init__()
         # napari hands plugins a proxy, whose layers are never identical to themselves.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
@@ -100,10 +108,10 @@ class Panel(QWidget):
         return f"Made {count} layer{'s' * (count != 1)}"
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         """Do the widget's usual job on a tiny signal, so that its kernels are ready."""
 
-    def worth_saying(self, notice: str) -> bool:
+    def should_report(self, notice: str) -> bool:
         return True
 
     def settings(self) -> dict[str, Any]:
@@ -175,14 +183,14 @@ class Panel(QWidget):
             emitter.connect(self.refresh)
         listener = WeakMethod(self.refresh)
 
-        def let_go() -> None:
+        def disconnect_all() -> None:
             for job in jobs:
                 job.cancelled = True
             if (method := listener()) is not None:
                 for emitter in emitters + watched:
                     emitter.disconnect(method)
 
-        self.destroyed.connect(let_go)
+        self.destroyed.connect(disconnect_all)
 
     def refresh(self, event: Any = None) -> None:
         """Catch up with the viewer's layers and the controls."""
@@ -229,7 +237,7 @@ class Panel(QWidget):
         elif layer is not None and layer is self.picker.layer:
             self.preview_soon()
 
-    def preview_soon(self, _: Any = None) -> None:
+    def preview_soon(self, _: object = None) -> None:
         if self.live_preview.value and self.picker.layer is not None:
             self._preview_is_stale = True
             self._poller.start()
@@ -240,7 +248,7 @@ class Panel(QWidget):
             job.cancelled |= job.is_preview
         self.results.remove_preview()
 
-    def hideEvent(self, event: Any) -> None:
+    def hideEvent(self, event: QHideEvent) -> None:
         if not event.spontaneous():
             self._drop_preview()
         super().hideEvent(event)
@@ -338,7 +346,7 @@ class Panel(QWidget):
                 with collected(job.notices):
                     made = self.present(job.script)
                 done = f"{made} in {time.perf_counter() - self._started:.1f} s."
-                notices = list(dict.fromkeys(filter(self.worth_saying, job.notices)))
+                notices = list(dict.fromkeys(filter(self.should_report, job.notices)))
                 self.say(" ".join([done, *notices[:3]]), is_mistake=bool(notices))
             elif job.script.layers["layer"] is self.picker.layer:
                 self.results.show_preview(job.script)

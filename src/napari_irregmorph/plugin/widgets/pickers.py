@@ -1,8 +1,10 @@
 """Choosing layers, and the source among them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari.layers import Image
 
@@ -17,14 +19,19 @@ from napari_irregmorph.plugin.placement import notes_of, unit_of
 from napari_irregmorph.plugin.source import Source, Survey
 from napari_irregmorph.plugin.widgets import controls
 
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.components import LayerList
+    from napari.layers import Layer
+
 
 class LayerPicker:
     """A combo box of the layers that ``accepts`` lets through. It sticks to its layer."""
 
     def __init__(
-        self, name: str, label: str, tooltip: str, accepts: Callable[[Any], bool], none: str = ""
+        self, name: str, label: str, tooltip: str, accepts: Callable[[Layer], bool], none: str = ""
     ) -> None:
-        self.box = controls.choice(name, label, tooltip)
+        self.box = controls.combo_box(name, label, tooltip)
         self.layer: Any = None
         self._accepts, self._none = accepts, none
         self._offered: dict[str, Any] = {}
@@ -37,7 +44,7 @@ class LayerPicker:
     def _picked(self) -> None:
         self.layer = self._offered.get(self.box.value)
 
-    def follow(self, layers: Any) -> None:
+    def follow(self, layers: LayerList) -> None:
         fitting = [x for x in layers if self._accepts(x) and not notes_of(x).get("preview")]
         self._offered = ({self._none: None} if self._none else {}) | {x.name: x for x in fitting}
         if self.layer not in fitting:
@@ -52,7 +59,7 @@ class LayerPicker:
 class SourcePicker:
     """The layer, its value and its mask."""
 
-    def __init__(self, viewer: Any, accepts: Callable[[Any], bool] | None = None) -> None:
+    def __init__(self, viewer: Viewer, accepts: Callable[[Layer], bool] | None = None) -> None:
         self._viewer = viewer
         self.layers = LayerPicker(
             "layer",
@@ -60,7 +67,7 @@ class SourcePicker:
             "The layer to work on. It is never changed.",
             accepts or (lambda layer: is_points(layer) or isinstance(layer, Image)),
         )
-        self.value = controls.choice(
+        self.value = controls.combo_box(
             "value", "Value", "The height, feature or colour channel that each sample holds."
         )
         self.masks = LayerPicker(
@@ -118,7 +125,7 @@ class SourcePicker:
         return Source(layer, self.value.value, self.masks.layer, plane_on_show(layer, self._viewer))
 
 
-def plane_on_show(layer: Any, viewer: Any) -> tuple[int, ...]:
+def plane_on_show(layer: Layer, viewer: Viewer) -> tuple[int, ...]:
     if is_points(layer):
         return ()
     at = zip(layer.world_to_data(viewer.dims.point)[:-2], raster_shape(layer), strict=False)

@@ -1,9 +1,11 @@
 """A plot that follows napari's theme, and can be exported."""
 
+from __future__ import annotations
+
 import csv
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
@@ -14,6 +16,10 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMessageBox, QPushButton, Q
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.spreadsheets import guarded
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from qtpy.QtGui import QHideEvent, QShowEvent
 
 _FORMATS = {
     "PNG picture (*.png)": ".png",
@@ -30,12 +36,12 @@ class Series(NamedTuple):
     in_legend: bool = True
 
 
-def with_unit(name: str, unit: str) -> str:
+def axis_label(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
 class Plot(QWidget):
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self._viewer = viewer
         self.series: Sequence[Series] = ()
@@ -53,12 +59,12 @@ class Plot(QWidget):
         layout.addLayout(self.buttons)
         self._redraw()
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent) -> None:
         self._viewer.events.theme.connect(self._redraw)
         self._redraw()
         super().showEvent(event)
 
-    def hideEvent(self, event: Any) -> None:
+    def hideEvent(self, event: QHideEvent) -> None:
         self._viewer.events.theme.disconnect(self._redraw)
         super().hideEvent(event)
 
@@ -66,7 +72,7 @@ class Plot(QWidget):
         self.series, self._axes_settings = series, axes_settings
         self._redraw()
 
-    def _redraw(self, _: Any = None) -> None:
+    def _redraw(self, _: object = None) -> None:
         theme = get_theme(self._viewer.theme)
         self._draw(self.canvas.figure, theme.background.as_hex(), theme.text.as_hex())
         self.canvas.draw()

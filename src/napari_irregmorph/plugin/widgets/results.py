@@ -1,6 +1,8 @@
 """Putting a widget's results into the viewer."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from napari.layers import Image
@@ -9,14 +11,18 @@ from napari_irregmorph.plugin.extraction import is_points
 from napari_irregmorph.plugin.placement import KEY
 from napari_irregmorph.plugin.script import Script
 
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
+
 
 class Results:
     """Remembers each input's last results, so that a re-run can take their place."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
         self._last: WeakKeyDictionary[Any, WeakValueDictionary[str, Any]] = WeakKeyDictionary()
-        self._passing: dict[str, Any] = {}
+        self._temporary: dict[str, Any] = {}
 
     def add(self, script: Script, replace: bool) -> list[Any]:
         layers, viewer = script.make_layers(), self._viewer
@@ -39,19 +45,19 @@ class Results:
 
     def show_preview(self, script: Script) -> None:
         (layer,) = script.make_layers().values()
-        old, layers = self._passing.get("preview"), self._viewer.layers
+        old, layers = self._temporary.get("preview"), self._viewer.layers
         if old is not None and old in list(layers) and _is_alike(old, layer):
             old.data, old.name = layer.data, layer.name
             old.contrast_limits_range = old.contrast_limits = layer.contrast_limits
             return
-        self.show_passing("preview", layer)
+        self.show_temporary("preview", layer)
 
-    def show_passing(self, role: str, layer: Any) -> None:
+    def show_temporary(self, role: str, layer: Layer) -> None:
         """Show a layer that is no result, in place of the last of its role."""
         layers = self._viewer.layers
-        self._remove_passing(role)
+        self._remove_temporary(role)
         layer.metadata[KEY]["preview"] = True
-        self._passing[role], selected, active = (
+        self._temporary[role], selected, active = (
             layer,
             set(layers.selection),
             layers.selection.active,
@@ -62,22 +68,22 @@ class Results:
             layers.selection.active = active
 
     def remove_preview(self) -> None:
-        for role in list(self._passing):
-            self._remove_passing(role)
+        for role in list(self._temporary):
+            self._remove_temporary(role)
 
-    def _remove_passing(self, role: str) -> None:
-        layer = self._passing.pop(role, None)
+    def _remove_temporary(self, role: str) -> None:
+        layer = self._temporary.pop(role, None)
         if layer in list(self._viewer.layers):
             self._viewer.layers.remove(layer)
 
-    def _insert(self, place: int, layer: Any) -> None:
+    def _insert(self, place: int, layer: Layer) -> None:
         point = self._viewer.dims.point
         self._viewer.layers.insert(place, layer)
         if len(point) == self._viewer.dims.ndim:
             self._viewer.dims.point = point
 
 
-def _is_alike(one: Any, other: Any) -> bool:
+def _is_alike(one: Layer, other: Layer) -> bool:
     return (one.data.shape, one.data.dtype, one.colormap.name) == (
         other.data.shape,
         other.data.dtype,

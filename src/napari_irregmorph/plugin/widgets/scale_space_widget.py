@@ -1,6 +1,8 @@
 """The Scale-Space widget."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qtpy.QtWidgets import QLabel
@@ -12,13 +14,17 @@ from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.output_chooser import OutputChooser
 from napari_irregmorph.plugin.widgets.panel import Panel
 
+if TYPE_CHECKING:
+    from napari import Viewer
+    from qtpy.QtGui import QHideEvent, QShowEvent
+
 
 class ScaleSpaceWidget(Panel):
     """Ever coarser versions of a layer, under napari's slider."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.kind = controls.choice(
+        self.kind = controls.combo_box(
             "kind",
             "Filter",
             "Lomo favours neither peaks nor pits. The others are there to compare.",
@@ -77,11 +83,11 @@ class ScaleSpaceWidget(Panel):
             self.readout,
         )
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent) -> None:
         self.viewer.dims.events.point.connect(self._show_radius)
         super().showEvent(event)
 
-    def hideEvent(self, event: Any) -> None:
+    def hideEvent(self, event: QHideEvent) -> None:
         self.viewer.dims.events.point.disconnect(self._show_radius)
         super().hideEvent(event)
 
@@ -161,7 +167,7 @@ class ScaleSpaceWidget(Panel):
         self._show_radius()
         return made
 
-    def _show_radius(self, _: Any = None) -> None:
+    def _show_radius(self, _: object = None) -> None:
         level = round(self.viewer.dims.point[-3]) if self.viewer.dims.ndim > 2 else -1
         text = ""
         if 0 <= level < len(self._radii):

@@ -1,10 +1,13 @@
 """The Sharpen widget."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import is_raster
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -13,13 +16,16 @@ from napari_irregmorph.plugin.widgets.element_editor import ElementEditor
 from napari_irregmorph.plugin.widgets.output_chooser import OutputChooser
 from napari_irregmorph.plugin.widgets.panel import Panel
 
+if TYPE_CHECKING:
+    from napari import Viewer
+
 
 class SharpenWidget(Panel):
     """Steeper edges, on points or images."""
 
     has_preview = True
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.element = ElementEditor(self.viewer, self.picker)
         self.element.kind.value, self.element.bounded.value = "Parabola", False
@@ -33,7 +39,7 @@ class SharpenWidget(Panel):
         )
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         irm.sharpen(np.eye(9), irm.Parabola(1))
 
     def set_defaults(self) -> None:

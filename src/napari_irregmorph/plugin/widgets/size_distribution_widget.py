@@ -1,19 +1,26 @@
 """The Size Distribution widget."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from napari.layers import Shapes
 from qtpy.QtWidgets import QPushButton
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.operators.scale.granulometry import Granulometry
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.drawn import regions_of
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.panel import Panel
 from napari_irregmorph.plugin.widgets.pickers import LayerPicker
-from napari_irregmorph.plugin.widgets.plot import Plot, Series, with_unit
+from napari_irregmorph.plugin.widgets.plot import Plot, Series, axis_label
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 _PERCENTILES = (16, 50, 84)
 _LEVEL, _SLOPING, _UNEVEN = "Level", "Sloping", "Uneven"
@@ -23,15 +30,15 @@ _CUMULATIVE, _SPECTRUM = "Cumulative curve", "Pattern spectrum"
 class _Run(NamedTuple):
     layer_name: str
     unit: str
-    result: Any
+    result: Granulometry
 
 
 class SizeDistributionWidget(Panel):
     """A granulometry, as a grain-size curve."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.kind = controls.choice(
+        self.kind = controls.combo_box(
             "kind",
             "Measure",
             "Openings measure peaks, such as grains, and closings pits.",
@@ -48,7 +55,7 @@ class SizeDistributionWidget(Panel):
         self.count = controls.whole_number(
             "count", "Sizes", "How many diameters, at even ratios.", 24, 2, 500
         )
-        self.base = controls.choice(
+        self.base = controls.combo_box(
             "base",
             "Base",
             "What the grains lie on. A sloping or uneven base is subtracted first.",
@@ -67,10 +74,10 @@ class SizeDistributionWidget(Panel):
             "Add a layer with the diameter at which each place loses most.",
             True,
         )
-        self.curve = controls.choice(
+        self.curve = controls.combo_box(
             "curve", "Plot", "The share up to each size, or at each size.", (_CUMULATIVE, _SPECTRUM)
         )
-        self.unit = controls.choice(
+        self.unit = controls.combo_box(
             "unit",
             "Data is in",
             "The layer does not state its unit. This only labels the sizes.",
@@ -101,7 +108,7 @@ class SizeDistributionWidget(Panel):
         )
 
     @staticmethod
-    def rehearse(signal: Any) -> None:
+    def rehearse(signal: Signal) -> None:
         irm.granulometry(signal, [0, 1, 2], base=3)
 
     def set_defaults(self) -> None:
@@ -193,5 +200,5 @@ class SizeDistributionWidget(Panel):
         share = "volume at each size (%)" if self.curve.value == _SPECTRUM else "volume finer (%)"
         unit = self._runs[-1].unit if self._runs else ""
         self.plot.show_series(
-            series, xlabel=with_unit("diameter", unit), ylabel=share, xscale="log"
+            series, xlabel=axis_label("diameter", unit), ylabel=share, xscale="log"
         )
