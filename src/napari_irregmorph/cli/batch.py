@@ -1,4 +1,4 @@
-"""Pairing inputs with outputs, and going through them."""
+"""Pairing input files with output files, and processing each pair."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -30,7 +30,7 @@ def _name_in_folder(source: Path, suffix: str | None) -> str:
 
 
 def for_each_file(options: Namespace, work: Work, suffix: str | None = None) -> bool:
-    """Do the work for each input. Returns whether all went well."""
+    """Do the work for each input. Returns whether all succeeded."""
     sources, output = input_files(options.files), Path(options.output)
     is_batch = (
         [str(s) for s in sources] != [str(Path(options.files[0]))]
@@ -40,7 +40,7 @@ def for_each_file(options: Namespace, work: Work, suffix: str | None = None) -> 
     if is_batch and not output.is_dir() and (output.exists() or output.suffix.lower() in SUFFIXES):
         raise ValueError(f"{output} must be a folder, since there are several inputs.")
     if options.format and not is_batch:
-        raise ValueError("--format is for an output folder; a file's suffix says its format.")
+        raise ValueError("--format is for an output folder; a file's suffix decides its format.")
     targets = [
         output / _name_in_folder(s, options.format or suffix) if is_batch else output
         for s in sources
@@ -48,7 +48,7 @@ def for_each_file(options: Namespace, work: Work, suffix: str | None = None) -> 
     for source, target in zip(sources, targets, strict=True):
         suffix_of(target)
         if targets.count(target) > 1:
-            raise ValueError(f"several inputs would be written to {target}; run them apart.")
+            raise ValueError(f"several inputs would be written to {target}; run them separately.")
         if is_batch and target.resolve() == source.resolve():
             raise ValueError(f"{target} is an input; choose another output folder.")
     if is_batch:

@@ -1,4 +1,4 @@
-"""What each subcommand does. Those that return False have failed, and said why."""
+"""The subcommands. One that fails prints the reason and returns False."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def run_operator(options: Namespace) -> bool:
             if options.tile_points is None
             else checks.whole("--tile-points", options.tile_points)
         )
-        # A batch has decided for itself that its target may be replaced.
+        # A batch has already checked that its target may be replaced.
         overwrite = options.overwrite or stamp is not None
         order = Order(
             operator, argument, extras, options.value, choices_of(options), size, overwrite

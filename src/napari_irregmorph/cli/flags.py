@@ -31,7 +31,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def _get_option_tuples(self, option_string: str) -> list[Any]:
-        """An abbreviation such as --w keeps its meaning when a newer flag starts alike."""
+        """Keep the meaning of an abbreviation such as --w when a newer flag has the same prefix."""
         found = super()._get_option_tuples(option_string)
         return [match for match in found if match[1] not in _NEWER_FLAGS] or found
 
@@ -91,15 +91,27 @@ def build_parser() -> argparse.ArgumentParser:
     _add_files(command)
     flag = command.add_argument_group("ground filter (lengths in the file's unit)").add_argument
     flag(
-        "--max-width", type=float, help=f"of the widest building (default: {ground.MAX_WIDTH:g} m)"
+        "--max-width",
+        type=float,
+        help=f"the width of the widest building (default: {ground.MAX_WIDTH:g} m)",
     )
-    flag("--slope", type=float, help=f"raise it if hilltops are lost (default: {ground.SLOPE})")
+    flag(
+        "--slope",
+        type=float,
+        help="the slope allowed in the terrain; raise it if hilltops are lost "
+        f"(default: {ground.SLOPE})",
+    )
     flag(
         "--tolerance",
         type=float,
-        help=f"how far off the ground is on it (default: {ground.TOLERANCE} m)",
+        help="how far a ground point may be from the ground surface "
+        f"(default: {ground.TOLERANCE} m)",
     )
-    flag("--cell", type=float, help="the lowest point in each such square shapes the ground")
+    flag(
+        "--cell",
+        type=float,
+        help="the side of the squares whose lowest points are used to find the ground",
+    )
     _add_tiling(command)
 
     command = add(
@@ -113,7 +125,9 @@ def build_parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--method", choices=("linear", "nearest"), default="linear", help="(default: linear)"
     )
-    command.add_argument("--max-gap", type=float, help="leave wider gaps empty (default: fill all)")
+    command.add_argument(
+        "--max-gap", type=float, help="leave gaps wider than this empty (default: fill all gaps)"
+    )
     command.add_argument(
         "--only-class",
         type=int,
@@ -133,7 +147,10 @@ def build_parser() -> argparse.ArgumentParser:
         optional=True,
     )
     command.add_argument(
-        "--radii", type=float, nargs="+", help="(default: 24 sizes that suit the data)"
+        "--radii",
+        type=float,
+        nargs="+",
+        help="the radii of the structuring elements (default: 24 sizes that suit the data)",
     )
     command.add_argument(
         "--kind",
@@ -142,7 +159,8 @@ def build_parser() -> argparse.ArgumentParser:
         help="measure peaks (the default) or pits",
     )
     command.add_argument(
-        "--base", help="subtract first: 'plane', or a radius larger than any grain's"
+        "--base",
+        help="the background to subtract first: 'plane', or a radius larger than that of any grain",
     )
 
     for name, summary, run in (
@@ -168,7 +186,9 @@ def _add_files(
         help="replace any existing file; otherwise a batch skips what it has finished",
     )
     command.add_argument(
-        "--format", metavar="SUFFIX", help="of the files in an output folder, such as laz"
+        "--format",
+        metavar="SUFFIX",
+        help="the format of the files in an output folder, such as laz",
     )
     command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     _add_reading(command)
@@ -181,11 +201,23 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="the column to work on (default: a saved result, or else the height)",
     )
-    flag("--project", action="store_true", help="turn degrees into metres first")
-    flag("--crs", help="the coordinate system, if the file has none or a wrong one: EPSG:32632")
-    flag("--unit", help="likewise, the unit of x and y: m, cm, mm, km, ft, us-ft or degree")
-    flag("--height-unit", metavar="UNIT", help="the unit of z, if it is another than that")
-    flag("--nodata", type=float, metavar="NUMBER", help="a value that stands for a missing one")
+    flag("--project", action="store_true", help="convert longitude and latitude to metres first")
+    flag(
+        "--crs",
+        help="the coordinate system, if the file has none or a wrong one, such as EPSG:32632",
+    )
+    flag(
+        "--unit",
+        help="the unit of x and y, if the file has none or a wrong one: m, cm, mm, km, ft, "
+        "us-ft or degree",
+    )
+    flag("--height-unit", metavar="UNIT", help="the unit of z, if it differs from that of x and y")
+    flag(
+        "--nodata",
+        type=float,
+        metavar="NUMBER",
+        help="a number that means a missing value, such as -9999",
+    )
     flag("--withheld", action="store_true", help="use the LAS points that are marked as withheld")
     for axis in "xy":
         flag(
@@ -195,29 +227,41 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         )
     flag("--separator", help="for text: the character between cells")
     flag("--decimal", choices=(".", ","), metavar="MARK", help="for text: the decimal mark")
-    flag("--encoding", help="for text: such as cp1251")
+    flag("--encoding", help="for text: the encoding, such as cp1251")
 
 
 def _add_operator(
     command: argparse.ArgumentParser, parameters: Mapping[str, inspect.Parameter]
 ) -> None:
-    flag = command.add_argument_group("element (lengths in the file's unit)").add_argument
+    flag = command.add_argument_group(
+        "structuring element (lengths in the file's unit)"
+    ).add_argument
     flag(
         "-r",
         "--radius",
         type=float,
         required=True,
-        help="from the element's centre to its rim or end",
+        help="the distance from the element's centre to its edge or end",
     )
     if "radius" in parameters:
-        flag("--variant", type=int, choices=(1, 2, 3), help="of the filter (default: 1)")
+        flag(
+            "--variant",
+            type=int,
+            choices=(1, 2, 3),
+            help="the variant of the lomo filter (default: 1)",
+        )
         return
     flag("--element", choices=ELEMENTS, default="disk", help="(default: disk)")
-    flag("--angle", type=float, help="degrees from +x towards +y")
+    flag("--angle", type=float, help="the element's direction, in degrees from +x towards +y")
     flag("--width", type=float, help="the whole width of a line, rectangle or ellipse")
     flag("--depth", type=float, help="how far a ball, parabola or cone drops at its radius")
     if "elements" in parameters:
-        flag("--sizes", type=int, default=3, help="how many, evenly up to the radius (default: 3)")
+        flag(
+            "--sizes",
+            type=int,
+            default=3,
+            help="the number of sizes, in equal steps up to the radius (default: 3)",
+        )
         flag("--first", choices=("opening", "closing"), help="(default: opening)")
     if "iterations" in parameters:
         flag("--iterations", type=int, help="(default: 1)")
@@ -230,6 +274,6 @@ def _add_tiling(command: argparse.ArgumentParser) -> None:
         "--tile-points",
         type=int,
         metavar="N",
-        help="always tile, with about this many points in each",
+        help="always use tiles, with about this many points in each",
     )
     flag("--scheduler", metavar="ADDRESS", help="run the tiles on this dask.distributed cluster")

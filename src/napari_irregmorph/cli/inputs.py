@@ -25,7 +25,8 @@ def input_files(names: list[str]) -> list[Path]:
         path = Path(name)
         if path.is_dir():
             found = [f for f in sorted(path.iterdir()) if reader_for(f) and f.name[0] != "."]
-        elif glob.escape(name) != name and not path.exists():  # Windows leaves patterns to us.
+        # Windows shells do not expand patterns.
+        elif glob.escape(name) != name and not path.exists():
             found = sorted(map(Path, glob.glob(name)))  # noqa: PTH207 - it may be absolute.
         else:
             found = [path]
@@ -40,7 +41,10 @@ def choices_of(options: Namespace) -> Choices:
 
 
 def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) -> irm.Signal:
-    """With ``wants_heights``, the default values are the heights even in a saved result."""
+    """Read a file.
+
+    With ``wants_heights``, the default values are the heights, not a saved result.
+    """
     text: Any = {name: getattr(options, name) for name in TEXT_FLAGS}
     text |= {axis: int(text[axis]) for axis in "xy" if (text[axis] or "").isdecimal()}
     text["separator"] = {"\\t": "\t", "tab": "\t"}.get(text["separator"], text["separator"])
@@ -64,7 +68,7 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
 
 def _projected(signal: irm.Signal, path: Path, options: Namespace) -> irm.Signal:
     projected = irm.project(signal)
-    # Each file gets the zone of its own middle. The first one is remembered for the whole command.
+    # Each file gets the UTM zone of its own middle. Remember the first, to warn if they differ.
     first, system = vars(options).setdefault("first_projected", (path, projected.crs))
     if projected.crs != system:
         warn(

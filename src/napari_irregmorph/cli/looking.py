@@ -1,4 +1,4 @@
-"""The subcommands that only look at files."""
+"""The subcommands that describe or show files without changing them."""
 
 import sys
 from argparse import Namespace
@@ -39,7 +39,7 @@ def _facts(path: Path, options: Namespace) -> dict[str, str]:
         )
 
     header = las_header(path) if path.suffix.lower() in LAS else None
-    if header is not None and header.point_count > MOST_IN_MEMORY:  # The header has to do.
+    if header is not None and header.point_count > MOST_IN_MEMORY:  # Too large to read.
         count, provenance = entry_for(path, choices_of(options))
         facts = {
             axis: span(ends)

@@ -17,9 +17,10 @@ def _interrupt(*_: object) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    # As an exception, a request to stop lets partial files be removed.
+    # Turn a request to stop into an exception, so that temporary files are removed.
     previous = signal.signal(signal.SIGTERM, _interrupt)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows it may lack a file name's letters.
+    # On Windows its encoding may lack letters of a file name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = build_parser().parse_args(arguments)

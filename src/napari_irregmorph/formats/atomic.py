@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all, beside other jobs that use the same folder."""
+"""Writing a file completely or not at all, while other jobs may use the same folder."""
 
 import glob
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from locket import LockError, lock_file
 
-# In seconds. A lock file that is younger than this may be about to be locked.
+# In seconds. A newer lock file may belong to a job that is about to lock it.
 _NEW_LOCK_AGE = 60
 
 
@@ -23,18 +23,18 @@ def _remove(path: Path) -> None:
 
 
 def _is_held(lock: Path) -> bool:
-    """The system frees a lock when its owner dies, in whatever way."""
+    """Whether a running job has the lock. The system releases it however that job ends."""
     try:
         if lock.exists():
             with lock_file(str(lock), timeout=0):
                 pass
-    except (LockError, OSError):  # Where locks do not work, nobody can tell.
+    except (LockError, OSError):  # Without working locks, assume it is in use.
         return True
     return False
 
 
 def remove_leftovers(folder: Path, name: str | None = None) -> None:
-    """Remove what killed jobs left in a folder: all of it, or that for one file's name."""
+    """Remove the temporary files of killed jobs: all in the folder, or those for one file name."""
     pattern = f".{'*' if name is None else glob.escape(name[:200])}.{'[0-9a-f]' * 8}.partial"
     for partial in folder.glob(pattern):
         if not _is_held(lock := Path(f"{partial}.lock")):
@@ -49,7 +49,7 @@ def remove_leftovers(folder: Path, name: str | None = None) -> None:
 
 @contextmanager
 def partial_beside(path: Path) -> Iterator[Path]:
-    """A hidden name for a file or folder, which is ours during the block and removed after it."""
+    """Reserve a hidden name for a file or folder during the block, and remove it afterwards."""
     partial = path.with_name(f".{path.name[:200]}.{secrets.token_hex(4)}.partial")
     lock = Path(f"{partial}.lock")
     with ExitStack() as stack:
@@ -62,7 +62,7 @@ def partial_beside(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A hidden file beside ``path`` to write, which takes its place if the block succeeds."""
+    """Yield a hidden temporary file, which replaces ``path`` if the block succeeds."""
     path = path.resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path.name}: there is no folder {path.parent}.")

@@ -11,7 +11,7 @@ MISSING = frozenset(
     for spelling in (word, word.lower(), word.upper())
 )
 COMMENTS = ("#", "//", "%", "!")
-IDENTIFIER = re.compile(r"0\d+|\d{16,}")  # As a number it would lose its zeros or digits.
+IDENTIFIER = re.compile(r"0\d+|\d{16,}")  # A number would lose its zeros or digits.
 _ANY_NUMBER = re.compile(r"[+-]?(\d{1,3}([.,'\u00a0\u202f]\d{3})+|\d*)([.,]\d+|\.)?([eE][+-]?\d+)?")
 
 
@@ -42,7 +42,7 @@ def has_fraction(cell: str) -> bool:
 
 
 def run_of_numbers(cells: list[str]) -> range:
-    """The places of the first two or more numbers that no word divides."""
+    """The indices of the first run of two or more numbers with no word between them."""
     start = 0
     for stop in [*(place for place, cell in enumerate(cells) if is_word(cell)), len(cells)]:
         if sum(map(looks_numeric, cells[start:stop])) >= 2:

@@ -1,4 +1,4 @@
-"""What a user states about a file, where the file is silent or wrong."""
+"""What the user states about a file, when the file omits it or is wrong."""
 
 from typing import NamedTuple
 

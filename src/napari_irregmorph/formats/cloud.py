@@ -1,4 +1,4 @@
-"""What every point file comes down to, and how a signal is taken from it."""
+"""The columns of a point file in any format, and their conversion to a signal."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -48,7 +48,7 @@ def unique_names(names: Iterable[str]) -> list[str]:
 
 
 def flattened(columns: Iterable[tuple[str, Array]]) -> dict[str, Array]:
-    """Columns by name, with those of several numbers a point split into name_0, name_1, ..."""
+    """Columns by name. One with several numbers per point is split into name_0, name_1, ..."""
     pairs = []
     for name, column in columns:
         if column.ndim == 1:
@@ -81,9 +81,9 @@ class Cloud:
     provenance: Provenance = field(default_factory=Provenance)
     value: str | None = None  # The column that the file itself marks as its values.
     north_up: bool = True
-    aliases: dict[Any, str] = field(default_factory=dict)  # Other names of columns.
-    basis: Floats | None = None  # Of a raster's pixels.
-    scalings: dict[str, Scaling] = field(default_factory=dict)  # Of a raster's bands.
+    aliases: dict[Any, str] = field(default_factory=dict)  # Alternative column names.
+    basis: Floats | None = None  # The pixel axes, for a raster.
+    scalings: dict[str, Scaling] = field(default_factory=dict)  # For a raster's bands.
 
     def signal(self, value: str | None, file: str, choices: Choices = NO_CHOICES) -> Signal:
         for name in (self.x, self.y):
@@ -117,7 +117,7 @@ class Cloud:
         )
 
     def _coords(self) -> tuple[Floats, Floats | None]:
-        """The (y, x), and their lowest and highest, which are not finite unless all of them are."""
+        """The (y, x) and their bounding box, which is finite only if all coordinates are."""
         y, x = self.columns[self.y], self.columns[self.x]
         coords = np.empty((len(x), 2))
 
@@ -131,7 +131,7 @@ class Cloud:
         return coords, np.array([boxes[:, 0].min(0), boxes[:, 1].max(0)]) if len(x) else None
 
     def values(self, value: str | None, file: str, choices: Choices) -> tuple[Floats, Provenance]:
-        """The values, with NaN for missing ones, and their column and the rule for those."""
+        """The values, with NaN where missing, and a record of how they were chosen."""
         chosen = self._value_column(value, file)
         values = (
             np.full(len(self.columns[self.x]), np.nan) if chosen is None else self.columns[chosen]
@@ -169,7 +169,7 @@ class Cloud:
             warn(f"{file} holds positions only, so every value is missing (NaN).")
         elif len(numeric) > 1:
             warn(
-                f"{file} has no z column, so the values are {numeric[0]!r}; "
-                f"value= picks another of {listed(numeric[1:])}."
+                f"{file} has no z column, so the values are {numeric[0]!r}; set value= to use one "
+                f"of {listed(numeric[1:])}."
             )
         return numeric[0] if numeric else None

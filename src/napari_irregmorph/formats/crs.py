@@ -18,11 +18,11 @@ from napari_irregmorph.engine.units import DEGREE, is_angle, size_in_metres, sym
 if TYPE_CHECKING:
     from pyproj import CRS
 
-# The name of a system that we write only so that a file can state its unit.
+# The name of a placeholder system, which is written only to record a file's unit.
 _UNIT_ONLY = "unknown"
 _ANGLES = {DEGREE: math.pi / 180, "grad": math.pi / 200, "radian": 1.0}
 _NO_DATUM = re.compile(r"(?i)^(D_)?(unknown|unnamed|not.specified)")
-# A system has many look-alikes in the EPSG register; the best matches come first.
+# The EPSG register has many similar systems; the best matches come first.
 _MOST_CANDIDATES = 4
 
 
@@ -39,7 +39,7 @@ def crs_of(description: object) -> CRS:
 
 
 def _unbound(crs: CRS) -> CRS:
-    """Without any advice on how to reach WGS 84, which is no part of the system itself."""
+    """The system without any attached transformation to WGS 84, which is not part of it."""
     return crs.source_crs if crs.is_bound and crs.source_crs else crs
 
 
@@ -89,7 +89,7 @@ def _provenance_of(wkt: str) -> Provenance:
 
 
 def own_code(crs: CRS) -> int | None:
-    """The EPSG code that a system carries. Unlike ``to_epsg``, this guesses nothing."""
+    """The EPSG code that is stored in a system. Unlike ``to_epsg``, this does not guess."""
     mark = crs.to_json_dict().get("id", {})
     return int(mark["code"]) if mark.get("authority") == "EPSG" else None
 
@@ -102,7 +102,7 @@ def _registered(crs: CRS) -> CRS:
 
 
 def _candidates(crs: CRS) -> Iterator[CRS]:
-    """Systems in the register that may be this one. Even its own code may be wrong."""
+    """Registered systems that may equal this one. Its stored code may be wrong."""
     with suppress(ValueError):
         yield crs_of(own_code(crs))
     turned = crs.to_json_dict()  # WKT 1 often leaves out which axis is the first.
@@ -121,7 +121,7 @@ def _datum_name(crs: CRS) -> str:
 
 
 def _are_same(one: CRS, other: CRS) -> bool:
-    """Whether two horizontal, or two vertical, systems give a place the same numbers."""
+    """Whether two horizontal, or two vertical, systems give a point the same coordinates."""
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
@@ -177,7 +177,7 @@ def agree(one: Provenance, other: Provenance) -> bool:
 
 
 def system_of(provenance: Provenance) -> tuple[str | None, str | None, str | None]:
-    """All that a provenance says of the coordinate system, for comparing."""
+    """The coordinate system and the units in a provenance, for comparison."""
     return provenance.crs, provenance.unit, provenance.height_unit or provenance.unit
 
 
@@ -205,7 +205,7 @@ def in_unit(crs: CRS, unit: str, axes: slice = slice(2)) -> CRS:
 
 
 def with_units(provenance: Provenance, unit: str | None, height_unit: str | None) -> Provenance:
-    """With other units, in the coordinate system too. One that cannot have them is dropped."""
+    """Change the units, also in the coordinate system. A system that cannot use them is dropped."""
     if height_unit is None and unit is not None and provenance.height_unit == provenance.unit:
         height_unit = None if provenance.height_unit is None or is_angle(unit) else unit
     unit, height_unit = unit or provenance.unit, height_unit or provenance.height_unit
@@ -229,7 +229,7 @@ def _wkt_unit(unit: str) -> str:
 
 
 def crs_to_record(provenance: Provenance) -> CRS | None:
-    """A system that says all that is known, even if that is only the units."""
+    """A system to write to a file. It records all that is known, even if only the units."""
     crs, unit, height_unit = provenance.crs, provenance.unit, provenance.height_unit
     if crs is None and (unit is None or is_angle(unit)):
         return None

@@ -1,4 +1,4 @@
-"""Whether a table writes a half as 0.5 or as 0,5."""
+"""Deciding whether a table uses a decimal point (0.5) or a decimal comma (0,5)."""
 
 import re
 from itertools import zip_longest
@@ -14,11 +14,14 @@ _DOTTED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 def measurements(
     rows: list[list[str]], names: list[str] | None, description: Description | None
 ) -> tuple[list[str], list[str]]:
-    """The numbers in the coordinates' columns and in the others. "PIPE 0,5" has neither."""
+    """The numeric cells of the coordinate columns, and those of the other columns.
+
+    Numbers inside a description, such as "PIPE 0,5", are in neither list.
+    """
     is_last = description is not None and description.place == description.width - 1
     stop = description.place if description and is_last else None
     named = [place for place, name in enumerate(names or ()) if role_of(name)]
-    if len(named) > 1:  # Not the second line of a quoted text, say.
+    if len(named) > 1:  # Skip rows such as the second line of a quoted text.
         rows = [row for row in rows if not any(map(is_word, row[named[0] : named[0] + 1]))]
     coordinates, others = list[str](), list[str]()
     for place, cells in enumerate(zip_longest(*(row[:stop] for row in rows), fillvalue="")):

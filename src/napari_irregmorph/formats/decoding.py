@@ -1,4 +1,4 @@
-"""From a text file, however it was saved, to UTF-8 with plain line ends."""
+"""Converting a text file in any encoding or compression to UTF-8 with plain line ends."""
 
 import bz2
 import codecs
@@ -109,7 +109,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int | None = None)
 
 
 def plain_head(path: Path, size: int) -> bytes | None:
-    """The first whole lines of a file that is longer than that, and starts as ordinary ASCII."""
+    """The complete lines in the first ``size`` bytes; None if the file is shorter or not ASCII."""
     with path.open("rb") as stream:
         data = stream.read(size)
     lines = data[: data.rfind(b"\n") + 1].replace(b"\r\n", b"\n")

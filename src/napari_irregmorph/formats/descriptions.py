@@ -21,8 +21,8 @@ _HEADING = re.compile(
 
 class Description(NamedTuple):
     place: int
-    width: int  # Of the table.
-    fewest: int  # The cells that a row needs.
+    width: int  # The number of columns in the table.
+    fewest: int  # The fewest cells that a valid row has.
 
     def fitted(self, cells: list[str], separator: str) -> list[str]:
         """A row with the table's width, if the description explains the difference."""
@@ -62,7 +62,7 @@ def find_description(
     texts = [place for place in range(width) if _share_of_words(full, place) > 0.5]
     texts = [place for place in texts if any(row[place] for row in full)]
     if texts and (not names or len(names) == width) and _is_between(rows, full, texts[-1]):
-        # Only spaces cannot show an empty cell. A row never lacks its name, though.
+        # Only space-separated text cannot show an empty cell. A point's name is never absent.
         return Description(texts[-1], width, width - (separator == SPACES and texts[-1] > 0))
     start = _start_of_text(rows)
     if names is not None:
@@ -102,7 +102,7 @@ def _start_of_text(rows: list[list[str]]) -> int | None:
         return 4  # Point number, coordinates and a code, which may be a number.
     if with_words < len(rows) / 5:
         return usual if with_words else None
-    # Descriptions such as "12 IN OAK" make the numbers seem to go on.
+    # A description such as "12 IN OAK" can look like one more numeric column.
     measured = [
         place + 1
         for place in range(usual)
@@ -119,7 +119,7 @@ def _under_header(rows: list[list[str]], names: list[str], start: int | None) ->
     roles = [place for place, name in enumerate(names) if role_of(name)][:3]
     is_called_so = bool(_HEADING.fullmatch(names[last]))
     if _commonest(map(len, rows)) == len(names) + 1 and len(widths) == 1:
-        # R gives its row names no heading, so one cell too many may also stand first.
+        # R writes row names without a heading, so the extra cell may also be the first.
         fits_as_it_is = last - 1 in roles and _share_of_words(rows, last) > 0.5
         is_numbered = is_counter_name(names[0]) and all(
             any(has_fraction(row[place]) for row in rows) for place in roles[:2]

@@ -36,14 +36,14 @@ class Dialect(NamedTuple):
     width: int
     names: list[str] | None  # From the header, if there is one.
     first_line: int  # The number of the first line of data, from 1.
-    offset: int  # And where that starts, in bytes.
+    offset: int  # The byte offset of that line.
     claimed: int | None  # The row count that the file states.
     description: Description | None = None
-    units: list[str] | None = None  # From a line of them under the header.
-    has_bare_row_names: bool = False  # A first column with no heading, and no quotes as in R.
+    units: list[str] | None = None  # From a line of units under the header.
+    has_bare_row_names: bool = False  # An unquoted first column that has no heading.
 
     def cells(self, line: str) -> list[str]:
-        """A row's cells, less empty ones beyond the table's width."""
+        """A row's cells, without empty ones beyond the table's width."""
         cells = split(line, self.separator)
         return cells if any(cells[self.width :]) else cells[: self.width]
 
@@ -91,7 +91,7 @@ def _best_separator(lines: list[str], header_lines: list[str]) -> str:
         by_width = defaultdict[int, float](float)
         for line in lines:
             cells = split(line, "\t" if separator == SPACES and _is_tabbed(line) else separator)
-            # A first cell that holds a whole point means that only its description was split.
+            # If the first cell contains a whole point, only its description was split.
             numbers = _numbers_in(cells)
             if numbers >= 2 and _numbers_in(re.split(r"[ \t,;|]+", cells[0])[:5]) < 4:
                 by_width[len(cells)] += numbers / sum(map(bool, cells))
@@ -156,7 +156,7 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
         raise ValueError("no line of it holds two or more numbers, so it is not a table of points.")
 
     def is_data(cells: list[str]) -> bool:
-        # A damaged first row must be reported as one, not pass for a title.
+        # A damaged first row must be reported, and not mistaken for a title.
         return _starts_as_a_point(cells) or (
             _numbers_in(cells) >= 2
             and _numbers_in(cells) >= typical - 1
@@ -184,7 +184,7 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
     has_row_names = description is None and _has_row_names(names, numeric, width)
     names = ["", *names] if names and has_row_names else names
     names, width, description = _columns(names, width, description, numeric, separator)
-    if named:  # Whatever follows a header, bar a count or a line of units, is meant as data.
+    if named:  # All lines after a header are data, except a row count or a line of units.
         strays = [e for e, c in rows if after < e[0] < first_line and len(c) > 1 and _numbers_in(c)]
         first_line, offset = strays[0][:2] if strays else (first_line, offset)
     table = [cells for e, cells in rows if e[0] >= first_line]
@@ -206,7 +206,7 @@ def sniff(data: bytes, separator: str | None = None, decimal: str | None = None)
 
 
 def _has_row_names(names: list[str] | None, rows: list[list[str]], width: int) -> bool:
-    """R starts each row with a name of its own, and gives that column no heading."""
+    """Whether each row starts with a unique name in a column with no heading, as R writes."""
     if not names or not rows or _used_width(rows, width) != len(names) + 1:
         return False
     labels = [row[0] for row in rows]
@@ -220,7 +220,7 @@ def _columns(
     rows: list[list[str]],
     separator: str,
 ) -> tuple[list[str] | None, int, Description | None]:
-    """The names, the width and the description, less any empty columns at the end."""
+    """The names, the width and the description, without any empty columns at the end."""
     if description is not None:
         width, rows = description.width, [description.fitted(row, separator) for row in rows]
         names = names and names + [""] * (width - len(names))
@@ -238,7 +238,7 @@ def _plain_header(
 ) -> list[str] | None:
     for _, _, line in reversed(preamble):
         cells = _header_cells(line, separator)
-        # Split at spaces, any remark could pass for a header.
+        # When split at spaces, any comment could be mistaken for a header.
         is_remark = line.lstrip().startswith(COMMENTS) and separator == SPACES
         is_words = not _numbers_in(cells) and sum(map(bool, cells)) >= 2
         if len(cells) == width and is_words and not is_remark:
@@ -259,7 +259,7 @@ def _fitted(names: list[str], width: int, rows: list[list[str]]) -> tuple[list[s
         names = names[:-1]
     if used > len(names) or (rows and width < len(names)):
         raise ValueError(
-            f"its header has {len(names)} names but its rows have {width} cells; "
-            "mend the header, or set separator=."
+            f"its header has {len(names)} names but its rows have {width} cells; correct the "
+            "header, or set separator=."
         )
     return unique_names(name or f"column {i}" for i, name in enumerate(names, 1)), len(names)

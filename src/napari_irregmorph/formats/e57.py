@@ -37,7 +37,9 @@ def read_e57(path: Path) -> Cloud:
     try:
         import pye57
     except ImportError:
-        raise ValueError("E57 needs an extra: pip install 'napari-irregmorph[e57]'.") from None
+        raise ValueError(
+            "E57 needs an extra package: pip install 'napari-irregmorph[e57]'."
+        ) from None
     try:
         with pye57.E57(str(path)) as file:
             headers = [file.get_header(i) for i in range(file.scan_count)]
@@ -52,7 +54,10 @@ def read_e57(path: Path) -> Cloud:
 
 
 def _system_of(file: E57, name: str) -> Provenance:
-    """With no coordinate system, the standard has all lengths in metres."""
+    """The file's coordinate system.
+
+    If it has none, the standard says that lengths are in metres.
+    """
     is_stated = file.root.isDefined("coordinateMetadata")
     text = file.root["coordinateMetadata"].value().strip() if is_stated else ""
     try:
@@ -91,7 +96,7 @@ def _scan(file: E57, header: ScanHeader) -> dict[str, Array]:
 
 
 def _fields(file: E57, header: ScanHeader, names: list[str]) -> dict[str, Floats]:
-    """As doubles: pye57's own buffers are too narrow for 16-bit colours and large scans."""
+    """Read fields as doubles; pye57's buffers are too narrow for 16-bit colours and large scans."""
     from pye57 import libe57
 
     count, buffers = header.point_count, libe57.VectorSourceDestBuffer()
@@ -109,7 +114,7 @@ def _fields(file: E57, header: ScanHeader, names: list[str]) -> dict[str, Floats
 
 
 def _posed(points: Floats, header: ScanHeader) -> Floats:
-    """The parts of a pose are taken by name, since files list them in any order."""
+    """Apply a scan's pose. Its parts are read by name, since files list them in any order."""
     from scipy.spatial.transform import Rotation
 
     def parts(name: str, keys: str) -> list[float]:

@@ -1,4 +1,4 @@
-"""GDAL, through rasterio, set up alike for all our uses of it."""
+"""GDAL, through rasterio, with the same settings wherever it is used."""
 
 import warnings
 from collections.abc import Iterator
@@ -8,7 +8,10 @@ from types import ModuleType
 
 @contextmanager
 def gdal(*, side_cars: bool = False) -> Iterator[ModuleType]:
-    """rasterio, reporting vertical systems too. With ``side_cars`` it reads .aux.xml files."""
+    """Yield rasterio, set to report vertical systems.
+
+    With ``side_cars`` it reads .aux.xml files.
+    """
     import rasterio
 
     settings = {"GDAL_PAM_ENABLED": side_cars, "GTIFF_REPORT_COMPD_CS": True}

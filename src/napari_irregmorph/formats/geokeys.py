@@ -29,7 +29,7 @@ class GeoKeys(NamedTuple):
 
     @property
     def entries(self) -> list[list[int]]:
-        """Each key's number, tag, count, and value or place; less the blanks that files have."""
+        """Each key's number, tag, count, and value or index. Blank entries are left out."""
         rows = np.frombuffer(self.directory, "<u2", len(self.directory) // 8 * 4).reshape(-1, 4)
         return sorted(row for row in rows[1:].tolist() if row[0])
 
@@ -55,7 +55,7 @@ def provenance_from_keys(keys: GeoKeys) -> Provenance:
             horizontal = crs_of(code)
         elif has_projection or code:
             horizontal = parts_of(crs_of(_through_gdal(keys)))[0]
-    with suppress(ValueError):  # Old files give a datum's code here, which is no system.
+    with suppress(ValueError):  # Old files give the code of a datum here, not of a system.
         vertical = parts_of(crs_of(codes.get(_VERTICAL)))[1]
     if horizontal is None or not (horizontal.is_projected or horizontal.is_geographic):
         return Provenance(unit=unit, height_unit=height_unit)
@@ -68,7 +68,7 @@ def _unit_for(code: int | None) -> str | None:
     from pyproj.database import get_units_map
 
     if code is None or code == 9001:
-        return "m" if code else None  # Spares most files the search.
+        return "m" if code else None  # Most files then need no search.
     lengths = get_units_map(auth_name="EPSG", category="linear").values()
     return next((symbol_for(u.conv_factor) for u in lengths if u.code == str(code)), None)
 
@@ -90,7 +90,7 @@ def _through_gdal(keys: GeoKeys) -> str | None:
 
 
 def keys_for(wkt: str) -> GeoKeys | None:
-    """The keys that GDAL would write, which may say less than the WKT; None if there are none."""
+    """The keys that GDAL would write, which may hold less than the WKT; None if there are none."""
     import tifffile
 
     with gdal() as rasterio, rasterio.MemoryFile() as memory:

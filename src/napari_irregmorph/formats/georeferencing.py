@@ -1,4 +1,4 @@
-"""Settling a file's coordinate system and units, from the file, its numbers and the user."""
+"""Deciding a file's coordinate system and units from its header, its data and the user."""
 
 import re
 
@@ -24,7 +24,7 @@ _LARGEST_ANGLES = (101, 401)
 # In degrees: how far outside its stated area a system is still used. Some countries use one
 # UTM zone for all of their land.
 _AREA_MARGIN, _AREA_MARGIN_IN_UTM = 2, 15
-# No terrain or object is this many times as high as it is wide, or as far from its origin.
+# No terrain or object has a height, or a distance from its origin, this many times its width.
 _IMPLAUSIBLE = 50
 
 
@@ -46,7 +46,7 @@ def are_named_as_degrees(x: str, y: str) -> bool:
 def georeferenced(
     declared: Provenance, choices: Choices, box: Floats | None, relief: float, file: str
 ) -> Provenance:
-    """The system and the units to work with. Whatever is doubtful about them is warned of.
+    """The coordinate system and the units to use, with a warning for anything doubtful.
 
     ``box`` has the lowest and the highest (y, x), and ``relief`` is the range of the heights.
     """
@@ -62,8 +62,8 @@ def georeferenced(
         return provenance._replace(crs=None, unit=None)
     if is_angle(provenance.unit):
         warn(
-            f"{file} has its coordinates in degrees, so radii would be in degrees too. "
-            f"To get metres {_PROJECTING}."
+            f"{file} has its coordinates in degrees, so radii would be in degrees too. To get "
+            f"metres, {_PROJECTING}."
         )
     elif box is not None and not is_stated and _look_like_degrees(box, relief):
         if provenance.unit is None:
@@ -85,7 +85,7 @@ def _as_stated(declared: Provenance, choices: Choices) -> Provenance:
     provenance = declared
     if choices.crs is not None:
         stated = provenance_of(choices.crs)
-        # A horizontal system says nothing against heights that the file gives a unit of their own.
+        # Stating a horizontal system does not override the file's own unit for heights.
         has_own_heights = declared.height_unit not in (None, declared.unit)
         if stated.height_unit is None and (has_own_heights or stated.unit == declared.unit):
             vertical = declared.crs and parts_of(crs_of(declared.crs))[1]
@@ -98,7 +98,7 @@ def _as_stated(declared: Provenance, choices: Choices) -> Provenance:
 
 
 def _look_like_degrees(box: Floats, relief: float) -> bool:
-    """In degrees a survey is tiny, and lies far from zero. A small object is scanned near zero."""
+    """A survey in degrees is tiny and far from zero, but a small object is scanned near zero."""
     width, away = np.ptp(box, axis=0).max(), np.abs(box.mean(axis=0)).max()
     if not could_be_degrees(box) or not 0 < width < away:
         return False
@@ -120,7 +120,7 @@ def _check_area(provenance: Provenance, box: Floats, file: str) -> None:
         to_degrees = Transformer.from_crs(crs, globe, always_xy=True)
     except ProjError:
         return
-    # The middle and the corners: one stray point must not raise the alarm.
+    # Test the middle and the corners, so that one outlier does not cause a warning.
     (low_y, low_x), (high_y, high_x) = box
     x = np.array([low_x, low_x, high_x, high_x, (low_x + high_x) / 2])
     y = np.array([low_y, high_y, low_y, high_y, (low_y + high_y) / 2])

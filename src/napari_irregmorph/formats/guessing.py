@@ -1,4 +1,4 @@
-"""Telling x and y from the numbers alone, in a table whose header does not name them."""
+"""Guessing x and y from the numbers alone, in a table whose header does not name them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -43,7 +43,7 @@ def _rises_evenly(column: Floats) -> bool:
 
 
 def _is_grid(x: Floats, y: Floats) -> bool:
-    """Whether the points stand in several rows and columns, with few positions used twice."""
+    """Whether the points lie in several rows and columns, with few positions used twice."""
     columns, rows = np.unique(x), np.unique(y)
     if min(len(columns), len(rows)) < 2 or max(len(columns), len(rows)) > 0.75 * len(x):
         return False
@@ -54,7 +54,7 @@ def _is_grid(x: Floats, y: Floats) -> bool:
 def starts_with_numbering(columns: Sequence[Floats], has_text: bool, has_decimals: bool) -> Guess:
     """Whether the first numeric column holds point numbers or times, and so is not x.
 
-    ``has_decimals`` says that the second column is written with them and the first without.
+    ``has_decimals`` says that the second column is written with decimals and the first is not.
     """
     if len(columns) < 3 or not len(columns[0]):
         return NO
@@ -119,12 +119,16 @@ def _starts_with_time(columns: Sequence[Floats]) -> Guess:
 
 
 def fit_utm(easting: Floats, northing: Floats) -> bool:
-    # Many national grids have eastings of one or two million, so those prove nothing.
+    # Many national grids have eastings of one or two million, so northings that small are not
+    # evidence.
     return 1e5 <= _size(easting) <= 9e5 and 3e6 <= _size(northing) <= 1e7
 
 
 def _starts_with_latitude(first: Floats, second: Floats, height: Floats | None) -> Guess:
-    """In degrees a survey lies far from zero, and is tiny beside its range of heights."""
+    """Guess whether latitude is first.
+
+    In degrees, a survey is far from zero and seems very steep.
+    """
     size, extent = max(_size(first), _size(second)), max(_spread(first), _spread(second))
     if not (_size(first) <= 90 and 1 < size <= 360 and 0 < extent < size):
         return NO

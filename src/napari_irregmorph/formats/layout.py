@@ -30,15 +30,15 @@ Wanted = str | int | None
 class Layout(NamedTuple):
     dialect: Dialect
     names: list[str]
-    numeric: list[str]  # Judging by the first rows.
+    numeric: list[str]  # Based on the first rows.
     counter: str | None  # The column of point numbers or times.
-    rows: list[list[str]]  # The first of them.
+    rows: list[list[str]]  # The first rows.
     northing_first: bool = False
-    doubt: str | None = None  # What was assumed of x and y, and how to change it.
+    doubt: str | None = None  # A warning about how x and y were guessed.
 
 
 def rows_of(data: bytes, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and cells. Blank lines, comments and repeated headers are no rows."""
+    """Each row's line number and cells. Blank lines, comments and repeated headers are skipped."""
     stream = io.BytesIO(data)
     stream.seek(dialect.offset)
     lines = enumerate(map(bytes.decode, stream), dialect.first_line)
@@ -83,12 +83,12 @@ def _as_numbers(column: Array, dialect: Dialect) -> Floats:
 
 
 def judged(layout: Layout, columns: Mapping[str, Array]) -> Layout:
-    """The layout with what these rows tell of the point numbers and of the order of x and y."""
+    """Update the layout's guesses about point numbers and the order of x and y from these rows."""
     names, header = layout.names, layout.dialect.names
     if not layout.numeric:
         return layout
     leading = layout.numeric[:4]
-    # Under a header that names x and y, a counter only must not become the value.
+    # If the header names x and y, a counter matters only because it must not become the value.
     count = _SAMPLE_ROWS if header and names_the_axes(header) else _rows_to_judge(layout, columns)
     numbers = [_as_numbers(columns[name][:count], layout.dialect) for name in leading]
     if header and leading[0] == names[0] and is_counter_name(names[0]):
@@ -122,7 +122,7 @@ def judged(layout: Layout, columns: Mapping[str, Array]) -> Layout:
 
 
 def _rows_to_judge(layout: Layout, columns: Mapping[str, Array]) -> int:
-    """Enough rows to show a grid, however wide, and few enough to cost no time."""
+    """Enough rows to recognise a grid of any width, but few enough to be fast."""
     second = columns[layout.numeric[:2][-1]]
     if (second[:_JUDGED_ROWS] != second[:1]).any():
         return _JUDGED_ROWS

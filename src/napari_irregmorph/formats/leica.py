@@ -61,7 +61,7 @@ def read_pts(path: Path) -> Cloud:
                 f"{path.name}: scan {scan + 1} claims {claims[scan]:,} points but holds "
                 f"{found[scan]:,}; all were read."
             )
-    data = b"\n".join([before, *scans])[1:]  # Blank lines keep the others' numbers.
+    data = b"\n".join([before, *scans])[1:]  # Blank lines preserve the line numbers.
     columns = _named(data, path.name)
     if not claims and ((layout := layout_of(data, None, None)).counter or layout.doubt):
         warn(

@@ -1,4 +1,4 @@
-"""Numbers that stand for a missing value, and points that are to take no part."""
+"""No-data values, and withheld points, which operators ignore."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Scaling(NamedTuple):
     offset: float
 
     def nodata_in(self, values: Array, nodata: float) -> float:
-        """A user's no-data value, which may be a value or a stored number, as a value."""
+        """Convert the user's no-data value, which may be scaled or as stored, to a scaled value."""
         is_value = self == UNSCALED or is_nodata(values, nodata).any()
         return nodata if is_value else nodata * self.scale + self.offset
 
@@ -57,7 +57,7 @@ def without_missing(values: Floats, columns: Mapping[str, Array], provenance: Pr
 
 
 def on_heights(signal: Signal) -> Signal:
-    """With the points' own heights as the values, where the values are a saved result."""
+    """The signal with its heights as the values, in place of a saved result."""
     provenance, columns = signal_provenance(signal), signal.attributes
     if provenance.height is None or provenance.height not in columns:
         return signal
@@ -74,7 +74,7 @@ def count_withheld(columns: Mapping[str, Array], provenance: Provenance) -> int:
 
 def warn_of_withheld(count: int, file: str) -> None:
     warn(
-        f"{file} has {count:,} withheld point{'s' * (count != 1)}. Such points take no part, and "
+        f"{file} has {count:,} withheld point{'s' * (count != 1)}. Such points are ignored, and "
         "are saved unchanged. To use them, set withheld=True."
     )
 
@@ -82,7 +82,7 @@ def warn_of_withheld(count: int, file: str) -> None:
 def warn_of_fill_values(
     values: Array, file: str, *, are_heights: bool, scaling: Scaling = UNSCALED
 ) -> None:
-    """Warn if the lowest or highest value is a usual fill value, and stands apart from the rest.
+    """Warn if the lowest or highest value is a usual fill value, and is far from the rest.
 
     Only heights are checked at the top, where other quantities are often saturated.
     """

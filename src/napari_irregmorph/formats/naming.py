@@ -1,4 +1,4 @@
-"""What the names of a table's columns say: which are x, y and z, and in what unit."""
+"""Finding x, y, z and their units from the names of a table's columns."""
 
 import re
 from collections.abc import Sequence
@@ -102,9 +102,9 @@ def coordinate_columns(
             )
         x, y, *rest = rest
     z = _named("z", [name for name in names if name not in (x, y)])
-    if has_header:  # Beside xnm and ynm stands znm.
+    if has_header:  # For example, znm goes with xnm and ynm.
         twin = f"z{x[1:]}".lower() if x[:1] in "xX" else None
         return x, y, z or next((name for name in rest if name.lower() == twin), None)
-    # What stands before the coordinates is a point number or a time, sooner than a height.
+    # A column before the coordinates is more likely a point number or a time than a height.
     later = [name for name in rest if names.index(name) > min(names.index(x), names.index(y))]
     return x, y, next(iter(later or rest), None)

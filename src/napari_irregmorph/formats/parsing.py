@@ -1,7 +1,7 @@
 """Reading the rows of a text table into columns.
 
-pandas reads a clean table whole. Where it meets anything odd, the rows are gone through one by
-one, so that each that is skipped can be reported with its line.
+pandas reads a clean table in one call. If it finds anything unusual, the rows are read one by one,
+so that each skipped row can be reported with its line number.
 """
 
 import io
@@ -48,9 +48,9 @@ class _LateDescriptionError(Exception):
 
 
 def read_whole(data: bytes | Path, layout: Layout, roles: Roles) -> dict[str, Array] | None:
-    """The columns of a clean table, or None if it needs a closer look.
+    """The columns of a clean table, or None if it must be read row by row.
 
-    Given a path, which pandas reads on several cores, it must be all numbers with none missing.
+    pandas reads a path on several cores. The table must then be all numbers, with none missing.
     """
     import pandas as pd
 
@@ -94,7 +94,7 @@ def read_whole(data: bytes | Path, layout: Layout, roles: Roles) -> dict[str, Ar
         is_finite = np.isfinite(columns[name]).all()
         if not is_finite and (name in roles[:2] or np.isinf(columns[name]).any()):
             return None
-    # pandas pads a short row in silence, which would show as an empty last cell.
+    # pandas silently pads a short row, which then has an empty last cell.
     last = columns[layout.names[-1]]
     if pd.isna(last).any() or (last.dtype == object and (last == "").any()):
         if isinstance(data, Path):
@@ -140,7 +140,7 @@ def parse(data: bytes, layout: Layout, roles: Roles) -> Parsed:
 
 
 def _cell_with_rows(parsed: Parsed, data: bytes) -> str | None:
-    """A text that swallowed the following rows, as happens between two ditto marks."""
+    """A quoted cell that contains the following rows, as happens between two ditto marks."""
     dialect = parsed.layout.dialect
     has_ditto = f'{dialect.separator}"\n'.encode() in data  # Its line end has been stripped.
     for column in (column for column in parsed.columns.values() if column.dtype == object):
@@ -188,7 +188,7 @@ def _read_with_care(data: bytes, layout: Layout, roles: Roles) -> Parsed:
 def _read_in_blocks(
     data: bytes, layout: Layout, roles: Roles, skipped: dict[int, str]
 ) -> dict[str, Array] | None:
-    """For a long table of numbers: only the blocks with something odd are read row by row."""
+    """Read a long numeric table in blocks. Only the unusual blocks are read row by row."""
     if len(data) < 2 * BLOCK_BYTES or len(layout.numeric) < len(layout.names):
         return None
     parts, start, line = [], layout.dialect.offset, layout.dialect.first_line
@@ -209,7 +209,7 @@ def _read_by_row(
     places = [layout.names.index(name) for name in roles if name is not None]
     description = dialect.description
     is_open = description is not None and description.place == dialect.width - 1
-    doubtful = dict[int, int]()  # The line of each row whose cells may have slipped sideways.
+    doubtful = dict[int, int]()  # The line of each row whose cells may be shifted.
     totals = dict[int, int]()  # The number of points before each line that starts with "Total".
     for number, found in rows_of(data, dialect):
         cells = dialect.fitted(found)
@@ -265,7 +265,7 @@ def _holds_another(cells: list[str], dialect: Dialect, places: list[int]) -> boo
 
 
 def _may_have_slipped(cells: list[str], description: Description) -> bool:
-    """Whether a number where the text should start could be a coordinate, pushed along."""
+    """Whether a number where the text should start could be a coordinate in the wrong column."""
     if len(cells) <= description.fewest:
         return len(cells) < description.width and description.place < description.width - 1
     return len(cells) > description.width and looks_numeric(cells[description.fewest])
@@ -280,7 +280,7 @@ def _strays(
     points = np.array([[dialect.plain(row[place]) for place in places] for row in rows], float)
     sure = np.delete(points, doubtful, axis=0)
     low, high = sure.min(axis=0), sure.max(axis=0)
-    # A slipped row has numbers of another size, which a distant control point has not.
+    # A shifted row has numbers of another magnitude, unlike a distant control point.
     reach = np.maximum(3 * (high - low).max(), 0.2 * np.abs(low + high) / 2)
     is_far = ((points < low - reach) | (points > high + reach)).any(axis=1)
     return [row for row in doubtful if is_far[row]]

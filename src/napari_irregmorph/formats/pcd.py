@@ -138,7 +138,7 @@ def _count_records(
         count = max(count for count in claims.values() if count <= most)
         warn(
             f"{file}: left out {len(body) - count * size:,} bytes after the {count:,} points that "
-            "it claims, as they are no whole number of points; it may be damaged."
+            "it claims, as they are not a whole number of points; it may be damaged."
         )
         return count
     count = min(fitting)

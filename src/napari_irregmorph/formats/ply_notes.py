@@ -1,7 +1,7 @@
-"""What we note in a PLY file's comments, as short lines of ASCII.
+"""The metadata that we store in a PLY file's comments, as short lines of ASCII.
 
-A short note is ``comment irregmorph KEY TEXT``. Any other is percent-encoded, and spread over
-lines of ``comment irregmorph KEY+ PART``.
+A short note is ``comment irregmorph KEY TEXT``. Any other is percent-encoded, and spread over lines
+of ``comment irregmorph KEY+ PART``.
 """
 
 import re

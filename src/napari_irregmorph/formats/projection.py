@@ -88,7 +88,8 @@ def project(signal: Signal, crs: str | int | CRS | None = None) -> Signal:
             transformer = Transformer.from_crs(source, target, always_xy=True)
         except ProjError:
             raise ValueError(
-                f"there is no known way from the signal's system, {source.name}, to that one."
+                f"there is no known transformation from the signal's system, {source.name}, to "
+                "that one."
             ) from None
         return transformer.transform(signal.x, signal.y)
 
@@ -116,7 +117,7 @@ def _with_old_heights(new: Provenance, old: Provenance) -> Provenance:
         warn(f"x and y are now in {new.unit}. The heights have no unit, and are taken to be in m.")
         unit = "m"
     elif old.unit not in (None, new.unit) and not is_angle(old.unit) and not is_angle(new.unit):
-        warn(f"x and y went from {old.unit} to {new.unit}; values and heights did not.")
+        warn(f"x and y were converted from {old.unit} to {new.unit}; values and heights did not.")
     is_implied = old.height_unit is None and unit in (None, new.unit)
     return new if is_implied else with_units(new, None, unit)
 
@@ -126,7 +127,7 @@ def _local_crs(longitudes: Floats, latitudes: Floats) -> CRS:
         raise ValueError("signal has no samples to choose a projection by; give crs.")
     if not np.isfinite(longitudes).all():
         raise ValueError("some samples lie outside the area of the signal's own coordinate system.")
-    # Measured from the first sample, so that the date line splits nothing.
+    # Measured from the first sample, so that data across the date line stays together.
     east = (longitudes - longitudes[0] + 180) % 360 - 180
     longitude = (longitudes[0] + (east.min() + east.max()) / 2 + 180) % 360 - 180
     latitude = (latitudes.min() + latitudes.max()) / 2

@@ -56,7 +56,7 @@ def bare_name(path: Path) -> str:
 
 @contextmanager
 def reading(file: Path) -> Iterator[None]:
-    """Put the file's name in the errors of a block."""
+    """Add the file's name to the errors that are raised in the block."""
     try:
         if file.is_dir():
             raise ValueError("it is a folder; name one file in it.")
@@ -164,7 +164,7 @@ def read(
     with reading(file):
         reader = reader_for(file)
         if reader is None:
-            raise ValueError(f"its suffix is none of {', '.join(READERS)}.")
+            raise ValueError(f"its suffix is not one of {', '.join(READERS)}.")
         if options and reader is not read_delimited:
             raise ValueError(f"{next(iter(options))}= applies only to delimited text.")
         return reader(file, **options).signal(value, file.name, choices)

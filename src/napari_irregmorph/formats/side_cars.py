@@ -1,4 +1,4 @@
-"""Files that lie beside another, and say more about it."""
+"""Side-car files: those that are stored next to a data file and describe it."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ _AFTER_A_TIFF = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr",
 
 
 def notes_beside(path: Path) -> Path:
-    """Where GDAL keeps what a format cannot hold."""
+    """The .aux.xml file in which GDAL stores what the format itself cannot."""
     return Path(f"{path}.aux.xml")
 
 
@@ -31,7 +31,7 @@ def usable_beside(path: Path) -> list[Path]:
 
 
 def describing(path: Path) -> list[Path]:
-    """The existing files that would give false facts about this one, were it replaced."""
+    """The existing side-car files that would be out of date if this file were replaced."""
     suffix, found = path.suffix.lower(), [stamp_beside(path)]
     if suffix in (".tif", ".tiff"):
         found += [Path(f"{path}{ending}") for ending in _AFTER_A_TIFF]

@@ -1,8 +1,8 @@
-"""Text that a spreadsheet will show, and not run."""
+"""Escaping text so that a spreadsheet does not run it as a formula."""
 
 import re
 
-# Text that is guarded already gets another guard, so that reading can always take one off.
+# Text that is already escaped is escaped again, so that reading can always remove one quote.
 _RISKY = re.compile(r"'*\s*[=+\-@\t\r]")
 
 

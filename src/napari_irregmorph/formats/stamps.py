@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 
 class Stamp(NamedTuple):
-    """All but ``operation`` are digests, so that a file does not give away its maker's folders."""
+    """How an output was made. All fields but ``operation`` are hashes, to keep paths private."""
 
     operation: str
     settings: str
     source: str  # The input's path.
-    content: str  # What the input held.
-    context: str = ""  # All else that reached this output, such as the neighbouring files.
-    survey: str = ""  # All the files of the survey, near or not.
+    content: str  # The input's contents.
+    context: str = ""  # Other influences on this output, such as neighbouring files.
+    survey: str = ""  # All the files of the survey, at any distance.
 
     def text(self) -> str:
         return json.dumps(self)
@@ -27,7 +27,7 @@ def digest_of(*facts: object) -> str:
 
 
 def digest_of_files(files: Iterable[Path]) -> str:
-    """Of what they hold; dates change in a copy, and can stay the same in an edit."""
+    """A hash of the contents. Dates can change in a copy, and stay the same after an edit."""
     digests = []
     for file in files:
         with file.open("rb") as stream:

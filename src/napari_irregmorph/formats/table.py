@@ -1,4 +1,4 @@
-"""A signal as the columns that a point file is to have."""
+"""Converting a signal to the columns of a point file."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class Table(NamedTuple):
     provenance: Provenance
 
     def with_xyz(self) -> dict[str, Array]:
-        """x, y, z and the other columns. A result that serves as z is under its own name too."""
+        """x, y, z and the other columns. A result that is used as z also keeps its own name."""
         own = {"x": self.coords[:, 1], "y": self.coords[:, 0]}
         own["z"] = np.zeros(len(self.coords)) if self.height is None else self.columns[self.height]
         rest = {n: c for n, c in self.columns.items() if n != self.height or n == self.value != "z"}
@@ -53,14 +53,14 @@ def as_numbers(name: str, column: Array, format_name: str) -> Array:
     """A column in a type that binary formats have."""
     if column.dtype.kind not in "biuf":
         raise ValueError(
-            f"column {name!r} holds text, which {format_name} cannot; use CSV, or drop it."
+            f"column {name!r} holds text, which {format_name} cannot store; use CSV, or drop it."
         )
     kind = {"b1": "u1", "f2": "f4"}.get(column.dtype.str[1:], column.dtype.str[1:])
     return column.astype(kind, copy=False)
 
 
 def fits_dtype(kind: np.dtype, column: Array) -> bool:
-    """Whether every value survives the type."""
+    """Whether every value can be stored exactly in this type."""
     with np.errstate(invalid="ignore", over="ignore"):
         stored = column.astype(kind)
         same_sign = ((stored < 0) == (column < 0)).all()

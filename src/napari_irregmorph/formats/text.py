@@ -32,7 +32,7 @@ def read_delimited(
 ) -> Cloud:
     if encoding is None and (head := plain_head(path, BLOCK_BYTES)) is not None:
         columns = None
-        with suppress(ValueError):  # Whatever is wrong shows again below, with the whole text.
+        with suppress(ValueError):  # Any error is raised again below, for the whole text.
             layout = layout_of(head, separator, decimal)
             roles = columns_for(layout, x, y)
             columns = None if b'"' in head else read_whole(path, layout, roles)

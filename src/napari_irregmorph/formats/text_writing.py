@@ -33,7 +33,8 @@ def write_delimited(table: Table, path: Path, name: str) -> None:
     suffix = Path(name).suffix.lower()
     inner = Path(name).stem if suffix in COMPRESSED else name
     separator = _SEPARATORS.get(Path(inner).suffix.lower(), ",")
-    has_text = any(column.dtype == object for column in cells)  # Spaces cannot show it empty.
+    # Empty text would be lost between spaces.
+    has_text = any(column.dtype == object for column in cells)
     with path.open("wb") as file, _packing(file, suffix, inner) as stream:
         pd.DataFrame(dict(zip(names, cells, strict=True)), copy=False).to_csv(
             stream,

@@ -1,4 +1,4 @@
-"""Closing rows that hold a table's sums or means, and so are no points."""
+"""Recognising rows at the end of a table that hold sums or means, and are not points."""
 
 import re
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ def _last_digit(numbers: Floats) -> float:
 
 
 class _Column:
-    """A coordinate, and what the rows before each of the last few add up to."""
+    """A coordinate column, with the sum of the rows before each of its last few rows."""
 
     def __init__(self, column: Array, first: int) -> None:
         self.numbers, self.first = np.asarray(column, float), first
@@ -160,10 +160,10 @@ class _Table:
         return self.is_fine(start) and (start >= 5 or self.stands_out(row, start))
 
     def is_total(self, row: int, start: int) -> bool:
-        """Whether a row is surely no point, if the points end before ``start``."""
+        """Whether a row is certainly a total, assuming that the points end before ``start``."""
         if self.is_marked(row):
             if _SUM_LABEL.fullmatch(self.label(row) or ""):
-                # A distant point may have a code such as SD or MEDIAN, but hardly "Total".
+                # A distant point may have a code such as SD or MEDIAN, but not "Total".
                 is_sum = all(axis.is_sum(row, start) for axis in self.plan)
                 return is_sum or (start >= 5 and self.is_far(row, start))
             is_mean = all(axis.is_rounded_mean(row, start) for axis in self.plan)
@@ -172,7 +172,7 @@ class _Table:
         return is_mean or self.holds_sums(row, start)
 
     def closing_blocks(self) -> Iterator[int]:
-        """Each row from which all that follow could be totals, and one surely is."""
+        """Each row from which all remaining rows could be totals, and one certainly is."""
         for start in range(self.first, self.size):
             rows = range(start, self.size)
             if any(self.is_total(row, start) for row in rows) and all(
@@ -189,7 +189,7 @@ def _is_blank(cell: object) -> bool:
 
 
 def count_points(columns: dict[str, Array], roles: tuple[str, str, str | None], file: str) -> int:
-    """The number of rows before the closing totals. What is not certain is reported."""
+    """The number of rows before the final totals. Uncertain cases give a warning."""
     size = len(columns[roles[0]])
     if size < 2:
         return size
@@ -203,8 +203,8 @@ def count_points(columns: dict[str, Array], roles: tuple[str, str, str | None], 
             label = table.label(row)
             sign = f"is marked {label!r}" if label else "equals the sum or mean of those before it"
             warn(
-                f"{file}: point {row + 1:,} of {count:,} {sign}, but it was kept; "
-                "if it is no point, remove its row from the file."
+                f"{file}: point {row + 1:,} of {count:,} {sign}, but it was kept; if it is not a "
+                "point, remove its row from the file."
             )
     return count
 
@@ -215,7 +215,7 @@ def _suspects(table: _Table, count: int) -> Iterator[int]:
         if table.holds_sums(row, row):
             yield row
     last = count - 1
-    # On flat ground, the centre of any even pattern would pass for the mean.
+    # On flat ground, the centre of any regular pattern would equal the mean.
     if last >= table.first and (
         table.is_marked(last)
         or (table.holds_means(last, last) and table.axes[-1].steps_across(last))

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 RASTERS, LAS = (".tif", ".tiff"), (".las", ".laz")
 SUFFIXES = (*LAS, ".ply", *TEXT, *RASTERS)
-_SMALLEST_PICTURE = 30  # Pixels a side; napari takes smaller arrays for stacks too.
+_SMALLEST_PICTURE = 30  # Pixels per side. napari also treats smaller arrays as stacks.
 
 
 def write(
@@ -100,7 +100,7 @@ def write(
     if crs is not None:
         own = signal_provenance(signal)
         if own.crs is not None and not agree(own, given):
-            raise ValueError("the signal has a crs already; see project.")
+            raise ValueError("the signal has a crs already; use project to convert it to another.")
         if own.crs is None:
             given = given._replace(height_unit=given.height_unit or own.height_unit)
             if own.unit not in (None, given.unit):
@@ -110,7 +110,7 @@ def write(
 
 
 def _with_units_of(grid: Grid | None, given: Provenance) -> Provenance:
-    """A grid that covers a signal knows its system, and units that the WKT may not hold."""
+    """Add the system of the signal that a grid covers, and units that the WKT may not hold."""
     own = None if grid is None else covered_system(grid)
     if own is None or not agree(own._replace(height_unit=given.height_unit), given):
         return given
@@ -143,12 +143,14 @@ def save_signal(file: Path, signal: Signal, stamp: Stamp | None = None) -> None:
 
 
 def suffix_of(file: Path) -> str:
-    """The suffix that says the format, if it is one that can be written."""
+    """The suffix that decides the format, if it is one that can be written."""
     suffix = file.suffix.lower()
     if suffix in COMPRESSED and Path(file.stem).suffix.lower() in TEXT:
         return Path(file.stem).suffix.lower()
     if suffix not in SUFFIXES:
-        raise ValueError(f"Cannot write {file.name}: its suffix is none of {', '.join(SUFFIXES)}.")
+        raise ValueError(
+            f"Cannot write {file.name}: its suffix is not one of {', '.join(SUFFIXES)}."
+        )
     return suffix
 
 
@@ -185,7 +187,7 @@ def stamp_text_file(file: Path, stamp: Stamp | None) -> None:
 
 
 def remove_side_cars(file: Path) -> None:
-    """Remove those of a file that was replaced, which other programs would believe."""
+    """Remove the side-car files of a replaced file, since other programs would still use them."""
     for side_car in describing(file):
         side_car.unlink(missing_ok=True)
 

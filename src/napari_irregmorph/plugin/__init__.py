@@ -1,1 +1,1 @@
-"""Everything that knows of napari. Only ``widgets`` knows of Qt."""
+"""All the code that depends on napari. Only ``widgets`` depends on Qt."""

@@ -1,4 +1,4 @@
-"""From results to layers that lie on their input."""
+"""Converting results to layers that line up with their input."""
 
 from __future__ import annotations
 
@@ -290,9 +290,12 @@ def _data_like(signal: Signal, like: Layer) -> Floats:
 
 
 def image_data(
-    image: Any, like: Any, name: str | None, grid: Grid | None = None, step: Any = None
+    image: Any, like: Any, name: str | None, grid: Grid | None = None, step: int | None = None
 ) -> LayerData:
-    """With ``step``, the image holds every so many pixels of one plane of ``like``."""
+    """The layer data for an image.
+
+    With ``step``, it holds every n-th pixel of a plane of ``like``.
+    """
     on_pixels = grid is None and is_raster(like)
     rgb = is_rgb(like) and image.ndim > 2 and image.shape[-1] in (3, 4)
     shape = image.shape[:-1] if rgb else image.shape
@@ -305,8 +308,8 @@ def image_data(
     elif like is not None or grid is not None:
         if shape != (grid.shape if grid else shape if step else raster_shape(like)[-2:]):
             raise ValueError(
-                f"result has shape {shape}, which fits neither like nor grid; "
-                "pass the Grid that it was read on as grid=."
+                f"result has shape {shape}, which fits neither like nor grid; pass the Grid that "
+                "it was computed on as grid=."
             )
         if grid is None:
             plane = Placement.of(like).in_plane(())

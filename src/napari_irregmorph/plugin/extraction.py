@@ -1,4 +1,4 @@
-"""From layers to signals."""
+"""Converting layers to signals."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ CHANNELS = ("red", "green", "blue")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FullCloud:
-    """All of a cloud whose layer shows only ``shown`` points."""
+    """All the points of a cloud whose layer draws only ``shown`` of them."""
 
     data: Array
     features: dict[str, Array]
@@ -66,7 +66,7 @@ def full_resolution(layer: Layer) -> Any:
 
 
 def raster_shape(layer: Layer) -> tuple[int, ...]:
-    """Without the axis of colours."""
+    """The shape of a layer's data, without the colour axis."""
     return tuple(full_resolution(layer).shape[: layer.ndim])
 
 
@@ -208,7 +208,7 @@ def _from_points(layer: Layer, value: str | None) -> tuple[Signal, str]:
 
 
 def all_points(layer: Layer) -> Array:
-    """A Points layer's data, with the points that are not shown."""
+    """A Points layer's data, including the points that are not drawn."""
     whole = notes_of(layer).get("whole")
     if whole is not None and len(layer.data) != whole.shown:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Between our units and those of napari's layers, which are pint's."""
+"""Converting between our units and the pint units of napari's layers."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 PIXEL = "pixel"
 _PINT_NAMES = {"US ft": "survey_foot", "µm": "micrometer"}
-_ALIKE = 1e-4  # pint lacks the old feet, but they differ from its own by less than this.
+_ALIKE = 1e-4  # pint lacks historical feet, but they differ from its foot by less than this.
 
 
 def _metres(unit: Any) -> float | None:
@@ -23,7 +23,10 @@ def _metres(unit: Any) -> float | None:
 
 
 def napari_unit(unit: str | None) -> str:
-    """The name of a unit for a layer. napari converts degrees as if they were numbers."""
+    """The name of a unit for a layer.
+
+    Angles get none, as napari converts them like plain numbers.
+    """
     if unit is None or is_angle(unit):
         return PIXEL
     metres = size_in_metres(unit)
@@ -44,7 +47,7 @@ def length_unit(layer: Layer, noted: str | None) -> str | None:
 
 
 def axis_factors(layer: Layer, unit: Any) -> Floats:
-    """What brings each of a layer's axes into one pint unit; 1 unless both are lengths."""
+    """The factors that convert each of a layer's axes to a pint unit; 1 unless both are lengths."""
     target = _metres(unit)
     return np.array(
         [

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 
-# In sample spacings from the origin: where float32 is as good as exact, and where it still serves.
+# Distances from the origin, in sample spacings, at which float32 is nearly exact, and still usable.
 _NEAR, _TOLERABLE = 2e4, 1e6
-_NEIGHBOURHOOD = 50  # In extents.
+_NEIGHBOURHOOD = 50  # In multiples of the data's extent.
 
 # The centre, extent and origin of what has been shown. A reader is not told which viewer it
 # reads for, so this is the only way for neighbouring tiles to share an origin.

@@ -97,7 +97,7 @@ def axes_like(layer: Layer, count: int) -> dict[str, Any]:
 
 
 def transform_for(placement: Placement, notes: dict[str, Any]) -> dict[str, Any]:
-    """The arguments that give a 2-D layer with these notes a placement."""
+    """The arguments that put a 2-D layer with these notes at ``placement``."""
     flip = np.array([y_sign(notes), 1.0])
     matrix = placement.matrix * flip[:, None]
     shift = (placement.offset - notes.get("origin", (0.0, 0.0))) * flip + 0.0

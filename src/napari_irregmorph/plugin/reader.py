@@ -24,7 +24,7 @@ from napari_irregmorph.plugin.layer_units import PIXEL
 from napari_irregmorph.plugin.placement import KEY, Placement, transform_for
 
 Paths = str | Sequence[str]
-_IMPORT_HINT = "Plugins > Irregular Morphology > Import Points lets you."
+_IMPORT_HINT = "Plugins > Irregular Morphology > Import Points lets you set this."
 
 
 def _listed(paths: Paths) -> list[Path]:

@@ -57,7 +57,7 @@ def rock_pile_signal() -> Signal:
 
 
 def terrain_signal() -> Signal:
-    """An airborne survey of 300 x 240 m in UTM coordinates, with a pond that returns nothing."""
+    """An airborne survey of 300 x 240 m in UTM coordinates, with a pond that has no points."""
     rng = np.random.default_rng(2)
     y, x = (rng.uniform(0, size, 110_000) for size in (240, 300))
     dry = np.hypot((y - 60) / 16, (x - 235) / 28) > 1

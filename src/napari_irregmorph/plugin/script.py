@@ -1,7 +1,7 @@
 """A widget's job as a few lines of Python.
 
-The widget runs the very lines that "Copy as Python" gives, so the two cannot differ. Users'
-text enters them only through `as_code`.
+The widget runs exactly the lines that "Copy as Python" gives, so the two cannot differ. Text from
+the user enters them only through `as_code`.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,10 +17,10 @@ _MODULES = {"da": "dask.array", "np": "numpy", "sparse": "scipy.sparse", "irm": 
 
 
 class Code(str):
-    """Text that is an expression already."""
+    """Text that is already a Python expression."""
 
 
-def as_code(value: Any) -> Code:
+def as_code(value: object) -> Code:
     """The expression for a plain value."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -39,7 +39,7 @@ def as_code(value: Any) -> Code:
     return Code(repr(value))
 
 
-def call(function: str, *arguments: Any, **options: Any) -> Code:
+def call(function: str, *arguments: object, **options: object) -> Code:
     """The expression for a call. Options that are None are left out."""
     named = [f"{name}={as_code(value)}" for name, value in options.items() if value is not None]
     return Code(f"{function}({', '.join([*map(as_code, arguments), *named])})")
@@ -65,7 +65,7 @@ class Script:
     outputs: list[Output] = field(default_factory=list)
     variables: dict[str, Any] = field(default_factory=dict)
     memo: list[Remembered] = field(default_factory=list)
-    # For a job that is neither a run nor a preview: shows its result, and says what that is.
+    # For a job that is neither a run nor a preview: shows the result and returns a status message.
     finish: Callable[["Script"], str] | None = None
 
     def let(self, variable: str, expression: str, effort: float = 0.0) -> Code:
@@ -91,9 +91,9 @@ class Script:
         return "\n".join([*imports, "", *lines, ""])
 
     def compute(self, memo: Sequence[Remembered] = ()) -> None:
-        """Run the steps. This touches no viewer, so any thread may do it.
+        """Run the steps. This does not use the viewer, so it can run on any thread.
 
-        Those first steps that are the same as in ``memo`` take their values from there.
+        Leading steps that are the same as in ``memo`` reuse the values stored there.
         """
         self.variables |= {alias: import_module(name) for alias, name in _MODULES.items()}
         self.variables |= self.layers

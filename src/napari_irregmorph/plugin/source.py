@@ -1,9 +1,9 @@
-"""The layer that a widget works on: what it is like, and the code that reads it."""
+"""The layer that a widget works on: its properties, and the code that reads it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _PREVIEW_SIDE = 1536
 
 
 class Survey(NamedTuple):
-    """What defaults are taken from. Lengths are in world units."""
+    """The measurements of a layer from which defaults are chosen. Lengths are in world units."""
 
     spacing: float = 1.0
     extent: float = 256.0
@@ -45,8 +45,8 @@ class Survey(NamedTuple):
 class Source:
     layer: Layer
     value: str | None = None
-    mask: Any = None
-    plane: tuple[int, ...] = ()  # The one on show, in a stack.
+    mask: Layer | None = None
+    plane: tuple[int, ...] = ()  # The displayed plane of a stack.
 
     @property
     def is_points(self) -> bool:
@@ -106,9 +106,9 @@ class Source:
         return script.let("signal", reading)
 
     def read_image(self, script: Script, step: int | None = None) -> Code:
-        """The pixels, with any colours as the first axis.
+        """Add code that reads the pixels, with any colours as the first axis.
 
-        With ``step``, only every so many pixels of the plane on show.
+        With ``step``, it reads only every n-th pixel of the displayed plane.
         """
 
         def pixels(variable: str, layer: Layer) -> str:
@@ -132,7 +132,7 @@ class Source:
         return image
 
     def read_plane(self, script: Script) -> Code:
-        """The plane and the channel on show."""
+        """Add code that reads the displayed plane and channel."""
         index = [
             *map(str, self.plane),
             "...",
@@ -143,7 +143,7 @@ class Source:
 
     @property
     def corner(self) -> Array:
-        """The true position of the first pixel of the plane on show."""
+        """The true position of the first pixel of the displayed plane."""
         return Placement.of(self.layer).in_plane(self.plane).offset
 
     def restore_colours(self, script: Script, image: Code) -> None:

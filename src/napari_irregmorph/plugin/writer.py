@@ -1,4 +1,4 @@
-"""napari's writers, which put layers back into true coordinates."""
+"""napari's writers, which save layers in true coordinates."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ _NEEDED = (
 
 
 def _rebuilt(data: Any, state: dict[str, Any], kind: str) -> Layer:
-    """napari gives writers a layer's parts, not the layer."""
+    """Rebuild a layer, since napari gives writers only its parts."""
     from napari.layers import Layer
 
     return Layer.create(data, {key: state[key] for key in _NEEDED if key in state}, kind)

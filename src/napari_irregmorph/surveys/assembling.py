@@ -27,13 +27,13 @@ from napari_irregmorph.surveys.tiles import RESULT
 if TYPE_CHECKING:
     from laspy import LasHeader, ScaleAwarePointRecord
 
-# For a stretch: the files that hold its results, each with their first and last place in it.
+# For one stretch: the files that hold its results, each with the range of records to read.
 Sources = list[tuple[Path, int, int]]
 
 
 class StretchResults(NamedTuple):
     stretch: Stretch
-    checksum: int  # Of the points that the results are for.
+    checksum: int  # Of the points that the results belong to.
     sources: Sources
 
 
@@ -90,7 +90,7 @@ def assemble(job: Assembly, label: str, is_ground: bool, uses_withheld: bool) ->
 def _paired(
     file: LasFile, parts: list[StretchResults]
 ) -> Iterator[tuple[ScaleAwarePointRecord, Array]]:
-    """The points, read anew from the start, each run with the results that were made for it."""
+    """Read the points again from the start, and yield each run of them with its results."""
     sizes = [part.stretch.size for part in parts]
     disorder = _DisorderError(
         "the points of its source came back in another order, or the source changed during the "

@@ -25,7 +25,7 @@ class Entry(NamedTuple):
 
 
 class Inventory(NamedTuple):
-    entries: dict[Path, Entry]  # Of the sound files.
+    entries: dict[Path, Entry]  # Only the usable files.
     units: Provenance
     failures: dict[Path, str]
 
@@ -79,12 +79,15 @@ def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
         for name in ("unit", "height_unit")
     )
     if unit and (bare := [f.name for f, entry in entries.items() if not entry.provenance.unit]):
-        warn(f"The unit of {listed(bare)} is not known, and was taken to be the others', {unit}.")
+        warn(
+            f"The unit of {listed(bare)} is not known, and was taken to be that of the other "
+            f"files, {unit}."
+        )
     return Inventory(entries, Provenance(unit=unit, height_unit=height_unit), failures)
 
 
 def warn_of_each_kind(notices: Mapping[Path, Sequence[str]]) -> None:
-    """A survey's files mostly share their oddities, so each is said once."""
+    """Give each kind of warning once, since the files of a survey mostly have the same problems."""
     kinds = defaultdict[str, dict[Path, str]](dict)
     for file, messages in notices.items():
         for message in messages:

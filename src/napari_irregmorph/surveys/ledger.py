@@ -13,7 +13,7 @@ from napari_irregmorph.surveys.tasks import run_all
 
 
 class Ledger:
-    """``targets``, ``stamps`` and ``refusals`` are by source file."""
+    """Tracks a survey's outputs. ``targets``, ``stamps`` and ``refusals`` are keyed by source."""
 
     def __init__(self, targets: dict[Path, Path], stamps: dict[Path, Stamp]) -> None:
         self._targets, self.stamps = targets, stamps
@@ -47,7 +47,7 @@ class Ledger:
         }
 
     def check_neighbours(self, survey: TiledSurvey) -> None:
-        """Now that the points' places are known, only changes within a file's reach count."""
+        """Now that the positions are known, only changes in a file or its neighbours count."""
         neighbours, is_whole = survey.neighbours(), len(survey.files) == len(self.stamps)
         for file, stamp in self.stamps.items():
             near = sorted(self.stamps[other].content for other in neighbours.get(file, ()))

@@ -1,4 +1,4 @@
-"""A whole survey, from its files to theirs."""
+"""Processing a whole survey, from the input files to the output files."""
 
 from __future__ import annotations
 
@@ -150,7 +150,7 @@ def process_tiles(
 def process_survey(
     source: Path, destination: Path, order: Order, stamp: Stamp | None = None
 ) -> list[Path]:
-    """`process_tiles`. A ``stamp`` is for a single file that is part of the caller's own batch."""
+    """The work of `process_tiles`. Give ``stamp`` for one file in the caller's own batch."""
     source, destination = (path.expanduser().absolute() for path in (source, destination))
     targets = _targets(source, destination, order.overwrite)
     inventory = inventory_of(list(targets), order.choices)
@@ -163,7 +163,7 @@ def process_survey(
     remove_leftovers(marker.parent, None if source.is_dir() else marker.name)
     wanted = {file: targets[file] for file in inventory.entries}
     with stage(0, 1):
-        with silently():  # This also shows mistakes, and gives warnings, before any work.
+        with silently():  # A trial run also reports errors and warnings before the work starts.
             label = next(iter(recipe.columns(blank)))
         with stage(0, 0.03):
             ledger = Ledger(wanted, {} if stamp is None else {source: stamp})
@@ -185,7 +185,7 @@ def process_survey(
     if written and (unread := [file.name for file in targets if file not in survey.files]):
         warn(
             f"The points of {listed(unread)} were not used, so results near them may be wrong. "
-            "Once they can be used, the same command mends those results."
+            "Once they can be used, the same command corrects those results."
         )
     if failures := inventory.failures | ledger.refusals:
         raise SurveyError("\n".join(failures.values()))
@@ -209,7 +209,7 @@ def _targets(source: Path, destination: Path, overwrite: bool) -> dict[Path, Pat
         return {file: destination / file.name for file in files}
     if source.suffix.lower() not in LAS or destination.suffix.lower() not in LAS:
         raise ValueError(
-            "Only LAS and LAZ files can be tiled; source and destination must be such."
+            "Only LAS and LAZ files can be tiled; source and destination must both be LAS or LAZ."
         )
     if destination.exists() and not overwrite:
         raise FileExistsError(f"{destination} exists; pass overwrite=True to replace it.")

@@ -1,4 +1,4 @@
-"""What is done to each tile, and how far it reaches."""
+"""The operation to run on each tile, and the margin that it needs around the tile."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -34,7 +34,7 @@ class Recipe(NamedTuple):
 
     @property
     def description(self) -> str:
-        """The call, without what would differ between two runs of it."""
+        """The call as text, without the memory addresses that differ between runs."""
         arguments = [
             *map(repr, self.arguments),
             *(f"{k}={v!r}" for k, v in sorted(self.options.items())),
@@ -42,7 +42,7 @@ class Recipe(NamedTuple):
         return re.sub(r" at 0x\w+", "", f"{self.operator.__name__}({', '.join(arguments)})")
 
     def traces(self) -> list[bytes]:
-        """The elements as they act, since the name of a user's function says nothing of that."""
+        """Samples of the elements' heights: a user's function may change but keep its name."""
         if not self.arguments:
             return []
         (given,) = self.arguments
@@ -100,6 +100,6 @@ def _reach(element: Element) -> float:
     box = None if form.support is None else extent(form.support)
     if box is None:
         raise ValueError(
-            f"element {element!r} cannot be tiled, because it reaches for ever; give it a support."
+            f"element {element!r} cannot be tiled, because it is unbounded; give it a support."
         )
     return float(np.abs(box).max()) * (1 + 1e-6)

@@ -37,7 +37,7 @@ def saved_stamp(target: Path) -> Stamp | None:
 
 
 def replaceable_stamp(target: Path, wanted: Stamp) -> Stamp:
-    """The stamp of an existing output of this same job. Any other file must not be touched."""
+    """The stamp of an existing output of the same job. Any other file raises FileExistsError."""
     saved = saved_stamp(target)
     if saved is None:
         reason = "does not record what it was made from"

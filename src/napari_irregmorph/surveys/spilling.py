@@ -1,7 +1,7 @@
-"""Points on disk, sorted into the cells of a coarse lattice, so that any tile can be fetched.
+"""Points on disk, sorted into the cells of a coarse grid, so that any tile can be fetched.
 
-Each stretch of an input file is *spilled* to a file of its own: where each cell starts, and then
-its records, cell by cell.
+Each stretch (a run of consecutive points) of an input file is *spilled*: written to a temporary
+file that holds the start of each cell, and then the records, cell by cell.
 """
 
 import secrets
@@ -26,7 +26,7 @@ _PROBES, _PROBE_SIZE = 200, 50_000
 
 
 class Stretch(NamedTuple):
-    """Some consecutive points of a file. ``number`` counts the first among all files' points."""
+    """A run of consecutive points in a file. ``number`` is the first one's index in the survey."""
 
     path: Path
     start: int
@@ -38,7 +38,7 @@ class Stretch(NamedTuple):
 class SpillSummary(NamedTuple):
     """What was found in a stretch."""
 
-    cells: Array  # Those that hold points.
+    cells: Array  # The cells that contain points.
     counts: Array
     box: Floats  # The lowest and the highest (y, x).
     checksum: int  # Of the points' records, in their order.
@@ -47,7 +47,7 @@ class SpillSummary(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """The edges between cells. The outer cells have no end."""
+    """The edges between cells. The outer cells are unbounded."""
 
     y: Floats
     x: Floats
@@ -107,7 +107,7 @@ def sampled(stretch: Stretch) -> Floats:
 
 
 def cells_for(sample: Floats) -> Cells:
-    """Edges at quantiles, which follow dense places, and evenly between, which fill the gaps."""
+    """Cell edges at quantiles, for dense areas, and also at even steps, for sparse areas."""
     if not len(sample):
         return Cells(np.empty(0), np.empty(0))
     by_count = np.quantile(sample, np.linspace(0.0005, 0.9995, _SIDE // 2), axis=0)
@@ -116,7 +116,7 @@ def cells_for(sample: Floats) -> Cells:
 
 
 def save_whole(path: Path, *arrays: Array) -> None:
-    """A task that is repeated, or killed, must never leave half a file under the name."""
+    """Save arrays so that a repeated or killed task never leaves a partly written file."""
     partial = path.with_suffix(f".{secrets.token_hex(4)}")
     with partial.open("wb") as stream:
         for array in arrays:
@@ -129,7 +129,7 @@ def checksum_of(records: Array) -> int:
 
 
 def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> SpillSummary | str:
-    """Returns what is wrong with the file, if anything is."""
+    """Write a stretch to its temporary file. Returns a summary, or else an error message."""
     notices: list[str] = []
     try:
         with reading(stretch.path), open_las(stretch.path) as file, collected(notices):
@@ -172,7 +172,7 @@ def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Ar
 
 
 def windows_for(counts: Ints, cells: Cells, margin: float, most: int) -> list[Window]:
-    """Halve the lattice until each part, with its margin, holds at most so many points."""
+    """Split the grid until each part, with its margin, holds at most ``most`` points."""
     todo, found = [Window(0, counts.shape[0], 0, counts.shape[1])], []
     while todo:
         window = top, bottom, left, right = todo.pop()

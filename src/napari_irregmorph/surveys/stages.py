@@ -23,10 +23,10 @@ _STRETCH = 1_000_000
 
 
 class TiledSurvey:
-    """A survey whose points are in a scratch folder. Files that fail join the inventory's failures.
+    """A survey whose points have been sorted into a scratch folder.
 
-    ``files`` are those that were read whole. ``recipe`` is the one given,
-    with the settings that depend on the whole survey filled in.
+    ``files`` are those that were read completely; the others are added to the inventory's failures.
+    ``recipe`` is the given one, plus the settings that depend on the whole survey.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class TiledSurvey:
         windows = spilling.windows_for(self._counts, self._cells, recipe.reach, most)
         self._tiles = [self._tile(window, number) for number, window in enumerate(windows)]
         if recipe.is_ground and recipe.options.get("cell") is None and windows:
-            with stage(0.9, 1):  # All tiles must use the cell that the whole survey would.
+            with stage(0.9, 1):  # All tiles must use the cell size of the whole survey.
                 found = run_all(tiles.tile_coverage, [(tile,) for tile in self._tiles])
             positions, plots = zip(*found, strict=True)
             cell = cell_for(sum(positions), len(np.unique(np.concatenate(plots))), self.units.unit)
@@ -92,7 +92,7 @@ class TiledSurvey:
         return tiles.Tile(self._cells, window, spills, self.units, results)
 
     def neighbours(self) -> dict[Path, list[Path]]:
-        """For each file with points, the others whose points can reach its own."""
+        """For each file with points, the others that are close enough to affect its results."""
         boxes = defaultdict[Path, list[Floats]](list)
         for stretch, summary in self._summaries.items():
             boxes[stretch.path] += list(summary.box)
@@ -145,11 +145,11 @@ class TiledSurvey:
             )
             for file, target in targets.items()
         ]
-        with stage(0.57, 1):  # One file is written here, where its progress can be seen.
+        with stage(0.57, 1):  # A single file is written in this thread, to report its progress.
             found = [assemble(*jobs[0])] if len(jobs) == 1 else run_all(assemble, jobs)
         outcomes = dict(zip(targets, found, strict=True))
         if disordered := [outcome.failure for outcome in found if outcome.is_disordered]:
-            for file, outcome in outcomes.items():  # The wrong points may have reached these too.
+            for file, outcome in outcomes.items():  # The wrong points may have affected these too.
                 if not outcome.failure:
                     targets[file].unlink()
             raise ValueError(f"{disordered[0]} The job was stopped.")

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_THREADS = 4  # Each holds a tile in memory, and its kernels use all cores anyway.
-_WARN_AFTER = 3.0  # Seconds without a worker before that is said.
+_WARN_AFTER = 3.0  # Seconds without a worker before a warning is given.
 
 
 def _active_client() -> Client | None:
     if "distributed" in sys.modules:
-        from distributed import get_client  # This waits, should another thread be importing it.
+        from distributed import get_client  # This waits if another thread is importing it.
 
         with suppress(ValueError):
             return get_client()
@@ -46,7 +46,7 @@ def _on_threads(calls: Sequence[Callable[[], Any]]) -> list[Any]:
     done = iter(range(1, len(calls) + 1))
     graph = {f"tile-{number:09}": (call,) for number, call in enumerate(calls)}
     watcher = (None, None, None, lambda *_: report(next(done) / len(calls)), None)
-    # A pool of our own, so that no task outlives a failure and its scratch folder.
+    # Use a separate pool, so that after a failure no task outlives the scratch folder.
     with ThreadPoolExecutor(min(thread_count(), _MOST_THREADS)) as pool:
         return list(get(graph, list(graph), pool=pool, callbacks=[watcher]))
 
@@ -67,7 +67,7 @@ def _on_cluster(client: Client, calls: Sequence[Callable[[], Any]]) -> list[Any]
             if done or client.nthreads():
                 idle_since = time.monotonic()
             elif time.monotonic() - idle_since > _WARN_AFTER:
-                idle_since = float("inf")  # A queue can take hours to start them, so it waits.
+                idle_since = float("inf")  # Keep waiting: a queue can take hours to start workers.
                 warn(
                     f"The cluster at {client.scheduler.address} has no workers. The job waits "
                     "until one joins; start one with 'dask worker', or stop the job with Ctrl-C."

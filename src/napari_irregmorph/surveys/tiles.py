@@ -21,7 +21,7 @@ RESULT = np.dtype([("number", "i8"), ("value", "f8"), ("is_ground", "?")])
 class Tile(NamedTuple):
     cells: Cells
     window: Window
-    spills: list[Path]  # Those with points in or near it.
+    spills: list[Path]  # The files with points in or near the tile.
     units: Provenance
     results: Path
 
@@ -39,7 +39,7 @@ def tile_coverage(tile: Tile) -> tuple[int, Array]:
 
 
 def process_tile(tile: Tile, recipe: Recipe, size: int, numbers: Ints) -> Ints:
-    """Save the results in the points' order. Returns where each of ``numbers`` falls in them."""
+    """Compute a tile and save it in point order. Returns where ``numbers`` fall in the results."""
     require_memory(200 * size, f"A tile of {size:,} points", "use a smaller element")
     records = fetch(tile.spills, tile.cells, tile.window, recipe.reach)
     values, *classes = recipe.columns(_signal(records, tile.units)).values()

@@ -1,6 +1,6 @@
 """The compressed chunks of a LAZ file, from which any run of points can be read.
 
-The ``seek`` of laspy and lazrs lands on the wrong point where chunks vary in size, as in COPC.
+The ``seek`` of laspy and lazrs goes to the wrong point where chunks vary in size, as in COPC.
 """
 
 from __future__ import annotations
@@ -22,12 +22,12 @@ if TYPE_CHECKING:
 _UNCHUNKED, _LAYERED = 1, 3  # LASzip's kinds of compressor.
 _VARYING = 0xFFFFFFFF
 _BATCH_POINTS = 1 << 21
-# The last bytes of a chunk are the coder's own, and may or may not be needed.
+# The last bytes of a chunk belong to the arithmetic coder, and decoding may not need them.
 _CODER_BYTES = 4
 
 
 class Chunks:
-    """``counts`` has the number of points that each chunk really holds."""
+    """The chunks of one LAZ file. ``counts`` has the true number of points in each."""
 
     def __init__(self, stream: BinaryIO, header: LasHeader, end: int) -> None:
         import lazrs
@@ -81,7 +81,7 @@ class Chunks:
         return self._stream.read(self._sizes[chunk])
 
     def _count_last(self, compressor: int, claimed: int, most: int) -> int:
-        """Where chunks are of one size, the table does not say how full the last one is."""
+        """Count the points in the last chunk, which the table omits if chunks have a fixed size."""
         import lazrs
 
         data = self._bytes_of(-1)
@@ -89,7 +89,7 @@ class Chunks:
             return min(struct.unpack_from("<I", data, self._item)[0], most)
 
         def fits(count: int, spare: int) -> bool:
-            """Whether so many points can be decoded without the chunk's last bytes."""
+            """Whether this many points can be decoded without the chunk's last bytes."""
             try:
                 self._decode([data[: len(data) - spare]], [count])
             except lazrs.LazrsError:
@@ -97,7 +97,7 @@ class Chunks:
             return True
 
         if 0 < claimed <= most and not fits(claimed, _CODER_BYTES):
-            return claimed  # If it is too large, reading says so.
+            return claimed  # If it is too large, reading reports that.
         beyond = range(1, min(most, 1000 * len(data)))
         return bisect_left(beyond, True, key=lambda count: not fits(count, 1)) + 1
 
@@ -128,7 +128,10 @@ class Chunks:
         return out[(start - base) * self._item :]
 
     def from_the_start(self) -> Callable[[int], Array]:
-        """A reader of the next so many points. It is lazrs' own, and so a check on `read`."""
+        """A function that reads the next n points.
+
+        It uses lazrs' own reader, and so checks `read`.
+        """
         import lazrs
 
         self._stream.seek(self._start)
@@ -139,7 +142,7 @@ class Chunks:
             out = np.empty(count * self._item, np.uint8)
             try:
                 decompressor.decompress_many(out)
-            except lazrs.LazrsError as error:  # A writer around this must not take it for its own.
+            except lazrs.LazrsError as error:  # It must not be reported as an error in writing.
                 raise ValueError(f"its source is truncated or damaged ({error}).") from error
             return out
 

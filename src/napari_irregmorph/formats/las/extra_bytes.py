@@ -32,7 +32,7 @@ _LAYOUT = np.dtype(
 )
 _TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
 _BITS = {"no_data": 1, "min": 2, "max": 4, "scale": 8, "offset": 16}
-# Bytes with no type have their count in place of the options, where some readers see a scale.
+# Untyped bytes store their count in the options field; some readers take 8 for the scale flag.
 _MOST_UNTYPED = 7
 
 
@@ -57,11 +57,13 @@ class Descriptor(NamedTuple):
 
     @property
     def kind(self) -> np.dtype:
-        """As stored. Several numbers a point give it a shape."""
+        """The stored type. It has a shape if there are several numbers per point."""
         code = int(self.fields["type"])
         count, base = divmod(code - 1, 10) if code else (int(self.fields["options"]) - 1, 0)
         if code > 30 or count < 0:
-            raise ValueError(f"its extra dimension {self.name!r} has a type that LAS does not.")
+            raise ValueError(
+                f"its extra dimension {self.name!r} has a type that LAS does not define."
+            )
         return np.dtype(("<" + _TYPES[base], (count + 1,) if count else ()))
 
     def _slots(self, field: str) -> Array:
@@ -166,7 +168,7 @@ def describe_extra_bytes(header: LasHeader) -> None:
 
 
 class Ranges:
-    """The true least and greatest number of each extra dimension, as its points are written."""
+    """Tracks the minimum and maximum of each extra dimension while points are written."""
 
     def __init__(self, header: LasHeader) -> None:
         self.descriptors = descriptors_of(header)
@@ -176,7 +178,7 @@ class Ranges:
 
     def include(self, points: Array) -> None:
         for descriptor in self.descriptors:
-            if descriptor.kind.shape:  # LAS 1.4 has given up these, and their ranges with them.
+            if descriptor.kind.shape:  # LAS 1.4 deprecates arrays and their ranges.
                 continue
             stored = np.ascontiguousarray(points[descriptor.name])
             if (missing := descriptor.is_missing(stored)).any():

@@ -71,8 +71,8 @@ def write_las(table: Table, path: Path, name: str, stamp: Stamp | None) -> None:
 def _out_of_range(name: str, column: Array) -> ValueError:
     low, high = np.fmin.reduce(column, None), np.fmax.reduce(column, None)
     return ValueError(
-        f"column {name!r} has values that this LAS point format cannot hold in it "
-        f"(they run from {low:g} to {high:g}); rename the column."
+        f"column {name!r} has values that this LAS point format cannot hold under that name (they "
+        f"run from {low:g} to {high:g}); rename the column."
     )
 
 
@@ -92,7 +92,7 @@ def _stored(descriptor: Descriptor, column: Array) -> Array:
 
 
 def _fits(dimension: DimensionInfo, column: Array) -> bool:
-    if dimension.dtype is None:  # Some bits of a byte.
+    if dimension.dtype is None:  # A bit field.
         return fits_dtype(np.dtype("u1"), column) and bool((column <= dimension.max).all())
     return fits_dtype(dimension.dtype, column)
 
@@ -112,7 +112,7 @@ def _new_header(columns: dict[str, Array]) -> LasHeader:
 
 
 def _with_wide_colours(columns: dict[str, Array]) -> dict[str, Array]:
-    """LAS colours have 16 bits, and its specification has 8-bit ones multiplied by 256."""
+    """Multiply 8-bit colours by 256, as the LAS specification requires for its 16-bit colours."""
     colours = [columns[name] for name in _COLOURS if name in columns]
     is_narrow = all(c.dtype != np.uint16 and fits_dtype(np.dtype("u1"), c) for c in colours)
     if len(colours) < 3 or not is_narrow:
@@ -121,7 +121,7 @@ def _with_wide_colours(columns: dict[str, Array]) -> dict[str, Array]:
 
 
 def _without_clashes(header: LasHeader, columns: dict[str, Array]) -> dict[str, str]:
-    """Each column's name, numbered if it is a standard dimension's but does not fit that."""
+    """Each column's name, with a number added if it names a standard dimension it does not fit."""
     usable = [
         d.name
         for d in header.point_format.dimensions
@@ -134,9 +134,9 @@ def _without_clashes(header: LasHeader, columns: dict[str, Array]) -> dict[str, 
 
 
 def _extra_dimensions(header: LasHeader, columns: dict[str, Array]) -> dict[str, Descriptor]:
-    """The source's that are still there, and then new ones.
+    """The source's extra dimensions that are still present, followed by the new ones.
 
-    In ``columns``, the parts of a dimension with several numbers a point are joined again.
+    In ``columns``, the parts of a dimension with several numbers per point are joined again.
     """
     found = {}
     for descriptor in descriptors_of(header):

@@ -1,4 +1,4 @@
-"""A valid LAS header for new points, and a writer that keeps it true."""
+"""A valid LAS header for new points, and a writer that keeps it up to date."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from napari_irregmorph.formats.stamps import Stamp
 if TYPE_CHECKING:
     from laspy import LasHeader, ScaleAwarePointRecord
 
-# These describe how one file was laid out or made, and would be false of another.
+# These describe how one file was laid out or made, and would be wrong in a copy.
 _OF_ONE_FILE = (
     ("copc", 1),
     ("copc", 1000),
@@ -58,7 +58,7 @@ def writer_for(
     import lazrs
     from laspy.vlrs.vlrlist import VLRList
 
-    # With "ignore", laspy writes text that is not ASCII back as the bytes that it was.
+    # With "ignore", laspy writes non-ASCII text back unchanged.
     class LateRecords(VLRList):
         def write_to(self, stream: BinaryIO, as_extended: bool = True) -> int:
             return super().write_to(stream, as_extended, encoding_errors="ignore")

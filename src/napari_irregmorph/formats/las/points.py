@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class LasFile:
-    """``doubt`` is what to warn of, if the header's count of points disagrees with the file."""
+    """An open file. ``doubt`` is a warning if the header's point count disagrees with the data."""
 
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self.header = header = read_header(path)
@@ -93,7 +93,7 @@ class LasFile:
 
 @contextmanager
 def open_las(path: Path) -> Iterator[LasFile]:
-    """Damage that shows in the block is reported as a ValueError."""
+    """Open a LAS or LAZ file. Damage that is found during the block raises ValueError."""
     import laspy
     import lazrs
 
@@ -102,7 +102,7 @@ def open_las(path: Path) -> Iterator[LasFile]:
             yield LasFile(path, stream)
     except BaseException as error:
         damage = (laspy.LaspyException, lazrs.LazrsError, struct.error, OverflowError)
-        # A panic in lazrs is of a class that cannot be imported.
+        # A Rust panic in lazrs raises a class that cannot be imported.
         if isinstance(error, damage) or type(error).__name__ == "PanicException":
             raise ValueError(f"it is truncated or damaged ({error}).") from error
         raise

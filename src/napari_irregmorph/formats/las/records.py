@@ -30,8 +30,8 @@ def _overrun() -> ValueError:
 def read_header(path: Path) -> LasHeader:
     """The header, without its extra dimensions. Its point format's size is a lower bound.
 
-    laspy would read for ever after a wrong count, and refuses or drops records with accents, so it
-    is shown the fixed part only.
+    laspy is given only the fixed part, because it would never finish after a wrong record count,
+    and it rejects or drops records with accented letters.
     """
     import laspy
     from laspy.vlrs.vlrlist import VLRList

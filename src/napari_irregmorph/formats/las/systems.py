@@ -31,7 +31,7 @@ def _wkt_in(header: LasHeader, kind: records.Kind = _WKT) -> str:
 
 
 def declared_system(header: LasHeader, file: str) -> Provenance:
-    """From the WKT if there is one, and from the GeoTIFF keys for whatever that leaves open."""
+    """The file's system, from its WKT if any. The GeoTIFF keys supply what the WKT omits."""
     keys = geokeys.GeoKeys(*(b"".join(records.contents(header, kind)[:1]) for kind in _KEYS))
     by_keys = geokeys.provenance_from_keys(keys) if keys.entries else Provenance()
     wkt = _wkt_in(header) or ("" if by_keys.crs else _wkt_in(header, _OLD_WKT))
@@ -57,7 +57,7 @@ def declared_system(header: LasHeader, file: str) -> Provenance:
 
 
 def record_system(header: LasHeader, provenance: Provenance) -> None:
-    """State a system in the form that the header's version asks for, unless that is done."""
+    """Record a system in the form that the header's version requires, if it is not there yet."""
     from laspy.header import Version
 
     with collected([]):
@@ -84,7 +84,7 @@ def record_system(header: LasHeader, provenance: Provenance) -> None:
 
 
 def _put_keys(header: LasHeader, wkt: str, provenance: Provenance) -> bool:
-    """Returns whether keys can hold the system."""
+    """Record the system as GeoTIFF keys. Returns False if keys cannot describe it."""
     keys = geokeys.keys_for(wkt)
     if keys is None or system_of(geokeys.provenance_from_keys(keys)) != system_of(provenance):
         return False

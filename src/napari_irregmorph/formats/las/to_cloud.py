@@ -56,7 +56,7 @@ def las_columns(points: ScaleAwarePointRecord, header: LasHeader) -> dict[str, A
     }
 
     def unpack(start: int, stop: int) -> None:
-        """Scaled numbers and bits, from a block of records that stays in the cache."""
+        """Decode scaled numbers and bit fields, in a block small enough to stay in the cache."""
         block = points[start:stop]
         for name, column in derived.items():
             column[start:stop] = block[name]

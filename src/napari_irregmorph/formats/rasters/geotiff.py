@@ -73,7 +73,7 @@ def geotiff_stamp(path: Path) -> Stamp | None:
 
 
 def write_geotiff(raster: Raster, path: Path, stamp: Stamp | None) -> str | None:
-    """Returns the text for an .aux.xml file, if the TIFF cannot hold the coordinate system."""
+    """Write a GeoTIFF. Returns the text of an .aux.xml file if the TIFF cannot hold the system."""
     bands, basis, origin, provenance, is_colour, _ = raster
     if basis[0, 0] > 0 and (provenance.north_up or provenance.crs):  # GIS expects north on top.
         bands, origin = bands[:, ::-1], origin + basis[:, 0] * (bands.shape[1] - 1)
@@ -83,7 +83,7 @@ def write_geotiff(raster: Raster, path: Path, stamp: Stamp | None) -> str | None
     )
     is_placed = provenance.north_up or origin.any() or (basis != np.eye(2)).any()
     (f, c), ((e, d), (b, a)) = origin - basis @ (0.5, 0.5), basis
-    # GDAL keeps a unit of height that has no vertical system with the band.
+    # Without a vertical system, GDAL stores the unit of height with the band.
     crs = crs_to_record(provenance._replace(height_unit=None))
     wkt = None if crs is None else crs.to_wkt()
     colours = {"photometric": "rgb", **({"alpha": "yes"} if len(bands) == 4 else {})}

@@ -1,4 +1,4 @@
-"""What every raster file comes down to."""
+"""The contents of a raster file in any format."""
 
 from typing import NamedTuple
 

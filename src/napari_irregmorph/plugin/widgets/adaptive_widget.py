@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,8 @@ class AdaptiveWidget(Panel):
         self.dual = controls.tick(
             "dual",
             "Erode as Asplund does",
-            "Negate, dilate and negate, instead of the adjoint. It can be read between samples.",
+            "Negate, dilate and negate, instead of using the adjoint erosion. This can also be "
+            "computed between samples.",
         )
         self.element = FamilyEditor(self.viewer, self.picker)
         self.outputs = OutputChooser(self.picker)
@@ -55,7 +56,7 @@ class AdaptiveWidget(Panel):
         self.measures = controls.tick(
             "measures",
             "Angle and coherence",
-            "Add the direction of the edges, and how clear it is, to the outputs.",
+            "Add the direction of the edges, and how clear that direction is, to the outputs.",
         )
         self.arrange(
             [
@@ -160,7 +161,7 @@ class AdaptiveWidget(Panel):
         if event.button == 1 and is_browsing and viewer.dims.ndisplay == 2 and self.picker.layer:
             self.outline_at(event.position)
 
-    def outline_at(self, world: Any) -> None:
+    def outline_at(self, world: Sequence[float]) -> None:
         """Outline the element of the sample nearest to a position in the viewer."""
         try:
             source = self.picker.source()
@@ -178,7 +179,7 @@ class AdaptiveWidget(Panel):
         return "This is the element of the sample that you clicked."
 
 
-def _outline_near(place: Any, element: Element, signal: Signal, layer: Layer) -> Any:
+def _outline_near(place: Sequence[float], element: Element, signal: Signal, layer: Layer) -> Layer:
     distances = np.where(np.isnan(signal.values), np.inf, np.hypot(*(signal.coords - place).T))
     return elements_to_layer(
         element,

@@ -24,7 +24,7 @@ def combo_box(name: str, label: str, tooltip: str, choices: Iterable[Any] = ()) 
 
 
 def offer(box: ComboBox, choices: Sequence[str], chosen: str | None) -> None:
-    """Change what a combo box offers, without telling its listeners."""
+    """Change what a combo box offers, without emitting a change signal."""
     with box.changed.blocked():
         if tuple(choices) != tuple(box.choices):
             box.choices = ()
@@ -65,14 +65,14 @@ def angle(name: str, tooltip: str) -> FloatSpinBox:
 
 
 def size(name: str, label: str, tooltip: str) -> FloatSpinBox:
-    """A positive quantity of any magnitude; `set_size` fits it to the data."""
+    """A box for a positive quantity of any magnitude; `set_size` fits it to the data."""
     box = float_box(name, label, tooltip, 1, 0.01, 1e4)
     box.native.setStepType(QAbstractSpinBox.StepType.AdaptiveDecimalStepType)
     return box
 
 
 def coordinate_box(name: str, label: str, tooltip: str) -> FloatSpinBox:
-    """A true coordinate; `set_coordinate` fits it to the data."""
+    """A box for a true coordinate; `set_coordinate` fits it to the data."""
     return float_box(name, label, tooltip, 0, -1e12, 1e12)
 
 

@@ -32,7 +32,7 @@ class DistanceWidget(Panel):
         self.label = controls.whole_number(
             "object",
             "Label (0: all)",
-            "The one label to measure to, or all of them.",
+            "The label to measure distances to, or 0 for all labels.",
             0,
             0,
             2**31 - 1,
@@ -40,7 +40,7 @@ class DistanceWidget(Panel):
         self.side = controls.combo_box(
             "side",
             "Measure",
-            "Where to measure the distance to the other side, in world units.",
+            "Where to measure the distance to the border of the objects, in world units.",
             (_INSIDE, _OUTSIDE, _SIGNED),
         )
         self.volume = controls.tick(

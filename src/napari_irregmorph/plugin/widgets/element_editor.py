@@ -45,16 +45,18 @@ class ElementEditor:
         self.kind = controls.combo_box(
             "element",
             "Element",
-            "The shape that probes the data. Ball, parabola and cone also have a height.",
+            "The shape of the structuring element. Ball, parabola and cone also have a height.",
             _KINDS,
         )
         self.radius = controls.SizeSlider(
-            "radius", "Radius", "From the element's centre to its rim or end, in world units."
+            "radius",
+            "Radius",
+            "The distance from the element's centre to its edge or end, in world units.",
         )
         self.p = controls.float_box(
             "p",
             "Exponent p",
-            "0.5 is a star, 1 a diamond, 2 round, and more is ever squarer.",
+            "0.5 gives a star, 1 a diamond and 2 a circle. Larger values approach a square.",
             2,
             0.5,
             100,
@@ -73,7 +75,7 @@ class ElementEditor:
             "depth", "Depth", "How far the element drops at its radius, in the units of the values."
         )
         self.bounded = controls.tick(
-            "bounded", "End at the radius", "Untick to let the element go on for ever.", True
+            "bounded", "End at the radius", "Untick to make the element unbounded.", True
         )
         self.shapes = LayerPicker(
             "shapes",
@@ -110,7 +112,10 @@ class ElementEditor:
         self.radius.fit(radius, spacing / 2, extent / 4, self._picker.unit)
 
     def show_what_applies(self, in_use: bool = True) -> None:
-        """If no shape is ``in_use``, only the radius is shown."""
+        """Hide the controls that do not apply.
+
+        If no shape is ``in_use``, only the radius is shown.
+        """
         self.shapes.follow(self._viewer.layers)
         controls.show_only(self._settings, lambda c: in_use and c.name in _KINDS[self.kind.value])
         self.kind.visible = self.picture.visible = in_use
@@ -120,7 +125,7 @@ class ElementEditor:
             controls.set_size(self.depth, self._value_range / 10)
 
     def offer_volume(self, allowed: bool) -> int:
-        """Show the choice to work in 3-D, which takes an endless parabola. Returns the axes."""
+        """Offer to work in 3-D, which needs an unbounded parabola. Returns the number of axes."""
         is_separable = self.kind.value == "Parabola" and not self.bounded.value
         self.volume.visible = allowed and is_separable and self._picker.layer.ndim > 2
         return 3 if controls.is_ticked(self.volume) else 2

@@ -51,55 +51,76 @@ class FamilyEditor:
         self.pilot = LayerPicker(
             "pilot",
             "Pilot",
-            "The layer that steers the elements. It is read at the input's samples.",
+            "The layer that controls the elements. It is interpolated at the input's samples.",
             lambda layer: (
                 (is_points(layer) or isinstance(layer, Image)) and layer is not picker.layer
             ),
             none="(the input)",
         )
         self.pilot_value = controls.combo_box(
-            "pilot_value", "Pilot's value", "The feature or channel that steers them."
+            "pilot_value",
+            "Pilot's value",
+            "The feature or channel of the pilot that controls the elements.",
         )
         self.scale = controls.size(
-            "scale", "Edge scale", "The distance at which an edge has half its pull on an ellipse."
+            "scale",
+            "Edge scale",
+            "The distance at which an edge has half of its full effect on an ellipse.",
         )
         self.method = controls.combo_box(
             "method",
             "Gradient",
-            "Rotated pairs of half-ellipses, only the upright two, or a fitted plane.",
+            "How to estimate the gradient: from rotated pairs of half-ellipses, from only the "
+            "two upright pairs, or from a fitted plane.",
             [(name.replace("_", " ").capitalize(), name) for name in METHODS],
         )
         self.vary = controls.combo_box(
-            "vary", "Vary", "What differs from sample to sample.", _VARIES
+            "vary",
+            "Vary",
+            "The property of the element that differs from sample to sample.",
+            _VARIES,
         )
         self.by = controls.combo_box(
             "by",
             "With",
-            "What it follows. As it is, the pilot holds radii, degrees or p.",
+            "What that property follows. With 'Pilot, as it is', the pilot's values are the "
+            "radii, the angles in degrees, or p.",
             (_SCALED, _AS_IS, _FROM_MIDDLE),
         )
         self.start = controls.float_box(
-            "start", "From", "Its value at the low end.", 25, -1e4, 1e4, 1
+            "start",
+            "From",
+            "The value of the property at the low end of the range.",
+            25,
+            -1e4,
+            1e4,
+            1,
         )
         self.stop = controls.float_box(
-            "stop", "To", "Its value at the high end.", 100, -1e4, 1e4, 1
+            "stop",
+            "To",
+            "The value of the property at the high end of the range.",
+            100,
+            -1e4,
+            1e4,
+            1,
         )
         self.step = controls.size(
             "step", "Edge height", "The change in the pilot's values that stops the element."
         )
         self.centre_y = controls.coordinate_box(
-            "centre_y", "Centre y", "The pole, in true coordinates."
+            "centre_y", "Centre y", "The y of the centre of the polar pattern, in true coordinates."
         )
         self.centre_x = controls.coordinate_box(
-            "centre_x", "Centre x", "The pole, in true coordinates."
+            "centre_x", "Centre x", "The x of the centre of the polar pattern, in true coordinates."
         )
         self.horizon = controls.coordinate_box(
-            "horizon", "Horizon y", "Where elements shrink to nothing."
+            "horizon", "Horizon y", "The y at which the elements shrink to zero size."
         )
         self.distance = controls.size(
             "distance",
             "At distance",
-            "How far from the centre or horizon the element has its radius.",
+            "The distance from the centre or horizon at which the element has the given radius.",
         )
         self.matrix = FileEdit(
             name="matrix",

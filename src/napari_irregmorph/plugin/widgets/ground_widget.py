@@ -24,7 +24,9 @@ class GroundWidget(Panel):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.max_width = controls.size(
-            "max_width", "Widest object", "Across the narrow side of the widest building."
+            "max_width",
+            "Widest object",
+            "The width of the widest building, measured across its narrow side.",
         )
         self.slope = controls.float_box(
             "slope",
@@ -38,7 +40,8 @@ class GroundWidget(Panel):
         self.tolerance = controls.size(
             "tolerance",
             "Tolerance",
-            "How far off level, smooth ground a point may lie and still be on it.",
+            "The largest distance from level, smooth ground at which a point still counts as "
+            "ground.",
         )
         self.terrain = controls.tick(
             "terrain", "Terrain image", "The bare ground, interpolated.", True
@@ -65,7 +68,7 @@ class GroundWidget(Panel):
 
     def set_defaults(self) -> None:
         metre, unit = 1.0, self.picker.unit
-        with suppress(ValueError):  # Run says that degrees will not do, and pixels count as metres.
+        with suppress(ValueError):  # Run rejects degrees, and pixels count as metres.
             metre = ground.metre_in(unit or None)
         controls.set_size(self.max_width, ground.MAX_WIDTH * metre, unit)
         controls.set_size(self.tolerance, ground.TOLERANCE * metre, unit)

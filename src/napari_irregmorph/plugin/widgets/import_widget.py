@@ -61,10 +61,10 @@ class ImportWidget(Panel):
         )
         self.file.line_edit.min_width = 80
         self.separator = controls.combo_box(
-            "separator", "Separator", "What stands between the cells.", _SEPARATORS
+            "separator", "Separator", "The character between the cells.", _SEPARATORS
         )
         self.decimal = controls.combo_box(
-            "decimal", "Decimal mark", "Whether a half is 0.5 or 0,5.", _DECIMALS
+            "decimal", "Decimal mark", "Whether numbers are written as 0.5 or as 0,5.", _DECIMALS
         )
         self.encoding = controls.combo_box(
             "encoding", "Encoding", "Change this if letters look wrong.", _ENCODINGS
@@ -91,7 +91,7 @@ class ImportWidget(Panel):
             ),
         ]
         self.nodata = _entry(
-            "nodata", "No-data value", "A number, such as -9999, that stands for a missing value."
+            "nodata", "No-data value", "A number, such as -9999, that means a missing value."
         )
         self.withheld = controls.tick(
             "withheld", "Use withheld points", "LAS files mark deleted points as withheld."

@@ -81,5 +81,5 @@ def warm_up(rehearse: Callable[[Signal], object]) -> None:
             if threading.main_thread().is_alive():
                 raise
 
-    # Not a daemon: Python must not shut down under the compiler.
+    # Not a daemon: Python must not shut down while numba is compiling.
     threading.Thread(target=work, name="warm-up").start()

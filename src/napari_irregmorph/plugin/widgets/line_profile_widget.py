@@ -52,7 +52,7 @@ class LineProfileWidget(Panel):
         self.smoothing = controls.float_box(
             "smoothing",
             "Smoothing",
-            "The length, in sample spacings, to smooth the spline over.",
+            "The length over which the spline is smoothed, in sample spacings.",
             0,
             0,
             100,

@@ -32,8 +32,9 @@ class MorphologyWidget(Panel):
         self.treatment = controls.combo_box(
             "treatment",
             "Treat image as",
-            "Pixels is the usual way. Samples reads the result between them too. A continuous "
-            "surface is the image's spline, whose result does not depend on where the pixels fell.",
+            "Pixels is ordinary image morphology. Samples also computes the result between the "
+            "pixels. Continuous surface uses the image's spline, so the result does not depend "
+            "on the pixel grid.",
             (PIXELS, SAMPLES, SURFACE),
         )
         self.operators = OperatorChooser()
@@ -41,12 +42,13 @@ class MorphologyWidget(Panel):
         self.between = controls.tick(
             "between",
             "Fit between samples too",
-            "Let the element rest on the boundary positions, not only on the samples. Slower.",
+            "Also place the element at the boundary positions, not only at the samples. This is "
+            "slower.",
         )
         self.safe_border = controls.tick(
             "safe_border",
             "Safe border",
-            "Let the element rest outside the image too, so that its edge is not cut.",
+            "Also place the element outside the image, so that the image's edge is not cut.",
         )
         self.outputs = OutputChooser(self.picker)
         self.extrema = controls.tick(

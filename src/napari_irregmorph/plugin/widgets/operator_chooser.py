@@ -20,13 +20,14 @@ class OperatorChooser:
         self.first = controls.combo_box(
             "first",
             "Start with",
-            "Which goes first at each size: removing peaks, or pits.",
+            "Which comes first at each size: the opening removes peaks, and the closing removes "
+            "pits.",
             ("opening", "closing"),
         )
         self.sizes = controls.whole_number(
             "sizes",
             "Sizes",
-            "How many sizes to go through, evenly up to the full element.",
+            "The number of sizes, in equal steps up to the full element.",
             3,
             1,
             50,

@@ -23,9 +23,9 @@ _PREVIEW_PIXELS = 700
 class OutputChooser:
     def __init__(self, picker: SourcePicker) -> None:
         self._picker = picker
-        self.treatment = PIXELS  # Of an image.
-        self.axes = 2  # That the operator works along, on pixels.
-        self.features: dict[str, Code] = {}  # To add to the points.
+        self.treatment = PIXELS  # How an image is treated.
+        self.axes = 2  # The number of image axes that the operator works along.
+        self.features: dict[str, Code] = {}  # Extra features for the points.
         self.samples = controls.tick(
             "samples", "Points", "The result at each of the input's samples.", True
         )

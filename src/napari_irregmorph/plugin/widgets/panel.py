@@ -1,4 +1,4 @@
-"""What every widget does: follow the layers, run off the UI thread, and report plainly."""
+"""The base of all widgets: it follows the layers, runs jobs off the UI thread, and reports."""
 
 from __future__ import annotations
 
@@ -54,14 +54,14 @@ def plain_sentence(error: Exception) -> str:
 
 
 class Panel(QWidget):
-    """A form over a Run button. Subclasses make controls, call `arrange`, and write scripts."""
+    """A form above a Run button. Subclasses make controls, call `arrange`, and write scripts."""
 
     has_preview = False
     has_source = True  # Whether it works on a layer.
 
     def __init__(self, viewer: Viewer, accepts: Callable[[Layer], bool] | None = None) -> None:
         super().__init__()
-        # napari hands plugins a proxy, whose layers are never identical to themselves.
+        # napari gives plugins a proxy, whose layers cannot be compared with `is`.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         guard_removals(self.viewer)
         warm_up(self.rehearse)
@@ -87,7 +87,7 @@ class Panel(QWidget):
         self._watched: list[Any] = []
         self._run_is_waiting = self._preview_is_stale = self._is_adjusting = False
         self._aside: Script | None = None
-        self._last_quick = Script({})  # Quick jobs in a row share their first steps.
+        self._last_quick = Script({})  # Consecutive quick jobs share their first steps.
         self._started = 0.0
         self._poller = QTimer(self)
         self._poller.setInterval(25)
@@ -193,7 +193,7 @@ class Panel(QWidget):
         self.destroyed.connect(disconnect_all)
 
     def refresh(self, event: Any = None) -> None:
-        """Catch up with the viewer's layers and the controls."""
+        """Update the widget after a change in the viewer's layers or in the controls."""
         changed = getattr(
             event, "value" if getattr(event, "type", "") == "removed" else "source", None
         )

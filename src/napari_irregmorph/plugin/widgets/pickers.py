@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class LayerPicker:
-    """A combo box of the layers that ``accepts`` lets through. It sticks to its layer."""
+    """A combo box of the layers for which ``accepts`` is true. It keeps the chosen layer."""
 
     def __init__(
         self, name: str, label: str, tooltip: str, accepts: Callable[[Layer], bool], none: str = ""
@@ -91,7 +91,7 @@ class SourcePicker:
         return "" if self.layer is None else unit_of(self.layer)
 
     def follow(self) -> bool:
-        """Catch up with the viewer. True if the defaults should now be different."""
+        """Update the choices from the viewer. Returns whether the defaults should change."""
         self.layers.follow(self._viewer.layers)
         self.masks.follow(self._viewer.layers)
         layer = self.layer

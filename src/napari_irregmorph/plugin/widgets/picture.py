@@ -1,7 +1,5 @@
 """A small picture of a structuring element."""
 
-from typing import Any
-
 import numpy as np
 from magicgui.widgets import Label
 from qtpy.QtCore import Qt
@@ -44,14 +42,15 @@ class ElementPicture(Label):
         super().__init__(
             name="picture",
             label=" ",
-            tooltip="The element as it lies on the data. The cross is its origin; paler is lower.",
+            tooltip="The element as it lies on the data. The cross is its origin; paler parts are "
+            "lower.",
         )
         self.native.setFixedHeight(_SIDE)
         self.native.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
 
-    def draw(self, pixels: Any) -> None:
+    def draw(self, pixels: Array) -> None:
         side = len(pixels)
         image = QImage(pixels.tobytes(), side, side, 4 * side, QImage.Format.Format_RGBA8888)
         ratio = self.native.devicePixelRatioF()

@@ -107,7 +107,7 @@ class Plot(QWidget):
             text.set(color=ink, fontsize=8, parse_math=False)
 
     def export(self, path: Path) -> None:
-        """Write PNG, SVG or CSV, by the suffix. Pictures are drawn for white paper."""
+        """Write PNG, SVG or CSV, by the suffix. Pictures are drawn on a white background."""
         with replacing(path) as partial:
             if path.suffix.lower() != ".csv":
                 figure = Figure(figsize=(6, 4), layout="constrained")

@@ -24,7 +24,7 @@ class Results:
         self._last: WeakKeyDictionary[Any, WeakValueDictionary[str, Any]] = WeakKeyDictionary()
         self._temporary: dict[str, Any] = {}
 
-    def add(self, script: Script, replace: bool) -> list[Any]:
+    def add(self, script: Script, replace: bool) -> list[Layer]:
         layers, viewer = script.make_layers(), self._viewer
         source = script.layers.get("layer", self)
         record = {"source": getattr(source, "name", None), **script.record, "code": script.text()}
@@ -53,7 +53,7 @@ class Results:
         self.show_temporary("preview", layer)
 
     def show_temporary(self, role: str, layer: Layer) -> None:
-        """Show a layer that is no result, in place of the last of its role."""
+        """Show a temporary layer, replacing the previous one that has the same role."""
         layers = self._viewer.layers
         self._remove_temporary(role)
         layer.metadata[KEY]["preview"] = True

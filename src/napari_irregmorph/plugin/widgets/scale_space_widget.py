@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 
 
 class ScaleSpaceWidget(Panel):
-    """Ever coarser versions of a layer, under napari's slider."""
+    """Increasingly coarse versions of a layer, chosen with napari's slider."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.kind = controls.combo_box(
             "kind",
             "Filter",
-            "Lomo favours neither peaks nor pits. The others are there to compare.",
+            "Lomo treats peaks and pits equally. The other filters are for comparison.",
             [(k.capitalize(), k) for k in KINDS],
         )
         self.variant = controls.whole_number(
@@ -39,15 +39,16 @@ class ScaleSpaceWidget(Panel):
             3,
         )
         self.smallest = controls.size(
-            "smallest", "First radius", "Of the finest scale, in world units."
+            "smallest", "First radius", "The radius of the finest scale, in world units."
         )
         self.largest = controls.size(
-            "largest", "Last radius", "Of the coarsest scale, in world units."
+            "largest", "Last radius", "The radius of the coarsest scale, in world units."
         )
         self.count = controls.whole_number(
             "count",
             "Scales",
-            "How many radii, at even ratios. The input comes before them.",
+            "The number of radii, with equal ratios between them. The input is added as the "
+            "first level.",
             4,
             1,
             50,
@@ -58,12 +59,12 @@ class ScaleSpaceWidget(Panel):
         self.threshold = controls.size(
             "threshold",
             "Edge height",
-            "The least change of value, within a radius, that is an edge.",
+            "The smallest change of value within one radius that counts as an edge.",
         )
         self.saddles = controls.tick(
             "saddles",
             "Saddles",
-            "Overlay the places that both an opening and a closing would move.",
+            "Overlay the places that both an opening and a closing would change.",
         )
         self._raster = OutputChooser(self.picker)
         self.readout, self._radii = QLabel(), list[float]()

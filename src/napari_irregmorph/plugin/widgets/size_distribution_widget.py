@@ -41,24 +41,26 @@ class SizeDistributionWidget(Panel):
         self.kind = controls.combo_box(
             "kind",
             "Measure",
-            "Openings measure peaks, such as grains, and closings pits.",
+            "Openings measure peaks, such as grains, and closings measure pits.",
             [("Peaks", "opening"), ("Pits", "closing")],
         )
         self.smallest = controls.size(
-            "smallest", "From diameter", "What is narrower than this is noise, and is not counted."
+            "smallest",
+            "From diameter",
+            "Anything narrower than this is treated as noise, and is not counted.",
         )
         self.largest = controls.size(
             "largest",
             "To diameter",
-            "A little more than the widest grain. What is wider is not counted.",
+            "Set this a little above the width of the widest grain. Anything wider is not counted.",
         )
         self.count = controls.whole_number(
-            "count", "Sizes", "How many diameters, at even ratios.", 24, 2, 500
+            "count", "Sizes", "The number of diameters, with equal ratios between them.", 24, 2, 500
         )
         self.base = controls.combo_box(
             "base",
             "Base",
-            "What the grains lie on. A sloping or uneven base is subtracted first.",
+            "The surface that the grains lie on. A sloping or uneven base is subtracted first.",
             (_UNEVEN, _SLOPING, _LEVEL),
         )
         self.region = LayerPicker(
@@ -71,11 +73,14 @@ class SizeDistributionWidget(Panel):
         self.local = controls.tick(
             "local",
             "Map the local size",
-            "Add a layer with the diameter at which each place loses most.",
+            "Add a layer with the diameter at which each place loses the most height.",
             True,
         )
         self.curve = controls.combo_box(
-            "curve", "Plot", "The share up to each size, or at each size.", (_CUMULATIVE, _SPECTRUM)
+            "curve",
+            "Plot",
+            "Plot the share of the volume up to each size, or at each size.",
+            (_CUMULATIVE, _SPECTRUM),
         )
         self.unit = controls.combo_box(
             "unit",
