@@ -1,4 +1,4 @@
-"""A disk cache for kernels whose failures cost only the time to compile."""
+"""A disk cache for kernels. If it fails, the kernel is compiled again."""
 
 from contextlib import suppress
 from typing import Any
@@ -20,7 +20,7 @@ class ForgivingCache(FunctionCache):
         try:
             super().save_overload(sig, data)
         except Exception:
-            # The index is written first, and may now name an older kernel's data file.
+            # The index is written first, so it may now point to an older kernel's data file.
             self._forget()
 
     def _forget(self) -> None:

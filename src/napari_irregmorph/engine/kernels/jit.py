@@ -13,8 +13,8 @@ from napari_irregmorph.engine.kernels.caching import ForgivingCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so reference counting would be pure cost. No fastmath: NaN and
-# infinity flow through them, and ties must round alike in both directions.
+# Kernels allocate nothing, so reference counting is turned off. fastmath is off too, because NaN
+# and infinity must be preserved, and dilation and erosion must round ties in the same way.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
@@ -28,7 +28,7 @@ wide: Callable[[Any], int] = numba.int64
 
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
-    # numba sees changes to a kernel's own file only; this name covers its helpers' files too.
+    # numba only detects changes to a kernel's own file. This name also covers its helpers' files.
     function.__qualname__ += f"_{_DIGEST}"
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # No folder for the cache is writable.
@@ -42,7 +42,7 @@ def helper(function: Function) -> Function:
 
 
 def by_first_argument(versions: dict[type, Any]) -> Callable[..., Any]:
-    """A helper whose version is picked, when compiling, by the class of a named tuple."""
+    """A helper whose implementation is chosen at compile time by the class of a named tuple."""
 
     def dispatch(*arguments: Any) -> Any:
         raise NotImplementedError("Only kernels can call this.")

@@ -1,8 +1,8 @@
-"""Sixteen floats that kernels handle as one.
+"""Vectors of sixteen floats, called lanes, that kernels process in one operation.
 
-Arithmetic on lanes is written as on numbers, and compiles to the widest vector instructions
-that the processor has. A comparison gives a *mask*: an integer with one bit for each lane.
-Lanes are float64, but those loaded from a float32 array can do arithmetic and be stored again.
+Arithmetic on lanes is written as on numbers, and compiles to the widest vector instructions that
+the processor has. A comparison gives a *mask*: an integer with one bit for each lane. Lanes are
+float64. Lanes that are loaded from a float32 array support arithmetic and can be stored again.
 """
 
 import operator
@@ -54,7 +54,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: Any = _
 
 
 def _define_binary(function: Any, result: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    """Teach numba ``function`` of lanes and lanes, or a number. ``result`` defaults to lanes."""
+    """Define ``function`` for lanes with lanes or a number. ``result`` defaults to lanes."""
 
     @type_callable(function)
     def infer(_: Any) -> Callable[[Any, Any], Any]:

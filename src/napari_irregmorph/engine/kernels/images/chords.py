@@ -17,9 +17,10 @@ FAN_IN = 8
 
 
 class Chords(NamedTuple):
-    """``runs`` has (row, level, column) for each run, from the footprint's top left corner.
+    """A footprint as horizontal runs of pixels.
 
-    Its length is a multiple of `FAN_IN`. ``top`` and ``left`` lead from a pixel to that corner.
+    ``runs`` has (row, level, column) for each run, from the footprint's top left corner. Its length
+    is a multiple of `FAN_IN`. ``top`` and ``left`` are the offset from a pixel to that corner.
     """
 
     runs: Ints
@@ -46,7 +47,7 @@ def _flipped(value: Any) -> Any:
 
 
 def _is_infinite(value: Any) -> Any:
-    """As `math.isinf`, but plainly False for integers."""
+    """Like `math.isinf`, but always False for integers."""
 
 
 @overload(_is_infinite, strict=False)
@@ -68,7 +69,7 @@ def larger(a: Any, b: Any) -> Any:
 
 @helper
 def read_row(source: Array, flip: bool, bottom: Any, out: Array) -> bool:
-    """Copy pixels, with holes at the bottom of the order. True if one is infinite."""
+    """Copy pixels, with the lowest value for missing ones. Return True if one is infinite."""
     infinite = False
     for i in range(len(out)):
         value = _flipped(source[i]) if flip else source[i]
@@ -97,7 +98,7 @@ def _tabulate(
     infinite = read_row(image[row, left + first :], flip, bottom, table[0, first:last])
     for level in range(1, len(table)):
         near, far, out = table[level - 1], table[level - 1, 1 << (level - 1) :], table[level]
-        # Whole blocks only, which leaves the vector loop no tail; the table has room.
+        # Use whole blocks, so that the vector loop has no remainder. The table has room for that.
         for i in range((width - (1 << level) + 256) & ~255):
             out[i] = larger(near[i], far[i])
     return infinite
@@ -105,7 +106,7 @@ def _tabulate(
 
 @helper
 def _run(tables: Array, runs: Ints, index: int, newest: int) -> Any:
-    """Where a run starts in the flattened tables. Unsigned, so that indexing needs no test."""
+    """Where a run starts in the flattened tables. Unsigned, to skip the negative-index test."""
     slot = newest + 1 + runs[index, 0]
     slot = slot - len(tables) if slot >= len(tables) else slot
     return np.uint64((slot * tables.shape[1] + runs[index, 1]) * tables.shape[2] + runs[index, 2])

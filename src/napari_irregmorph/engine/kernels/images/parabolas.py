@@ -1,8 +1,9 @@
-"""Dilation by a parabola along one axis, at a cost that is bounded whatever its scale.
+"""Dilation by a parabola along one axis, at a cost that is bounded for any scale.
 
 Arrays are shaped (outer, axis, inner), and NaN is a missing value. `WIDTH` lines at a time are
-copied side by side into a strip. Trying blocks of rows outwards, while they can still win, is
-fastest; where that would take too long, each line's envelope of parabolas is built instead.
+copied side by side into a strip. The fastest method tries blocks of rows at increasing distance,
+for as long as they can raise the result. Where that would take too long, the envelope of parabolas
+is built for each line instead.
 """
 
 from typing import Any, NamedTuple
@@ -13,9 +14,9 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import WIDTH, Lanes, load, maximum, minimum, store
 
-ROWS = 8  # In a block.
+ROWS = 8  # The number of rows in a block.
 _BLOCK = ROWS * WIDTH
-# In the time it takes to pass over a block: trying one, and what the envelope spends on one.
+# The cost of trying a block, and the envelope's cost per block, relative to skipping a block.
 _TRY, _ENVELOPE = 16, 450
 INFINITE, MISSING = 1, 2
 
@@ -57,7 +58,7 @@ def _may_win(strip: Strip, values: Lanes, nearest: int, away: int, best: tuple) 
 
 @helper
 def _by_blocks(strip: Strip) -> bool:
-    """Fill the results, or give up and return False."""
+    """Fill the results block by block. Return False if that would take too long."""
     blocks, highest = len(strip.values) // _BLOCK, load(strip.values, 0)
     for block in range(blocks):
         top = load(strip.values, block * _BLOCK)
@@ -95,7 +96,7 @@ def _by_blocks(strip: Strip) -> bool:
 
 @helper
 def _by_envelope(strip: Strip, line: int, length: int, curvature: float) -> None:
-    # The parabolas that show are the upper hull of the points (j, value - curvature j^2).
+    # The visible parabolas form the upper hull of the points (j, value - curvature j^2).
     places, lifted, tops = strip.hull[0], strip.hull[1], strip.hull[2]
     count, one, two = np.uint64(0), np.uint64(1), np.uint64(2)
     for j in range(length):
@@ -124,7 +125,7 @@ def _by_envelope(strip: Strip, line: int, length: int, curvature: float) -> None
 
 @helper
 def _swap(array: Array, outer: int, first: int, count: int, strip: Array, inwards: bool) -> None:
-    """Copy lines into a strip, or back. With nothing inside the axis, they are outer neighbours."""
+    """Copy lines into a strip, or back. For the last axis, they are neighbours along ``outer``."""
     length = array.shape[1]
     if array.shape[2] > 1:
         for i in range(length):

@@ -30,7 +30,7 @@ def dilate_by_taps(
     out: Array,
     tile: tuple[int, int, int, int],
 ) -> bool:
-    """As `chords.dilate_tile`, with NaN where nothing reaches."""
+    """Like `chords.dilate_tile`, but with NaN where no pixel is in reach."""
     padded, flat, best = scratch
     first_row, last_row, first_column, last_column = tile
     left, width, infinite = first_column + taps.left, padded.shape[1], False

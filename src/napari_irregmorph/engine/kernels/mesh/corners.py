@@ -1,4 +1,4 @@
-"""The area that each corner of a triangulation stands for."""
+"""The area that each vertex of a triangulation represents."""
 
 import math
 
@@ -31,7 +31,7 @@ def _mark_gaps(
             counts[corner] += 1
     for corner in range(len(points)):
         sums[corner] /= counts[corner]
-    # A corner's own triangles may all be large, so it also looks at its neighbours'.
+    # All the triangles at a corner may be large, so those of its neighbours are also used.
     for corner in range(len(points)):
         counts[corner] = sums[corner]
     for t in range(len(triangles)):
@@ -53,7 +53,8 @@ def corner_areas(
 ) -> None:
     """Voronoi areas, within the triangles that span no gap. All arrays start as zeros.
 
-    A corner on the rim, or beside a gap, gets the area that it would have if it were surrounded.
+    A corner on the outer edge, or beside a gap, gets the area that it would have if triangles
+    surrounded it.
     """
     areas, angles, counts, fans = scratch
     _mark_gaps(points, triangles, areas, angles, counts)

@@ -52,7 +52,7 @@ def _conflicts(mesh: _Mesh, triangle: int, p: int) -> bool:
 
 @helper
 def _locate(mesh: _Mesh, p: int) -> int:
-    """Walk to the triangle that holds p, or to a ghost that sees it."""
+    """Walk to the triangle that contains p, or to a ghost triangle whose hull edge faces p."""
     edge, sides = 3 * wide(mesh.state[1]), 3
     while sides:
         if orientation(mesh.points, mesh.corners[edge], mesh.corners[_after(edge)], p) < 0:
@@ -71,7 +71,7 @@ def _insert(mesh: _Mesh, order: Array) -> None:
         first = _locate(mesh, p)
         if not _conflicts(mesh, first, p):
             continue  # p repeats a corner.
-        # The cavity's triangles form a tree, so going depth first meets its rim in order.
+        # The cavity's triangles form a tree, so a depth-first search visits its rim in order.
         cavity[0], todo[0], todo[1], todo[2] = first, 3 * first + 2, 3 * first + 1, 3 * first
         emptied, depth, around = 1, 3, 0
         while depth:
@@ -108,7 +108,7 @@ def _first_triangle(points: Floats) -> tuple[int, int, int]:
 
 
 def _insertion_order(count: int) -> Array:
-    """Ever finer rounds along the curve, which keeps both walks and cavities small."""
+    """Finer and finer rounds along the Hilbert curve, which keeps walks and cavities small."""
     everyone = np.arange(count, dtype=np.int32)
     rounds, stride = [everyone[:1]], 1
     while stride < count:

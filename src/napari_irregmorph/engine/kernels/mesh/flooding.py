@@ -1,4 +1,4 @@
-"""Regions that grow from each sample along a graph. They are never stored, only walked."""
+"""Regions that grow from each sample along a graph. They are recomputed, and never stored."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,11 @@ class Graph(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """An amoeba's path may cost ``radius``. A tolerance region's must stay within it."""
+    """The limits of a region.
+
+    ``radius`` is the largest path cost for an amoeba, and the largest distance for a tolerance
+    region.
+    """
 
     radius: float
     weight: float
@@ -81,9 +85,9 @@ def flood_maxima(
     start: int,
     stop: int,
 ) -> int:
-    """Raise each seed to the highest value in its region, or else its region to its value.
+    """Give each seed the maximum of its region or, without ``gather``, spread its value there.
 
-    Returns the size of the last region, which is left in the scratch.
+    Returns the size of the last region, whose members remain in ``scratch``.
     """
     count = 0
     for seed in range(start, stop):

@@ -14,7 +14,7 @@ from napari_irregmorph.engine.kernels.jit import helper
 
 
 def _exactly(formula: Any) -> Any:
-    """A code generator for the sign of ``formula`` of a tuple of whole floats."""
+    """A code generator for the exact sign of ``formula`` on a tuple of integer-valued floats."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         narrow, wide = ir.IntType(64), ir.IntType(256)
@@ -43,6 +43,8 @@ def _lifted(builder: Any, *numbers: Any) -> Any:
 
 
 _cross_sign, _lifted_sign = _exactly(_cross), _exactly(_lifted)
+# Bounds on the relative rounding error of the floating-point estimates.
+_ORIENTATION_ERROR, _IN_CIRCLE_ERROR = 1e-15, 4e-15
 
 
 @helper
@@ -51,7 +53,7 @@ def orientation(points: Floats, a: int, b: int, p: int) -> float:
     ay, ax = points[a, 0] - points[p, 0], points[a, 1] - points[p, 1]
     by, bx = points[b, 0] - points[p, 0], points[b, 1] - points[p, 1]
     estimate = ax * by - ay * bx
-    if abs(estimate) > 1e-15 * (abs(ax * by) + abs(ay * bx)):
+    if abs(estimate) > _ORIENTATION_ERROR * (abs(ax * by) + abs(ay * bx)):
         return estimate
     return _cross_sign((ay, ax, by, bx))
 
@@ -65,6 +67,6 @@ def in_circle(points: Floats, a: int, b: int, c: int, p: int) -> bool:
     aa, bb, cc = ay * ay + ax * ax, by * by + bx * bx, cy * cy + cx * cx
     estimate = aa * (bx * cy - by * cx) + bb * (cx * ay - cy * ax) + cc * (ax * by - ay * bx)
     # aa * (bb + cc) / 2 bounds the first term's products, and likewise for the others.
-    if abs(estimate) > 4e-15 * (aa * bb + bb * cc + cc * aa):
+    if abs(estimate) > _IN_CIRCLE_ERROR * (aa * bb + bb * cc + cc * aa):
         return estimate > 0
     return _lifted_sign((ay, ax, by, bx, cy, cx)) > 0

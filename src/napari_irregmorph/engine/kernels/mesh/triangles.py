@@ -1,7 +1,7 @@
 """Linear interpolation over triangles, onto a grid or onto indexed points.
 
-Each call fills its own share of the output from all the triangles in order, so the result
-does not depend on the number of threads. Outputs start as NaN.
+Each call fills its own part of the output from all the triangles in order, so the result does not
+depend on the number of threads. Outputs start as NaN.
 """
 
 import math
@@ -13,6 +13,8 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import WIDTH, new_stack
 from napari_irregmorph.engine.kernels.search.tree import Index, push_children
+
+_PIXEL_MARGIN = 1e-3  # In pixels, so that rounding does not skip a pixel on an edge.
 
 
 class Mesh(NamedTuple):
@@ -71,7 +73,7 @@ def _value(mesh: Mesh, a: tuple, b: tuple, c: tuple, longest: float, y: float, x
     if least < -2 * doubt:
         return np.nan
     total = weight_a + weight_b + weight_c
-    # A sliver that only rounding made would spread far corners' values over near samples.
+    # A very thin triangle caused by rounding would spread distant values over nearby samples.
     if total <= 0.25 * doubt and b != c:
         return np.nan
     if least <= 2 * doubt:
@@ -95,8 +97,8 @@ def _longest(a: tuple, b: tuple, c: tuple) -> float:
 
 @helper
 def _cells_between(axis: Floats, spacing: float, span: tuple[float, float]) -> tuple[int, int]:
-    first = np.ceil((span[0] - axis[0]) / spacing - 1e-3)
-    last = np.floor((span[1] - axis[0]) / spacing + 1e-3)
+    first = np.ceil((span[0] - axis[0]) / spacing - _PIXEL_MARGIN)
+    last = np.floor((span[1] - axis[0]) / spacing + _PIXEL_MARGIN)
     return int(min(max(first, 0.0), len(axis))), int(min(max(last + 1, 0.0), len(axis)))
 
 
@@ -122,7 +124,7 @@ def fill_grid(mesh: Mesh, y: Floats, x: Floats, spacing: tuple[float, float], ou
 
 @helper
 def _chord(a: tuple, b: tuple, c: tuple, y: float, slack: float) -> tuple[float, float]:
-    """The x that a triangle spans near ``y``, so that long thin ones cost little."""
+    """The range of x that a triangle spans near ``y``. This keeps long, thin triangles cheap."""
     low, high = np.inf, -np.inf
     for first, second in ((a, b), (b, c), (c, a)):
         rise = second[0] - first[0]

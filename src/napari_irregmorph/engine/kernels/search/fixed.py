@@ -1,4 +1,4 @@
-"""Elements that are the same everywhere, as the search meets them. See `probes`."""
+"""Search probes for elements that are the same everywhere. See `probes`."""
 
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ from napari_irregmorph.engine.kernels.search.tree import Tree
 
 
 class Round(NamedTuple):
-    """A flat, centred disk: the commonest element has the shortest path."""
+    """A flat, centred disk. This is the most common element, so it has the fastest code."""
 
     radius_squared: float
 
@@ -130,7 +130,7 @@ def program_scan(
     program: Program, group: int, tree: Tree, leaf: int, y: Lanes, x: Lanes, best: Lanes, own: Mask
 ) -> Lanes:
     first = leaf * WIDTH
-    # Python is asked once for a whole leaf, because each call is dear.
+    # Python is called once for a whole leaf, because each call is slow.
     if len(program.exchange) > FIELDS:
         for i in range(WIDTH):
             dy, dx = y - tree.y[first + i], x - tree.x[first + i]

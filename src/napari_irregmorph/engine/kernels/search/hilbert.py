@@ -1,4 +1,4 @@
-"""Ordering positions along a Hilbert curve, so that neighbours in memory are neighbours."""
+"""Ordering positions along a Hilbert curve, so that nearby positions are close in memory."""
 
 import numpy as np
 
@@ -86,10 +86,9 @@ def _settle_ties(coords: Floats, keys: Ints, shift: int, start: int) -> tuple[in
 
 
 def hilbert_order(coords: Floats) -> Ints:
-    """The indices of ``coords`` along the curve.
+    """The indices that sort ``coords`` along the Hilbert curve.
 
-    Repeated positions end up side by side, and the sequence of positions does not depend on
-    the order in which they came.
+    Repeated positions end up side by side. The sorted positions do not depend on the input order.
     """
     count = len(coords)
     low_y, low_x, high_y, high_x = bounds(coords)

@@ -15,14 +15,17 @@ from napari_irregmorph.engine.kernels.search.tree import Groups, Tree, push_chil
 # Where more samples than this are in reach, a neighbourhood shrinks.
 CROWD = 256
 _GROWTHS = 5
-# Where more samples than this are in reach of a grown one, small clusters count as one sample.
-_THRONG = 4 * CROWD
-# Of samples beyond the growths. It leaves the slope along a scan line to the near ones.
+# Where a grown neighbourhood has more samples than this, small clusters count as one sample.
+_LARGE_CROWD = 4 * CROWD
+# The weight of samples beyond the largest neighbourhood. It is small, so that nearby samples
+# determine the slope along a scan line.
 _FAR_WEIGHT = 0.02
-# Grids put samples exactly on the elements' borders, where rounding must not decide.
+# On grids, samples lie exactly on the elements' borders. Rounding must not exclude them.
 _SLACK = 1 + 1e-6
 # In sigmas: where a Gaussian is cut off.
 CUTOFF = 4.0
+# Normal equations cannot be solved if their determinant is below this times their squared trace.
+_SINGULAR = 1e-6
 
 
 class Blurred(NamedTuple):
@@ -43,7 +46,7 @@ class SlopeScratch(NamedTuple):
 def _gather(
     tree: Tree, centre: int, reach: float, stack: Array, found: Array, most: int, grain: float
 ) -> int:
-    """List the samples in reach of one, and return how many; stop once there are over ``most``.
+    """List the samples in reach of a sample, and return how many. Stop above ``most``.
 
     A node that is smaller than ``grain`` gives only its first sample.
     """
@@ -73,7 +76,7 @@ def _gather(
 def _gather_few(
     tree: Tree, centre: int, size: float, stack: Array, found: Array
 ) -> tuple[int, float]:
-    """Gather within twice ``size``, which is halved until there is no crowd."""
+    """Gather within twice ``size``, halving that until there are at most `CROWD` samples."""
     while True:
         count = _gather(tree, centre, 2 * size * _SLACK, stack, found, CROWD, 0.0)
         if count <= CROWD:
@@ -83,7 +86,7 @@ def _gather_few(
 
 @kernel
 def blur(tree: Tree, sigmas: Floats, out: Blurred, found: Array, start: int, stop: int) -> None:
-    """Average values and positions alike, so that a plane stays exactly a plane."""
+    """Average both values and positions, so that a plane stays exactly a plane."""
     stack = new_stack()
     for centre in range(start, stop):
         count, size = _gather_few(tree, centre, CUTOFF / 2 * sigmas[centre], stack, found)
@@ -122,7 +125,7 @@ def _add_pair(
     axis: Floats,
     erode: bool,
 ) -> None:
-    """Add the differences between two half-ellipses. An empty half stands at the centre."""
+    """Add the differences between two half-ellipses. An empty half uses the centre sample."""
     top_ahead = top_behind = low_ahead = low_behind = centre
     for i in found:
         dy, dx = (tree.y[i] - tree.y[centre]) / size, (tree.x[i] - tree.x[centre]) / size
@@ -160,14 +163,14 @@ def _add_plane(
 @helper
 def _spans(sums: Floats, is_plane: bool) -> bool:
     """Whether the samples lie well apart in both directions."""
-    # A plane sums over all samples, and the many on one curved scan line must not be enough.
+    # A plane fit sums over all samples, so many samples on one curved scan line must not pass.
     trace = sums[0] + sums[2]
     return sums[0] * sums[2] - sums[1] ** 2 > max(0.4, 0.02 * trace if is_plane else 0.0) * trace
 
 
 @helper
 def _is_solvable(sums: Floats) -> bool:
-    return sums[0] * sums[2] - sums[1] ** 2 > 1e-6 * (sums[0] + sums[2]) ** 2
+    return sums[0] * sums[2] - sums[1] ** 2 > _SINGULAR * (sums[0] + sums[2]) ** 2
 
 
 @helper
@@ -180,9 +183,10 @@ def _add_far(
     stack: Array,
     scratch: SlopeScratch,
 ) -> None:
-    """Add a plane through the nearest samples that span both directions, however far they are.
+    """Add a plane through the nearest samples that span both directions, at any distance.
 
-    If there are none, as along a single line, only an empty or unsolvable sum is added to.
+    If there are none, as along a single line, the plane is added only if the sums are empty or
+    cannot be solved.
     """
     found, _, far = scratch
     root, y, x = tree.boxes[1], tree.y[centre], tree.x[centre]
@@ -216,10 +220,11 @@ def slopes(
     start: int,
     stop: int,
 ) -> int:
-    """The gradient at each sample, from half-ellipses along ``axes`` or, with none, a plane.
+    """The gradient at each sample, from half-ellipses along ``axes``, or a plane if it is empty.
 
-    Neighbourhoods double until they span both directions. If they never do, the slope across is
-    taken to be zero, and the result counts such samples. ``is_line`` spares that search.
+    Neighbourhoods double in size until they span both directions. If they never do, the slope
+    across the samples is set to zero. Returns the number of such samples. ``is_line`` skips that
+    search.
     """
     stack, (found, sums, _), unsolved = new_stack(), scratch, 0
     for centre in range(start, stop):
@@ -229,8 +234,8 @@ def slopes(
         for growth in range(_GROWTHS):
             if growth:
                 size *= 2
-                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, _THRONG, 0.0)
-            if count > _THRONG:
+                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, _LARGE_CROWD, 0.0)
+            if count > _LARGE_CROWD:
                 count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found), size / 8)
             for k in range(len(axes)):
                 _add_pair(sums, tree, data, centre, found[:count], size, axes[k], len(axes) > 2)

@@ -25,7 +25,7 @@ def _gap_squared(tree: Tree, node: int, y: float, x: float) -> float:
 def _nearest(
     tree: Tree, y: float, x: float, least: float, stack: Array, found: Array, squares: Floats
 ) -> None:
-    """The nearest samples whose squared distance is over ``least``. Spare places are infinite."""
+    """The nearest samples with a squared distance above ``least``. Unused entries are infinite."""
     for k in range(NEIGHBOURS):
         squares[k] = np.inf
     stack[0], depth, first_leaf = 1, 1, len(tree.tops) // 2
@@ -106,7 +106,7 @@ def fit_planes(
 
 @kernel
 def are_lonely(tree: Tree, tests: Floats, out: Array, start: int, stop: int) -> None:
-    """For rows of (y, x, radius, z, most): whether at most so many samples in reach exceed z."""
+    """For rows of (y, x, radius, z, most): whether at most ``most`` samples in reach exceed z."""
     stack, first_leaf = new_stack(), len(tree.tops) // 2
     for row in range(start, stop):
         y, x, square, z, spare = (

@@ -1,8 +1,8 @@
-"""What the search asks of an element, for each way of describing one.
+"""The interface between the search and each representation of an element.
 
-``promising`` says for which queries a node may hold a better sample than the best so far.
-``scan`` improves the best with one leaf. ``prefers_first`` picks the child to search first.
-Each is given the number of the group of queries, for elements that sit on those.
+``promising`` finds the queries for which a node may hold a better sample than the best so far.
+``scan`` updates the best values from one leaf. ``prefers_first`` picks the child to search first.
+Each also receives the number of the query group, for elements that are placed on the queries.
 """
 
 from napari_irregmorph.engine.kernels.jit import by_first_argument

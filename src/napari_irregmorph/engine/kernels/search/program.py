@@ -1,10 +1,10 @@
-"""Any structuring element as data, so that a new shape compiles nothing.
+"""Any structuring element as data, so that a new shape needs no compilation.
 
-The support is a postfix program: a step either tests offsets against one primitive and pushes
-the mask, or joins the top two masks. The height is one of a few formulas.
+The support is a postfix program. A step either tests offsets against one primitive and pushes the
+mask, or joins the top two masks. The height is one of a few formulas.
 
-Every test takes the half-sides of a box around each offset, and answers for the most
-favourable point in that box. Tree nodes pass their size; samples pass zero.
+Every test takes the half-sides of a box around each offset, and answers for the most favourable
+point in that box. Tree nodes pass their size, and samples pass zero.
 """
 
 import math
@@ -31,12 +31,12 @@ from napari_irregmorph.engine.kernels.lanes import (
 
 # What a step does.
 UNION, INTERSECTION, NORM, HALF_PLANE, EDGES, CELLS, FUNCTION = range(7)
-# The formulas for heights, of the squared length q of (u, v): 0, -q, -sqrt(q), an ellipsoid,
-# or whatever Python says.
+# The formulas for heights, in terms of the squared length q of (u, v): 0, -q, -sqrt(q), an
+# ellipsoid, or a user's Python function.
 FLAT, PARABOLA, CONE, BALL, USER = range(5)
-# A step's columns. (u, v) is the matrix times the offset less the origin. SIGN is -1 to take
-# the primitive's complement. AMOUNT is p, a ball's height, or a distance to grow by. START,
-# ROWS and COLUMNS locate a table in ``Program.tables``, or a function's answers.
+# The columns of a step. (u, v) = matrix @ (offset - origin). SIGN is -1 to take the primitive's
+# complement. AMOUNT is p, a ball's height, or a distance to grow by. START, ROWS and COLUMNS locate
+# a table in ``Program.tables``, or a function's answers.
 KIND, SIGN, UY, UX, VY, VX, ORIGIN_Y, ORIGIN_X, AMOUNT, START, ROWS, COLUMNS = range(12)
 STEP_SIZE = 12
 
@@ -47,7 +47,7 @@ QUESTIONS = 4  # A request is a question plus this times the row of the element'
 
 
 class Program(NamedTuple):
-    steps: Floats  # None at all means the whole plane.
+    steps: Floats  # No steps means the whole plane.
     height: Floats  # One more step, whose KIND is a height formula.
     tables: Floats
     exchange: Floats  # Offsets for, and answers from, users' functions: PAIRS of each.
@@ -78,7 +78,7 @@ def _in_unit_ball(u: Lanes, v: Lanes, p: float, wanted: Mask) -> Mask:
     in_star = root(u) + root(v) <= 1.0
     if p == 0.5:
         return in_star
-    # Powers are slow, so only lanes between the two nearest easy shapes take them.
+    # Powers are slow, so compute them only for lanes between the two nearest simple shapes.
     in_disk = u * u + v * v <= 1.0
     inner = in_disk if p > 2 else in_diamond if p > 1 else in_star
     doubtful = (in_square if p > 2 else in_disk if p > 1 else in_diamond) & ~inner & wanted
@@ -154,7 +154,7 @@ def supports(
             continue
         u, v, half_u, half_v = _to_frame(step, dy, dx, half_y, half_x)
         if kind == NORM:
-            # ROWS holds a little slack, which only a cusp needs.
+            # ROWS holds a small tolerance, which is needed only at a cusp.
             u = maximum(absolute(u) - (half_u + step[ROWS]), 0.0)
             v = maximum(absolute(v) - (half_v + step[ROWS]), 0.0)
             inside = _in_unit_ball(u, v, step[AMOUNT], wanted)
@@ -179,7 +179,7 @@ def supports(
 
 @helper
 def height_bound(program: Program, dy: Lanes, dx: Lanes, half_y: float, half_x: float) -> Lanes:
-    """The greatest height in each box; infinite where only Python could tell."""
+    """The greatest height in each box. It is infinite for a user's height function."""
     step = program.height
     if step[KIND] == FLAT:
         return splat(0.0)

@@ -1,4 +1,4 @@
-"""Which points on the elements lie under another sample's element."""
+"""Finding the points on elements that are hidden under another sample's element."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from napari_irregmorph.engine.kernels.search.probes import Probe, scan
 from napari_irregmorph.engine.kernels.search.traversal import next_leaf
 from napari_irregmorph.engine.kernels.search.tree import Tree
 
-# Lowering a level by this share of it, and by this amount, takes it to the next smaller float.
+# Lowering a level by this fraction of it, and by this amount, gives the next smaller float.
 _ONE_ROUNDING, _TINY = 2.3e-16, 1e-300
 
 
@@ -75,9 +75,9 @@ def _unshadowed(
     culprit: int,
     stack: Array,
 ) -> tuple[Mask, int]:
-    """The lanes of ``mask`` that no element exceeds, bar their own in the leaf ``home``.
+    """The lanes of ``mask`` that no element exceeds, except their own in the leaf ``home``.
 
-    The leaf that covered the last points, the ``culprit``, is likely to cover these too.
+    ``culprit`` is the leaf that covered the previous points. It is likely to cover these too.
     """
     leaf, level = culprit, select(mask, level, np.inf)
     stack[0], depth = 1, 1

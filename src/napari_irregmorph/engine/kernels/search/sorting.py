@@ -15,7 +15,7 @@ _SMALL = 24
 
 @kernel
 def _distribute(keys: Ints, out: Ints, ends: Ints, wanted: int, start: int, stop: int) -> int:
-    """Deal a range of keys into at most ``wanted`` buckets by value; return how many."""
+    """Distribute a range of keys into at most ``wanted`` buckets by value; return how many."""
     low = high = keys[start]
     for i in range(start, stop):
         low, high = min(low, keys[i]), max(high, keys[i])

@@ -1,7 +1,7 @@
-"""The one search behind every operator: the envelope of the elements placed on the samples.
+"""The search behind every operator: the upper envelope of the elements placed on the samples.
 
-Sixteen neighbouring queries walk the tree together, highest node first, and skip each node
-that can improve none of them. The cost therefore hardly depends on the element's size.
+Sixteen neighbouring queries traverse the tree together, highest node first. They skip each node
+that cannot improve any of them. So the cost depends very little on the element's size.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ from napari_irregmorph.engine.kernels.search.tree import Groups, Tree
 def next_leaf(
     probe: Probe, group: int, tree: Tree, y: Lanes, x: Lanes, best: Lanes, stack: Array, depth: int
 ) -> tuple[int, int]:
-    """Walk on to a leaf that may beat ``best`` (-1 if none is left), and give the new depth."""
+    """Find the next leaf that may exceed ``best`` (-1 if none is left), and the new stack depth."""
     first_leaf = len(tree.tops) // 2
     while depth:
         depth -= 1

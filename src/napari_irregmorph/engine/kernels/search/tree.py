@@ -88,7 +88,7 @@ def fill_parents(nodes: Floats, combine: np.ufunc) -> None:
 
 
 def build_index(coords: Floats, *, in_order: bool = False) -> Index:
-    """With ``in_order``, the positions are along the curve already."""
+    """Build the index. ``in_order`` means that the positions are already in Hilbert order."""
     order = np.arange(len(coords)) if in_order else hilbert_order(coords)
     leaves = -(-len(coords) // WIDTH)
     size = leaves * WIDTH

@@ -1,7 +1,7 @@
-"""Elements that differ from place to place, as the search meets them. See `probes`.
+"""Search probes for elements that vary from place to place. See `probes`.
 
-They sit on the samples for a dilation, and on the queries for its adjoint. Both test the same
-offset against the same numbers, so they agree on every tie.
+The elements are placed on the samples for a dilation, and on the queries for its adjoint erosion.
+Both test the same offset against the same numbers, so they agree about offsets on the border.
 """
 
 from typing import NamedTuple
@@ -57,7 +57,7 @@ class EllipseRows(NamedTuple):
 
 
 class Patched(NamedTuple):
-    """Any other elements: a program, whose ``places`` in ``table`` take each row of ``rows``."""
+    """All other elements: a program, whose ``places`` in ``table`` are filled from ``rows``."""
 
     program: Program
     table: Floats
@@ -109,7 +109,7 @@ def own_heights(shapes: Patched, owners: Ints, dy: Floats, dx: Floats, out: Floa
 def _ceiling(
     probe: OnSamples | OnQueries, spread: Lanes, tree: Tree, node: int, y: Lanes, x: Lanes
 ) -> Lanes:
-    """What no sample of a node can exceed, with its element's height."""
+    """An upper bound on the values of a node's samples plus the heights of their elements."""
     if probe.height != PARABOLA and probe.height != CONE:
         return splat(tree.tops[node] + (np.inf if probe.height == USER else 0.0))
     box = tree.boxes[node]

@@ -12,8 +12,15 @@ from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import new_stack
 
 Four = tuple[float, float, float, float]
-_FINEST = 16  # Parts of a pixel's side, in each of which one extremum is looked for.
+_FINEST = 16  # Subdivisions of a pixel's side. Each small square is searched for one extremum.
 MOST_PER_CELL = 13
+_SINGULAR = 1e-9  # The least determinant of an isolated extremum's Hessian, over its squared trace.
+_ROUNDING = 1e-14  # A curvature below this fraction of the value is only rounding.
+# The following are in pixels.
+_CONVERGED = 1e-7  # Newton's method stops at a smaller step.
+_SHIFT = 1e-6  # How far each cell is shifted when extrema are assigned to it.
+_SAME_POINT = 1e-4  # Extrema that are closer than this count as one.
+_ON_EDGE = 1e-9  # A position this far outside the domain still counts as inside.
 
 
 class Border(NamedTuple):
@@ -107,7 +114,10 @@ def _hessian_bounds(c: Floats, row: int, column: int) -> tuple[float, float, flo
 
 @helper
 def _polished(c: Floats, row: int, column: int, y: float, x: float) -> tuple[float, float, float]:
-    """Newton's way to a level point of one cell's polynomial: 1 for a peak, -1 a pit, else 0."""
+    """Find a stationary point of one cell's polynomial by Newton's method.
+
+    Returns y, x and the kind: 1 for a peak, -1 for a pit, and otherwise 0.
+    """
     for _ in range(12):
         wy, wx, sy, sx = _weights(y), _weights(x), _slopes(y), _slopes(x)
         gy, gx = _blend(c, row, column, sy, wx), _blend(c, row, column, wy, sx)
@@ -118,23 +128,24 @@ def _polished(c: Floats, row: int, column: int, y: float, x: float) -> tuple[flo
         y, x = y + dy, x + dx
         if not abs(dy) + abs(dx) < 0.5:
             break
-        if abs(dy) + abs(dx) < 1e-7:
-            is_isolated = determinant > 1e-9 * (yy + xx) ** 2
+        if abs(dy) + abs(dx) < _CONVERGED:
+            is_isolated = determinant > _SINGULAR * (yy + xx) ** 2
             return y, x, (1.0 if yy < 0 else -1.0) if is_isolated else 0.0
     return y, x, 0.0
 
 
 @kernel
 def find_extrema(c: Floats, faint: float, out: Floats, start: int, stop: int) -> int:
-    """Write rows of (y, x, kind) for a range of rows of cells; return how many.
+    """Write rows of (y, x, kind) for a range of rows of cells, and return how many.
 
-    A square is split only while the bounds on the second derivatives allow a level point in it.
+    A square is split only while the bounds on the second derivatives allow a stationary point in
+    it.
     """
     stack, count = new_stack(), 0
     for row in range(start, stop):
         for column in range(c.shape[1] - 3):
             yy, yx, xx = _hessian_bounds(c, row, column)
-            bends = min(yy, xx) > max(faint, 1e-14 * abs(c[row + 1, column + 1]))
+            bends = min(yy, xx) > max(faint, _ROUNDING * abs(c[row + 1, column + 1]))
             first, stack[0], depth = count, _FINEST << 16, 1 if bends else 0
             while depth:
                 depth -= 1
@@ -153,9 +164,9 @@ def find_extrema(c: Floats, faint: float, out: Floats, start: int, stop: int) ->
                     continue
                 y, x, kind = _polished(c, row, column, y, x)
                 # The cell is shifted a little, so that a point on its side counts once.
-                is_new = kind != 0 and -1e-6 <= y < 1 - 1e-6 and -1e-6 <= x < 1 - 1e-6
+                is_new = kind != 0 and -_SHIFT <= y < 1 - _SHIFT and -_SHIFT <= x < 1 - _SHIFT
                 for k in range(first, count):
-                    is_new &= abs(out[k, 0] - row - y) + abs(out[k, 1] - column - x) > 1e-4
+                    is_new &= abs(out[k, 0] - row - y) + abs(out[k, 1] - column - x) > _SAME_POINT
                 if is_new and count - first < MOST_PER_CELL:
                     out[count, 0], out[count, 1], out[count, 2] = row + y, column + x, kind
                     count += 1
@@ -164,7 +175,7 @@ def find_extrema(c: Floats, faint: float, out: Floats, start: int, stop: int) ->
 
 @helper
 def _probe(land: Landscape, y: float, x: float) -> tuple[float, float]:
-    """The value at the nearest place in the domain, and how far off that is."""
+    """The value at the nearest position in the domain, and the distance to that position."""
     c = land.coefficients
     at_y, at_x = min(max(y, 0.0), c.shape[0] - 3.0), min(max(x, 0.0), c.shape[1] - 3.0)
     return land.sign * _value(c, at_y, at_x), max(abs(y - at_y), abs(x - at_x))
@@ -196,7 +207,7 @@ def raise_to_border(
                 i = border.spans[span, side]
                 if i != done:
                     values[i], offs[i] = _probe(land, y + points[i, 0], x + points[i, 1])
-                    top, done = max(top, values[i] if offs[i] < 1e-9 else top), i
+                    top, done = max(top, values[i] if offs[i] < _ON_EDGE else top), i
         for span in range(len(border.spans)):
             stack[0], stack[1], depth = border.spans[span, 0], border.spans[span, 1], 2
             row, column = _cell(land.coefficients, y + points[stack[0], 0], x + points[stack[0], 1])
@@ -205,17 +216,17 @@ def raise_to_border(
             while depth:
                 depth -= 2
                 i, j = stack[depth], stack[depth + 1]
-                length, is_cut = (j - i) * border.step, max(offs[i], offs[j]) >= 1e-9
+                length, is_cut = (j - i) * border.step, max(offs[i], offs[j]) >= _ON_EDGE
                 bound = max(values[i], values[j]) + (slope * length if is_cut else bend * length**2)
-                if bound <= top + land.tolerance or offs[i] + offs[j] > length + 1e-9:
+                if bound <= top + land.tolerance or offs[i] + offs[j] > length + _ON_EDGE:
                     continue
                 if j - i > 1:
                     m = (i + j) // 2
                     values[m], offs[m] = _probe(land, y + points[m, 0], x + points[m, 1])
-                    top = max(top, values[m] if offs[m] < 1e-9 else top)
+                    top = max(top, values[m] if offs[m] < _ON_EDGE else top)
                     stack[depth + 1], stack[depth + 2], stack[depth + 3] = m, m, j
                     depth += 4
-                elif is_cut and min(offs[i], offs[j]) < 1e-9:
+                elif is_cut and min(offs[i], offs[j]) < _ON_EDGE:
                     i, j = (i, j) if offs[i] < offs[j] else (j, i)
                     near_y, near_x = y + points[i, 0], x + points[i, 1]
                     top = max(

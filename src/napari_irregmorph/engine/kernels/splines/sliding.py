@@ -1,8 +1,9 @@
 """The exact maximum of a piecewise cubic under a sliding window (Luengo Hendriks and van Vliet).
 
 The pieces are monotone. So the maximum is at the window's left end on a falling piece, at a break
-inside it, or at its right end on a rising piece, and between events it passes through those three
-in that order. Each change is the single root of a monotone function, which can be bracketed.
+inside the window, or at its right end on a rising piece. Until an end of the window crosses a
+break, the maximum moves through those three cases in that order. Each change is the single root of
+a monotone function, which can be bracketed.
 """
 
 from typing import NamedTuple
@@ -45,7 +46,7 @@ def _value(p: Cubic, t: float) -> float:
 
 @helper
 def _overtaken(leader: Cubic, other: Cubic, width: float, noise: float) -> float:
-    """Where a shrinking lead is gone: from 0, if there is none, to ``width``, if it lasts."""
+    """Where a shrinking lead reaches zero: 0 if there is no lead, ``width`` if it never does."""
     if not leader[0] - other[0] > noise:
         return 0.0
     p = (leader[0] - other[0], leader[1] - other[1], leader[2] - other[2], leader[3] - other[3])
@@ -65,7 +66,7 @@ def _overtaken(leader: Cubic, other: Cubic, width: float, noise: float) -> float
 
 @helper
 def _emit(out: SlidingMaximum, count: int, x: float, cubic: Cubic, noise: float) -> int:
-    """Start a piece at ``x``, unless it only carries a level on. It replaces a sliver."""
+    """Start a piece at ``x``, unless it continues a constant. It replaces a negligible piece."""
     if count and x - out.breaks[count - 1] <= out.sliver:
         count -= 1
         t = out.breaks[count] - x
@@ -83,7 +84,7 @@ def _emit(out: SlidingMaximum, count: int, x: float, cubic: Cubic, noise: float)
 
 @helper
 def _peak(f: Pieces, index: int) -> float:
-    """The higher side of a break."""
+    """The higher of the values on the two sides of a break."""
     before = f.last[index - 1] if index > 0 else -np.inf
     return max(before, f.first[index] if index < len(f.first) else -np.inf)
 
