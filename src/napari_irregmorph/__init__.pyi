@@ -38,10 +38,10 @@ from .engine.operators.interpolation import interpolate as interpolate
 from .engine.operators.paths import samples_along as samples_along
 from .engine.operators.scale.edges import lomo_edges as lomo_edges
 from .engine.operators.scale.granulometry import granulometry as granulometry
-from .engine.operators.scale.lomo import is_lomo as is_lomo
 from .engine.operators.scale.lomo import lomo as lomo
 from .engine.operators.scale.lomo import lomo_scale_space as lomo_scale_space
-from .engine.operators.scale.lomo import saddle_regions as saddle_regions
+from .engine.operators.scale.monotonicity import is_lomo as is_lomo
+from .engine.operators.scale.monotonicity import saddle_regions as saddle_regions
 from .engine.operators.sharpening import sharpen as sharpen
 from .engine.running import progress as progress
 from .engine.signals.grid import Grid as Grid

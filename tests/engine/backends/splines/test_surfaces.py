@@ -155,3 +155,11 @@ def test_mistakes_are_named(mistake, words):
 
 def test_it_can_be_pickled():
     assert_same(pickle.loads(pickle.dumps(SURFACE))([[1.5, 2]]), SURFACE([[1.5, 2]]), 0)
+
+
+@pytest.mark.parametrize("peak", [(4, 4), (4.5, 4.5), (4.5, 4.25), (3.0625, 5), (4.4, 4.3)])
+def test_the_peak_of_a_paraboloid_is_found_wherever_it_lies(peak):
+    y, x = np.mgrid[:9, :9]
+    surface = irm.Surface.from_image(9 - (y - peak[0]) ** 2 - (x - peak[1]) ** 2)
+    assert_same(surface.extrema().coords, [peak])
+    assert_same(irm.dilation(surface, irm.Disk(2), at=[[4.1, 4.2]]).values, [9])

@@ -145,3 +145,13 @@ def test_missing_samples_stay_missing_and_attributes_are_kept():
 def test_mistakes_are_named(mistake, words):
     with pytest.raises(ValueError, match=words):
         mistake(np.ones((3, 3)))
+
+
+@pytest.mark.parametrize("rows", [1, 30])
+def test_a_result_with_two_plateaus_is_locally_monotonic(rows):
+    step = np.tile([0.0] * 12 + [5.0] * 3, (rows, 1))
+    noisy = step.copy()
+    noisy[::4, 3], noisy[::4, 8] = 9, -4
+    result = irm.lomo(noisy, 1)
+    assert irm.is_lomo(result, 1)
+    assert_same(result, step, 1e-3)

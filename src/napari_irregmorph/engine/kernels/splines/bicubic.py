@@ -16,6 +16,7 @@ _FINEST = 16  # Subdivisions of a pixel's side. Each small square is searched fo
 MOST_PER_CELL = 13
 _SINGULAR = 1e-9  # The least determinant of an isolated extremum's Hessian, over its squared trace.
 _ROUNDING = 1e-14  # A curvature below this fraction of the value is only rounding.
+_MARGIN = 1.001  # On a paraboloid the bounds are exact, so rounding could hide a peak on a side.
 # The following are in pixels.
 _CONVERGED = 1e-7  # Newton's method stops at a smaller step.
 _SHIFT = 1e-6  # How far each cell is shifted when extrema are assigned to it.
@@ -152,9 +153,10 @@ def find_extrema(c: Floats, faint: float, out: Floats, start: int, stop: int) ->
                 size, top, left = stack[depth] >> 16, stack[depth] >> 8 & 255, stack[depth] & 255
                 half = size / (2 * _FINEST)
                 y, x = top / _FINEST + half, left / _FINEST + half
-                if abs(_blend(c, row, column, _slopes(y), _weights(x))) > (yy + yx) * half:
+                reach = half * _MARGIN
+                if abs(_blend(c, row, column, _slopes(y), _weights(x))) > (yy + yx) * reach:
                     continue
-                if abs(_blend(c, row, column, _weights(y), _slopes(x))) > (yx + xx) * half:
+                if abs(_blend(c, row, column, _weights(y), _slopes(x))) > (yx + xx) * reach:
                     continue
                 if size > 1:
                     for k in range(4):

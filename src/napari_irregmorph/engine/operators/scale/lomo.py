@@ -20,7 +20,7 @@ from napari_irregmorph.engine.backends.evaluation import compute
 from napari_irregmorph.engine.backends.formula import F, Formula, closed, opened
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.filters import alternating_sequential, closing, opening
+from napari_irregmorph.engine.operators.filters import alternating_sequential
 from napari_irregmorph.engine.operators.scale.revisiting import Part, parts_near
 from napari_irregmorph.engine.operators.signatures import Kept, Lazy, keeps_kind
 from napari_irregmorph.engine.running import report, silently, stage, step
@@ -28,8 +28,6 @@ from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.extremes import UsualRange, range_for_tolerances, span_of
 from napari_irregmorph.engine.signals.images import (
     as_floats,
-    as_image,
-    in_memory,
     refilled,
     values_of,
 )
@@ -168,7 +166,7 @@ def _one_pass(formula: Formula, data: Any, bind: Binder) -> Any:
         return compute(formula, data, bind)
 
 
-def _scales(values: Array, usual: UsualRange, span: float) -> Any:
+def tolerance_scales(values: Array, usual: UsualRange, span: float) -> Any:
     """The scale for a tolerance: ``span``, or an extreme value's distance from the others."""
     return np.maximum(span, usual.excess(values)) if usual.extreme_count else span
 
@@ -194,7 +192,7 @@ def _iterate(
         if 0 < span <= share * scale:  # The remaining relief would decay to a constant.
             return np.where(np.isnan(values), np.nan, np.nanmin(values) + span / 2), True
         moves = np.abs(wanted - values)
-        moves /= _scales(values, usual, min(span, usual.width) or 1.0)
+        moves /= tolerance_scales(values, usual, min(span, usual.width) or 1.0)
         largest = np.fmax.reduce(moves, None, initial=0.0)
         if largest <= share or turn == limit:
             break
@@ -206,7 +204,21 @@ def _iterate(
         with silently():
             parts = parts_near(refilled(data, values), bind, changed, reach)
         report(max(np.log(largest) / np.log(share), 0) if 0 < share < 1 else turn / limit)
-    return values, bool(largest <= share)
+    return _without_residue(values, is_still, 4 * share * usual.width), bool(largest <= share)
+
+
+def _without_residue(values: Array, is_still: Bools, most: float) -> Array:
+    """Flatten what is left of peaks and pits on a constant background, if it is under ``most``.
+
+    Otherwise `is_lomo` would take this residue for the signal, and the plateaus for extreme values.
+    """
+    rest = range_for_tolerances(values)
+    if not rest.extreme_count or rest.width > most:
+        return values
+    is_background = (values >= rest.low) & (values <= rest.high)
+    unmoved = values[is_background & is_still]
+    is_constant = len(unmoved) and not span_of(unmoved)
+    return np.where(is_background, unmoved[0], values) if is_constant else values
 
 
 def _iterate_profile(
@@ -221,148 +233,21 @@ def _iterate_profile(
             )
             return with_cubics(profile, level), True
         following = one_pass(profile, Binder())
-        moves, values = _apart(following, profile)
-        if (moves <= share * _scales(values, usual, min(high - low, usual.width))).all():
+        moves, values = differences_from(following, profile)
+        if (moves <= share * tolerance_scales(values, usual, min(high - low, usual.width))).all():
             return profile, True
         profile = following if turn < limit else profile
         report(turn / (turn + 8))
     return profile, False
 
 
-def _apart(other: Any, f: Any) -> tuple[Floats, Floats]:
+def differences_from(other: Any, f: Any) -> tuple[Floats, Floats]:
     """The absolute differences, with 0 for NaN, and the values of ``f`` at the same places."""
     if not isinstance(f, Profile):
         return np.fmax(np.abs(values_of(other) - values_of(f)), 0.0), values_of(f)
     change = cubics.monotone(cubics.weighted_sum([(1, cubics_of(other)), (-1, cubics_of(f))]))
     first, last = np.abs([change.terms[0], cubics.horner(change.terms, change.widths)])
     return np.fmax(np.maximum(first, last), 0.0), cubics_of(f).on(change.breaks).peak_bounds()
-
-
-def _filtered(
-    f: Any, radius: float, tolerance: float, spacing: Spacing | None
-) -> tuple[Any, Any, Any, Callable[[Floats], Any]]:
-    """``f`` as floats, its opening, its closing, and a function for the tolerance at each value."""
-    refuse_surface(f)
-    f = f if isinstance(f, Signal | Profile) else as_floats(in_memory(as_image(f)))
-    disk = Disk(checks.positive("radius", radius))
-    share = checks.not_negative("tolerance", tolerance)
-    usual = usual_range_of(f) if isinstance(f, Profile) else range_for_tolerances(values_of(f))
-
-    def slack(values: Floats) -> Any:
-        rounding = 1e-14 * _scales(values, usual, usual.magnitude)
-        return share * _scales(values, usual, usual.width) + rounding
-
-    with stage(0, 0.4):
-        below = opening(f, disk, spacing=spacing)
-    with stage(0.4, 0.8):
-        return f, below, closing(f, disk, spacing=spacing), slack
-
-
-@stage(0, 1)
-def is_lomo(
-    f: Signal | Profile | Image,
-    radius: float,
-    *,
-    strict: bool = False,
-    tolerance: float = 10 * TOLERANCE,
-    spacing: Spacing | None = None,
-) -> bool:
-    """Test whether a signal is locally monotonic, so that the `lomo` filter does not change it.
-
-    Parameters
-    ----------
-    f : Signal, array or Profile
-        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
-        processed plane by plane.
-    radius : float
-        The radius of the disk, in data units.
-    strict : bool, default False
-        Require that neither the opening nor the closing changes ``f``. This excludes saddles.
-    tolerance : float, default 1e-4
-        The largest change that counts as no change, as a fraction of the range of the values.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
-        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
-
-    Returns
-    -------
-    bool
-        Whether ``f`` equals the mean of its opening and its closing or, with ``strict``, both of
-        them.
-
-    References
-    ----------
-    Bosworth and Acton, "The Morphological Lomo Filter for Multiscale Image Processing".
-
-    Examples
-    --------
-    >>> import napari_irregmorph as irm
-    >>> step = irm.Signal.from_xyz(range(6), [0] * 6, [0, 0, 0, 5, 5, 5])
-    >>> spike = irm.Signal.from_xyz(range(6), [0] * 6, [0, 0, 0, 5, 0, 0])
-    >>> irm.is_lomo(step, 1), irm.is_lomo(spike, 1)
-    (True, False)
-    """
-    data, below, above, slack = _filtered(f, radius, tolerance, spacing)
-
-    def is_same(other: Any) -> bool:
-        moves, values = _apart(other, data)
-        return bool((moves <= slack(values)).all())
-
-    if strict:
-        return is_same(below) and is_same(above)
-    if isinstance(data, Profile):
-        mean = cubics.weighted_sum([(0.5, cubics_of(below)), (0.5, cubics_of(above))])
-        return is_same(with_cubics(data, mean))
-    return is_same((values_of(below) + values_of(above)) / 2)
-
-
-@stage(0, 1)
-def saddle_regions(
-    f: Signal | Image,
-    radius: float,
-    *,
-    tolerance: float = 10 * TOLERANCE,
-    spacing: Spacing | None = None,
-) -> Bools:
-    """Find the samples or pixels that both the opening and the closing change.
-
-    In a result of `lomo`, these are the saddles.
-
-    Parameters
-    ----------
-    f : Signal or array
-        The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
-        processed plane by plane.
-    radius : float
-        The radius of the disk, in data units.
-    tolerance : float, default 1e-4
-        The largest change that counts as no change, as a fraction of the range of the values.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
-        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
-
-    Returns
-    -------
-    array of bool
-        One entry for each sample or pixel, which is True in a saddle region.
-
-    References
-    ----------
-    Bosworth and Acton, "The Morphological Lomo Filter for Multiscale Image Processing".
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import napari_irregmorph as irm
-    >>> y, x = np.mgrid[-4:5, -4:5]
-    >>> np.argwhere(irm.saddle_regions(x * y, 2)).tolist()  # Around the central pixel.
-    [[3, 4], [4, 3], [4, 4], [4, 5], [5, 4]]
-    """
-    if isinstance(f, Profile):
-        raise TypeError("f must be a Signal or an image; a Profile has no saddles.")
-    data, below, above, slack = _filtered(f, radius, tolerance, spacing)
-    values = values_of(data)
-    return np.minimum(values - values_of(below), values_of(above) - values) > slack(values)
 
 
 @overload
