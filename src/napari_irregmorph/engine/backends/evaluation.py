@@ -79,9 +79,10 @@ class _Computation:
             return self._sum(formula, at)
         return self._step(formula, at) if isinstance(formula, Step) else self._data
 
-    def _backend(self, source: Formula, element: Element, at: Target = None) -> Backend:
+    def _backend(self, source: Formula, element: Element) -> Backend:
         if source is not F:
-            return self._bind(self.value(source, at), element)
+            centres = source.centres if isinstance(source, Step) else None
+            return self._bind(self.value(source, centres), element)
         if id(element) not in self._on_input:
             self._on_input[id(element)] = self._bind(self._data, element)
         return self._on_input[id(element)]
@@ -90,8 +91,7 @@ class _Computation:
         first, count = last.source, len(last.chain)
         if not (isinstance(first, Step) and first.element is last.element):
             with stage(0, 1 - 1 / count):
-                centres = first.centres if isinstance(first, Step) else None
-                backend = self._backend(first, last.element, centres)
+                backend = self._backend(first, last.element)
             with step(count - 1, count):
                 return backend.apply(backend.source, last.how, at)
         # The two steps share one backend. So the result lies on the positions of their input, even
