@@ -40,19 +40,23 @@ need_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+need_venv() {
+    local python=${PYTHON:-python3}
+    [[ ! -x $VENV/bin/pip ]] || return 0
+    if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+        echo "Python 3.11 or later is needed; set PYTHON to one." >&2
+        return 1
+    fi
+    "$python" -c 'import ensurepip' 2>/dev/null || need_packages python3-venv
+    "$python" -m venv "$VENV"
+}
+
 # Installs the project with one of its extras, unless that is done already.
 # Further arguments go to pip.
 need_extra() {
-    local stamp=$VENV/installed-$1 python=${PYTHON:-python3}
+    local stamp=$VENV/installed-$1
     cmp -s "$ROOT/pyproject.toml" "$stamp" && return 0
-    if [[ ! -x $VENV/bin/pip ]]; then
-        if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-            echo "Python 3.11 or later is needed; set PYTHON to one." >&2
-            return 1
-        fi
-        "$python" -c 'import ensurepip' 2>/dev/null || need_packages python3-venv
-        "$python" -m venv "$VENV"
-    fi
+    need_venv
     echo "Installing into $VENV; the first time takes a minute or two."
     # The pip that comes with Python 3.11 takes minutes longer to choose the versions.
     local install=("$VENV/bin/python" -m pip install --quiet --disable-pip-version-check)
@@ -61,11 +65,18 @@ need_extra() {
     cp "$ROOT/pyproject.toml" "$stamp"
 }
 
+# Like need_extra, and meanwhile installs the system packages that the tests need.
+need_test_setup() {
+    need_venv
+    need_packages xvfb xauth "${QT_PACKAGES[@]}" &
+    need_extra "$@"
+    wait $!
+}
+
 # Runs pytest, on Linux on a screen of its own.
 run_tests() {
     local screen=()
     if [[ $(uname) == Linux ]]; then
-        need_packages xvfb xauth "${QT_PACKAGES[@]}"
         screen=(env QT_QPA_PLATFORM=xcb xvfb-run --auto-servernum -s "-screen 0 1280x800x24")
     fi
     exec "${screen[@]}" "$VENV/bin/python" -m pytest -q -n 2 --dist worksteal "$@"

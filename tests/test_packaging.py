@@ -34,7 +34,7 @@ def test_it_works_installed_outside_the_checkout(tmp_path, route):
     else:
         pytest.skip("this is not a git checkout")
     site = tmp_path / "site"
-    options = ["--no-deps", "--no-index", "--no-build-isolation", "--target", site]
+    options = ["--no-deps", "--no-compile", "--no-index", "--no-build-isolation", "--target", site]
     python("-m", "pip", "install", *options, source)
     code = (
         "import napari_irregmorph as irm, npe2, pathlib;"

@@ -11,6 +11,9 @@ def window(qapp):
     """One real viewer for all tests, since each takes seconds to open."""
     viewer = napari.Viewer()
     viewer.window.resize(1280, 800)
+    qapp.processEvents()
+    # Software OpenGL is slow, so only the tests that ask for `drawing` paint the canvas.
+    viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
     yield viewer
     gc.unfreeze()
     viewer.close()
@@ -22,6 +25,15 @@ def viewer(window):
     gc.freeze()
     yield window
     window.layers.clear()
+
+
+@pytest.fixture
+def drawing(viewer):
+    canvas = viewer.window._qt_viewer.canvas.native
+    canvas.setUpdatesEnabled(True)
+    yield
+    canvas.repaint()
+    canvas.setUpdatesEnabled(False)
 
 
 class Driver:

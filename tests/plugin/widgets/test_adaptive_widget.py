@@ -122,6 +122,7 @@ def test_the_boundary_of_an_erosion(widget, scan):
 @pytest.mark.parametrize(
     "family", ["Tensor ellipses", "Amoeba", "Tolerance region", "Varying shape"]
 )
+@pytest.mark.usefixtures("drawing")
 def test_a_click_outlines_the_element_under_it(viewer, widget, scan, qtbot, family):
     widget.set(family=family, radius=3, element="Diamond")
     canvas = viewer.window._qt_viewer.canvas.native

@@ -32,6 +32,7 @@ def test_it_opens_before_any_data_and_follows_the_layers(viewer, widget):
     assert widget.control("layer").value == second.name
 
 
+@pytest.mark.usefixtures("drawing")
 def test_the_first_run_works_and_can_be_copied(viewer, widget):
     add_blobs(viewer, "blobs")
     made = widget.run()

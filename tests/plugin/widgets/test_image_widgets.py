@@ -10,6 +10,7 @@ IMAGE = ndimage.gaussian_filter(RNG.normal(size=(30, 40)), 1.5)
 VOLUME = ndimage.gaussian_filter(RNG.normal(size=(9, 12, 14)), 1)
 
 
+@pytest.mark.usefixtures("drawing")
 def test_an_image_as_a_continuous_surface(viewer, open_widget):
     layer = viewer.add_image(IMAGE, scale=(2, 2), translate=(3, 5))
     widget = open_widget("Morphology")

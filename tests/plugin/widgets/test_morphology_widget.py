@@ -176,6 +176,7 @@ def test_the_preview_follows_the_radius(viewer, widget):
     assert [layer.name for layer in viewer.layers] == ["photo", "photo dilation image"]
 
 
+@pytest.mark.usefixtures("drawing")
 def test_a_second_run_updates_or_adds(viewer, widget, scan):
     widget.run()
     widget.run(radius=2)

@@ -34,7 +34,10 @@ def test_dilation_and_erosion_everywhere(name, layout):
         for at, positions in targets(signal).values():
             truth = expected(signal.coords, signal.values, height, positions)
             assert_same(values_of(operator(signal, element, at=at)), with_holes(truth, signal, at))
-        border = operator(signal, element, at="boundary")
+        # Inside a cluster the spacing is tiny, so the default density gives far too many points.
+        border = operator(
+            signal, element, at=irm.Boundary(density=0.4 if layout == "clustered" else 2)
+        )
         assert np.isfinite(border.values).all()
         assert len(border) > 30
         # A point on a border may fall either way in the reference, so look around it too.
