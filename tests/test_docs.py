@@ -37,7 +37,7 @@ def test_page(page, tmp_path, monkeypatch):
     variables = {"viewer": ViewerModel()}
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), variables)
-    assert "irm" in variables or "entry" in variables
+    assert "irm" in variables or "evaluate" in variables
 
 
 @pytest.mark.parametrize("name", MODULES)

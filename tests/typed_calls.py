@@ -31,3 +31,9 @@ def calls(scan: irm.Signal, image: Array, line: irm.Profile, surface: irm.Surfac
     assert_type(irm.classify_ground(irm.read("survey.laz")), irm.Signal)
     irm.dilation(scan, 2)  # type: ignore[call-overload]
     irm.dilation(scan, disk, dual=True)  # type: ignore[call-overload]
+    irm.dilation(scan, 2, at=grid)  # type: ignore[call-overload]
+    irm.opening(scan, disk, at=grid, centers=None)  # type: ignore[call-overload]
+
+
+def either(scan: irm.Signal, at: irm.Grid | None) -> None:
+    assert_type(irm.opening(scan, irm.Disk(2), at=at), irm.Signal | Array)

@@ -15,7 +15,7 @@ import numpy as np
 import napari_irregmorph as irm
 from napari_irregmorph.cli.batch import for_each_file
 from napari_irregmorph.cli.console import complain, progress_bar
-from napari_irregmorph.cli.element_choices import element_of
+from napari_irregmorph.cli.element_options import element_of
 from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import warn

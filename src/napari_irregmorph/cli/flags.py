@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import napari_irregmorph as irm
 from napari_irregmorph.analysis.ground import classification as ground
 from napari_irregmorph.cli import commands, looking
-from napari_irregmorph.cli.element_choices import ELEMENTS
+from napari_irregmorph.cli.element_options import ELEMENTS
 from napari_irregmorph.engine.operators.catalogue import OPERATORS
 
 _EXAMPLES = """\
@@ -60,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
         command = subcommands.add_parser(
             name.replace("_", "-"),
             aliases=[name] if "_" in name else [],
-            help=summary.split(":")[0].rstrip(".").lower().replace("lidar", "LiDAR"),
+            help=(summary[0].lower() + summary[1:]).rstrip(".").replace("%", "%%"),
             description=summary,
             epilog=f"example:\n  irregmorph {name.replace('_', '-')} {example}",
             formatter_class=layout,

@@ -2,6 +2,7 @@
 
 import dask.array as da
 import numpy as np
+import pytest
 import reference
 from reference import assert_same
 from scipy import ndimage
@@ -51,3 +52,27 @@ def test_a_step_is_read_at_its_centres_when_the_next_has_another_element():
     assert_same(
         value_of(formula, signal, at).values, reference.dilate(centres, halfway, second, at)
     )
+
+
+def test_the_result_lies_on_the_samples_wherever_the_centres_are():
+    signal, centres = reference.cloud("gridded"), irm.Grid((9, 9), spacing=1.7)
+    formula = dilate(erode(F, irm.Disk(2), centres), irm.Disk(2))
+    opened = irm.opening(signal, irm.Disk(2), centres=centres)
+    assert_same(value_of(formula, signal).values, opened.values)
+    twice = value_of(dilate(formula, SMALL), signal)
+    assert_same(twice.values, irm.dilation(opened, SMALL).values)
+
+
+def test_a_formula_can_be_negated_and_scaled():
+    assert_same(value_of(-dilate(-F, SMALL) * 2, IMAGE), 2 * lowest(IMAGE, 3))
+
+
+def test_what_cannot_be_computed_is_refused():
+    with pytest.raises(ValueError, match="must contain a dilation"):
+        value_of(2 * F, IMAGE)
+    with pytest.raises(TypeError, match="Only a formula"):
+        dilate(F, SMALL) - 1
+    with pytest.raises(TypeError, match="Surface"):
+        value_of(dilate(-F, SMALL), irm.Surface.from_image(IMAGE))
+    with pytest.raises(ValueError, match="one opening or closing"):
+        evaluate(dilate(F, SMALL) - erode(F, SMALL), IMAGE, None, None, name="a", safe_border=True)

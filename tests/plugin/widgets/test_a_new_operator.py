@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy import ndimage
 
 import napari_irregmorph as irm
 from napari_irregmorph.cli.main import main
-from napari_irregmorph.engine.operators.catalogue import OPERATORS
+from napari_irregmorph.engine.operators.catalogue import OPERATORS, Operator
 
 PAGE = Path(__file__).parents[3] / "docs" / "architecture.md"
 IMAGE = np.random.default_rng(0).integers(0, 99, (30, 40)).astype(float)
@@ -20,10 +21,11 @@ EXPECTED = IMAGE - ndimage.minimum_filter(IMAGE, footprint=CROSS, mode="nearest"
 
 @pytest.fixture(autouse=True)
 def _listed(monkeypatch):
-    variables = {}
-    for block in re.findall(r"(?sm)^```python\n(.*?)^```", PAGE.read_text(encoding="utf-8")):
-        exec(block, variables)
-    monkeypatch.setitem(OPERATORS, variables["entry"].name, variables["entry"])
+    function, line = re.findall(r"(?sm)^```\w+\n(.*?)^```", PAGE.read_text(encoding="utf-8"))
+    differences = ModuleType("differences")
+    exec(function, vars(differences))
+    (entry,) = eval(line, {"Operator": Operator, "differences": differences})
+    monkeypatch.setitem(OPERATORS, entry.name, entry)
 
 
 def test_in_python():

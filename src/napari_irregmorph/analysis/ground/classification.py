@@ -77,8 +77,9 @@ def ground_filter(
     max_width : float, optional
         The width of the widest building, measured across its narrow side. The default is 100 m.
     slope : float, default 0.15
-        How far the ground may drop in one step of the growing opening, as a fraction of the disk's
-        radius. Raise it if hilltops are lost, and lower it if low vegetation is kept.
+        The slope allowed in the terrain. The filter applies openings with larger and larger disks,
+        and ground may drop by ``slope`` times the radius in each. Raise it if hilltops are lost,
+        and lower it if low vegetation is kept.
     tolerance : float, optional
         How far a ground sample may lie above or below level, smooth ground. The default is 0.4 m.
     cell : float, optional
@@ -133,8 +134,9 @@ def classify_ground(
     max_width : float, optional
         The width of the widest building, measured across its narrow side. The default is 100 m.
     slope : float, default 0.15
-        How far the ground may drop in one step of the growing opening, as a fraction of the disk's
-        radius. Raise it if hilltops are lost, and lower it if low vegetation is kept.
+        The slope allowed in the terrain. The filter applies openings with larger and larger disks,
+        and ground may drop by ``slope`` times the radius in each. Raise it if hilltops are lost,
+        and lower it if low vegetation is kept.
     tolerance : float, optional
         How far a ground sample may lie above or below level, smooth ground. The default is 0.4 m.
     cell : float, optional

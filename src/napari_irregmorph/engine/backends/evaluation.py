@@ -10,7 +10,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Spacing
 from napari_irregmorph.engine.backends.binding import Binder, PlaneJob
 from napari_irregmorph.engine.backends.dispatch import run
-from napari_irregmorph.engine.backends.formula import F, Formula, Step, Sum
+from napari_irregmorph.engine.backends.formula import F, Formula, Link, Sum, has_centres
 from napari_irregmorph.engine.backends.padding import padded
 from napari_irregmorph.engine.backends.protocol import Backend
 from napari_irregmorph.engine.backends.targets import At, Boundary, Target, target
@@ -34,16 +34,7 @@ def evaluate(
     if cast(object, f) is F:
         return cast(Result, formula)  # For `formula_of`.
     where, chain = target("at", at), formula.chain
-    placed = [link for link in chain if link.centres is not None]
-    if isinstance(f, Profile) and (where is not None or placed):
-        raise ValueError(
-            f"{'centres' if where is None else 'at'} must be None for a Profile; "
-            "call the result to get its values at any position."
-        )
-    if isinstance(f, Surface) and len(placed) > 1:
-        raise ValueError("centres must be None for several openings or closings of a Surface.")
-    if safe_border and (where is not None or placed):
-        raise ValueError("safe_border works on an image's own pixels; leave out at and centres.")
+    _require_supported(formula, f, where, safe_border)
     job: PlaneJob = partial(compute, formula, at=where)
     if safe_border:
         job = padded(job, chain[0].element, highest=chain[0].how.sign < 0)
@@ -55,8 +46,29 @@ def evaluate(
         label=name,
         uses=[link.element for link in chain],
         picks=formula.picks_values,
-        is_local=not placed and not safe_border,
+        is_local=not (safe_border or any(map(has_centres, formula.links))),
     )
+
+
+def _require_supported(formula: Formula, f: Data, at: Target, safe_border: bool) -> None:
+    links = formula.links
+    if not links:
+        raise ValueError("A formula must contain a dilation or an erosion.")
+    placed = list(filter(has_centres, links))
+    if isinstance(f, Profile) and (at is not None or placed):
+        raise ValueError(
+            f"{'centres' if at is None else 'at'} must be None for a Profile; "
+            "call the result to read it anywhere."
+        )
+    if isinstance(f, Surface):
+        if placed and len(formula.chain) > 2:
+            raise ValueError("centres must be None for several openings or closings of a Surface.")
+        if any(isinstance(link.source, Sum) for link in links):
+            raise TypeError("f cannot be a Surface for an operator that dilates or erodes a sum.")
+    if safe_border and (at is not None or placed):
+        raise ValueError("safe_border works on an image's own pixels; leave out at and centres.")
+    if safe_border and not (len(links) == 2 and links[1].source is links[0]):
+        raise ValueError("safe_border needs a formula with exactly one opening or closing.")
 
 
 def formula_of(operator: Callable[..., Any], *arguments: object, **options: object) -> Formula:
@@ -66,57 +78,59 @@ def formula_of(operator: Callable[..., Any], *arguments: object, **options: obje
 
 def compute(formula: Formula, data: Any, bind: Binder, at: Target = None) -> Any:
     """The formula on one signal, or on one plane of an image."""
-    return _Computation(data, bind).value(formula, at)
+    return _Computation(data, bind, formula.links[0].element).value(formula, at)
 
 
 class _Computation:
-    def __init__(self, data: Any, bind: Binder) -> None:
+    def __init__(self, data: Any, bind: Binder, any_element: Element) -> None:
         self._data, self._bind = data, bind
+        self._any_element = any_element  # A sum needs a backend too, and so an element.
         self._on_input: dict[int, Backend] = {}  # By the element's id, so that terms share them.
 
     def value(self, formula: Formula, at: Target) -> Any:
         if isinstance(formula, Sum):
             return self._sum(formula, at)
-        return self._step(formula, at) if isinstance(formula, Step) else self._data
+        return self._link(formula, at) if isinstance(formula, Link) else self._data
 
-    def _backend(self, source: Formula, element: Element) -> Backend:
-        if source is not F:
-            centres = source.centres if isinstance(source, Step) else None
-            return self._bind(self.value(source, centres), element)
+    def _backend(self, data: Any, element: Element) -> Backend:
+        if data is not self._data:
+            return self._bind(data, element)
         if id(element) not in self._on_input:
-            self._on_input[id(element)] = self._bind(self._data, element)
+            self._on_input[id(element)] = self._bind(data, element)
         return self._on_input[id(element)]
 
-    def _step(self, last: Step, at: Target) -> Any:
+    def _link(self, last: Link, at: Target) -> Any:
         first, count = last.source, len(last.chain)
-        if not (isinstance(first, Step) and first.element is last.element):
+        if not isinstance(first, Link) or has_centres(first.source):
             with stage(0, 1 - 1 / count):
-                backend = self._backend(first, last.element)
+                backend = self._backend(self.value(first, None), last.element)
             with step(count - 1, count):
                 return backend.apply(backend.source, last.how, at)
-        # The two steps share one backend. So the result lies on the positions of their input, even
-        # if the intermediate result is on other centres.
+        # Both links are bound to the same data. So the result lies on the positions of that data,
+        # even if the intermediate result is on other centres.
         with stage(0, 1 - 2 / count):
-            backend = self._backend(first.source, last.element)
+            data = self.value(first.source, None)
+            backend = self._backend(data, first.element)
         with step(count - 2, count):
             halfway = backend.at_centres(first.how, first.centres)
+        if last.element is not first.element:
+            backend = self._backend(data, last.element)
         with step(count - 1, count):
             return backend.apply(halfway, last.how, at)
 
     def _sum(self, formula: Sum, at: Target) -> Any:
-        backend = self._backend(F, formula.chain[0].element)
+        backend = self._backend(self._data, self._any_element)
         # The input comes last, because it is read at the positions that the other terms have.
         terms = sorted(formula.terms, key=lambda pair: pair[1] is F)
         must_agree = isinstance(at, Boundary) and sum(term is not F for _, term in terms) > 1
         costs = [2 * must_agree, *(len(term.chain) or at is not None for _, term in terms)]
-        ends = np.cumsum(costs) / sum(costs)
+        ends = np.cumsum(costs) / max(sum(costs), 1)
         with stage(0, ends[0]):
             at = backend.shared_target(at) if must_agree else at
         results: list[tuple[float, Any]] = []
         for (weight, term), (start, stop) in zip(terms, pairwise(ends), strict=True):
             with stage(start, stop):
-                value = (
-                    backend.source_like(results[0][1], at) if term is F else self.value(term, at)
-                )
+                like = results[0][1] if results else None
+                value = backend.source_like(like, at) if term is F else self.value(term, at)
             results.append((weight, value))
         return backend.weighted_sum(results, clip=formula.clip)

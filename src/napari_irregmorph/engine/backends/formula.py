@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.backends.protocol import DILATION, DUAL_EROSION, EROSION, Pass
 from napari_irregmorph.engine.backends.targets import At, Target, target
 from napari_irregmorph.engine.elements.base import Element, an_element
@@ -16,7 +17,7 @@ class Formula:
     """A recipe that computes a result from ``F``. Formulas can be added, subtracted and scaled."""
 
     @property
-    def chain(self) -> list[Step]:
+    def chain(self) -> list[Link]:
         """A sequence of steps whose combined reach is at least that of the formula."""
         return []
 
@@ -26,17 +27,30 @@ class Formula:
         return True
 
     @property
+    def links(self) -> list[Link]:
+        """All of its dilations and erosions."""
+        return []
+
+    @property
     def weighted(self) -> Terms:
         return ((1.0, self),)
 
     def __add__(self, other: Formula) -> Sum:
+        if not isinstance(other, Formula):
+            raise TypeError(f"Only a formula can be added to a formula, not {other!r}.")
         return Sum(self.weighted + other.weighted)
 
-    def __rmul__(self, factor: float) -> Sum:
+    def __mul__(self, factor: float) -> Sum:
+        factor = checks.finite("the factor of a formula", factor)
         return Sum(tuple((factor * weight, term) for weight, term in self.weighted))
 
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Sum:
+        return -1 * self
+
     def __sub__(self, other: Formula) -> Sum:
-        return self + -1 * other
+        return self + -other
 
     def __truediv__(self, divisor: float) -> Sum:
         return (1 / divisor) * self
@@ -47,7 +61,7 @@ F = Formula()
 
 
 @dataclass(frozen=True, eq=False)
-class Step(Formula):
+class Link(Formula):
     """One dilation or erosion. If another step follows, this one is computed at ``centres``."""
 
     source: Formula
@@ -55,8 +69,16 @@ class Step(Formula):
     how: Pass
     centres: Target = None
 
+    def __post_init__(self) -> None:
+        if self.centres is not None and has_centres(self.source):
+            raise ValueError("Two dilations or erosions in a row cannot both have centres.")
+
     @property
-    def chain(self) -> list[Step]:
+    def links(self) -> list[Link]:
+        return [*self.source.links, self]
+
+    @property
+    def chain(self) -> list[Link]:
         return [*self.source.chain, self]
 
     @property
@@ -72,7 +94,11 @@ class Sum(Formula):
     clip: bool = False
 
     @property
-    def chain(self) -> list[Step]:
+    def links(self) -> list[Link]:
+        return [link for _, term in self.terms for link in term.links]
+
+    @property
+    def chain(self) -> list[Link]:
         chains = [term.chain for _, term in self.terms]
         steps = [step for chain in chains for step in chain]
         has_one_element = all(step.element is steps[0].element for step in steps)
@@ -87,20 +113,24 @@ class Sum(Formula):
         return super().weighted if self.clip else self.terms
 
 
-def dilate(source: Formula, element: Element, centres: At = None) -> Step:
-    return Step(source, an_element("element", element), DILATION, target("centres", centres))
+def has_centres(formula: Formula) -> bool:
+    return isinstance(formula, Link) and formula.centres is not None
 
 
-def erode(source: Formula, element: Element, centres: At = None, *, dual: bool = False) -> Step:
+def dilate(source: Formula, element: Element, centres: At = None) -> Link:
+    return Link(source, an_element("element", element), DILATION, target("centres", centres))
+
+
+def erode(source: Formula, element: Element, centres: At = None, *, dual: bool = False) -> Link:
     how = DUAL_EROSION if dual else EROSION
-    return Step(source, an_element("element", element), how, target("centres", centres))
+    return Link(source, an_element("element", element), how, target("centres", centres))
 
 
-def opened(source: Formula, element: Element, centres: At = None) -> Step:
+def opened(source: Formula, element: Element, centres: At = None) -> Link:
     return dilate(erode(source, element, centres), element)
 
 
-def closed(source: Formula, element: Element, centres: At = None) -> Step:
+def closed(source: Formula, element: Element, centres: At = None) -> Link:
     return erode(dilate(source, element, centres), element)
 
 

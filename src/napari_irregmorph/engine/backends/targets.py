@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -87,6 +88,11 @@ def target(name: str, value: Any) -> Target:
                 f"{name} must be None, 'boundary', an (M, 2) array or a Grid, not {value!r}."
             )
         return Boundary()
+    if isinstance(value, numbers.Real):
+        raise ValueError(
+            f"{name} must be positions or a Grid, not a number; "
+            f"for pixels of that size, use Grid.covering(f, {value})."
+        )
     return Positions(checks.coordinates(name, value))
 
 

@@ -40,8 +40,8 @@ def opening(
     centres : same forms as ``at``, optional
         The positions at which the element may be placed. The default is those of the input.
     safe_border : bool, default False
-        For an image: let the element lie partly outside it too. The image is padded with its
-        highest value, which for a non-flat element leaves out a few extreme values.
+        For an image: also place the element's centre outside it. The image is padded with its
+        highest value. With a non-flat element, extreme values are not used for that.
     spacing : float, (y, x) pair or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
         give the matrix that takes (row, column) to (y, x).
@@ -101,8 +101,8 @@ def closing(
     centres : same forms as ``at``, optional
         The positions at which the element may be placed. The default is those of the input.
     safe_border : bool, default False
-        For an image: let the element lie partly outside it too. The image is padded with its
-        lowest value, which for a non-flat element leaves out a few extreme values.
+        For an image: also place the element's centre outside it. The image is padded with its
+        lowest value. With a non-flat element, extreme values are not used for that.
     spacing : float, (y, x) pair or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
         give the matrix that takes (row, column) to (y, x).

@@ -3,15 +3,29 @@
 They do nothing at run time.
 """
 
+# mypy: disable-error-code="overload-overlap"
+
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overload
+from collections.abc import Callable, Iterable
+from typing import (
+    Any,
+    Concatenate,
+    ParamSpec,
+    Protocol,
+    TypeAlias,
+    TypedDict,
+    TypeVar,
+    Unpack,
+    cast,
+    overload,
+)
 
 from numpy.typing import ArrayLike
 
-from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.engine.backends.targets import Points
+from napari_irregmorph.engine.arrays import Array, Spacing
+from napari_irregmorph.engine.backends.targets import At, Points
+from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.kinds import Data, Image, LazyImage, Result
 from napari_irregmorph.engine.signals.profile import Profile
@@ -34,21 +48,54 @@ class _KeepsKind(Protocol[Options]):
     def __call__(self, f: ArrayLike, *args: Options.args, **kwargs: Options.kwargs) -> Array: ...
 
 
+_Elements: TypeAlias = Element | Iterable[Element]
+
+
+class _Others(TypedDict, total=False):
+    """The arguments that any operator may take beside ``at``."""
+
+    elements: Iterable[Element]
+    first: str
+    dual: bool
+    centres: At
+    spacing: Spacing | None
+
+
 class _ReadsAnywhere(Protocol[Options]):
     """The first form that fits a call counts, so the forms with ``at`` come first."""
 
     __name__: str
 
     @overload
-    def __call__(self, f: Lazy, *args: object, at: Grid, **kwargs: object) -> Lazy: ...
+    def __call__(
+        self, f: Lazy, element: _Elements = ..., *, at: Grid, **others: Unpack[_Others]
+    ) -> Lazy: ...
     @overload
-    def __call__(  # type: ignore[overload-overlap]
-        self, f: Signal | Surface | ArrayLike, *args: object, at: Grid, **kwargs: object
+    def __call__(
+        self,
+        f: Signal | Surface | ArrayLike,
+        element: _Elements = ...,
+        *,
+        at: Grid,
+        **others: Unpack[_Others],
     ) -> Array: ...
     @overload
-    def __call__(  # type: ignore[overload-overlap]
-        self, f: Signal | Surface | Image, *args: object, at: Points, **kwargs: object
+    def __call__(
+        self,
+        f: Signal | Surface | Image,
+        element: _Elements = ...,
+        *,
+        at: Points,
+        **others: Unpack[_Others],
     ) -> Signal: ...
+    @overload
+    def __call__(
+        self, f: Signal, element: _Elements = ..., *, at: None, **others: Unpack[_Others]
+    ) -> Signal: ...
+    @overload
+    def __call__(
+        self, f: Signal, element: _Elements = ..., *, at: At, **others: Unpack[_Others]
+    ) -> Signal | Array: ...
     @overload
     def __call__(self, f: Kept, *args: Options.args, **kwargs: Options.kwargs) -> Kept: ...
     @overload

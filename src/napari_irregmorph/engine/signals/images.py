@@ -1,5 +1,6 @@
 """Arrays as images, and images as signals."""
 
+import os
 from functools import partial
 from typing import Any
 
@@ -31,7 +32,8 @@ def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
         image = checks.floats(name, image) if np.ma.isMaskedArray(image) else image
     if not (is_lazy(image) or isinstance(image, np.ndarray)):
         wanted = "an image array" if isinstance(f, Signal) else "a Signal or an image array"
-        raise TypeError(f"{name} must be {wanted}, not {checks.describe(f)}.")
+        advice = " To open a file, use read." if isinstance(f, str | os.PathLike) else ""
+        raise TypeError(f"{name} must be {wanted}, not {checks.describe(f)}.{advice}")
     if image.dtype.kind not in "biuf" or image.dtype.itemsize > 8:
         raise TypeError(f"{name} must hold real numbers of up to 64 bits, not {image.dtype}.")
     if image.ndim < axes or not image.size:

@@ -67,5 +67,6 @@ def raster_of(signal: Signal) -> Raster:
             return Raster(image[None], basis, origin + basis @ first, signal_provenance(signal))
     raise ValueError(
         "GeoTIFF holds images, and these samples are not pixels; "
-        "interpolate them to a grid first, or choose a point format."
+        "interpolate them to a grid first (interpolate, or 'irregmorph grid'), "
+        "or choose a point format."
     )

@@ -34,7 +34,9 @@ def lazily(
     def on_block(block: Array) -> Array:
         result = work(block)
         if not np.can_cast(result.dtype, dtype):
-            raise ValueError("Some pixels have no centre in reach; convert the image to floats.")
+            raise ValueError(
+                "The element gives some pixels no neighbours; convert the image to floats."
+            )
         return result.astype(dtype, copy=False)
 
     can_overlap = uses and is_local and at is None and axes == 2 and not whole

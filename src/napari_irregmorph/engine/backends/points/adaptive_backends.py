@@ -7,8 +7,8 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.backends.points.between_samples import nearest
 from napari_irregmorph.engine.backends.points.boundary.completion import completed, epsilon_of
+from napari_irregmorph.engine.backends.points.boundary.own_points import surviving_points
 from napari_irregmorph.engine.backends.points.boundary.resolution import Resolution
-from napari_irregmorph.engine.backends.points.boundary.varying_points import surviving_points
 from napari_irregmorph.engine.backends.points.envelope import search
 from napari_irregmorph.engine.backends.points.signal_backend import (
     SignalBackend,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from napari_irregmorph.engine.arrays import Bools
 from napari_irregmorph.engine.backends.points.envelope import Searchable
-from napari_irregmorph.engine.kernels.search.shadows import Candidates, drop_shadowed
+from napari_irregmorph.engine.kernels.search.covering import Candidates, drop_shadowed
 from napari_irregmorph.engine.kernels.search.tree import Tree
 
 Masks = NDArray[np.uint16]  # A bit for each point of a group.

@@ -29,7 +29,7 @@ from napari_irregmorph.engine.elements.geometry.outline import moved_inside, out
 from napari_irregmorph.engine.elements.geometry.primitives import Form, Height
 from napari_irregmorph.engine.elements.geometry.sampling import heights_at, holds
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.search.shadows import Candidates
+from napari_irregmorph.engine.kernels.search.covering import Candidates
 from napari_irregmorph.engine.kernels.search.tree import Tree, build_tree
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import in_chunks, stage

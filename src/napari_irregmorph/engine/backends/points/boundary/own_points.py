@@ -21,7 +21,7 @@ from napari_irregmorph.engine.elements.adaptive.point_rows import (
     interior,
 )
 from napari_irregmorph.engine.elements.geometry.primitives import Form
-from napari_irregmorph.engine.kernels.search.shadows import Candidates
+from napari_irregmorph.engine.kernels.search.covering import Candidates
 from napari_irregmorph.engine.kernels.search.tree import Tree, build_tree
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import in_chunks
