@@ -55,7 +55,8 @@ class Driver:
         return self.control(name).native.isVisible()
 
     def wait(self):
-        self._qtbot.waitUntil(lambda: not self.widget.is_busy, timeout=120_000)
+        # The first job of a widget compiles its kernels, which takes minutes on a slow machine.
+        self._qtbot.waitUntil(lambda: not self.widget.is_busy, timeout=600_000)
 
     def run(self, **values):
         """Click Run, and return the layers that it made."""

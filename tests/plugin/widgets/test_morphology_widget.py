@@ -86,10 +86,10 @@ def test_every_element(widget, scan, settings, element):
 
 def test_the_element_has_a_picture(widget, scan, qtbot):
     picture = widget.control("picture").native
-    qtbot.waitUntil(lambda: bool(picture.pixmap()), timeout=60_000)
+    qtbot.waitUntil(lambda: bool(picture.pixmap()), timeout=600_000)
     disk = picture.pixmap().toImage()
     widget.set(element="Ring")
-    qtbot.waitUntil(lambda: picture.pixmap().toImage() != disk, timeout=60_000)
+    qtbot.waitUntil(lambda: picture.pixmap().toImage() != disk, timeout=600_000)
 
 
 def test_a_drawn_shape_is_used_as_it_is_seen(viewer, widget, scan):
