@@ -12,12 +12,13 @@ def side_by_side(*jobs, rounds=5, patience=20.0):
     """The best time of each job, after one run to warm up.
 
     The jobs take turns, so that other load on the machine affects them equally. A job is not
-    repeated once it has used ``patience`` seconds.
+    repeated once it has used ``patience`` seconds. The first job is ours, and always runs twice,
+    because its first run may include compiling.
     """
     best, spent = [np.inf] * len(jobs), [0.0] * len(jobs)
     for turn in range(rounds + 1):
         for index, job in enumerate(jobs):
-            if spent[index] > patience:
+            if spent[index] > patience and (index or turn > 1):
                 continue
             start = time.perf_counter()
             job()
