@@ -22,6 +22,7 @@ from napari_irregmorph.plugin.display import (
 )
 from napari_irregmorph.plugin.layer_units import PIXEL
 from napari_irregmorph.plugin.placement import KEY, Placement, transform_for
+from napari_irregmorph.plugin.warming import warm_up
 
 Paths = str | Sequence[str]
 _IMPORT_HINT = "Plugins > Irregular Morphology > Import Points lets you set this."
@@ -41,6 +42,7 @@ def read_layers(paths: Paths) -> list[LayerData]:
     notices: list[str] = []
     with collected(notices):
         layers = [_layer_data(path) for path in _listed(paths)]
+    warm_up()
     for notice in notices:
         show_warning(f"{notice} {_IMPORT_HINT}" if re.search(r"\w=", notice) else notice)
     return layers

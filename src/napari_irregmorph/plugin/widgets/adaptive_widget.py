@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import napari_irregmorph as irm
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.placement import Placement
@@ -34,6 +33,7 @@ class AdaptiveWidget(Panel):
     """Any operator with an element that differs from sample to sample."""
 
     has_preview = True
+    rehearsal = "adaptive"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -79,10 +79,6 @@ class AdaptiveWidget(Panel):
         if self._on_mouse in self.viewer.mouse_drag_callbacks:
             self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
         super().hideEvent(event)
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        irm.opening(signal, irm.tensor_ellipses(signal, max_radius=3, scale=3))
 
     def set_defaults(self) -> None:
         self.element.set_defaults()

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 from napari.layers import Labels
 
-import napari_irregmorph as irm
-from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import is_raster, is_rgb
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -23,6 +20,8 @@ _INSIDE, _OUTSIDE, _SIGNED = "Inside the objects", "Outside the objects", "Both,
 
 class DistanceWidget(Panel):
     """Exact distances to the border of the objects in a Labels or Image layer."""
+
+    rehearsal = "distance"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, lambda layer: is_raster(layer) and not is_rgb(layer))
@@ -50,10 +49,6 @@ class DistanceWidget(Panel):
             True,
         )
         self.arrange([self.threshold, self.label, self.side, self.volume])
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        irm.distance_transform(np.eye(9))
 
     def set_defaults(self) -> None:
         survey = self.picker.survey

@@ -5,9 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-import napari_irregmorph as irm
 from napari_irregmorph.analysis.ground import classification as ground
-from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
@@ -20,6 +18,8 @@ if TYPE_CHECKING:
 
 class GroundWidget(Panel):
     """Ground, terrain and canopy from airborne LiDAR."""
+
+    rehearsal = "ground"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -61,10 +61,6 @@ class GroundWidget(Panel):
                 self._raster.pixel,
             ]
         )
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        irm.classify_ground(signal)
 
     def set_defaults(self) -> None:
         metre, unit = 1.0, self.picker.unit

@@ -8,8 +8,6 @@ import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Shapes
 
-import napari_irregmorph as irm
-from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.drawn import path_of
 from napari_irregmorph.plugin.extraction import is_points
 from napari_irregmorph.plugin.placement import axes_like, notes_of, y_sign
@@ -29,6 +27,7 @@ class LineProfileWidget(Panel):
     """Discrete and sampling-free morphology along a line, side by side."""
 
     has_preview = True
+    rehearsal = "line_profile"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -80,10 +79,6 @@ class LineProfileWidget(Panel):
     @property
     def _on_samples(self) -> bool:
         return is_points(self.picker.layer) or self.picker.survey.has_holes
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        irm.dilation(irm.Profile.from_samples(signal.values), irm.Disk(2))
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit

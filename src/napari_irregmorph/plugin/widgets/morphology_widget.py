@@ -5,10 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-import napari_irregmorph as irm
-from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import is_raster
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
@@ -26,6 +22,7 @@ class MorphologyWidget(Panel):
     """Any operator with any fixed element, on points or images."""
 
     has_preview = True
+    rehearsal = "morphology"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -68,10 +65,6 @@ class MorphologyWidget(Panel):
                 self.extrema,
             ]
         )
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        irm.dilation(np.ones((9, 9), np.float32), irm.Disk(2))
 
     def set_defaults(self) -> None:
         self.element.set_defaults()

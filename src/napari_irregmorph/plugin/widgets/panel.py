@@ -25,12 +25,12 @@ from qtpy.QtWidgets import (
 )
 
 from napari_irregmorph.engine.notices import collected
-from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.warming import compiling_message, warm_up
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.canvas import guard_removals
-from napari_irregmorph.plugin.widgets.job import Job, is_compiling, warm_up
+from napari_irregmorph.plugin.widgets.job import Job
 from napari_irregmorph.plugin.widgets.pickers import SourcePicker
 from napari_irregmorph.plugin.widgets.results import Results
 
@@ -40,7 +40,6 @@ if TYPE_CHECKING:
     from qtpy.QtGui import QHideEvent
 
 _LAYER_EVENTS = ("name", "data", "features", "scale", "units")
-_COMPILING = "Compiling kernels for this computer; this happens only once…"
 _WIDTH = 390  # The widest form needs this under Qt 5, whose check boxes are larger.
 _log = logging.getLogger(__name__)
 
@@ -57,6 +56,7 @@ class Panel(QWidget):
     """A form above a Run button. Subclasses make controls, call `arrange`, and write scripts."""
 
     has_preview = False
+    rehearsal = "file"  # The name of its usual job, for `warm_up`.
     has_source = True  # Whether it works on a layer.
 
     def __init__(self, viewer: Viewer, accepts: Callable[[Layer], bool] | None = None) -> None:
@@ -64,7 +64,7 @@ class Panel(QWidget):
         # napari gives plugins a proxy, whose layers cannot be compared with `is`.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         guard_removals(self.viewer)
-        warm_up(self.rehearse)
+        warm_up(self.rehearsal)
         self.picker = SourcePicker(self.viewer, accepts)
         self.results = Results(self.viewer)
         self.live_preview = controls.tick(
@@ -106,10 +106,6 @@ class Panel(QWidget):
         """Show a finished script's results, and say what they are."""
         count = len(self.results.add(script, self.update_last.value))
         return f"Made {count} layer{'s' * (count != 1)}"
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        """Do the widget's usual job on a tiny signal, so that its kernels are ready."""
 
     def should_report(self, notice: str) -> bool:
         return True
@@ -332,7 +328,7 @@ class Panel(QWidget):
         self.progress_bar.setValue(round(100 * job.fraction))
         job.cancelled |= job.is_preview and self._preview_is_stale
         doing = "Stopping…" if job.cancelled else "Previewing…" if job.is_preview else "Working…"
-        self.say(_COMPILING if is_compiling() else doing)
+        self.say(compiling_message() or doing)
 
     def _finish(self, job: Job) -> None:
         try:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 class ScaleSpaceWidget(Panel):
     """Increasingly coarse versions of a layer, chosen with napari's slider."""
 
+    rehearsal = "scale_space"
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.kind = controls.combo_box(

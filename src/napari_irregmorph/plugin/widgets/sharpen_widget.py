@@ -4,10 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-import napari_irregmorph as irm
-from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.extraction import is_raster
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -24,6 +20,7 @@ class SharpenWidget(Panel):
     """Steeper edges, on points or images."""
 
     has_preview = True
+    rehearsal = "sharpen"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -37,10 +34,6 @@ class SharpenWidget(Panel):
         self.arrange(
             [*self.element.controls, self.element.volume, self.iterations, *self.outputs.controls]
         )
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        irm.sharpen(np.eye(9), irm.Parabola(1))
 
     def set_defaults(self) -> None:
         self.element.set_defaults((2, 2))

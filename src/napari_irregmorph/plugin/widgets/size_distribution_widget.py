@@ -8,9 +8,7 @@ import numpy as np
 from napari.layers import Shapes
 from qtpy.QtWidgets import QPushButton
 
-import napari_irregmorph as irm
 from napari_irregmorph.engine.operators.scale.granulometry import Granulometry
-from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.drawn import regions_of
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -35,6 +33,8 @@ class _Run(NamedTuple):
 
 class SizeDistributionWidget(Panel):
     """A granulometry, as a grain-size curve."""
+
+    rehearsal = "size_distribution"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -111,10 +111,6 @@ class SizeDistributionWidget(Panel):
             ],
             self.plot,
         )
-
-    @staticmethod
-    def rehearse(signal: Signal) -> None:
-        irm.granulometry(signal, [0, 1, 2], base=3)
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit
