@@ -15,6 +15,9 @@ contributions:
     - id: napari-irregmorph.import_points
       title: Import Points
       python_name: napari_irregmorph.plugin.widgets.import_widget:ImportWidget
+    - id: napari-irregmorph.display
+      title: Display
+      python_name: napari_irregmorph.plugin.widgets.display_widget:DisplayWidget
     - id: napari-irregmorph.morphology
       title: Morphology
       python_name: napari_irregmorph.plugin.widgets.morphology_widget:MorphologyWidget
@@ -80,6 +83,8 @@ contributions:
       display_name: Size Distribution
     - command: napari-irregmorph.ground
       display_name: Ground Filter
+    - command: napari-irregmorph.display
+      display_name: Display
     - command: napari-irregmorph.import_points
       display_name: Import Points
   sample_data:
@@ -102,5 +107,7 @@ contributions:
       - command: napari-irregmorph.line_profile
       - command: napari-irregmorph.distance
       - command: napari-irregmorph.size_distribution
+    napari/layers/visualize:
+      - command: napari-irregmorph.display
     napari/layers/classify:
       - command: napari-irregmorph.ground

@@ -97,14 +97,16 @@ def open_widget(viewer, qtbot):
 
     def open_by_name(name):
         dock, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", name)
-        widget.live_preview.value = False
+        if name != "Display":
+            widget.live_preview.value = False
         opened.append((dock, Driver(widget, qtbot)))
         return opened[-1][1]
 
     yield open_by_name
     for dock, driver in opened:
-        driver.widget.cancel()
-        driver.wait()
+        if hasattr(driver.widget, "cancel"):
+            driver.widget.cancel()
+            driver.wait()
         viewer.window.remove_dock_widget(dock)
         driver.widget.deleteLater()
     qtbot.wait(1)

@@ -27,9 +27,7 @@ def test_results_are_saved_whole_and_in_true_coordinates(
 ):
     monkeypatch.setattr(display, "MOST_SHOWN", most_shown)
     (source,) = viewer.open(survey, plugin=PLUGIN)
-    assert (len(source.data), "1 in 3" in source.name) == (
-        (260, False) if most_shown > 260 else (87, True)
-    )
+    assert len(source.data) == 260 if most_shown > 260 else 100 <= len(source.data) <= 104
     image, points = open_widget("Morphology").run(radius=2)
     assert_same(points.data, source.data, 0)
     points.save(str(tmp_path / "out.laz"), plugin=PLUGIN)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
 from napari_irregmorph.engine.backends.points.between_samples import nearest
-from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
@@ -22,6 +21,12 @@ from napari_irregmorph.engine.signals.internals import (
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.plugin.colouring import (
+    colour_arguments,
+    colouring_by,
+    contrast_limits,
+    light_viridis,
+)
 from napari_irregmorph.plugin.extraction import (
     THIRD,
     FullCloud,
@@ -45,16 +50,20 @@ from napari_irregmorph.plugin.placement import (
     transform_like,
     y_sign,
 )
+from napari_irregmorph.plugin.quantities import feature_quantities
+from napari_irregmorph.plugin.thinning import held_rows, rough_spacing
+from napari_irregmorph.plugin.viewing.attending import attend_viewers
 
 if TYPE_CHECKING:
     from napari.layers import Image as ImageLayer
     from napari.layers import Layer, Points
 
 LayerData = tuple[Any, dict[str, Any], str]
-COLORMAP = "viridis"
+# A layer of more points than this would take many seconds to make, so it holds only some.
 MOST_SHOWN = 2_000_000
+_HELD = 100_000
 # In sample spacings: round points this wide leave few gaps between them.
-_POINT_SIZE = 1.6
+POINT_SIZE = 2.1
 
 
 @overload
@@ -64,6 +73,8 @@ def to_layer(
     like: Layer | None = None,
     name: str | None = None,
     grid: Grid | None = None,
+    colour_by: str | None = None,
+    quantity: str | None = None,
     **options: object,
 ) -> Points: ...
 @overload
@@ -73,6 +84,8 @@ def to_layer(
     like: Layer | None = None,
     name: str | None = None,
     grid: Grid | None = None,
+    colour_by: str | None = None,
+    quantity: str | None = None,
     **options: object,
 ) -> ImageLayer: ...
 def to_layer(
@@ -81,6 +94,8 @@ def to_layer(
     like: Layer | None = None,
     name: str | None = None,
     grid: Grid | None = None,
+    colour_by: str | None = None,
+    quantity: str | None = None,
     **options: object,
 ) -> Points | ImageLayer:
     """Make a napari layer from a signal or an image.
@@ -97,6 +112,14 @@ def to_layer(
     grid : Grid, optional
         For an image: the grid on which it was computed. It is not needed if the image has the
         pixels of ``like``. If ``like`` is a Points layer, the default covers its points.
+    colour_by : str, optional
+        For a signal: the attribute or feature that gives the colours, or ``"RGB"`` for the colours
+        in the file. ``"classification"`` gets the standard LAS classes. The default is the values.
+    quantity : str, optional
+        What the values measure, for the colour bar. ``"height"`` and ``"height difference"`` are
+        in the unit of height, and are shown with shaded relief and as a surface in 3-D.
+        ``"distance"`` and ``"size"`` are in the unit of x and y, and ``"angle"`` is in radians.
+        Any other text has no unit. For a signal, the default follows from where it came from.
     **options
         Further arguments for the layer, such as ``colormap``. For a signal, any ``features`` are
         added to its own.
@@ -116,8 +139,9 @@ def to_layer(
 
     Notes
     -----
-    If a single signal has more than 2 million samples, only some are drawn, with a warning.
-    `from_layer` and saving still use all of them.
+    If a single signal has more than 2 million samples, the layer's ``data`` and ``features`` hold
+    only about 100,000 of them, and it cannot be edited. The viewer, `from_layer` and the plugin's
+    writer still use all of them.
 
     Examples
     --------
@@ -137,10 +161,19 @@ def to_layer(
     if isinstance(result, list) and result and isinstance(result[0], Signal | np.ndarray):
         data, arguments, kind = _stack_data(result, like, name, grid)
     elif isinstance(result, Signal):
-        data, arguments, kind = points_data(result, like, name, options.pop("features", {}))
+        data, arguments, kind = points_data(
+            result, like, name, options.pop("features", {}), colour_by=colour_by, quantity=quantity
+        )
     else:
         data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
-    return Layer.create(data, arguments | options, kind)
+    if quantity and kind == "image":
+        arguments["metadata"][KEY]["quantity"] = quantity
+    if "border_color" in options:
+        arguments.pop("border_width", None)
+    layer = Layer.create(data, arguments | options, kind)
+    attend_viewers()
+    layer.events.scale_factor.connect(attend_viewers)  # For a viewer that does not exist yet.
+    return layer
 
 
 def _stack_data(
@@ -157,6 +190,7 @@ def _stack_data(
         )
         numbers = np.repeat(np.arange(len(levels)), list(map(len, levels)))
         data = np.column_stack([numbers, coords - notes.get("origin", (0.0, 0.0))])
+        notes |= {"quantities": arguments["metadata"][KEY]["quantities"]}
         arguments |= {"scale": (1.0, y_sign(notes), 1.0), "metadata": {KEY: notes}}
     else:
         data = np.stack([as_image(level, "result") for level in levels])
@@ -167,23 +201,11 @@ def _stack_data(
         arguments, kind = {key: getattr(first, key) for key in kept} | {"affine": affine}, "image"
     count = data.shape[1] if kind == "points" else len(arguments["affine"]) - 1
     own = axes_for(arguments["metadata"][KEY]) if like is None else axes_like(like, 2)
+    arguments["metadata"][KEY]["has_levels"] = True
     own.setdefault("axis_labels", ("y", "x"))
     arguments["units"] = (*[PIXEL] * (count - 2), *own["units"])
     arguments["axis_labels"] = ("scale", *["plane"] * (count - 3), *own["axis_labels"])
     return data, arguments, kind
-
-
-def contrast_limits(values: Array) -> tuple[float, float]:
-    """Finite, distinct limits that a few outliers do not stretch."""
-    steps = np.ceil(np.array(values.shape) / 2e6 ** (1 / values.ndim)).astype(int)
-    finite = np.asarray(values[tuple(slice(None, None, max(s, 1)) for s in steps)], float)
-    finite = finite[np.isfinite(finite)]
-    if not len(finite):
-        return 0.0, 1.0
-    for low, high in (np.percentile(finite, [0.5, 99.5]), (finite.min(), finite.max())):
-        if low < high:
-            return float(low), float(high)
-    return float(low), float(low + max(1, abs(low) * 1e-3))
 
 
 def map_notes(like: Layer) -> dict[str, Any]:
@@ -205,8 +227,13 @@ def axes_for(notes: dict[str, Any]) -> dict[str, Any]:
 def signal_map_notes(signal: Signal) -> dict[str, Any]:
     """The map notes of a signal that is shown by itself."""
     coords = signal.coords if len(signal) else np.zeros((1, 2))
-    box = np.array([coords.min(axis=0), coords.max(axis=0)])
-    return new_map_notes(box, signal.spacing, signal_provenance(signal))
+    box = np.array([[column.min(), column.max()] for column in coords.T]).T
+    return new_map_notes(box, spacing_for_display(signal), signal_provenance(signal))
+
+
+def spacing_for_display(signal: Signal) -> float:
+    """The exact spacing needs a search index, which takes seconds for a large cloud."""
+    return signal.spacing if len(signal) <= MOST_SHOWN else rough_spacing(signal.coords)
 
 
 def points_data(
@@ -215,9 +242,11 @@ def points_data(
     name: str | None = None,
     extra: Any = None,
     *,
+    colour_by: str | None = None,
+    quantity: str | None = None,
     thin: bool = True,
 ) -> LayerData:
-    spacing = signal.spacing
+    spacing, provenance = spacing_for_display(signal), signal_provenance(signal)
     if like is None:
         notes = signal_map_notes(signal)
         data = signal.coords - notes.get("origin", (0.0, 0.0))
@@ -234,36 +263,31 @@ def points_data(
         | {n: np.asarray(c) for n, c in dict(extra or {}).items()}
     )
     features.pop(THIRD, None)
-    notes = notes | {"value": label}
-    shown: Any = slice(None)
+    quantities = feature_quantities(provenance, label, like)
+    notes |= {"value": label, "quantities": quantities | ({label: quantity} if quantity else {})}
+    withheld = set_aside(signal)
+    shown, rows = None if withheld is None else ~withheld, cast("Any", slice(None))
     if thin and len(signal) > MOST_SHOWN:
-        every = -(-len(signal) // MOST_SHOWN)
-        shown = np.sort(positions_of(signal).runs()[0][::every])
-        notes["whole"], spacing = FullCloud(data, features, len(shown)), spacing * np.sqrt(every)
-        warn(
-            f"{name or label} has {len(signal):,} points, of which 1 in {every} is drawn; "
-            "operators and saving use all of them."
-        )
-        name = f"{name or label} (1 in {every} drawn)"
-    extent = max(np.ptp(data[:, -1]), np.ptp(data[:, -2])) if len(data) else 0.0
-    limits = contrast_limits(signal.values)
+        rows = held_rows(data, min(_HELD, MOST_SHOWN))
+        notes["whole"] = FullCloud(data, features, rows, shown)
+    held, held_data = {key: np.array(column[rows]) for key, column in features.items()}, data[rows]
     if len(signal):
-        # Points under two pixels wide are drawn in their border's colour.
-        for part in ("face", "border"):
-            arguments |= {
-                f"{part}_color": label,
-                f"{part}_colormap": COLORMAP,
-                f"{part}_contrast_limits": limits,
-            }
+        notes["colouring"] = colouring_by(colour_by or label, features, rows)
+        colours = colour_arguments(notes["colouring"], held)
+        # napari draws points under two pixels wide in their border's colour.
+        arguments |= {f"{p}_{key}": v for p in ("face", "border") for key, v in colours.items()}
+    extent = max(np.ptp(held_data[:, -1]), np.ptp(held_data[:, -2])) if len(data) else 0.0
     arguments |= {
         "name": name or label,
-        "features": {key: np.array(column[shown]) for key, column in features.items()},
-        "size": min(_POINT_SIZE * spacing, extent / 40 or np.inf),
+        "features": held,
+        "size": min(POINT_SIZE * spacing, extent / 40 or np.inf),
         "metadata": {KEY: notes},
+        "shown": True if shown is None else shown[rows],
+        # Points without soft edges are drawn several times as fast.
+        "border_width": 0,
+        "antialiasing": 0,
     }
-    if (withheld := set_aside(signal)) is not None:
-        arguments["shown"] = ~withheld[shown]
-    return data[shown], arguments, "points"
+    return held_data, arguments, "points"
 
 
 def _data_like(signal: Signal, like: Layer) -> Floats:
@@ -325,7 +349,7 @@ def image_data(
         arguments["contrast_limits"] = contrast_limits(image)
     if not rgb:
         inherited = getattr(like, "colormap", None) if hasattr(like, "gamma") else None
-        arguments["colormap"] = inherited or (COLORMAP if is_points(like) else "gray")
+        arguments["colormap"] = inherited or (light_viridis() if is_points(like) else "gray")
     return (
         image,
         arguments | {"name": name or "image", "rgb": rgb, "metadata": {KEY: notes}},

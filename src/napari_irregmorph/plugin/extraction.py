@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.arrays import Array, Ints
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.signals.internals import (
     surface_with_provenance,
@@ -35,14 +35,34 @@ CHANNELS = ("red", "green", "blue")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FullCloud:
-    """All the points of a cloud whose layer draws only ``shown`` of them."""
+    """All the points of a cloud whose layer holds only the given ``rows``."""
 
     data: Array
     features: dict[str, Array]
-    shown: int
+    rows: Ints
+    shown: Array | None = None  # False for withheld points.
 
     def __deepcopy__(self, _: object) -> FullCloud:
         return self
+
+
+class Columns(Mapping[str, Array]):
+    """The features of a Points layer as arrays: of the ``whole`` cloud, or of the layer's rows."""
+
+    def __init__(self, layer: Layer, whole: bool = True) -> None:
+        cloud = notes_of(layer).get("whole") if whole else None
+        self._table = layer.features if cloud is None else cloud.features
+        self._keys = {str(key): key for key in self._table}
+
+    def __getitem__(self, name: str) -> Array:
+        column = self._table[self._keys[name]]
+        return column if isinstance(column, np.ndarray) else _plain(column)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
 
 
 def is_points(layer: object) -> bool:
@@ -210,9 +230,9 @@ def _from_points(layer: Layer, value: str | None) -> tuple[Signal, str]:
 def all_points(layer: Layer) -> Array:
     """A Points layer's data, including the points that are not drawn."""
     whole = notes_of(layer).get("whole")
-    if whole is not None and len(layer.data) != whole.shown:
+    if whole is not None and len(layer.data) != len(whole.rows):
         raise ValueError(
-            f"{layer.name!r} shows only some of its points, so edits to them cannot be used; "
+            f"{layer.name!r} holds only some of its points, so edits to them cannot be used; "
             "undo them, or open the file again."
         )
     return layer.data if whole is None else whole.data
@@ -222,11 +242,8 @@ def point_table(layer: Layer) -> tuple[Array, dict[str, Array]]:
     """The true (y, x) of all of a layer's points, and their other columns."""
     if layer.ndim > 3:
         raise ValueError(f"The points of {layer.name!r} have {layer.ndim} axes; only 2 or 3 work.")
-    true, whole = Placement.of(layer).to_true(all_points(layer)), notes_of(layer).get("whole")
-    columns = (
-        dict(whole.features) if whole else {str(n): _plain(c) for n, c in layer.features.items()}
-    )
-    return true[:, -2:], columns | ({THIRD: true[:, 0]} if layer.ndim == 3 else {})
+    true = Placement.of(layer).to_true(all_points(layer))
+    return true[:, -2:], dict(Columns(layer)) | ({THIRD: true[:, 0]} if layer.ndim == 3 else {})
 
 
 def _plain(column: Any) -> Array:

@@ -10,18 +10,24 @@ from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.choices import NO_CHOICES
 from napari_irregmorph.formats.georeferencing import georeferenced
 from napari_irregmorph.formats.missing import UNSCALED, warn_of_fill_values
+from napari_irregmorph.formats.rasters.geotiff import (
+    is_georeferenced,
+    is_unplaced_stack_of_version_1,
+)
 from napari_irregmorph.formats.rasters.pixel_signals import load_raster, read_raster
 from napari_irregmorph.formats.reading import bare_name, read, reader_for, reading
+from napari_irregmorph.formats.writing import RASTERS
+from napari_irregmorph.plugin.colouring import contrast_limits, light_viridis
 from napari_irregmorph.plugin.display import (
-    COLORMAP,
     LayerData,
     axes_for,
-    contrast_limits,
     new_map_notes,
     points_data,
 )
 from napari_irregmorph.plugin.layer_units import PIXEL
 from napari_irregmorph.plugin.placement import KEY, Placement, transform_for
+from napari_irregmorph.plugin.quantities import HEIGHT
+from napari_irregmorph.plugin.viewing.attending import attend_viewers
 from napari_irregmorph.plugin.warming import warm_up
 
 Paths = str | Sequence[str]
@@ -39,24 +45,44 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 def read_layers(paths: Paths) -> list[LayerData]:
     from napari.utils.notifications import show_warning
 
+    if all(map(_is_for_napari, _listed(paths))):
+        try:
+            return _read_as_napari_does(paths)
+        except Exception:
+            # GDAL knows more kinds of compression, and gives clearer errors.
+            if len(_listed(paths)) > 1 or _listed(paths)[0].suffix.lower() not in RASTERS:
+                raise
     notices: list[str] = []
     with collected(notices):
         layers = [_layer_data(path) for path in _listed(paths)]
     warm_up()
+    attend_viewers()
     for notice in notices:
         show_warning(f"{notice} {_IMPORT_HINT}" if re.search(r"\w=", notice) else notice)
     return layers
 
 
+def _is_for_napari(path: Path) -> bool:
+    """napari offers us every TIFF and CSV file, also those that its own reader is meant for."""
+    if path.suffix.lower() in RASTERS:
+        return not (is_georeferenced(path) or is_unplaced_stack_of_version_1(path))
+    if path.suffix != ".csv" or not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return {b"axis-0", b"axis-1"} <= set(stream.readline(1 << 16).strip().split(b","))
+
+
+def _read_as_napari_does(paths: Paths) -> list[LayerData]:
+    from napari_builtins.io import napari_get_reader
+
+    names = [str(path) for path in _listed(paths)]
+    given = names[0] if isinstance(paths, str | Path) else names
+    return napari_get_reader(names[0])(given)
+
+
 def _layer_data(path: Path) -> LayerData:
     if reader_for(path) is read_raster:
         return _raster_data(path)
-    with path.open("rb") as stream:
-        is_napari_csv = stream.read(16).startswith((b"index,axis-0,", b"index,shape-type"))
-    if is_napari_csv and path.suffix == ".csv":  # It may have any number of axes, or be shapes.
-        from napari_builtins.io import csv_to_layer_data
-
-        return csv_to_layer_data(str(path))
     try:
         return points_data(read(path), name=bare_name(path))
     except ValueError as error:
@@ -77,6 +103,8 @@ def _raster_data(path: Path) -> LayerData:
         provenance = georeferenced(provenance, NO_CHOICES, raster.box, relief, path.name)
     placement = Placement(raster.basis, raster.origin)
     notes = new_map_notes(raster.box, placement.pixel_size, provenance)
+    if raster.provenance.height_unit is not None and len(bands) == 1:
+        notes["quantity"] = HEIGHT
     arguments = {"name": path.stem, "metadata": {KEY: notes}, **transform_for(placement, notes)}
     is_colour = raster.is_colour or (bands.dtype == np.uint8 and len(bands) in (3, 4))
     units = axes_for(notes)["units"]
@@ -85,7 +113,7 @@ def _raster_data(path: Path) -> LayerData:
         return np.moveaxis(bands, 0, -1), arguments | {"rgb": True}, "image"
     arguments |= {
         "rgb": False,
-        "colormap": COLORMAP if notes else "gray",
+        "colormap": light_viridis() if notes else "gray",
         "contrast_limits": contrast_limits(bands),
     }
     return bands[0] if len(bands) == 1 else bands, arguments, "image"

@@ -7,6 +7,7 @@ from napari_irregmorph.engine.signals.internals import with_provenance
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.display import LayerData, points_data
+from napari_irregmorph.plugin.viewing.attending import attend_viewers
 
 
 def _as_map(signal: Signal) -> Signal:
@@ -92,10 +93,12 @@ def terrain_signal() -> Signal:
 
 
 def rock_pile() -> list[LayerData]:
+    attend_viewers()
     return [points_data(rock_pile_signal(), name="rock pile")]
 
 
 def terrain() -> list[LayerData]:
+    attend_viewers()
     return [points_data(terrain_signal(), name="terrain")]
 
 

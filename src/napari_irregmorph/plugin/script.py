@@ -4,6 +4,7 @@ The widget runs exactly the lines that "Copy as Python" gives, so the two cannot
 the user enters them only through `as_code`.
 """
 
+import ast
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -45,6 +46,18 @@ def call(function: str, *arguments: object, **options: object) -> Code:
     return Code(f"{function}({', '.join([*map(as_code, arguments), *named])})")
 
 
+def with_imports(lines: Sequence[str], more: Sequence[str] = ()) -> str:
+    used = names_in("\n".join(lines))
+    imports = [f"import {module} as {alias}" for alias, module in _MODULES.items() if alias in used]
+    return "\n".join([*imports, *more, "", *lines, ""])
+
+
+def names_in(code: str) -> set[str]:
+    """The variables that some code reads."""
+    names = (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name))
+    return {name.id for name in names if isinstance(name.ctx, ast.Load)}
+
+
 class Remembered(NamedTuple):
     line: str
     value: Any
@@ -53,6 +66,10 @@ class Remembered(NamedTuple):
 class Output(NamedTuple):
     role: str  # A re-run replaces the last output of the same role.
     layer: Code
+    result: Code | None = None  # The signal or image, if it holds all that the layer does.
+    grid: Code | None = None
+    name: str = ""  # Empty for a layer that cannot be saved.
+    is_image: bool = False
 
 
 @dataclass
@@ -64,6 +81,7 @@ class Script:
     steps: list[tuple[str, float]] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     variables: dict[str, Any] = field(default_factory=dict)
+    made: dict[str, Any] = field(default_factory=dict)  # The layers, by role, once they are made.
     memo: list[Remembered] = field(default_factory=list)
     # For a job that is neither a run nor a preview: shows the result and returns a status message.
     finish: Callable[["Script"], str] | None = None
@@ -74,11 +92,25 @@ class Script:
         return Code(variable)
 
     def show(
-        self, role: str, result: Code, name: str, grid: Code | None = None, **options: Any
+        self,
+        role: str,
+        result: Code,
+        name: str,
+        grid: Code | None = None,
+        *,
+        is_image: bool = False,
+        is_stack: bool = False,
+        copies: dict[str, Code] | None = None,
+        **options: Any,
     ) -> None:
+        """Add an output. ``copies`` are features that only repeat what the result holds."""
         like = Code("layer") if "layer" in self.layers else None
+        extras = options.pop("features", None)
+        is_image = is_image or role == "image" or grid is not None
+        options = {"grid": grid, "features": (copies or {}) | (extras or {}) or None, **options}
+        layer = call("irm.to_layer", result, like=like, name=name, **options)
         self.outputs.append(
-            Output(role, call("irm.to_layer", result, like=like, name=name, grid=grid, **options))
+            Output(role, layer, None if extras or is_stack else result, grid, name, is_image)
         )
 
     def text(self) -> str:
@@ -86,9 +118,7 @@ class Script:
         lines = [f"{name} = viewer.layers[{layer.name!r}]" for name, layer in self.layers.items()]
         lines += [line for line, _ in self.steps]
         lines += [f"viewer.add_layer({output.layer})" for output in self.outputs]
-        used = "\n".join(lines)
-        imports = [f"import {m} as {alias}" for alias, m in _MODULES.items() if f"{alias}." in used]
-        return "\n".join([*imports, "", *lines, ""])
+        return with_imports(lines)
 
     def compute(self, memo: Sequence[Remembered] = ()) -> None:
         """Run the steps. This does not use the viewer, so it can run on any thread.

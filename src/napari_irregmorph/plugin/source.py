@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.plugin.display import contrast_limits
+from napari_irregmorph.plugin.colouring import contrast_limits
+from napari_irregmorph.plugin.display import spacing_for_display
 from napari_irregmorph.plugin.extraction import (
     CHANNELS,
     check_mask,
@@ -19,6 +20,7 @@ from napari_irregmorph.plugin.extraction import (
     raster_shape,
 )
 from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.plugin.quantities import quantity_of
 from napari_irregmorph.plugin.script import Code, Script, as_code, call
 
 if TYPE_CHECKING:
@@ -56,18 +58,23 @@ class Source:
     def is_map(self) -> bool:
         return bool(notes_of(self.layer).get("north_up"))
 
+    @property
+    def quantity(self) -> str | None:
+        return quantity_of(self.layer, self.value)
+
     def survey(self) -> Survey:
         if self.is_points:
             signal = from_layer(self.layer, value=self.value)
             if len(signal) < 2:
                 return Survey()
             low, high = np.percentile(signal.coords[:: len(signal) // 50_000 + 1], [1, 99], axis=0)
-            extent = max(float((high - low).max()), signal.spacing)
+            spacing = spacing_for_display(signal)
+            extent = max(float((high - low).max()), spacing)
             span, top = (
                 float(np.ptp(contrast_limits(signal.values))),
                 (high if self.is_map else low)[0],
             )
-            return Survey(signal.spacing, extent, span, True, tuple((low + high) / 2), top=top)
+            return Survey(spacing, extent, span, True, tuple((low + high) / 2), top=top)
         placement = Placement.of(self.layer).in_plane(self.plane)
         pixel, patch = placement.pixel_size, self._central_patch()
         share = np.mean(~np.isnan(patch)) or 1.0

@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.table import Table, table_of
 from napari_irregmorph.formats.writing import save
 from napari_irregmorph.plugin.extraction import (
+    THIRD,
     from_layer,
     full_resolution,
+    is_points,
     point_table,
     provenance_of_layer,
     value_choices,
 )
-from napari_irregmorph.plugin.placement import Placement
+from napari_irregmorph.plugin.placement import Placement, notes_of
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -46,19 +49,37 @@ def _rebuilt(data: Any, state: dict[str, Any], kind: str) -> Layer:
 
 
 def write_points(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    layer = _rebuilt(data, state, "points")
-    if value_choices(layer):
-        save(Path(path), table_of(from_layer(layer)))
-    else:
-        save(Path(path), Table(*point_table(layer), None, None, provenance_of_layer(layer, None)))
+    save_layer(Path(path), _rebuilt(data, state, "points"))
     return [path]
 
 
 def write_image(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    layer = _rebuilt(data, state, "image")
-    image, place = np.asarray(full_resolution(layer)), Placement.of(layer).in_plane(())
+    save_layer(Path(path), _rebuilt(data, state, "image"))
+    return [path]
+
+
+def save_layer(path: Path, layer: Layer) -> None:
+    save(path, _table(layer) if is_points(layer) else _raster(layer))
+
+
+def _table(layer: Layer) -> Table:
+    if notes_of(layer).get("has_levels"):  # The first axis counts scales. It is not a height.
+        coords, columns = point_table(layer)
+        columns["level"] = columns.pop(THIRD)
+        value = next(iter(columns))
+        provenance = provenance_of_layer(layer, value)._replace(height=None, header=None)
+        return Table(coords, columns, value, value, provenance)
+    if value_choices(layer):
+        return table_of(from_layer(layer))
+    return Table(*point_table(layer), None, None, provenance_of_layer(layer, None))
+
+
+def _raster(layer: Layer) -> Raster:
+    pixels = full_resolution(layer)
+    size = 3.0 * np.prod(pixels.shape, dtype=float) * np.dtype(pixels.dtype).itemsize
+    require_memory(size, f"Saving {layer.name!r}", "save its Dask array with to_zarr instead")
+    image, place = np.asarray(pixels), Placement.of(layer).in_plane(())
     image = np.moveaxis(image, -1, -3) if layer.rgb else image
     bands = image.reshape(-1, *image.shape[-2:])
     provenance, is_colour = provenance_of_layer(layer, None), layer.rgb and image.ndim == 3
-    save(Path(path), Raster(bands, place.matrix, place.offset, provenance, is_colour))
-    return [path]
+    return Raster(bands, place.matrix, place.offset, provenance, is_colour)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from npe2 import PluginManifest
 
-WIDGETS = [
+ALL = [
     widget.display_name
     for widget in PluginManifest.from_distribution("napari-irregmorph").contributions.widgets
-    if widget.display_name != "Import Points"  # It works on a file, not a layer.
 ]
+# These make results from a layer.
+WIDGETS = [name for name in ALL if name not in ("Import Points", "Display")]
 
 
 @pytest.fixture(params=WIDGETS)

@@ -1,5 +1,6 @@
 """GeoTIFF, through rasterio."""
 
+import struct
 from pathlib import Path
 from xml.sax.saxutils import escape
 
@@ -67,6 +68,40 @@ def load_geotiff(path: Path) -> Raster:
     return Raster(pixels, basis, origin, provenance, is_colour, scalings)
 
 
+def is_georeferenced(path: Path) -> bool:
+    """Whether a TIFF, or a file beside it, says where it lies. A damaged TIFF does not."""
+    with gdal(side_cars=True) as rasterio:
+        try:
+            with rasterio.open(path, driver="GTiff") as file:
+                return bool(not file.transform.is_identity or file.crs or file.gcps[0] or file.rpcs)
+        except rasterio.errors.CRSError:
+            return True
+        except rasterio.errors.RasterioError:
+            return False
+
+
+def is_unplaced_stack_of_version_1(path: Path) -> bool:
+    """Whether a TIFF is laid out as the stacks of format version 1.
+
+    Their planes are interleaved like colours, so other readers put the planes on the last axis.
+    """
+    from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffFile
+
+    try:
+        with TiffFile(path) as file:
+            page = file.pages.first
+            return (
+                len(file.pages) == 1
+                and page.samplesperpixel > 1
+                and (page.tilelength, page.tilewidth) == (256, 256)
+                and (page.compression, page.photometric, page.planarconfig)
+                == (COMPRESSION.ADOBE_DEFLATE, PHOTOMETRIC.MINISBLACK, PLANARCONFIG.CONTIG)
+                and not (page.description or page.software)
+            )
+    except (OSError, ValueError, IndexError, struct.error):
+        return False
+
+
 def geotiff_stamp(path: Path) -> Stamp | None:
     with gdal() as rasterio, rasterio.open(path, driver="GTiff") as file:
         return stamp_from(file.tags().get(_STAMP_TAG))
@@ -99,7 +134,7 @@ def write_geotiff(raster: Raster, path: Path, stamp: Stamp | None) -> str | None
             compress="deflate",
             tiled=True,
             bigtiff="if_safer",
-            **(colours if is_colour else {"photometric": "minisblack"}),
+            **(colours if is_colour else {"photometric": "minisblack", "interleave": "band"}),
         ) as file:
             file.write(bands)
             if provenance.height_unit not in (None, provenance.unit):

@@ -17,9 +17,10 @@ from napari_irregmorph.plugin.shapes import elements_to_layer
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.families import MATRIX, TENSOR, FamilyEditor
+from napari_irregmorph.plugin.widgets.form import plain_sentence
 from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
 from napari_irregmorph.plugin.widgets.output_chooser import SAMPLES, OutputChooser
-from napari_irregmorph.plugin.widgets.panel import Panel, plain_sentence
+from napari_irregmorph.plugin.widgets.panel import Panel
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -111,6 +112,7 @@ class AdaptiveWidget(Panel):
         if self.measures.value and self.element.family.value == TENSOR and not preview:
             self._write_measures(script, source, pilot)
         operate = partial(self.operators.code, dual=self.dual.value or None)
+        script.record = {"operator": operator.name, "parameters": self.settings()}
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
         if self.draw.value and not preview:
             shapes = call(
@@ -122,7 +124,6 @@ class AdaptiveWidget(Panel):
                 name=f"{name} elements",
             )
             script.outputs.append(Output("elements", script.let("shapes", shapes, 2)))
-        script.record = {"operator": operator.name, "parameters": self.settings()}
         return script
 
     def _write_measures(self, script: Script, source: Source, pilot: Code) -> None:
@@ -144,6 +145,7 @@ class AdaptiveWidget(Panel):
                 grid,
                 colormap=colormap,
                 contrast_limits=limits,
+                quantity=name,
             )
 
     def _on_mouse(self, viewer: Viewer, event: Any) -> Iterator[None]:
@@ -154,7 +156,9 @@ class AdaptiveWidget(Panel):
                 return
             yield
         is_browsing = getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom"
-        if event.button == 1 and is_browsing and viewer.dims.ndisplay == 2 and self.picker.layer:
+        is_in_front = not self.visibleRegion().isEmpty()  # Another widget's tab may cover it.
+        is_wanted = event.button == 1 and is_browsing and is_in_front
+        if is_wanted and viewer.dims.ndisplay == 2 and self.picker.layer:
             self.outline_at(event.position)
 
     def outline_at(self, world: Sequence[float]) -> None:

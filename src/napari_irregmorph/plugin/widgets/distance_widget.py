@@ -82,7 +82,11 @@ class DistanceWidget(Panel):
             parts = f"{mask}.reshape(-1, *{mask}.shape[-{axes}:])"
             measure = Code(f"np.reshape([{measure} for part in {parts}], {mask}.shape)")
         script.show(
-            "image", script.let("distances", measure, 1), f"{layer.name} distance", colormap="magma"
+            "image",
+            script.let("distances", measure, 1),
+            f"{layer.name} distance",
+            colormap="magma",
+            quantity="distance",
         )
         script.record = {"operator": "distance_transform", "parameters": self.settings()}
         return script

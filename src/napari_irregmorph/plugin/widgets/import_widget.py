@@ -19,7 +19,8 @@ from napari_irregmorph.formats.text import columns_for, layout_of, read_delimite
 from napari_irregmorph.plugin.script import Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.panel import Panel, plain_sentence
+from napari_irregmorph.plugin.widgets.form import plain_sentence
+from napari_irregmorph.plugin.widgets.panel import Panel
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -102,7 +103,7 @@ class ImportWidget(Panel):
         self.table = QTableWidget()
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
-        self.table.setFixedHeight(260)
+        self.table.setMinimumHeight(90)
         self._shown: tuple = ()
         self.run_button.setText("Import")
         self.update_last.value = False

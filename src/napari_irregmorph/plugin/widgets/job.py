@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.running import progress
+from napari_irregmorph.plugin.lineage import inputs_of, record
 from napari_irregmorph.plugin.script import Remembered, Script
+from napari_irregmorph.plugin.widgets.results import share_contrast
 
 
 class Cancelled(Exception):
@@ -25,15 +27,30 @@ class Job:
         self._thread.start()
 
     @property
+    def is_run(self) -> bool:
+        """Whether it makes results, and is not a preview or a save."""
+        return not self.is_preview and self.script.finish is None
+
+    @property
     def finished(self) -> bool:
         return not self._thread.is_alive()
 
     def _work(self) -> None:
         try:
             with progress(self._advance), collected(self.notices):
-                self.script.compute(self._memo)
+                self._make()
         except Exception as error:
             self.error = error
+
+    def _make(self) -> None:
+        script = self.script
+        inputs = inputs_of(script) if self.is_run else None
+        script.compute(self._memo)
+        if script.finish is None:  # Large layers take seconds to make, so that is done here too.
+            script.made = script.make_layers()
+            share_contrast(script.made)
+        if inputs is not None:
+            record(script, script.made, inputs)
 
     def _advance(self, fraction: float) -> None:
         self.fraction = fraction

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Shapes
 
+from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.plugin.drawn import path_of
-from napari_irregmorph.plugin.extraction import is_points
-from napari_irregmorph.plugin.placement import axes_like, notes_of, y_sign
+from napari_irregmorph.plugin.extraction import is_points, value_choices
+from napari_irregmorph.plugin.lineage import input_of
+from napari_irregmorph.plugin.placement import Placement, axes_like, notes_of, y_sign
+from napari_irregmorph.plugin.quantities import title_of
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.viewing.companion import can_be_shown
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
 from napari_irregmorph.plugin.widgets.panel import Panel
-from napari_irregmorph.plugin.widgets.pickers import LayerPicker
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker, plane_on_show
 from napari_irregmorph.plugin.widgets.plot import Plot, Series, axis_label
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.layers import Layer
 
 
 class LineProfileWidget(Panel):
@@ -57,6 +63,20 @@ class LineProfileWidget(Panel):
             100,
             0.5,
         )
+        self.other = LayerPicker(
+            "other",
+            "Compare with",
+            "Another layer, such as a result, whose section is plotted too.",
+            lambda layer: can_be_shown(layer) and layer is not self.picker.layer,
+            none="(nothing)",
+        )
+        self.apply = controls.tick(
+            "apply",
+            "Apply an operator along the line",
+            "Plot the discrete and the sampling-free result of an operator on the section.",
+            True,
+        )
+        self._offered_results: WeakSet[Layer] = WeakSet()
         self.operators = OperatorChooser("closing")
         self.radius = controls.SizeSlider(
             "radius", "Radius", "Half the element's length, in world units."
@@ -69,6 +89,8 @@ class LineProfileWidget(Panel):
                 self.lines.box,
                 self.add_button,
                 self.strip,
+                self.other.box,
+                self.apply,
                 self.smoothing,
                 *self.operators.controls,
                 self.radius,
@@ -88,7 +110,12 @@ class LineProfileWidget(Panel):
 
     def show_what_applies(self) -> None:
         self.lines.follow(self.viewer.layers)
+        self._follow_results()
         self.operators.show_what_applies()
+        for control in (self.smoothing, self.operators.box, self.radius):
+            control.visible = self.apply.value
+        if not self.apply.value:
+            self.operators.first.visible = self.operators.sizes.visible = False
         self.lines.box.visible, self.add_button.visible = (
             self.lines.has_layers,
             not self.lines.has_layers,
@@ -100,6 +127,38 @@ class LineProfileWidget(Panel):
                     getattr(getattr(layer.events, name), change)(self._line_moved)
             self._followed, self._plotted = self.lines.layer, None
             self.preview_soon()
+
+    def _follow_results(self) -> None:
+        """Compare with each new result of the input, or with the input of a result."""
+        layer = self.picker.layer
+        related = [
+            other
+            for other in self.viewer.layers
+            if layer is not None and (input_of(other) is layer or input_of(layer) is other)
+            if can_be_shown(other) and other not in self._offered_results
+            if "path" not in notes_of(other).get("parameters", ()) and other.ndim == layer.ndim
+        ]
+        self._offered_results.update(related)
+        if related:
+            self.other.layer, self.apply.value = related[-1], False
+            self.preview_soon()
+        self.other.follow(self.viewer.layers)
+        self.other.box.visible = self.other.has_layers
+
+    def _write_other(self, script: Script, source: Source, path: Floats) -> None:
+        layer = script.layers["other_layer"] = self.other.layer
+        mine, theirs = source.layer, Placement.of(layer).in_plane(())
+        # The path is in the input's true coordinates, and the other layer may have its own.
+        path = theirs.to_true(Placement.over(layer, mine).in_plane(()).to_data(path))
+        value = next(iter(value_choices(layer)), None)
+        plane = plane_on_show(layer, self.viewer) or None
+        other = script.let(
+            "other", call("irm.from_layer", Code("other_layer"), value=value, plane=plane)
+        )
+        width = self.strip.value if is_points(layer) and self._on_samples else None
+        width = width or Code(f"{2 if is_points(layer) else 1} * other.spacing")
+        script.let("other_line", call("irm.samples_along", other, path, width=width), 1)
+        script.variables["other_value"] = value
 
     def _line_moved(self, _: object = None) -> None:
         shapes = self.lines.layer
@@ -131,7 +190,7 @@ class LineProfileWidget(Panel):
         shapes.mode, shapes.selected_data = "direct", {0}
 
     def write_script(self, source: Source, preview: bool) -> Script:
-        script, operator = source.new_script(), self.operators.operator
+        script = source.new_script()
         path = (
             self._default_path()
             if self.lines.layer is None
@@ -141,6 +200,18 @@ class LineProfileWidget(Panel):
         width = self.strip.value if self._on_samples else None
         line = script.let("line", call("irm.samples_along", signal, path, width=width), 1)
         x = script.let("x", f"{line}.attributes['distance']")
+        if self.other.layer is not None:
+            self._write_other(script, source, path)
+        features = self._write_operator(script, x) if self.apply.value else None
+        script.show("points", line, f"{source.layer.name} profile", features=features)
+        script.record = {
+            "operator": self.operators.operator.name if self.apply.value else "samples_along",
+            "parameters": self.settings() | {"path": path.tolist()},
+        }
+        script.finish = self._draw if preview else None
+        return script
+
+    def _write_operator(self, script: Script, x: Code) -> dict[str, Code]:
         penalty = controls.round_off(self.smoothing.value**4 * self.picker.survey.spacing**3, 6)
         script.let(
             "profile",
@@ -151,46 +222,45 @@ class LineProfileWidget(Panel):
         script.let(
             "discrete", self.operators.code(Code("irm.Signal.from_xyz(x, 0 * x, line.values)")), 1
         )
-        features = {"discrete": Code("discrete.values"), "sampling-free": Code("continuous(x)")}
-        script.show("points", line, f"{source.layer.name} profile", features=features)
-        script.record = {
-            "operator": operator.name,
-            "parameters": self.settings() | {"path": path.tolist()},
-        }
-        script.finish = self._draw if preview else None
-        return script
+        return {"discrete": Code("discrete.values"), "sampling-free": Code("continuous(x)")}
 
     def present(self, script: Script) -> str:
         self._draw(script)
         return super().present(script)
 
     def _draw(self, script: Script) -> str:
-        found = script.variables
-        x, continuous = found["x"], found["continuous"]
-        dense = np.union1d(np.linspace(x[0], x[-1], 1500), continuous.breaks[:5000])
+        found, layer = script.variables, script.layers["layer"]
+        x, other = found["x"], script.layers.get("other_layer")
         dots = {"linestyle": "none", "markersize": 3.5 if len(x) < 200 else 1.5}
-        self.plot.show_series(
-            [
-                Series(
-                    "samples", x, found["line"].values, {"marker": ".", "color": "#8d99a6", **dots}
-                ),
+        label = "samples" if other is None else layer.name
+        look = {"marker": "o" if other else ".", "color": "#8d99a6", **dots}
+        series = [Series(label, x, found["line"].values, look)]
+        name, unit = title_of(layer, self.picker.value.value)
+        if other is not None:
+            line = found["other_line"]
+            look = {"marker": "o", **dots} if is_points(other) else {"linewidth": 1.4}
+            stretch = Placement.over(other, layer).pixel_size / Placement.of(other).pixel_size
+            distance, own_unit = (
+                line.attributes["distance"],
+                title_of(other, found["other_value"])[1],
+            )
+            label = other.name if own_unit == unit else axis_label(other.name, own_unit)
+            series.append(
+                Series(label, stretch * distance, line.values, look | {"color": "#e08a00"})
+            )
+        if "continuous" in found:
+            continuous = found["continuous"]
+            dense = np.union1d(np.linspace(x[0], x[-1], 1500), continuous.breaks[:5000])
+            rings = {"marker": "o", "fillstyle": "none", "color": "#3d9be9", **dots}
+            bold = {"color": "#ff7f2a" if other is None else "#cc79a7", "linewidth": 1.4}
+            series += [
                 Series(
                     "spline", dense, found["profile"](dense), {"color": "#8d99a6", "linewidth": 0.8}
                 ),
-                Series(
-                    "discrete",
-                    x,
-                    found["discrete"].values,
-                    {"marker": "o", "fillstyle": "none", "color": "#3d9be9", **dots},
-                ),
-                Series(
-                    "sampling-free",
-                    dense,
-                    continuous(dense),
-                    {"color": "#ff7f2a", "linewidth": 1.4},
-                ),
-            ],
-            xlabel=axis_label("distance", self.picker.unit),
-            ylabel=self.picker.value.value or "value",
+                Series("discrete", x, found["discrete"].values, rings),
+                Series("sampling-free", dense, continuous(dense), bold),
+            ]
+        self.plot.show_series(
+            series, xlabel=axis_label("distance", self.picker.unit), ylabel=axis_label(name, unit)
         )
         return "" if self.lines.layer else "This is a line through the middle. Add one to move it."

@@ -99,6 +99,10 @@ class MorphologyWidget(Panel):
             centres="boundary" if controls.is_ticked(self.between) else None,
             safe_border=controls.is_ticked(self.safe_border) or None,
         )
+        script.record = {
+            "operator": operator.name,
+            "parameters": self.settings() | {"element": str(element)},
+        }
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
         if controls.is_ticked(self.extrema) and not preview:
             look: dict[str, Any] = {
@@ -108,8 +112,4 @@ class MorphologyWidget(Panel):
             name = f"{source.layer.name} extrema"
             found = script.let("extrema", "signal.extrema()")
             script.show("extrema", found, name, size=0.6, border_color="black", **look)
-        script.record = {
-            "operator": operator.name,
-            "parameters": self.settings() | {"element": str(element)},
-        }
         return script

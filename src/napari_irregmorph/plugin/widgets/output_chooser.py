@@ -4,11 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import Container
+from magicgui.widgets import Container, FloatSpinBox
 from napari.layers import Layer
 
 from napari_irregmorph.plugin.display import image_data
 from napari_irregmorph.plugin.extraction import is_points, is_rgb
+from napari_irregmorph.plugin.placement import KEY
+from napari_irregmorph.plugin.quantities import quantity_after
 from napari_irregmorph.plugin.script import Code, Output, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
@@ -18,6 +20,30 @@ from napari_irregmorph.plugin.widgets.pickers import SourcePicker
 Operate = Callable[..., Code]
 PIXELS, SAMPLES, SURFACE = "Pixels", "Samples", "Continuous surface"
 _PREVIEW_PIXELS = 700
+
+
+def pixel_box() -> FloatSpinBox:
+    return controls.size("pixel", "Pixel size", "The side of the image's pixels, in world units.")
+
+
+def gap_box() -> FloatSpinBox:
+    return controls.size(
+        "max_gap", "Largest gap", "Gaps wider than this, in world units, stay empty in the image."
+    )
+
+
+def fit_grid_boxes(
+    picker: SourcePicker, pixel: FloatSpinBox, gap: FloatSpinBox | None = None
+) -> None:
+    survey = picker.survey
+    side = min(max(survey.spacing * 0.7, survey.extent / 3000), survey.extent / 200)
+    controls.set_size(pixel, side, picker.unit)
+    if gap is not None:
+        controls.set_size(gap, max(6 * survey.spacing, 3 * side), picker.unit)
+
+
+def write_covering_grid(script: Script, pixel: object) -> Code:
+    return script.let("grid", call("irm.Grid.covering", Code("signal"), spacing=pixel))
 
 
 class OutputChooser:
@@ -57,14 +83,7 @@ class OutputChooser:
         self.fill = controls.tick(
             "fill", "Fill small holes", "Interpolate the image across missing pixels."
         )
-        self.pixel = controls.size(
-            "pixel", "Pixel size", "The side of the image's pixels, in world units."
-        )
-        self.max_gap = controls.size(
-            "max_gap",
-            "Largest gap",
-            "Gaps wider than this, in world units, stay empty in the image.",
-        )
+        self.pixel, self.max_gap = pixel_box(), gap_box()
         self.finer = controls.whole_number(
             "finer",
             "Finer by",
@@ -77,10 +96,8 @@ class OutputChooser:
         self._had_holes = False
 
     def set_defaults(self) -> None:
-        survey, unit = self._picker.survey, self._picker.unit
-        pixel = min(max(survey.spacing * 0.7, survey.extent / 3000), survey.extent / 200)
-        controls.set_size(self.pixel, pixel, unit)
-        controls.set_size(self.max_gap, max(6 * survey.spacing, 3 * pixel), unit)
+        survey = self._picker.survey
+        fit_grid_boxes(self._picker, self.pixel, self.max_gap)
         self.samples.value = self.fill.value = self._had_holes = survey.has_holes
 
     def show_what_applies(self) -> None:
@@ -109,8 +126,9 @@ class OutputChooser:
     def write(
         self, script: Script, source: Source, operate: Operate, title: str, preview: bool
     ) -> None:
-        """Add the outputs. The script must `read` first."""
+        """Add the outputs. The script must `read` first, and its record must name the operator."""
         name = f"{source.layer.name} {title}"
+        quantity = quantity_after(script.record["operator"], source.quantity)
         samples, boundary = (box.value and not preview for box in (self.samples, self.boundary))
         as_points = source.is_points or self.treatment == SAMPLES
         if not (samples or boundary or self.image.value or preview):
@@ -126,13 +144,25 @@ class OutputChooser:
             image = script.let(
                 "image", call("irm.interpolate", between, grid, max_gap=self.max_gap.value), 2
             )
-            script.show("image", image, f"{name} {'preview' if preview else 'image'}", grid)
+            script.show(
+                "image",
+                image,
+                f"{name} {'preview' if preview else 'image'}",
+                grid,
+                quantity=quantity,
+            )
         elif self.treatment == SURFACE:
             finer = None if preview or self.finer.value == 1 else self.write_grid(script, source)
             image = script.let("image", operate(Code("signal"), at=finer), 1)
-            script.show("image", image, f"{name} {'preview' if preview else 'image'}", finer)
+            script.show(
+                "image",
+                image,
+                f"{name} {'preview' if preview else 'image'}",
+                finer,
+                quantity=quantity,
+            )
         elif preview or self.image.value:
-            self._write_pixels(script, source, operate, name, preview)
+            self._write_pixels(script, source, operate, name, preview, quantity)
         if samples:
             script.show("points", Code("points"), name, features=self.features or None)
         if boundary:
@@ -144,10 +174,16 @@ class OutputChooser:
             pixel = max(pixel, self._picker.survey.extent / _PREVIEW_PIXELS)
         elif not (pixel or preview) and self.finer.value > 1:
             pixel = tuple(side / self.finer.value for side in source.axis_spacing(2))
-        return script.let("grid", call("irm.Grid.covering", Code("signal"), spacing=pixel))
+        return write_covering_grid(script, pixel)
 
     def _write_pixels(
-        self, script: Script, source: Source, operate: Operate, name: str, preview: bool
+        self,
+        script: Script,
+        source: Source,
+        operate: Operate,
+        name: str,
+        preview: bool,
+        quantity: str | None,
     ) -> None:
         step = source.preview_step if preview else None
         image, spacing = source.read_image(script, step), source.spacing(step)
@@ -158,11 +194,17 @@ class OutputChooser:
             script.let(image, call("irm.interpolate", image, None, max_gap=gap, spacing=spacing), 1)
         source.restore_colours(script, image)
         if preview:
-            script.variables["preview"] = partial(_preview_layer, source, f"{name} preview", step)
+            script.variables["preview"] = partial(
+                _preview_layer, source, f"{name} preview", step, quantity
+            )
             script.outputs.append(Output("image", call("preview", image)))
         else:
-            script.show("image", image, f"{name} image")
+            script.show("image", image, f"{name} image", quantity=quantity)
 
 
-def _preview_layer(source: Source, name: str, step: int | None, image: object) -> Layer:
-    return Layer.create(*image_data(image, source.layer, name, step=step))
+def _preview_layer(
+    source: Source, name: str, step: int | None, quantity: str | None, image: object
+) -> Layer:
+    layer = Layer.create(*image_data(image, source.layer, name, step=step))
+    layer.metadata[KEY] |= {"quantity": quantity} if quantity else {}
+    return layer

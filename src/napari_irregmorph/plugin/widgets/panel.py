@@ -1,58 +1,36 @@
-"""The base of all widgets: it follows the layers, runs jobs off the UI thread, and reports."""
+"""The base of the widgets that make results: it runs jobs off the UI thread, and reports."""
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from weakref import WeakMethod
 
-from magicgui.widgets import Container
-from qtpy.QtCore import QSize, Qt, QTimer
-from qtpy.QtWidgets import (
-    QApplication,
-    QFrame,
-    QHBoxLayout,
-    QLabel,
-    QProgressBar,
-    QPushButton,
-    QScrollArea,
-    QSizePolicy,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication, QHBoxLayout, QProgressBar, QWidget
 
 from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.plugin.chains import for_console, standalone
+from napari_irregmorph.plugin.lineage import input_of
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.warming import compiling_message, warm_up
 from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.canvas import guard_removals
+from napari_irregmorph.plugin.widgets.form import NO_LAYER, Form, button, plain_sentence
 from napari_irregmorph.plugin.widgets.job import Job
+from napari_irregmorph.plugin.widgets.kept_settings import KeptSettings
 from napari_irregmorph.plugin.widgets.pickers import SourcePicker
 from napari_irregmorph.plugin.widgets.results import Results
+from napari_irregmorph.plugin.widgets.saving import ask_where, saving_script
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
     from qtpy.QtGui import QHideEvent
 
-_LAYER_EVENTS = ("name", "data", "features", "scale", "units")
-_WIDTH = 390  # The widest form needs this under Qt 5, whose check boxes are larger.
-_log = logging.getLogger(__name__)
 
-
-def plain_sentence(error: Exception) -> str:
-    text = " ".join(str(error).split())
-    if text and isinstance(error, ValueError | TypeError | MemoryError | OSError):
-        return text[0].upper() + text[1:]
-    _log.info("A widget's job failed.", exc_info=error)
-    return f"That failed with {type(error).__name__}{': ' if text else '.'}{text[:300]}"
-
-
-class Panel(QWidget):
+class Panel(Form):
     """A form above a Run button. Subclasses make controls, call `arrange`, and write scripts."""
 
     has_preview = False
@@ -60,10 +38,7 @@ class Panel(QWidget):
     has_source = True  # Whether it works on a layer.
 
     def __init__(self, viewer: Viewer, accepts: Callable[[Layer], bool] | None = None) -> None:
-        super().__init__()
-        # napari gives plugins a proxy, whose layers cannot be compared with `is`.
-        self.viewer = getattr(viewer, "__wrapped__", viewer)
-        guard_removals(self.viewer)
+        super().__init__(viewer)
         warm_up(self.rehearsal)
         self.picker = SourcePicker(self.viewer, accepts)
         self.results = Results(self.viewer)
@@ -76,16 +51,37 @@ class Panel(QWidget):
             "Replace the layers that the last run made from this layer, instead of adding more.",
             True,
         )
-        self.run_button = self._button("Run", "Compute the result.", self.run)
-        self.cancel_button = self._button("Cancel", "Stop the running job.", self.cancel)
-        self.copy_button = self._button(
-            "Copy as Python", "Copy code that gives the same result in the console.", self.copy
+        self.run_button = button("Run", "Compute the result.", self.run)
+        self.cancel_button = button("Cancel", "Stop the running job.", self.cancel)
+        self.copy_button = button(
+            "Copy as Python",
+            "Copy code for napari's console that gives the same result, with all earlier steps.",
+            self.copy,
         )
+        self.script_button = button(
+            "Copy as script",
+            "Copy a script that needs no viewer. It reads the file, repeats all the steps, and "
+            "saves the result.",
+            self.copy_script,
+        )
+        self.save_button = button(
+            "Save result…",
+            "Save a result in true coordinates, with its coordinate system.",
+            self.ask_and_save,
+        )
+        self.reuse_button = button(
+            "Use result as input",
+            "Work on the result next, with the same settings.",
+            self.use_result,
+        )
+        self.compare_button = button(
+            "Compare", "Show the result beside its input. Click again to go back.", self.compare
+        )
+        self.compare_button.setCheckable(True)
         self.progress_bar = QProgressBar()
-        self.status = QLabel()
         self._jobs: list[Job] = []  # At most one; a list so that clean-up needs no widget.
-        self._watched: list[Any] = []
-        self._run_is_waiting = self._preview_is_stale = self._is_adjusting = False
+        self._run_is_waiting = self._preview_is_stale = False
+        self._to_save: list[Script] = []
         self._aside: Script | None = None
         self._last_quick = Script({})  # Consecutive quick jobs share their first steps.
         self._started = 0.0
@@ -122,113 +118,106 @@ class Panel(QWidget):
         return {name: str(v) if isinstance(v, Path) else v for name, v in values.items()}
 
     def arrange(self, settings: Sequence[Any], footer: QWidget | None = None) -> None:
-        self.form = Container(
-            widgets=[
-                *self.picker.controls * self.has_source,
-                *settings,
-                self.live_preview,
-                self.update_last,
-            ]
-        )
-        self.form.margins = (0, 0, 4, 0)
-        self.form.native.layout().setSpacing(4)
-        self.form.native.layout().addStretch()
-        controls.align_labels(self.form)
+        sources = self.picker.controls * self.has_source
+        layout = self.lay_out([*sources, *settings, self.live_preview, self.update_last])
+        self._kept = KeptSettings(settings)
         self.live_preview.visible = self.has_preview
         for control in self.form:
             if control is not self.update_last:
                 control.changed.connect(self._setting_changed)
-        scroller = QScrollArea()
-        scroller.setWidgetResizable(True)
-        scroller.setFrameShape(QFrame.Shape.NoFrame)
-        scroller.setWidget(self.form.native)
-        self.status.setWordWrap(True)
-        self.status.setTextFormat(Qt.TextFormat.PlainText)
-        self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        buttons = QHBoxLayout()
-        for button in (self.run_button, self.cancel_button, self.copy_button):
-            buttons.addWidget(button)
-        layout = QVBoxLayout(self)
-        layout.addWidget(scroller, 1)
-        layout.addLayout(buttons)
+        for buttons in (
+            (self.run_button, self.cancel_button, self.copy_button, self.script_button),
+            (self.save_button, self.reuse_button, self.compare_button),
+        ):
+            layout.addLayout(row := QHBoxLayout())
+            for one in buttons:
+                row.addWidget(one)
+        self.reuse_button.setVisible(self.has_source)
+        self.compare_button.setVisible(self.has_source)
         layout.addWidget(self.progress_bar)
         layout.addWidget(self.status)
         if footer is not None:
-            layout.addWidget(footer)
-        self._connect_viewer()
+            layout.addWidget(footer, 4)
+        jobs = self._jobs
+
+        def cancel_jobs() -> None:
+            for job in jobs:
+                job.cancelled = True
+
+        self.destroyed.connect(cancel_jobs)
         self._show_busy(False)
         self.refresh()
 
-    def sizeHint(self) -> QSize:
-        return QSize(_WIDTH, 640)
-
-    def minimumSizeHint(self) -> QSize:
-        return QSize(_WIDTH, 240)
-
-    def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
-        button = QPushButton(text)
-        button.setToolTip(tooltip)
-        button.clicked.connect(action)
-        return button
-
-    def _connect_viewer(self) -> None:
-        events, jobs, watched = self.viewer.layers.events, self._jobs, self._watched
-        emitters = [events.inserted, events.removed, events.reordered]
-        for emitter in emitters:
-            emitter.connect(self.refresh)
-        listener = WeakMethod(self.refresh)
-
-        def disconnect_all() -> None:
-            for job in jobs:
-                job.cancelled = True
-            if (method := listener()) is not None:
-                for emitter in emitters + watched:
-                    emitter.disconnect(method)
-
-        self.destroyed.connect(disconnect_all)
+    def viewer_events(self) -> list[Any]:
+        return [*super().viewer_events(), self.viewer.canvas.grid.events.enabled]
 
     def refresh(self, event: Any = None) -> None:
-        """Update the widget after a change in the viewer's layers or in the controls."""
         changed = getattr(
             event, "value" if getattr(event, "type", "") == "removed" else "source", None
         )
         if changed in self._last_quick.layers.values():
             self._last_quick = Script({})
-        if self._is_adjusting:
-            return
-        self._is_adjusting = True
-        try:
-            self._watch_layers()
-            if self.has_source and self.picker.follow():
-                self.results.remove_preview()
-                self.set_defaults()
-                if not self.is_busy:
-                    has_layer = self.picker.layer is not None
-                    self.say("" if has_layer else "Open a file, or File > Open Sample, to begin.")
-            self.show_what_applies()
-        finally:
-            self._is_adjusting = False
+        super().refresh()
 
-    def _watch_layers(self) -> None:
-        wanted = [
-            getattr(layer.events, name)
-            for layer in self.viewer.layers
-            for name in _LAYER_EVENTS
-            if hasattr(layer.events, name)
-        ]
-        for emitter in set(self._watched) - set(wanted):
-            emitter.disconnect(self.refresh)
-        for emitter in set(wanted) - set(self._watched):
-            emitter.connect(self.refresh)
-        self._watched[:] = wanted
+    def adjust(self) -> None:
+        picker = self.picker
+        old, old_unit = picker.surveyed_layer, picker.surveyed_unit
+        if self.has_source and picker.follow():
+            new = picker.layer
+            is_related = None not in (old, new) and (input_of(new) is old or input_of(old) is new)
+            # A size that was chosen before the unit was stated still means the same.
+            is_alike = picker.unit == old_unit or (new is old and not old_unit) or new is None
+            self.results.remove_preview()
+            with self._kept.across_defaults(keep=is_alike or is_related, keep_all_sizes=is_related):
+                self.set_defaults()
+                self.show_what_applies()
+            if not self.is_busy:
+                self.say(NO_LAYER if new is None else "")
+        self.show_what_applies()
+        self._enable_result_buttons()
+
+    def _enable_result_buttons(self) -> None:
+        result, is_comparing = self.results.chosen, bool(self.companion.comparison.layers)
+        self.save_button.setEnabled(result is not None)
+        self.reuse_button.setEnabled(self._next_input() is not None)
+        has_input = result is not None and input_of(result) in list(self.viewer.layers)
+        self.compare_button.setEnabled(has_input or is_comparing)
+        self.compare_button.setChecked(is_comparing)
+
+    def _next_input(self) -> Layer | None:
+        results = [self.results.chosen, *self.results.newest]
+        return next((x for x in results if x is not None and self.picker.layers.offers(x)), None)
+
+    def use_result(self) -> None:
+        if (result := self._next_input()) is not None:
+            self.picker.layers.box.value = result.name
+            self.say(f"The input is now {result.name!r}.")
+
+    def compare(self) -> None:
+        result = self.results.chosen
+        if self.companion.comparison.layers:
+            self.companion.comparison.stop()
+        elif result is not None and (source := input_of(result)) in list(self.viewer.layers):
+            self._drop_preview()
+            self.companion.compare(source, result)
+        self._enable_result_buttons()
+
+    def ask_and_save(self) -> None:
+        if (first := self.results.chosen) is not None:
+            others = [layer for layer in self.results.newest if layer is not first]
+            if answer := ask_where(self, [first, *others]):
+                self.save(*answer)
+
+    def save(self, layer: Layer, path: Path) -> None:
+        self._to_save.append(saving_script(layer, path))
+        self._poller.start()
 
     def _setting_changed(self) -> None:
         if self._is_adjusting:
             return
         layer = self.picker.surveyed_layer
         self.refresh()
-        if not (self.has_preview and self.live_preview.value):
+        if not (self.has_preview and self.live_preview.value) or self.companion.comparison.layers:
             self._drop_preview()
         elif layer is not None and layer is self.picker.layer:
             self.preview_soon()
@@ -247,22 +236,27 @@ class Panel(QWidget):
     def hideEvent(self, event: QHideEvent) -> None:
         if not event.spontaneous():
             self._drop_preview()
+            self.later(self._cancel_if_closed)  # A dock is also hidden briefly when it is moved.
         super().hideEvent(event)
+
+    def _cancel_if_closed(self) -> None:
+        if not self.isVisible():
+            self._cancel_runs()
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._jobs or self._aside) or self._run_is_waiting or self._preview_is_stale
-
-    def say(self, text: str, is_mistake: bool = False) -> None:
-        self.status.setText(text)
-        self.status.setStyleSheet("color: #e8803a;" if is_mistake else "")
+        return (
+            bool(self._jobs or self._aside or self._to_save)
+            or self._run_is_waiting
+            or self._preview_is_stale
+        )
 
     def run(self) -> None:
-        if self._run_is_waiting or any(not job.is_preview for job in self._jobs):
+        if self._run_is_waiting or any(job.is_run for job in self._jobs):
             return
         self._preview_is_stale, self._run_is_waiting = False, True
         for job in self._jobs:
-            job.cancelled = True
+            job.cancelled |= job.is_preview
         self._show_busy(True)
         self._poller.start()
         self._poll()
@@ -273,15 +267,30 @@ class Panel(QWidget):
         self._poller.start()
 
     def cancel(self) -> None:
-        self._aside = None
-        self._run_is_waiting = self._preview_is_stale = False
+        self._to_save.clear()
+        self._cancel_runs()
         for job in self._jobs:
             job.cancelled = True
 
+    def _cancel_runs(self) -> None:
+        """Cancel everything but saving."""
+        self._aside = None
+        self._run_is_waiting = self._preview_is_stale = False
+        for job in self._jobs:
+            job.cancelled |= job.is_preview or job.is_run
+
     def copy(self) -> None:
         if script := self._script(preview=False):
-            QApplication.clipboard().setText(script.text())
+            QApplication.clipboard().setText(for_console(script, self.viewer.layers))
             self.say("Copied. Paste it into napari's console.")
+
+    def copy_script(self) -> None:
+        if script := self._script(preview=False):
+            try:
+                QApplication.clipboard().setText(standalone(script))
+                self.say("Copied. Paste it into a .py file. It saves into the folder it is run in.")
+            except Exception as error:
+                self.say(plain_sentence(error), is_mistake=True)
 
     def _script(self, preview: bool) -> Script | None:
         try:
@@ -294,6 +303,7 @@ class Panel(QWidget):
 
     def _show_busy(self, busy: bool) -> None:
         self.run_button.setEnabled(not busy)
+        self.run_button.setVisible(not busy)
         self.cancel_button.setVisible(busy)
         self.progress_bar.setVisible(busy)
 
@@ -306,6 +316,8 @@ class Panel(QWidget):
     def _poll(self) -> None:
         if self._jobs and self._jobs[0].finished:
             self._finish(self._jobs.pop())
+        if not self._jobs and self._to_save:
+            self._start(self._to_save.pop(0), is_quick=False)
         if not self._jobs and self._aside and not self._run_is_waiting:
             self._start(self._aside, is_quick=True)
             self._aside = None
@@ -330,17 +342,29 @@ class Panel(QWidget):
         doing = "Stopping…" if job.cancelled else "Previewing…" if job.is_preview else "Working…"
         self.say(compiling_message() or doing)
 
+    def _present_and_compare(self, job: Job) -> str:
+        was_comparing = bool(self.companion.comparison.layers)
+        self.companion.comparison.stop()
+        with collected(job.notices):
+            made = self.present(job.script)
+        if was_comparing:
+            self.compare()
+        self._enable_result_buttons()
+        return made
+
     def _finish(self, job: Job) -> None:
         try:
-            if job.cancelled:
+            is_saved = not (job.is_preview or job.is_run or job.error)
+            if is_saved and job.script.finish is not None:  # It may be too late to cancel.
+                self.say(" ".join([job.script.finish(job.script), *job.notices]))
+            elif job.cancelled:
                 self.say("Cancelled." if not self.is_busy else "")
             elif job.error is not None:
                 raise job.error
             elif job.script.finish is not None:
                 self.say(job.script.finish(job.script))
             elif not job.is_preview:
-                with collected(job.notices):
-                    made = self.present(job.script)
+                made = self._present_and_compare(job)
                 done = f"{made} in {time.perf_counter() - self._started:.1f} s."
                 notices = list(dict.fromkeys(filter(self.should_report, job.notices)))
                 self.say(" ".join([done, *notices[:3]]), is_mistake=bool(notices))

@@ -41,6 +41,9 @@ class LayerPicker:
     def has_layers(self) -> bool:
         return any(layer is not None for layer in self._offered.values())
 
+    def offers(self, layer: Layer) -> bool:
+        return layer in self._offered.values()
+
     def _picked(self) -> None:
         self.layer = self._offered.get(self.box.value)
 
@@ -80,6 +83,7 @@ class SourcePicker:
         self.controls = [self.layers.box, self.value, self.masks.box]
         self.survey = Survey()
         self.surveyed_layer: Any = None
+        self.surveyed_unit = ""  # Of the last layer, also once that is gone.
         self._surveyed: tuple = ()
 
     @property
@@ -104,6 +108,7 @@ class SourcePicker:
         self.masks.box.visible = is_raster(layer) and self.masks.has_layers
         state: tuple = (id(layer),)
         if layer is not None:
+            self.surveyed_unit = self.unit
             is_bare = is_points(layer) and len(layer.data) < 2
             state += (tuple(layer.scale), self.unit, is_bare)
         measures = (*state, self.value.value, id(self.masks.layer))

@@ -11,7 +11,15 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from napari.utils.theme import get_theme
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMessageBox, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QHBoxLayout,
+    QMessageBox,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.formats.atomic import replacing
@@ -47,7 +55,9 @@ class Plot(QWidget):
         self.series: Sequence[Series] = ()
         self._axes_settings: dict[str, Any] = {}
         self.canvas = FigureCanvasQTAgg(Figure(layout="constrained"))
-        self.canvas.setFixedHeight(250)
+        self.canvas.setMinimumHeight(170)
+        self.canvas.setMaximumHeight(320)
+        self.canvas.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.export_button = QPushButton("Export…")
         self.export_button.setToolTip("Save the plot as PNG or SVG, or its numbers as CSV.")
         self.export_button.clicked.connect(self._ask_and_export)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 
 from napari.layers import Image
 
 from napari_irregmorph.plugin.extraction import is_points
+from napari_irregmorph.plugin.lineage import as_it_is, as_made
 from napari_irregmorph.plugin.placement import KEY
 from napari_irregmorph.plugin.script import Script
+from napari_irregmorph.plugin.viewing.companion import can_be_shown
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -21,32 +23,58 @@ class Results:
 
     def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
-        self._last: WeakKeyDictionary[Any, WeakValueDictionary[str, Any]] = WeakKeyDictionary()
+        self._last: WeakKeyDictionary[Any, WeakValueDictionary[tuple, Any]] = WeakKeyDictionary()
+        self._names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+        self._newest: list[ref[Layer]] = []
         self._temporary: dict[str, Any] = {}
 
+    @property
+    def newest(self) -> list[Layer]:
+        """The points and images of the last run that are still in the viewer, the top one first."""
+        layers = [x for made in self._newest[::-1] if (x := made()) in list(self._viewer.layers)]
+        return sorted(filter(can_be_shown, layers), key=lambda layer: not layer.visible)
+
+    @property
+    def chosen(self) -> Layer | None:
+        """The selected result, or else the main one of the last run."""
+        active = self._viewer.layers.selection.active
+        if active in self._names and can_be_shown(active):
+            return active
+        return next(iter(self.newest), None)
+
     def add(self, script: Script, replace: bool) -> list[Layer]:
-        layers, viewer = script.make_layers(), self._viewer
+        layers, viewer = script.made, self._viewer
         source = script.layers.get("layer", self)
         record = {"source": getattr(source, "name", None), **script.record, "code": script.text()}
         last = self._last.setdefault(source, WeakValueDictionary())
         self.remove_preview()
-        _share_contrast(layers)
         for role, layer in layers.items():
             layer.metadata[KEY] |= record
-            old = last.get(role)
-            place = len(viewer.layers)
-            is_spare = old in list(viewer.layers) and old not in script.layers.values()
-            if replace and old is not None and is_spare:
+            key = (script.record.get("operator"), role)
+            old, place = last.get(key), len(viewer.layers)
+            if replace and old is not None and self._is_spare(old, script):
                 place, layer.visible = viewer.layers.index(old), old.visible
                 viewer.layers.remove(old)
             self._insert(place, layer)
-            last[role] = layer
+            last[key], self._names[layer] = layer, layer.name
+        self._newest = list(map(ref, layers.values()))
         return list(layers.values())
 
+    def _is_spare(self, layer: Layer, script: Script) -> bool:
+        """Whether a result is as it was made, so that nothing is lost if a new one replaces it."""
+        return (
+            layer in list(self._viewer.layers)
+            and layer not in script.layers.values()
+            and layer.name == self._names[layer]
+            and not getattr(layer, "locked", False)
+            and as_it_is(layer) is as_made(layer)
+        )
+
     def show_preview(self, script: Script) -> None:
-        (layer,) = script.make_layers().values()
+        (layer,) = script.made.values()
         old, layers = self._temporary.get("preview"), self._viewer.layers
         if old is not None and old in list(layers) and _is_alike(old, layer):
+            old.metadata[KEY] = layer.metadata[KEY] | {"preview": True}
             old.data, old.name = layer.data, layer.name
             old.contrast_limits_range = old.contrast_limits = layer.contrast_limits
             return
@@ -91,7 +119,7 @@ def _is_alike(one: Layer, other: Layer) -> bool:
     ) and (one.extent.world == other.extent.world).all()
 
 
-def _share_contrast(layers: dict[str, Any]) -> None:
+def share_contrast(layers: dict[str, Any]) -> None:
     """Give the points of a run the colours of its image, so that they can be compared."""
     image = layers.get("image")
     if isinstance(image, Image) and not image.rgb:
@@ -100,4 +128,5 @@ def _share_contrast(layers: dict[str, Any]) -> None:
                 points.face_contrast_limits = points.border_contrast_limits = tuple(
                     image.contrast_limits
                 )
-                points.face_colormap = points.border_colormap = image.colormap
+                if points.face_colormap.name != image.colormap.name:
+                    points.face_colormap = points.border_colormap = image.colormap

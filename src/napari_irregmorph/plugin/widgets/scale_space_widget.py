@@ -8,10 +8,16 @@ import numpy as np
 from qtpy.QtWidgets import QLabel
 
 from napari_irregmorph.engine.operators.scale.lomo import KINDS
+from napari_irregmorph.plugin.extraction import is_points
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.output_chooser import OutputChooser
+from napari_irregmorph.plugin.widgets.output_chooser import (
+    fit_grid_boxes,
+    gap_box,
+    pixel_box,
+    write_covering_grid,
+)
 from napari_irregmorph.plugin.widgets.panel import Panel
 
 if TYPE_CHECKING:
@@ -68,7 +74,7 @@ class ScaleSpaceWidget(Panel):
             "Saddles",
             "Overlay the places that both an opening and a closing would change.",
         )
-        self._raster = OutputChooser(self.picker)
+        self.pixel, self.max_gap = pixel_box(), gap_box()
         self.readout, self._radii = QLabel(), list[float]()
         self.arrange(
             [
@@ -80,11 +86,12 @@ class ScaleSpaceWidget(Panel):
                 self.edges,
                 self.threshold,
                 self.saddles,
-                self._raster.pixel,
-                self._raster.max_gap,
+                self.pixel,
+                self.max_gap,
             ],
             self.readout,
         )
+        self.layout().setStretchFactor(self.readout, 0)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.viewer.dims.events.point.connect(self._show_radius)
@@ -100,11 +107,12 @@ class ScaleSpaceWidget(Panel):
         controls.set_size(self.smallest, 1.04 * first, unit)
         controls.set_size(self.largest, 6 * first, unit)
         controls.set_size(self.threshold, survey.value_range / 10)
-        self._raster.set_defaults()
+        fit_grid_boxes(self.picker, self.pixel, self.max_gap)
 
     def show_what_applies(self) -> None:
         self.variant.visible, self.threshold.visible = self.kind.value == "lomo", self.edges.value
-        self._raster.show_what_applies()
+        self.pixel.visible = is_points(self.picker.layer)
+        self.max_gap.visible = self.picker.survey.has_holes
 
     def write_script(self, source: Source, preview: bool) -> Script:
         if self.count.value > 1 and self.largest.value <= self.smallest.value:
@@ -133,10 +141,12 @@ class ScaleSpaceWidget(Panel):
         )
         grid, images = None, levels
         if not on_pixels:
-            grid = self._raster.write_grid(script, source)
-            one = call("irm.interpolate", Code("level"), grid, max_gap=self._raster.max_gap.value)
+            grid = write_covering_grid(script, self.pixel.value if source.is_points else None)
+            one = call("irm.interpolate", Code("level"), grid, max_gap=self.max_gap.value)
             images = script.let("images", f"[{one} for level in levels]", 1)
-        script.show("image", images, f"{name} scale-space", grid)
+        script.show(
+            "image", images, f"{name} scale-space", grid, is_stack=True, quantity=source.quantity
+        )
         overlays = {
             "edges": (self.edges, "irm.lomo_edges", {"threshold": self.threshold.value}, "red"),
             "saddles": (self.saddles, "irm.saddle_regions", {}, "cyan"),
@@ -158,11 +168,19 @@ class ScaleSpaceWidget(Panel):
         marks = script.let(role, f"[np.zeros_like({role}[0]), *{role}]")
         if on_pixels:
             look = {"colors": ["transparent", colour], "name": f"{colour} overlay"}
-            script.show(role, marks, name, colormap=look, contrast_limits=(0, 1))
+            script.show(
+                role,
+                marks,
+                name,
+                colormap=look,
+                contrast_limits=(0, 1),
+                is_image=True,
+                is_stack=True,
+            )
         else:
-            script.let(role, f"[irm.Signal(signal.coords[m], signal.values[m]) for m in {role}]")
+            script.let(role, f"[signal.select(m) for m in {role}]")
             size = controls.round_off(self.picker.survey.spacing)
-            script.show(role, marks, name, face_color=colour, border_color=colour, size=size)
+            script.show(role, marks, name, face_color=colour, size=size, is_stack=True)
 
     def present(self, script: Script) -> str:
         made, self._radii = super().present(script), script.variables["radii"]

@@ -53,6 +53,6 @@ class SharpenWidget(Panel):
         def operate(data: Code, **options: Any) -> Code:
             return call("irm.sharpen", data, element, iterations=self.iterations.value, **options)
 
-        self.outputs.write(script, source, operate, "sharpened", preview)
         script.record = {"operator": "sharpen", "parameters": self.settings()}
+        self.outputs.write(script, source, operate, "sharpened", preview)
         return script

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from napari.layers import Shapes
@@ -145,7 +145,9 @@ class SizeDistributionWidget(Panel):
         script.let("sizes", call("irm.granulometry", data, radii, **options), 1)
         script.let("d16_d50_d84", call("sizes.percentile", _PERCENTILES))
         if self.local.value:
-            look = {} if self.picker.survey.has_holes else {"colormap": "viridis"}
+            look = dict[str, Any]()
+            if not self.picker.survey.has_holes:
+                look = {"colormap": "viridis", "quantity": "size", "is_image": True}
             script.show(
                 "local", Code("sizes.local_size"), f"{source.layer.name} local size", None, **look
             )

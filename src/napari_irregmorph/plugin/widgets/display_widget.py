@@ -1,0 +1,252 @@
+"""The Display widget."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtWidgets import QHBoxLayout
+
+from napari_irregmorph.engine.units import COMMON
+from napari_irregmorph.plugin.colouring import (
+    RGB,
+    Ramp,
+    colour_choices,
+    is_classification,
+    light_viridis,
+    recolour,
+)
+from napari_irregmorph.plugin.extraction import Columns, is_points
+from napari_irregmorph.plugin.layer_units import PIXEL, napari_unit
+from napari_irregmorph.plugin.lineage import input_of, relatives
+from napari_irregmorph.plugin.placement import Placement, notes_of, unit_of
+from napari_irregmorph.plugin.quantities import title_of
+from napari_irregmorph.plugin.viewing.companion import can_be_shown
+from napari_irregmorph.plugin.viewing.layer_view import LayerView
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.form import NO_LAYER, Form, button, plain_sentence
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
+
+_COLORMAPS = ("viridis", "cividis", "magma", "gray", "gist_earth", "turbo", "twilight")
+_OWN_COLOURS, _UNKNOWN = "(as set in napari)", "(not known)"
+
+
+def _colour_labels(layer: Layer) -> dict[str, str]:
+    """The features of points by the names that the widget gives them, the usual ones first."""
+    columns, usual, others = Columns(layer), dict[str, str](), dict[str, str]()
+    for name in colour_choices(columns):
+        if name == RGB and RGB not in columns:
+            usual["Colours in the file (RGB)"] = name
+        elif is_classification(name):
+            usual["Class"] = name
+        elif name.lower() == "intensity" or title_of(layer, name)[0] == "height":
+            usual[title_of(layer, name)[0].capitalize()] = name
+        else:
+            (usual if name == notes_of(layer).get("value") else others)[name] = name
+    return usual | {label: name for label, name in others.items() if label not in usual}
+
+
+class DisplayWidget(Form):
+    """Colours, relief, legend and 3-D for points and images. Changes show at once."""
+
+    layer_events = (
+        *Form.layer_events,
+        *("face_color", "face_colormap", "face_contrast_limits", "colormap", "contrast_limits"),
+    )
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        light_viridis()
+        self.layers = LayerPicker(
+            "layer", "Layer", "The layer whose look is changed. Its data is not.", can_be_shown
+        )
+        self.colour_by = controls.combo_box(
+            "colour_by", "Colour by", "What gives the points their colours."
+        )
+        self.colormap = controls.combo_box("colormap", "Colours", "The colours from low to high.")
+        self.low = controls.coordinate_box("low", "From", "The value that gets the first colour.")
+        self.high = controls.coordinate_box("high", "To", "The value that gets the last colour.")
+        self.point_size = controls.size("point_size", "Point size", "The diameter of the points.")
+        self.unit = controls.combo_box(
+            "unit",
+            "Data is in",
+            "The file does not state its unit. This sets it for the layer and for its results.",
+            (_UNKNOWN, *COMMON),
+        )
+        self.relief = controls.tick(
+            "relief", "Shaded relief", "Light the surface from the upper left, and darken hollows."
+        )
+        self.key = controls.tick(
+            "key", "Colour bar or legend", "Explain the colours of the top layer that is visible."
+        )
+        self.scale_bar = controls.tick("scale_bar", "Scale bar", "Show a bar of a known length.")
+        self.exaggeration = controls.float_box(
+            "exaggeration",
+            "Exaggeration",
+            "In 3-D, heights are multiplied by this.",
+            1,
+            0.1,
+            1000,
+            0.5,
+        )
+        self.other = LayerPicker(
+            "other",
+            "Compare with",
+            "The layer that Compare shows beside this one.",
+            lambda layer: can_be_shown(layer) and layer is not self.layers.layer,
+        )
+        self.view_button = button("", "Show the points and images at their heights.", self.turn)
+        self.compare_button = button(
+            "Compare", "Show the two layers side by side. Click again to go back.", self.compare
+        )
+        self.compare_button.setCheckable(True)
+        self._active: Any = None
+        self._shown: Any = None
+        actions: dict[Any, Callable[[], None]] = {
+            self.layers.box: self._select,
+            self.colour_by: self._recolour,
+            self.colormap: lambda: self._set_colour("colormap", self.colormap.value),
+            self.low: self._set_limits,
+            self.high: self._set_limits,
+            self.point_size: self._resize,
+            self.unit: self._set_unit,
+            self.relief: lambda: setattr(self.view, "has_relief", self.relief.value),
+            self.key: lambda: setattr(self.companion, "shows_key", self.key.value),
+            self.scale_bar: lambda: setattr(
+                self.companion, "shows_scale_bar", self.scale_bar.value
+            ),
+            self.exaggeration: lambda: setattr(
+                self.companion.framing, "exaggeration", self.exaggeration.value
+            ),
+            self.other.box: self._compare_again,
+        }
+        layout = self.lay_out(list(actions))
+        for control, action in actions.items():
+            control.changed.connect(partial(self._act, action))
+        layout.addLayout(row := QHBoxLayout())
+        row.addWidget(self.view_button)
+        row.addWidget(self.compare_button)
+        layout.addWidget(self.status)
+        self.refresh()
+
+    def viewer_events(self) -> list[Any]:
+        viewer = self.viewer
+        more = [viewer.dims.events.ndisplay, viewer.canvas.grid.events.enabled]
+        return [*super().viewer_events(), *more, viewer.layers.selection.events.active]
+
+    @property
+    def view(self) -> LayerView | None:
+        return None if self.layers.layer is None else self.companion.view_of(self.layers.layer)
+
+    def _act(self, action: Callable[[], None], _: object = None) -> None:
+        if self._is_adjusting:
+            return
+        self._is_adjusting = True
+        try:
+            self.say("")
+            action()
+        except Exception as error:
+            self.say(plain_sentence(error), is_mistake=True)
+        finally:
+            self._is_adjusting = False
+        self.refresh()
+        self.companion.redraw()
+
+    def adjust(self) -> None:
+        active = self.viewer.layers.selection.active
+        if active is not self._active and active is not None and can_be_shown(active):
+            self.layers.layer = active
+        self._active = active
+        self.layers.follow(self.viewer.layers)
+        layer, view = self.layers.layer, self.view
+        if layer is not self._shown:
+            self._shown, self.other.layer = layer, layer and input_of(layer)
+            self.say("")
+        self.other.follow(self.viewer.layers)
+        is_3d, is_comparing = self.viewer.dims.ndisplay == 3, bool(self.companion.comparison.layers)
+        self.view_button.setText("Back to the map" if is_3d else "View in 3-D")
+        self.compare_button.setEnabled(self.other.has_layers or is_comparing)
+        self.compare_button.setChecked(is_comparing)
+        controls.show_only(list(self.form)[1:], lambda _: view is not None)
+        if view is None:
+            self.say(NO_LAYER)
+            return
+        self._show_colours(view)
+        self.other.box.visible = self.other.has_layers
+        self.relief.visible, self.relief.value = view.can_have_relief, view.has_relief
+        self.key.value, self.scale_bar.value = (
+            self.companion.shows_key,
+            self.companion.shows_scale_bar,
+        )
+        self.exaggeration.value = self.companion.framing.exaggeration
+        self.unit.visible = not notes_of(layer).get("unit") and bool(
+            notes_of(layer).get("north_up")
+        )
+        self.unit.value = unit_of(layer) if unit_of(layer) in COMMON else _UNKNOWN
+        self.point_size.visible = has_points = is_points(layer) and len(layer.data) > 0
+        if has_points and (size := layer.size[0] * Placement.of(layer).pixel_size) > 0:
+            controls.set_size(self.point_size, size, unit_of(layer))
+
+    def _show_colours(self, view: LayerView) -> None:
+        layer, colouring = view.layer, view.colouring()
+        labels = _colour_labels(layer) if is_points(layer) and len(layer.data) else {}
+        feature = colouring and colouring.feature
+        label = next((label for label, name in labels.items() if name == feature), _OWN_COLOURS)
+        controls.offer(self.colour_by, list(dict.fromkeys([*labels, label])), label)
+        self.colour_by.visible = bool(labels)
+        controls.show_only(
+            [self.colormap, self.low, self.high], lambda _: isinstance(colouring, Ramp)
+        )
+        if isinstance(colouring, Ramp):
+            names = [light_viridis().name, *_COLORMAPS, colouring.colormap.name]
+            controls.offer(self.colormap, list(dict.fromkeys(names)), colouring.colormap.name)
+            step, unit = (
+                np.ptp(colouring.limits) / 300 or 1.0,
+                title_of(layer, colouring.feature)[1],
+            )
+            for box, limit in zip((self.low, self.high), colouring.limits, strict=True):
+                controls.set_coordinate(box, limit, step, unit)
+
+    def _select(self) -> None:
+        self.viewer.layers.selection.active = self.layers.layer
+
+    def _recolour(self) -> None:
+        if self.colour_by.value != _OWN_COLOURS:
+            recolour(self.layers.layer, _colour_labels(self.layers.layer)[self.colour_by.value])
+
+    def _set_colour(self, name: str, value: object) -> None:
+        setattr(self.layers.layer, "face_" * is_points(self.layers.layer) + name, value)
+
+    def _set_limits(self) -> None:
+        if self.low.value >= self.high.value:
+            raise ValueError('"From" must be smaller than "To".')
+        self._set_colour("contrast_limits", (self.low.value, self.high.value))
+
+    def _resize(self) -> None:
+        layer = self.layers.layer
+        layer.size = self.point_size.value / Placement.of(layer).pixel_size
+
+    def _set_unit(self) -> None:
+        unit = PIXEL if self.unit.value == _UNKNOWN else napari_unit(self.unit.value)
+        for layer in relatives(self.layers.layer, self.viewer.layers):
+            layer.units = (*layer.units[:-2], unit, unit)
+
+    def turn(self) -> None:
+        self.viewer.dims.ndisplay = 2 if self.viewer.dims.ndisplay == 3 else 3
+
+    def compare(self) -> None:
+        if self.companion.comparison.layers:
+            self.companion.comparison.stop()
+        elif self.other.layer is not None:
+            self.companion.compare(self.other.layer, self.layers.layer)
+        self.refresh()
+
+    def _compare_again(self) -> None:
+        if self.companion.comparison.layers:
+            self.companion.compare(self.other.layer, self.layers.layer)

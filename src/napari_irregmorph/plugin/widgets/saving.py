@@ -1,0 +1,66 @@
+"""Asking where to save a result, and the job that saves it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES
+from napari_irregmorph.plugin.chains import file_stem, point_suffix
+from napari_irregmorph.plugin.extraction import is_points
+from napari_irregmorph.plugin.lineage import as_made, first_file
+from napari_irregmorph.plugin.placement import notes_of
+from napari_irregmorph.plugin.script import Code, Script, call
+from napari_irregmorph.plugin.writer import save_layer
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
+
+_POINT_FORMATS = {".laz": "LAZ", ".las": "LAS", ".ply": "PLY", ".csv": "a table"}
+
+
+def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
+    """Each result in each of its formats, by the text that the dialog shows for it."""
+    choices: dict[str, tuple[Layer, str]] = {}
+    for layer in layers:
+        made = as_made(layer)
+        usual = point_suffix([made] if made else [])
+        formats = {usual: ""} | _POINT_FORMATS if is_points(layer) else {".tif": "GeoTIFF"}
+        name = file_stem(layer.name).translate(str.maketrans("();", "[],"))
+        choices |= {f"{name} as {kind} (*{end})": (layer, end) for end, kind in formats.items()}
+    return choices
+
+
+def ask_where(parent: QWidget, layers: Sequence[Layer]) -> tuple[Layer, Path] | None:
+    """Let the user choose one of some results and a file for it. The first is the default."""
+    choices, made = _choices(layers), as_made(layers[0])
+    folder = ((made and first_file(made)) or Path("file")).parent
+    proposed = str(folder / file_stem(layers[0].name))
+    name, chosen = QFileDialog.getSaveFileName(
+        parent, "Save the result", proposed, ";;".join(choices)
+    )
+    if not name:
+        return None
+    path, (layer, suffix) = Path(name), choices.get(chosen, next(iter(choices.values())))
+    if path.suffix.lower() in SUFFIXES:  # What was typed counts for more than the list.
+        fitting = [x for x in (layer, *layers) if is_points(x) != (path.suffix.lower() in RASTERS)]
+        return next(iter(fitting), layer), path
+    path = path.with_name(path.name + suffix)
+    if path.exists():  # The dialog has only asked about the name without its suffix.
+        answer = QMessageBox.question(parent, "Save the result", f"Replace {path.name}?")
+        if answer != QMessageBox.StandardButton.Yes:
+            return None
+    return layer, path
+
+
+def saving_script(layer: Layer, path: Path) -> Script:
+    message = f"Saved {layer.name!r} as {path}, in true coordinates."
+    if notes_of(layer).get("crs") and path.suffix.lower() not in (*LAS, ".ply", *RASTERS):
+        message += " A table cannot hold the coordinate system; LAZ and PLY can."
+    script = Script({"layer": layer}, finish=lambda _: message)
+    script.variables |= {"save_layer": save_layer, "path": path}
+    script.let("saved", call("save_layer", Code("path"), Code("layer")), 1)
+    return script
