@@ -1,6 +1,9 @@
 """Control groups, numba's cache and progress."""
 
 import runpy
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numba
 import numpy as np
@@ -8,8 +11,10 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import napari_irregmorph as irm
-from napari_irregmorph.engine import cgroups, memory
+from napari_irregmorph.engine import cgroups, memory, running
 from napari_irregmorph.engine.backends.splines import fine_lattice, surface_backend
+from napari_irregmorph.engine.kernels import jit, sharing
+from napari_irregmorph.engine.kernels.search.fixed import Round
 
 V1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
 V2 = ("memory.max", "memory.current", "inactive_file")
@@ -71,7 +76,59 @@ def test_a_full_disk_does_not_stop_a_kernel(fresh_kernel, monkeypatch, writing):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(IndexDataCacheFile, writing, refuse)
-    assert fresh_kernel()(2) == 4
+    double = fresh_kernel()
+    assert double(2) == 4
+    assert not double.compile.can_save
+
+
+def test_a_kernel_that_another_is_compiling_is_not_compiled_again(fresh_kernel):
+    first, second, kinds = fresh_kernel(), fresh_kernel(), (numba.int64,)
+    with ThreadPoolExecutor() as pool, ExitStack() as held:
+        assert first.compile._claim(held)
+        assert not second.compile.if_free(kinds)
+        result = pool.submit(second, 2)
+        while second.compile not in sharing.awaited() and not result.done():
+            time.sleep(0.01)
+        first.compile._compile_or_load(kinds)
+    assert (result.result(), len(second.stats.cache_hits)) == (4, 1)
+    assert second.compile not in sharing.awaited()
+
+
+@pytest.mark.parametrize("chunks", [1, 4])
+def test_waiting_for_a_kernel_can_be_cancelled(fresh_kernel, chunks):
+    def cancel(_):
+        if double.compile in sharing.awaited():
+            raise InterruptedError
+
+    double = fresh_kernel()
+    with ExitStack() as held, running.progress(cancel):
+        double.compile._claim(held)
+        with pytest.raises(InterruptedError):
+            running.in_chunks(lambda start, _: double(start), chunks, 1)
+    assert not double.signatures
+
+
+def test_a_lock_that_is_never_released_does_not_stop_a_kernel(fresh_kernel, monkeypatch):
+    monkeypatch.setattr(sharing, "_PATIENCE", 0.05)
+    with ExitStack() as held:
+        fresh_kernel().compile._claim(held)
+        assert fresh_kernel()(2) == 4
+
+
+def test_an_untested_numba_compiles_kernels_in_its_own_way(monkeypatch, tmp_path):
+    assert (jit._shortcuts is not None) == (numba.version_info[:2] in jit._TESTED_NUMBAS)
+    monkeypatch.setattr(numba, "version_info", (9, 0))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(jit, "_shortcuts", jit._load_shortcuts())
+    assert jit._shortcuts is None
+    size = jit.by_first_argument({Round: lambda disk: disk.radius_squared})
+    double = jit.helper(lambda x: 2 * x)
+
+    def doubled_size(disk):
+        return double(size(disk))
+
+    doubled_size.__qualname__ = "doubled_size"  # It names a file.
+    assert jit.kernel(doubled_size)(Round(3.0)) == 6
 
 
 IMAGE, DISK = np.random.default_rng(0).random((20, 20)), irm.Disk(2)

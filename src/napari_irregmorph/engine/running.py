@@ -10,7 +10,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
@@ -21,6 +21,7 @@ import numba
 Returned = TypeVar("Returned")
 _THREAD_NAME = "irregmorph-kernel"
 _NEARLY_DONE = 0.99
+_CHECK_EVERY = 0.2  # Seconds.
 
 
 class _Watcher:
@@ -93,6 +94,12 @@ def report(fraction: float) -> None:
         watcher(min(start + width * fraction, 1.0 if is_outermost else _NEARLY_DONE))
 
 
+def checkpoint() -> None:
+    """Let the job be cancelled here, without reporting any new progress."""
+    if (watcher := _span.get().watcher) is not None:
+        watcher(watcher.reached)
+
+
 @contextmanager
 def stage(start: float, stop: float) -> Iterator[None]:
     """Map the progress of a block to the part of the current stage between two fractions."""
@@ -125,6 +132,14 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
 
 
+def _ends_soon(future: Future) -> bool:
+    try:
+        future.exception(_CHECK_EVERY)
+    except TimeoutError:
+        return False
+    return True
+
+
 def in_chunks(
     work: Callable[[int, int], Returned], total: int, size: int, *, parallel: bool = True
 ) -> Sequence[Returned]:
@@ -147,13 +162,30 @@ def in_chunks(
 
     pool = _pool(thread_count(), os.getpid())
     pending: deque[Future[Returned]] = deque()
+    is_over = False
+
+    def stop_if_over(_: float) -> None:
+        if is_over:
+            raise CancelledError
+
+    def run_chunk(start: int) -> Returned:
+        # A chunk may be waiting for another process to compile its kernel.
+        with _within(_Span(_Watcher(stop_if_over), 0.0, 0.0)):
+            return work(start, min(start + size, total))
+
+    def collect_next() -> None:
+        while not _ends_soon(pending[0]):
+            checkpoint()
+        collect(pending.popleft().result())
+
     try:
         for start in starts:
-            pending.append(pool.submit(work, start, min(start + size, total)))
+            pending.append(pool.submit(run_chunk, start))
             if len(pending) > 8 * threads:
-                collect(pending.popleft().result())
+                collect_next()
         while pending:
-            collect(pending.popleft().result())
+            collect_next()
     finally:  # No chunk may still be running when the caller continues.
+        is_over = True
         wait([future for future in pending if not future.cancel()])
     return results

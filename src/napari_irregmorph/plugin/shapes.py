@@ -69,7 +69,9 @@ def elements_to_layer(
     ('elements', 2)
     """
     from napari.layers import Shapes
+    from napari.settings import get_settings
 
+    get_settings()  # Until they are loaded, napari ignores bermuda and compiles code of its own.
     signal = one_signal("signal", signal, None)
     if samples is None:
         samples = even_subset(signal, checks.whole("count", count))

@@ -1,68 +1,82 @@
 """Getting kernels compiled before the user needs them."""
 
+import logging
 import threading
-from collections.abc import Callable
+from contextlib import ExitStack, closing
 from functools import cache
 
-import numpy as np
-from numba.core import event
+from napari_irregmorph.engine.kernels.sharing import awaited
+from napari_irregmorph.plugin.compiler_process import CompilerProcess, can_start
+from napari_irregmorph.plugin.rehearsals import CALLS, REHEARSALS
 
-import napari_irregmorph as irm
-from napari_irregmorph.engine.signals.signal import Signal
-
-_REHEARSALS: dict[str, Callable[[Signal], object]] = {
-    "morphology": lambda signal: irm.dilation(np.ones((9, 9), np.float32), irm.Disk(2)),
-    "ground": lambda signal: irm.classify_ground(signal),
-    "sharpen": lambda signal: irm.sharpen(np.eye(9), irm.Parabola(1)),
-    "adaptive": lambda signal: irm.opening(
-        signal, irm.tensor_ellipses(signal, max_radius=3, scale=3)
-    ),
-    "line_profile": lambda signal: irm.dilation(
-        irm.Profile.from_samples(signal.values), irm.Disk(2)
-    ),
-    "distance": lambda signal: irm.distance_transform(np.eye(9)),
-    "size_distribution": lambda signal: irm.granulometry(signal, [0, 1, 2], base=3),
-}
+_log = logging.getLogger(__name__)
 
 
-class _Compilations(event.Listener):
-    """Counts the kernels that numba is compiling. Loading one from its cache is not counted."""
+class _Agenda:
+    """The kernels to compile ahead, and a thread that hands them to the background process."""
 
-    running = 0
+    def __init__(self) -> None:
+        self._wanted: list[str] = []
+        self._guessed: list[str] = []
+        self._lock = threading.Lock()
+        self._is_served = False
 
-    def on_start(self, _: object) -> None:
-        self.running += 1
+    def add(self, wanted: list[str], guessed: list[str]) -> None:
+        """Put ``wanted`` first. ``guessed`` comes last, and replaces any earlier guess."""
+        with self._lock:
+            self._wanted = list(dict.fromkeys([*wanted, *self._wanted]))
+            self._guessed = guessed.copy()
+            if not self._is_served:
+                self._is_served = True
+                threading.Thread(target=self._serve, name="warm-up", daemon=True).start()
 
-    def on_end(self, _: object) -> None:
-        self.running = max(self.running - 1, 0)
+    def _next(self) -> str | None:
+        with self._lock:
+            names = self._wanted or self._guessed
+            self._is_served = bool(names)
+            return names.pop(0) if names else None
+
+    def _serve(self) -> None:
+        try:
+            self._compile_missing()
+        except OSError:  # Nothing is tried again: each job compiles what it needs.
+            _log.info("Kernels cannot be compiled in the background.", exc_info=True)
+
+    def _compile_missing(self) -> None:
+        process, postponed = None, set()
+        with ExitStack() as running:
+            while name := self._next():
+                shared, kinds = CALLS[name].kernel.compile, CALLS[name].kinds
+                if not shared.can_save or shared.is_ready(kinds):
+                    continue
+                process = process or running.enter_context(closing(CompilerProcess()))
+                if process.compile(name):
+                    if not shared.is_ready(kinds):
+                        raise OSError("The compiled kernel did not reach the cache.")
+                elif name not in postponed:  # The other holder may be compiling for other types.
+                    postponed.add(name)
+                    with self._lock:
+                        self._wanted.append(name)
 
 
-_compilations = _Compilations()
-
-
-def compiling_message() -> str:
-    """What to tell a user whose job waits for the compiler, or nothing if it does not."""
-    is_compiling = _compilations.running > 0
-    return "Compiling kernels for this computer; this happens only once…" * is_compiling
-
-
-event.register("numba:compile", _compilations)
+_agenda = _Agenda()
 
 
 @cache
 def warm_up(rehearsal: str = "file") -> None:
-    """Compile, or load, the kernels of a job while the user is still choosing its settings."""
+    """Have another process compile a job's kernels, while the user is still choosing settings."""
+    # Until a widget opens, spare time goes to the widgets that take longest to compile.
+    guessed = [*REHEARSALS["adaptive"], *REHEARSALS["ground"]] if rehearsal == "file" else []
+    if can_start():
+        _agenda.add(REHEARSALS.get(rehearsal, REHEARSALS["file"]), guessed)
 
-    def work() -> None:
-        rng = np.random.default_rng(0)
-        signal = Signal(rng.uniform(0, 9, (99, 2)), rng.random(99))
-        try:
-            irm.interpolate(irm.opening(signal, irm.Disk(2)), irm.Grid.covering(signal))
-            if rehearsal in _REHEARSALS:
-                _REHEARSALS[rehearsal](signal)
-        except RuntimeError:  # Once napari is closed, Python starts no more threads.
-            if threading.main_thread().is_alive():
-                raise
 
-    # Not a daemon: Python must not shut down while numba is compiling.
-    threading.Thread(target=work, name="warm-up").start()
+def compiling_message() -> str:
+    """What to tell a user whose job waits for the compiler, or nothing if it does not."""
+    if not (kernels := awaited()):
+        return ""
+    if all(kernel.can_save for kernel in kernels):
+        return "Compiling code for this kind of job; later runs will be faster…"
+    return (
+        "Compiling code for this kind of job; every session must, as the cache cannot be written…"
+    )

@@ -36,11 +36,13 @@ def even_subset(signal: Signal, count: int) -> Ints:
     known = known[~np.isnan(signal.values[known])][:: len(known) // (200 * count) + 1]
     coords = signal.coords[known] - without_strays(signal.coords).min(axis=0)
     side = signal.spacing * np.sqrt(len(signal) / count)
-    for _ in range(6):
-        cells = coords // side
-        order = np.argsort(np.hypot(*(coords / side - cells - 0.5).T), kind="stable")
-        picked = order[np.unique(cells[order] @ [1, 1j], return_index=True)[1]]
-        side *= np.sqrt(len(picked) / count)
+    for _ in range(5):
+        cells = coords // side @ [1, 1j]
+        # In Hilbert order, most samples are in the same cell as the one before.
+        side *= np.sqrt(len(np.unique(cells[np.diff(cells, prepend=np.nan) != 0])) / count)
+    cells = coords // side
+    order = np.argsort(np.hypot(*(coords / side - cells - 0.5).T), kind="stable")
+    picked = order[np.unique(cells[order] @ [1, 1j], return_index=True)[1]]
     return known[picked]
 
 

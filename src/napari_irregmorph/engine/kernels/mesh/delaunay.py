@@ -19,7 +19,7 @@ from napari_irregmorph.engine.running import in_chunks
 _GHOST = -1
 
 
-class _Mesh(NamedTuple):
+class GrowingMesh(NamedTuple):
     points: Floats
     corners: Array
     twins: Array
@@ -35,7 +35,7 @@ def _after(edge: int) -> int:
 
 
 @helper
-def _conflicts(mesh: _Mesh, triangle: int, p: int) -> bool:
+def _conflicts(mesh: GrowingMesh, triangle: int, p: int) -> bool:
     points, corners = mesh.points, mesh.corners
     a, b, c = corners[3 * triangle], corners[3 * triangle + 1], corners[3 * triangle + 2]
     if a != _GHOST and b != _GHOST and c != _GHOST:
@@ -51,7 +51,7 @@ def _conflicts(mesh: _Mesh, triangle: int, p: int) -> bool:
 
 
 @helper
-def _locate(mesh: _Mesh, p: int) -> int:
+def _locate(mesh: GrowingMesh, p: int) -> int:
     """Walk to the triangle that contains p, or to a ghost triangle whose hull edge faces p."""
     edge, sides = 3 * wide(mesh.state[1]), 3
     while sides:
@@ -65,7 +65,7 @@ def _locate(mesh: _Mesh, p: int) -> int:
 
 
 @kernel
-def _insert(mesh: _Mesh, order: Array) -> None:
+def insert_points(mesh: GrowingMesh, order: Array) -> None:
     corners, twins, todo, cavity, rim = mesh.corners, mesh.twins, mesh.todo, mesh.cavity, mesh.rim
     for p in order:
         first = _locate(mesh, p)
@@ -98,7 +98,7 @@ def _insert(mesh: _Mesh, order: Array) -> None:
 
 
 @kernel
-def _first_triangle(points: Floats) -> tuple[int, int, int]:
+def first_triangle(points: Floats) -> tuple[int, int, int]:
     last = len(points) - 1
     for middle in range(1, last):
         side = orientation(points, 0, middle, last)
@@ -122,14 +122,19 @@ def triangulate(coords: Floats) -> Array:
     """The triangles, turning from +x towards +y, of distinct positions in Hilbert order."""
     count = len(coords)
     points = np.rint(coords / (2 * np.spacing(np.abs(coords).max())))
-    a, b, c = _first_triangle(points)
+    a, b, c = first_triangle(points)
     if a == b:
         return np.empty((0, 3), np.int32)
     corners, twins, todo, cavity = (np.empty(6 * count + 12, np.int32) for _ in range(4))
     corners[:12] = a, b, c, b, a, _GHOST, c, b, _GHOST, a, c, _GHOST
     twins[:12] = 3, 6, 9, 0, 11, 7, 1, 5, 10, 2, 8, 4
     rim, state = np.empty((count + 3, 2), np.int32), np.array([4, 0])
-    mesh, order = _Mesh(points, corners, twins, todo, cavity, rim, state), _insertion_order(count)
-    in_chunks(lambda start, stop: _insert(mesh, order[start:stop]), count, 1 << 16, parallel=False)
+    mesh, order = (
+        GrowingMesh(points, corners, twins, todo, cavity, rim, state),
+        _insertion_order(count),
+    )
+    in_chunks(
+        lambda start, stop: insert_points(mesh, order[start:stop]), count, 1 << 16, parallel=False
+    )
     triangles = corners[: 3 * state[0]].reshape(-1, 3)
     return triangles[(triangles[:, 0] | triangles[:, 1] | triangles[:, 2]) != _GHOST]

@@ -39,7 +39,7 @@ def bounds(coords: Floats) -> tuple[float, float, float, float]:
 
 
 @kernel
-def _fill_keys(
+def fill_keys(
     coords: Floats,
     square: tuple[float, float, float],
     shift: int,
@@ -66,7 +66,7 @@ def _follows(coords: Floats, a: int, b: int) -> bool:
 
 
 @kernel
-def _settle_ties(coords: Floats, keys: Ints, shift: int, start: int) -> tuple[int, int]:
+def settle_ties(coords: Floats, keys: Ints, shift: int, start: int) -> tuple[int, int]:
     """Sort short runs of equal keys by position, up to the next long run, which is returned."""
     index_bits = (1 << shift) - 1
     while start < len(keys):
@@ -97,16 +97,16 @@ def hilbert_order(coords: Floats) -> Ints:
     shift = max(count.bit_length(), 15)
     keys = np.empty(count, np.int64)
     with silently():
-        in_chunks(lambda *span: _fill_keys(coords, square, shift, keys, *span), count, _CHUNK)
+        in_chunks(lambda *span: fill_keys(coords, square, shift, keys, *span), count, _CHUNK)
     keys = sorted_keys(keys)
     index_bits = (1 << shift) - 1
-    start, stop = _settle_ties(coords, keys, shift, 0)
+    start, stop = settle_ties(coords, keys, shift, 0)
     while start < stop:
         # A cluster too small for the curve to resolve gets a curve of its own.
         run = keys[start:stop]
         cluster = coords[run & index_bits]
         cluster.flags.writeable = coords.flags.writeable
         run[:] = run[hilbert_order(cluster)]
-        start, stop = _settle_ties(coords, keys, shift, stop)
+        start, stop = settle_ties(coords, keys, shift, stop)
     keys &= index_bits
     return keys

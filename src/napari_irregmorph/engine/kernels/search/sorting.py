@@ -14,7 +14,7 @@ _SMALL = 24
 
 
 @kernel
-def _distribute(keys: Ints, out: Ints, ends: Ints, wanted: int, start: int, stop: int) -> int:
+def distribute(keys: Ints, out: Ints, ends: Ints, wanted: int, start: int, stop: int) -> int:
     """Distribute a range of keys into at most ``wanted`` buckets by value; return how many."""
     low = high = keys[start]
     for i in range(start, stop):
@@ -48,7 +48,7 @@ def _insertion_sort(keys: Ints, start: int, stop: int) -> None:
 
 
 @kernel
-def _sort_ranges(keys: Ints, spare: Ints, edges: Ints, ends: Ints, todo: Ints) -> None:
+def sort_ranges(keys: Ints, spare: Ints, edges: Ints, ends: Ints, todo: Ints) -> None:
     for part in range(len(edges) - 1):
         todo[0], todo[1], depth = edges[part], edges[part + 1], 2
         while depth:
@@ -56,7 +56,7 @@ def _sort_ranges(keys: Ints, spare: Ints, edges: Ints, ends: Ints, todo: Ints) -
             start, stop = todo[depth], todo[depth + 1]
             if stop - start > _SMALL:
                 wanted = min(4 * (stop - start), _BUCKETS)
-                buckets = _distribute(keys, spare, ends, wanted, start, stop)
+                buckets = distribute(keys, spare, ends, wanted, start, stop)
                 for i in range(start, stop):
                     keys[i] = spare[i]
                 for bucket in range(buckets):
@@ -72,11 +72,11 @@ def sorted_keys(keys: Ints) -> Ints:
     if len(keys) < 1 << 14:
         return np.sort(keys)
     dealt, edges = np.empty_like(keys), np.zeros(_FIRST_BUCKETS + 1, np.int64)
-    buckets = _distribute(keys, dealt, edges[1:], _FIRST_BUCKETS, 0, len(keys))
+    buckets = distribute(keys, dealt, edges[1:], _FIRST_BUCKETS, 0, len(keys))
 
     def work(first: int, last: int) -> None:
         todo = np.empty(2 * (edges[last] - edges[first]) // _SMALL + 2, np.int64)
-        _sort_ranges(dealt, keys, edges[first : last + 1], np.empty(_BUCKETS, np.int64), todo)
+        sort_ranges(dealt, keys, edges[first : last + 1], np.empty(_BUCKETS, np.int64), todo)
 
     with silently():
         in_chunks(work, buckets, 64 if len(keys) > 1 << 17 else buckets)

@@ -50,7 +50,7 @@ def push_children(stack: Ints, depth: int, node: int) -> int:
 
 
 @kernel
-def _fill_leaves(coords: Floats, order: Ints, index: Index, start: int, stop: int) -> None:
+def fill_leaves(coords: Floats, order: Ints, index: Index, start: int, stop: int) -> None:
     y, x, slot = index.groups
     for i in range(start * WIDTH, stop * WIDTH):
         source = order[i if i < len(order) else len(order) - 1]
@@ -67,9 +67,7 @@ def _fill_leaves(coords: Floats, order: Ints, index: Index, start: int, stop: in
 
 
 @kernel
-def _fill_values(
-    values: Floats, sign: float, slot: Ints, tree: Tree, start: int, stop: int
-) -> None:
+def fill_values(values: Floats, sign: float, slot: Ints, tree: Tree, start: int, stop: int) -> None:
     for leaf in range(start, stop):
         top = -np.inf
         for i in range(leaf * WIDTH, (leaf + 1) * WIDTH):
@@ -96,9 +94,7 @@ def build_index(coords: Floats, *, in_order: bool = False) -> Index:
     boxes[:] = np.inf, np.inf, -np.inf, -np.inf
     index = Index(Groups(np.empty(size), np.empty(size), np.empty(size, np.int64)), boxes)
     with silently():
-        in_chunks(
-            lambda *span: _fill_leaves(coords, order, index, *span), leaves, _LEAVES_PER_CHUNK
-        )
+        in_chunks(lambda *span: fill_leaves(coords, order, index, *span), leaves, _LEAVES_PER_CHUNK)
     for side, combine in enumerate((np.minimum, np.minimum, np.maximum, np.maximum)):
         fill_parents(boxes[:, side], combine)
     return index
@@ -110,7 +106,7 @@ def build_tree(index: Index, values: Floats, sign: float) -> Tree:
     tree = Tree(y, x, np.empty(len(y)), index.boxes, np.full(len(index.boxes), -np.inf))
     with silently():
         in_chunks(
-            lambda *span: _fill_values(values, sign, slot, tree, *span),
+            lambda *span: fill_values(values, sign, slot, tree, *span),
             len(y) // WIDTH,
             _LEAVES_PER_CHUNK,
         )
