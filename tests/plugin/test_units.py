@@ -78,11 +78,9 @@ def test_withheld_points_are_hidden_and_saved(viewer, tmp_path):
 
 def test_a_colour_layer_is_saved_and_opened_in_colour(viewer, tmp_path):
     pixels = np.random.default_rng(0).integers(0, 3, (8, 9, 4), np.uint8) * 127
-    write_image(str(tmp_path / "a.tif"), *Image(pixels, rgb=True).as_layer_data_tuple()[:2])
-    with (
-        pytest.warns(rasterio.errors.NotGeoreferencedWarning),
-        rasterio.open(tmp_path / "a.tif") as file,
-    ):
+    picture = Image(pixels, rgb=True, scale=(2, 2))
+    write_image(str(tmp_path / "a.tif"), *picture.as_layer_data_tuple()[:2])
+    with rasterio.open(tmp_path / "a.tif") as file:
         assert [role.name for role in file.colorinterp] == ["red", "green", "blue", "alpha"]
     (layer,) = viewer.open(tmp_path / "a.tif", plugin="napari-irregmorph")
     assert (layer.rgb, np.array_equal(layer.data, pixels)) == (True, True)
