@@ -25,6 +25,7 @@ nav:
   - Tutorial:
       - index.md
   - How-to guides:
+      - viewing.md
       - rock-pile.md
       - surveys.md
       - holes.md

@@ -4,11 +4,10 @@ import compileall
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from common import rounded, seconds
+from common import in_a_window, rounded, seconds
 
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.samples import rock_pile_signal, terrain_signal
@@ -42,21 +41,10 @@ def scan(folder, public, simulated, simulate):
 def session(source, cache, path, widget, pause):
     """The seconds to open the file and the widget, and those of the first Run."""
     paths = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
-    environment = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": cache}
-    command = [
-        sys.executable,
-        Path(__file__).with_name("first_session.py"),
-        path,
-        widget,
-        f"{pause}",
-    ]
-    if sys.platform == "linux":
-        environment["QT_QPA_PLATFORM"] = "xcb"
-        command = ["xvfb-run", "--auto-servernum", "-s", "-screen 0 1280x800x24", *command]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(done.stdout + done.stderr)
-    return [float(word) for word in done.stdout.split()[-2:]]
+    line = in_a_window(
+        "first_session.py", path, widget, pause, PYTHONPATH=paths, NUMBA_CACHE_DIR=cache
+    )
+    return [float(word) for word in line.split()]
 
 
 def first_run():

@@ -1,7 +1,11 @@
 """Timing, test data and tables, shared by the benchmarks."""
 
+import os
+import subprocess
+import sys
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 
@@ -36,6 +40,18 @@ def peak_bytes(job):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def in_a_window(script, *arguments, **variables):
+    """The last line that a script prints. On Linux, it gets a virtual screen."""
+    command = [sys.executable, Path(__file__).with_name(script), *map(str, arguments)]
+    if sys.platform == "linux":
+        variables["QT_QPA_PLATFORM"] = "xcb"
+        command = ["xvfb-run", "--auto-servernum", "-s", "-screen 0 1280x800x24", *command]
+    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stdout + done.stderr)
+    return done.stdout.splitlines()[-1]
 
 
 def scatter(kind="rough", count=MILLION):

@@ -72,6 +72,14 @@ def ground(viewer):
     run(viewer, "Ground Filter", "terrain")
 
 
+def display(viewer):
+    viewer.open_sample("napari-irregmorph", "terrain")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Display")
+    settle()
+    widget.colour_by.value = "Class"
+    widget.turn()
+
+
 def import_points(viewer):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         rows = np.random.default_rng(0).normal((47.3, 8.5, 12, 420), (0.02, 0.03, 2, 30), (400, 4))
@@ -89,6 +97,7 @@ SCENES = [
     scale_space,
     line_profile,
     ground,
+    display,
     import_points,
 ]
 

@@ -22,10 +22,10 @@ RGB = "RGB"
 # The names are those of LAS 1.4. The common classes stay distinct for colour-blind readers.
 LAS_CLASSES = {
     0: ("Never classified", "#c8c8c8"),
-    1: ("Unclassified", "#86b4f5"),
+    1: ("Unclassified", "#86a4f0"),
     2: ("Ground", "#e08a00"),
     3: ("Low vegetation", "#faf28c"),
-    4: ("Medium vegetation", "#8fd6b4"),
+    4: ("Medium vegetation", "#94dcb0"),
     5: ("High vegetation", "#1b8a6b"),
     6: ("Building", "#b3261e"),
     7: ("Low noise", "#ff66ff"),

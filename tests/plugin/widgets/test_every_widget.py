@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from npe2 import PluginManifest
+from qtpy.QtWidgets import QApplication
 
 ALL = [
     widget.display_name
@@ -67,3 +68,25 @@ def test_it_has_tooltips_and_fits_a_small_screen(viewer, widget):
     assert [control.name for control in widget.widget.form if not control.tooltip] == []
     assert widget.widget.form.native.minimumSizeHint().width() <= widget.widget.width() - 20
     assert widget.widget.minimumSizeHint().height() <= 600
+
+
+def test_all_widgets_share_a_small_screen_and_open_no_window(viewer, open_widget, qtbot):
+    def windows():
+        return {window for window in QApplication.topLevelWidgets() if window.isVisible()}
+
+    before = windows()
+    viewer.open_sample("napari-irregmorph", "terrain")
+    for name in ALL:
+        open_widget(name)
+        qtbot.wait(1)
+        assert windows() <= before, name
+    size = viewer.window._qt_window.minimumSizeHint()
+    assert (size.width() <= 1366, size.height() <= 700) == (True, True)
+
+
+def test_opening_a_widget_keeps_all_in_view(viewer, open_widget, qtbot):
+    viewer.add_image(np.eye(20, 200))
+    qtbot.waitUntil(lambda: viewer.canvas.size[1] > 800)
+    viewer.fit_to_view()
+    open_widget("Morphology")
+    qtbot.waitUntil(lambda: 200 * viewer.scene.camera.zoom <= viewer.canvas.size[1] < 700)
