@@ -184,3 +184,17 @@ def test_the_common_classes_differ_for_colour_blind_users(vision):
     colours = np.array([ColorValue(LAS_CLASSES[code][1])[:3] for code in (1, 2, 3, 4, 5, 6, 9)])
     seen = rgb2lab((colours**2.2 @ np.transpose(VISION[vision])).clip(0, 1) ** (1 / 2.2))
     assert min(np.linalg.norm(a - b) for a, b in itertools.combinations(seen, 2)) > 15
+
+
+def test_tiles_can_be_coloured_alike(viewer, survey, companion, open_widget):
+    signal = irm.read(survey)
+    low, high = (
+        viewer.add_layer(irm.to_layer(signal.select(part)))
+        for part in (signal.values < 405, signal.values > 405)
+    )
+    ends = low.face_contrast_limits[0], high.face_contrast_limits[1]
+    driver = open_widget("Display")
+    driver.widget.match_button.click()
+    assert low.face_contrast_limits == high.face_contrast_limits == ends
+    driver.set(colour_by="Class").widget.match_button.click()
+    assert companion.views[low].colouring().feature == "classification"

@@ -125,7 +125,10 @@ class Script:
 
         Leading steps that are the same as in ``memo`` reuse the values stored there.
         """
-        self.variables |= {alias: import_module(name) for alias, name in _MODULES.items()}
+        used = names_in(
+            "\n".join([*(line for line, _ in self.steps), *(o.layer for o in self.outputs)])
+        )
+        self.variables |= {alias: import_module(_MODULES[alias]) for alias in used & set(_MODULES)}
         self.variables |= self.layers
         done, total = 0.0, sum(effort for _, effort in self.steps) or 1.0
         for number, (line, effort) in enumerate(self.steps):

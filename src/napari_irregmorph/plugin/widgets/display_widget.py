@@ -58,6 +58,7 @@ class DisplayWidget(Form):
     layer_events = (
         *Form.layer_events,
         *("face_color", "face_colormap", "face_contrast_limits", "colormap", "contrast_limits"),
+        "visible",
     )
 
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -102,6 +103,12 @@ class DisplayWidget(Form):
             lambda layer: can_be_shown(layer) and layer is not self.layers.layer,
         )
         self.view_button = button("", "Show the points and images at their heights.", self.turn)
+        self.match_button = button(
+            "Colour all alike",
+            "Give these colours to all visible layers that have the same feature, such as the "
+            "tiles of a survey. The range then covers them all.",
+            partial(self._act, self._match),
+        )
         self.compare_button = button(
             "Compare", "Show the two layers side by side. Click again to go back.", self.compare
         )
@@ -132,6 +139,7 @@ class DisplayWidget(Form):
         layout.addLayout(row := QHBoxLayout())
         row.addWidget(self.view_button)
         row.addWidget(self.compare_button)
+        row.addWidget(self.match_button)
         layout.addWidget(self.status)
         self.refresh()
 
@@ -173,6 +181,7 @@ class DisplayWidget(Form):
         self.view_button.setText("Back to the map" if is_3d else "View in 3-D")
         self.compare_button.setEnabled(self.other.has_layers or is_comparing)
         self.compare_button.setChecked(is_comparing)
+        self.match_button.setEnabled(len(self._alike()) > 1)
         controls.show_only(list(self.form)[1:], lambda _: view is not None)
         if view is None:
             self.say(NO_LAYER)
@@ -227,6 +236,37 @@ class DisplayWidget(Form):
         if self.low.value >= self.high.value:
             raise ValueError('"From" must be smaller than "To".')
         self._set_colour("contrast_limits", (self.low.value, self.high.value))
+
+    def _alike(self) -> list[Layer]:
+        """The visible layers that can be coloured as the chosen one is, including that one."""
+        layer, colouring = self.layers.layer, self.view and self.view.colouring()
+        if not colouring:
+            return []
+        title = title_of(layer, colouring.feature)
+        return [
+            other
+            for other in self.viewer.layers
+            if other is layer or (other.visible and can_be_shown(other))
+            if is_points(other) == is_points(layer) and not getattr(other, "rgb", False)
+            if not is_points(other) or colouring.feature in colour_choices(Columns(other))
+            if title_of(other, colouring.feature) == title
+        ]
+
+    def _match(self) -> None:
+        layers, colouring = self._alike(), self.view and self.view.colouring()
+        if not colouring:
+            return
+        for layer in filter(is_points, layers):
+            if layer is not self.layers.layer:
+                recolour(layer, str(colouring.feature))
+        if isinstance(colouring, Ramp):
+            parts = {layer: "face_" * is_points(layer) for layer in layers}
+            limits = [getattr(layer, f"{part}contrast_limits") for layer, part in parts.items()]
+            known = [pair for pair in limits if pair is not None]
+            for layer, part in parts.items():
+                setattr(layer, f"{part}colormap", colouring.colormap)
+                setattr(layer, f"{part}contrast_limits", (np.min(known), np.max(known)))
+        self.say(f"{len(layers)} layers now have the same colours.")
 
     def _resize(self) -> None:
         layer = self.layers.layer

@@ -147,4 +147,6 @@ class Form(QWidget):
 
     def say(self, text: str, is_mistake: bool = False) -> None:
         self.status.setText(text)
-        self.status.setStyleSheet("color: #e8803a;" if is_mistake else "")
+        style = "color: #e8803a;" if is_mistake else ""
+        if style != self.status.styleSheet():  # Even the same style would repaint the window.
+            self.status.setStyleSheet(style)

@@ -178,13 +178,14 @@ class LineProfileWidget(Panel):
             return
         notes = notes_of(self.picker.layer)
         ends = (self._default_path() - notes.get("origin", (0.0, 0.0))) * (y_sign(notes), 1)
-        width, units = self.picker.survey.extent / 250, axes_like(self.picker.layer, 2)["units"]
+        width, units = self.picker.survey.extent / 100, axes_like(self.picker.layer, 2)["units"]
         shapes = self.viewer.add_shapes(
             [ends],
             shape_type="line",
             name="profile line",
             edge_color="#ff5a1f",
             edge_width=width,
+            opacity=1,
             units=units,
         )
         shapes.mode, shapes.selected_data = "direct", {0}

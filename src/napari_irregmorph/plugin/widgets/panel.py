@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from napari.layers import Layer
     from qtpy.QtGui import QHideEvent
 
+_PAINT_EVERY = 0.4  # Seconds. Without a graphics card, each repaint takes time from the job.
+
 
 class Panel(Form):
     """A form above a Run button. Subclasses make controls, call `arrange`, and write scripts."""
@@ -84,7 +86,7 @@ class Panel(Form):
         self._to_save: list[Script] = []
         self._aside: Script | None = None
         self._last_quick = Script({})  # Consecutive quick jobs share their first steps.
-        self._started = 0.0
+        self._started = self._painted = 0.0
         self._poller = QTimer(self)
         self._poller.setInterval(25)
         self._poller.timeout.connect(self._poll)
@@ -311,7 +313,7 @@ class Panel(Form):
         last, self._last_quick = self._last_quick, script if is_quick else Script({})
         memo = last.memo if is_quick and last.layers == script.layers else []
         self._jobs.append(Job(script, is_quick, memo))
-        self._started = time.perf_counter()
+        self._started, self._painted = time.perf_counter(), 0.0
 
     def _poll(self) -> None:
         if self._jobs and self._jobs[0].finished:
@@ -337,7 +339,9 @@ class Panel(Form):
             return
         self.cancel_button.setVisible(True)
         self.progress_bar.setVisible(True)
-        self.progress_bar.setValue(round(100 * job.fraction))
+        if time.perf_counter() - self._painted > _PAINT_EVERY:
+            self._painted = time.perf_counter()
+            self.progress_bar.setValue(round(100 * job.fraction))
         job.cancelled |= job.is_preview and self._preview_is_stale
         doing = "Stopping…" if job.cancelled else "Previewing…" if job.is_preview else "Working…"
         self.say(compiling_message() or doing)
