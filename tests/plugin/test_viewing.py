@@ -198,3 +198,12 @@ def test_tiles_can_be_coloured_alike(viewer, survey, companion, open_widget):
     assert low.face_contrast_limits == high.face_contrast_limits == ends
     driver.set(colour_by="Class").widget.match_button.click()
     assert companion.views[low].colouring().feature == "classification"
+
+
+def test_a_far_survey_is_pointed_out(viewer, survey, companion, monkeypatch, tmp_path):
+    messages, signal = [], irm.read(survey)
+    monkeypatch.setattr("napari_irregmorph.plugin.viewing.companion.show_warning", messages.append)
+    for count, shift in ((0, 0), (0, 100), (1, 5e6)):
+        irm.write(tmp_path / "a.ply", irm.Signal(signal.coords + shift, signal.values), crs=FEET)
+        opened(viewer, tmp_path / "a.ply")
+        assert len(messages) == count

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 PLUGIN = "napari-irregmorph"
 _IMPORT_MODEL = "from napari.components import ViewerModel"
+_FIND_PLUGINS = "npe2.PluginManager.instance().discover()  # A napari window would do this."
 
 
 class _Chain:
@@ -93,7 +94,8 @@ def standalone(script: Script) -> str:
         saving = call("result.save", _file_name(output, inputs), plugin=PLUGIN)
         lines += [f"result = {output.layer}", saving]
     needs_model = "ViewerModel" in names_in("\n".join(lines))
-    return with_imports(lines, [f"{_IMPORT_MODEL}  # It opens no window."] * needs_model)
+    imports = ["import npe2", *[f"{_IMPORT_MODEL}  # It opens no window."] * needs_model]
+    return with_imports([_FIND_PLUGINS, "", *lines], imports)
 
 
 def _opening(ancestor: Ancestor) -> list[str]:

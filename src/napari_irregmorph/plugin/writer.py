@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.table import Table, table_of
 from napari_irregmorph.formats.writing import save
@@ -81,5 +82,10 @@ def _raster(layer: Layer) -> Raster:
     image, place = np.asarray(pixels), Placement.of(layer).in_plane(())
     image = np.moveaxis(image, -1, -3) if layer.rgb else image
     bands = image.reshape(-1, *image.shape[-2:])
+    if image.ndim > 3:
+        warn(
+            f"A GeoTIFF has one list of bands, so the axes of sizes {image.shape[:-2]} became "
+            f"{len(bands)} bands. napari's own writer keeps the axes, but not the position."
+        )
     provenance, is_colour = provenance_of_layer(layer, None), layer.rgb and image.ndim == 3
     return Raster(bands, place.matrix, place.offset, provenance, is_colour)

@@ -1,5 +1,8 @@
 """Results are saved in their true place, are not replaced by mistake, and can be made again."""
 
+import subprocess
+import sys
+
 import laspy
 import numpy as np
 import pyproj
@@ -151,6 +154,31 @@ def test_a_script_saves_what_the_widget_saves(scan, open_widget, name, tmp_path,
         assert np.allclose(ours.coords, theirs.coords, rtol=0, atol=1e-6)
         assert np.array_equal(ours.values, theirs.values, equal_nan=True)
         assert pyproj.CRS(theirs.crs).to_epsg() == 32632
+
+
+def test_a_script_runs_in_a_new_process(viewer, open_widget, tmp_path):
+    grid = irm.Grid((9, 9), origin=(NORTH, EAST))
+    irm.write(tmp_path / "a.tif", np.eye(9), grid=grid, crs=32632)
+    viewer.open(tmp_path / "a.tif", plugin="napari-irregmorph")
+    open_widget("Morphology").set(operator="dilation", radius=1).widget.script_button.click()
+    subprocess.run(
+        [sys.executable, "-c", QApplication.clipboard().text()], cwd=tmp_path, check=True
+    )
+    assert irm.read(tmp_path / "a dilation.tif").values.sum() == 9 + 2 * 8
+
+
+def test_a_preview_is_not_mistaken_for_the_result(scan, open_widget, tmp_path, monkeypatch):
+    driver = open_widget("Morphology")
+    driver.run(radius=1)
+    driver.set(live_preview=True, radius=3).wait()
+    save_as(driver, tmp_path / "a.laz", monkeypatch)
+    assert ("Click Run" in driver.status, (tmp_path / "a.laz").exists()) == (True, False)
+
+
+def test_the_ground_filter_takes_the_heights_of_its_own_file(viewer, scan, open_widget, tmp_path):
+    irm.write(tmp_path / "again.laz", irm.classify_ground(irm.from_layer(scan)))
+    viewer.open(tmp_path / "again.laz", plugin="napari-irregmorph")
+    assert open_widget("Ground Filter").set(layer="again").control("value").value == "z"
 
 
 def test_no_script_is_offered_for_an_edited_input(scan, open_widget):

@@ -6,7 +6,7 @@ It checks the viewer before each frame, instead of listening to dozens of events
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -60,6 +60,17 @@ def _is_ours(layer: Layer) -> bool:
     return can_be_shown(layer) and bool(
         notes.get("north_up") or "quantities" in notes or "quantity" in notes
     )
+
+
+def _warn_of_other_maps(layer: Layer, others: Sequence[Layer]) -> None:
+    """Each far-away map gets an origin of its own, which can put it on top of another."""
+    maps = [other for other in others if notes_of(other).get("north_up")]
+    origins = [notes_of(one).get("origin") for one in (layer, *maps)]
+    if notes_of(layer).get("north_up") and maps and origins[0] not in origins[1:]:
+        show_warning(
+            f"{layer.name!r} lies far from {maps[0].name!r}, so the window does not show the true "
+            "distance between them. The coordinates of each are still correct."
+        )
 
 
 class Companion:
@@ -122,6 +133,7 @@ class Companion:
 
     def _insert(self, insert: Callable[[int, Layer], None], index: int, layer: Layer) -> None:
         if _is_ours(own := getattr(layer, "__wrapped__", layer)):
+            _warn_of_other_maps(own, self._viewer.layers)
             self.view_of(own)
         insert(index, layer)
 

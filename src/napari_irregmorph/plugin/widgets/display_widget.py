@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.layers import Shapes
 from qtpy.QtWidgets import QHBoxLayout
 
 from napari_irregmorph.engine.units import COMMON
@@ -77,7 +78,7 @@ class DisplayWidget(Form):
         self.unit = controls.combo_box(
             "unit",
             "Data is in",
-            "The file does not state its unit. This sets it for the layer and for its results.",
+            "The file does not state its unit. This sets it for the layer, its results and shapes.",
             (_UNKNOWN, *COMMON),
         )
         self.relief = controls.tick(
@@ -193,6 +194,7 @@ class DisplayWidget(Form):
             self.companion.shows_key,
             self.companion.shows_scale_bar,
         )
+        self.exaggeration.visible = view.is_flat
         self.exaggeration.value = self.companion.framing.exaggeration
         self.unit.visible = not notes_of(layer).get("unit") and bool(
             notes_of(layer).get("north_up")
@@ -274,7 +276,9 @@ class DisplayWidget(Form):
 
     def _set_unit(self) -> None:
         unit = PIXEL if self.unit.value == _UNKNOWN else napari_unit(self.unit.value)
-        for layer in relatives(self.layers.layer, self.viewer.layers):
+        old = self.layers.layer.units[-2:]
+        drawn = [x for x in self.viewer.layers if isinstance(x, Shapes) and x.units[-2:] == old]
+        for layer in [*relatives(self.layers.layer, self.viewer.layers), *drawn]:
             layer.units = (*layer.units[:-2], unit, unit)
 
     def turn(self) -> None:

@@ -33,6 +33,7 @@ class GroundWidget(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self.picker.prefers_heights = True
         self.max_width = controls.size(
             "max_width",
             "Widest object",

@@ -29,6 +29,14 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 
+def _overshoots(dense: Floats, spline: Floats, x: Floats, values: Floats) -> bool:
+    """Whether the spline passes both of its neighbouring samples by a fifth of the whole range."""
+    after = np.searchsorted(x, dense).clip(1, len(x) - 1)
+    ends = np.array([values[after - 1], values[after]])
+    beyond = np.maximum(spline - ends.max(axis=0), ends.min(axis=0) - spline)
+    return bool((beyond > 0.2 * (np.nanmax(values) - np.nanmin(values)) + 1e-9).any())
+
+
 class LineProfileWidget(Panel):
     """Discrete and sampling-free morphology along a line, side by side."""
 
@@ -264,4 +272,8 @@ class LineProfileWidget(Panel):
         self.plot.show_series(
             series, xlabel=axis_label("distance", self.picker.unit), ylabel=axis_label(name, unit)
         )
+        if "continuous" in found and _overshoots(
+            dense, found["profile"](dense), x, found["line"].values
+        ):
+            return "The spline swings far beyond the samples in places. Raise Smoothing to calm it."
         return "" if self.lines.layer else "This is a line through the middle. Add one to move it."

@@ -206,6 +206,13 @@ class Panel(Form):
 
     def ask_and_save(self) -> None:
         if (first := self.results.chosen) is not None:
+            if self.results.has_preview:
+                self.say(
+                    "The preview is not a result yet. Click Run to keep it, or untick Live preview "
+                    "to save the last result.",
+                    is_mistake=True,
+                )
+                return
             others = [layer for layer in self.results.newest if layer is not first]
             if answer := ask_where(self, [first, *others]):
                 self.save(*answer)

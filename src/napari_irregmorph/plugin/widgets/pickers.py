@@ -81,6 +81,7 @@ class SourcePicker:
             none="(none)",
         )
         self.controls = [self.layers.box, self.value, self.masks.box]
+        self.prefers_heights = False  # Otherwise a saved result is the default value.
         self.survey = Survey()
         self.surveyed_layer: Any = None
         self.surveyed_unit = ""  # Of the last layer, also once that is gone.
@@ -101,9 +102,9 @@ class SourcePicker:
         layer = self.layer
         values = [] if layer is None else value_choices(layer)
         same_layer, self.surveyed_layer = self.surveyed_layer is layer, layer
-        controls.offer(
-            self.value, values, self.value.value if same_layer else next(iter(values), None)
-        )
+        default = notes_of(layer).get("height") if values and self.prefers_heights else None
+        default = default if default in values else next(iter(values), None)
+        controls.offer(self.value, values, self.value.value if same_layer else default)
         self.value.visible = bool(values)
         self.masks.box.visible = is_raster(layer) and self.masks.has_layers
         state: tuple = (id(layer),)

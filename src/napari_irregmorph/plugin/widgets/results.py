@@ -42,6 +42,11 @@ class Results:
             return active
         return next(iter(self.newest), None)
 
+    @property
+    def has_preview(self) -> bool:
+        preview = self._temporary.get("preview")
+        return preview is not None and preview.visible and preview in list(self._viewer.layers)
+
     def add(self, script: Script, replace: bool) -> list[Layer]:
         layers, viewer = script.made, self._viewer
         source = script.layers.get("layer", self)
