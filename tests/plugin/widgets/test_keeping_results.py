@@ -164,7 +164,7 @@ def test_a_script_runs_in_a_new_process(viewer, open_widget, tmp_path):
     subprocess.run(
         [sys.executable, "-c", QApplication.clipboard().text()], cwd=tmp_path, check=True
     )
-    assert irm.read(tmp_path / "a dilation.tif").values.sum() == 9 + 2 * 8
+    assert irm.read(tmp_path / "a dilation image.tif").values.sum() == 9 + 2 * 8
 
 
 def test_a_preview_is_not_mistaken_for_the_result(scan, open_widget, tmp_path, monkeypatch):

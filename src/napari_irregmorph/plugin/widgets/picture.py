@@ -46,6 +46,7 @@ class ElementPicture(Label):
             "lower.",
         )
         self.native.setFixedHeight(_SIDE)
+        self.native.setMinimumWidth(_SIDE)
         self.native.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
