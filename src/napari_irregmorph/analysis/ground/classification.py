@@ -3,35 +3,41 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.progressive_openings import (
-    GroundSettings,
-    ground_samples,
-    heights_above,
+from napari_irregmorph.analysis.ground.labels import (
+    are_last_returns,
+    are_noise,
+    classes_of,
+    reclassified,
+    warn_of_kept,
 )
+from napari_irregmorph.analysis.ground.neighbourhoods import picked, planes
+from napari_irregmorph.analysis.ground.steps import GroundSettings, ground_samples
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.backends.points.between_samples import linear
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.internals import (
     in_curve_order,
     positions_of,
+    present,
     scattered_back,
     set_aside,
     signal_provenance,
-    with_values,
 )
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.units import conversion, is_angle
 
-GROUND, UNCLASSIFIED = 2, 1  # LAS classes.
 SLOPE = 0.15
 # In metres.
-MAX_WIDTH, TOLERANCE = 100.0, 0.4
+MAX_WIDTH = 100.0
 _SMALLEST_CELL, _PLOT = 0.5, 10.0
+_SOUND_RETURNS = 0.9  # The least share of last returns on the ground.
 
 
 def metre_in(unit: str | None) -> float:
@@ -63,6 +69,7 @@ def ground_filter(
     slope: float = SLOPE,
     tolerance: float | None = None,
     cell: float | None = None,
+    reclassify: bool = False,
 ) -> Bools:
     """Find the ground in airborne LiDAR: True for each sample that lies on it.
 
@@ -81,10 +88,14 @@ def ground_filter(
         and ground may drop by ``slope`` times the radius in each. Raise it if hilltops are lost,
         and lower it if low vegetation is kept.
     tolerance : float, optional
-        How far a ground sample may lie above or below level, smooth ground. The default is 0.4 m.
+        How far a ground sample may lie above or below level, smooth ground. By default it follows
+        the scatter of the data from place to place, between 0.1 m and 0.5 m.
     cell : float, optional
         The side of the square cells. Only the lowest sample in each cell is used to model the
         ground. The default is 1.3 mean sample spacings, but at least 0.5 m.
+    reclassify : bool, default False
+        Let any point become ground, whatever its class. Otherwise, points that are classed as noise
+        (7 and 18) are left out.
 
     Returns
     -------
@@ -93,12 +104,16 @@ def ground_filter(
 
     Notes
     -----
-    The method builds on the progressive openings of Pingel's SMRF, but uses no raster. It removes
-    low outliers, and opens the lowest samples with larger and larger disks. A sample that drops too
-    far in one step belongs to an object.
+    The method builds on the progressive openings of Pingel's SMRF, but uses no raster. It sets
+    noise aside, subtracts the general slope, and opens the lowest samples with larger and larger
+    disks. A sample that drops too far in one step belongs to an object. The ground then grows back
+    wherever it goes on without a wall.
 
-    It can mistake a roof for ground if the roof is level with the hillside behind it. It can also
-    miss steep ground at the uphill edge of the data.
+    If the signal has the attributes ``return_number`` and ``number_of_returns``, only last returns
+    can be ground. Return numbers that contradict the terrain are not used, with a warning.
+
+    It can mistake a roof for ground if the roof is level with the hillside behind it. It can
+    mistake a terrace for a roof if the data shows only its walls.
 
     Examples
     --------
@@ -110,7 +125,16 @@ def ground_filter(
     >>> int((~irm.ground_filter(survey, max_width=10)).sum())
     36
     """
-    return _ground_and_heights(signal, max_width, slope, tolerance, cell, with_heights=False)[0]
+    with stage(0, 1):
+        found = find_ground(
+            signal,
+            max_width=max_width,
+            slope=slope,
+            tolerance=tolerance,
+            cell=cell,
+            reclassify=reclassify,
+        )
+    return found.mask(len(signal))
 
 
 def classify_ground(
@@ -120,6 +144,7 @@ def classify_ground(
     slope: float = SLOPE,
     tolerance: float | None = None,
     cell: float | None = None,
+    reclassify: bool = False,
 ) -> Signal:
     """Classify the ground in airborne LiDAR, and compute the height of each sample above it.
 
@@ -138,18 +163,22 @@ def classify_ground(
         and ground may drop by ``slope`` times the radius in each. Raise it if hilltops are lost,
         and lower it if low vegetation is kept.
     tolerance : float, optional
-        How far a ground sample may lie above or below level, smooth ground. The default is 0.4 m.
+        How far a ground sample may lie above or below level, smooth ground. By default it follows
+        the scatter of the data from place to place, between 0.1 m and 0.5 m.
     cell : float, optional
         The side of the square cells. Only the lowest sample in each cell is used to model the
         ground. The default is 1.3 mean sample spacings, but at least 0.5 m.
+    reclassify : bool, default False
+        Let any point become ground, whatever its class. Otherwise, points that are classed as noise
+        (7 and 18) are left out.
 
     Returns
     -------
     Signal
         The heights above the ground, in the unit of the input's values. The attribute
         ``classification`` holds the LAS class, which is 2 for ground. Any other sample keeps its
-        earlier class, or gets class 1 if it had none, 0 or 2. Withheld points always keep their
-        class.
+        earlier class, or gets class 1 if it had none, 0 or 2. Classes from 7 up, such as noise,
+        water, road and overlap, are kept on the ground too. Withheld points always keep their class.
 
     Notes
     -----
@@ -167,24 +196,29 @@ def classify_ground(
     >>> len(roof), round(roof.values.mean())
     (36, 8)
     """
-    ground, heights = _ground_and_heights(
-        signal, max_width, slope, tolerance, cell, with_heights=True
-    )
+    with stage(0, 1):
+        with stage(0, 0.9):
+            found = find_ground(
+                signal,
+                max_width=max_width,
+                slope=slope,
+                tolerance=tolerance,
+                cell=cell,
+                reclassify=reclassify,
+            )
+        with stage(0.9, 1):
+            heights = found.heights(signal)
     provenance, attributes = signal_provenance(signal), dict(signal.attributes)
-    before = attributes.get("classification", np.zeros(len(signal), np.uint8))
-    before = before if before.dtype.kind in "iuf" else np.zeros(len(signal), np.uint8)
-    attributes["classification"] = reclassified(before, ground, set_aside(signal))
+    classes, kept = reclassified(
+        classes_of(signal), found.mask(len(signal)), set_aside(signal), reclassify
+    )
+    warn_of_kept(kept)
+    attributes["classification"] = classes
     if provenance.height not in attributes:
         attributes.setdefault("z", signal.values)
     return signal_on(
         positions_of(signal), heights, attributes, provenance._replace(label="height_above_ground")
     )
-
-
-def reclassified(before: Array, ground: Bools, withheld: Bools | None) -> Array:
-    others = np.where((before == 0) | (before == GROUND), UNCLASSIFIED, before)
-    after = np.where(ground, GROUND, others)
-    return after if withheld is None else np.where(withheld, before, after)
 
 
 def _warn_of_guesses(signal: Signal) -> None:
@@ -201,38 +235,69 @@ def _warn_of_guesses(signal: Signal) -> None:
         )
 
 
-def _ground_and_heights(
+class Ground(NamedTuple):
+    """The filter's result for the samples that have a value."""
+
+    samples: Signal  # In metres, and in Hilbert order.
+    order: Ints  # Where they are in the input.
+    is_ground: Bools
+    settings: GroundSettings
+
+    def mask(self, count: int) -> Bools:
+        mask = np.zeros(count, bool)
+        mask[self.order] = self.is_ground
+        return mask
+
+    def heights(self, signal: Signal) -> Floats:
+        """The heights above the triangulated terrain or, outside it, above the nearest plane."""
+        samples, terrain = self.samples, picked(self.samples, self.is_ground)
+        heights = samples.values - linear(
+            terrain, positions_of(samples), 2 * self.settings.max_width
+        )
+        if len(terrain):
+            outside = np.flatnonzero(np.isnan(heights))
+            heights[outside] = planes(terrain, samples, outside, self.settings.cell).height
+        return scattered_back(heights / _height_in_metres(signal), self.order, len(signal))
+
+
+def _height_in_metres(signal: Signal) -> float:
+    return conversion(signal_provenance(signal).height_unit, signal.unit) / metre_in(signal.unit)
+
+
+def default_cell(signal: Signal) -> float:
+    positions, plots = coverage(positions_of(present(signal)), signal.unit)
+    return cell_for(positions, len(plots), signal.unit)
+
+
+def find_ground(
     signal: Signal,
-    max_width: float | None,
-    slope: float,
-    tolerance: float | None,
-    cell: float | None,
-    with_heights: bool,
-) -> tuple[Bools, Floats]:
+    *,
+    max_width: float | None = None,
+    slope: float = SLOPE,
+    tolerance: float | None = None,
+    cell: float | None = None,
+    reclassify: bool = False,
+) -> Ground:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
-    metre, (samples, order) = metre_in(signal.unit), in_curve_order(signal)
+    metre = metre_in(signal.unit)
     _warn_of_guesses(signal)
-    stretch = conversion(signal_provenance(signal).height_unit, signal.unit)
-    samples = samples if stretch == 1 else with_values(samples, samples.values * stretch)
-    if cell is None:
-        positions, plots = coverage(positions_of(samples), signal.unit)
-        cell = cell_for(positions, len(plots), signal.unit)
     settings = GroundSettings(
-        metre,
-        checks.positive("cell", cell),
-        MAX_WIDTH * metre if max_width is None else checks.positive("max_width", max_width),
+        checks.positive("cell", default_cell(signal) if cell is None else cell) / metre,
+        MAX_WIDTH if max_width is None else checks.positive("max_width", max_width) / metre,
         checks.positive("slope", slope),
-        TOLERANCE * metre if tolerance is None else checks.positive("tolerance", tolerance),
+        None if tolerance is None else checks.positive("tolerance", tolerance) / metre,
     )
-    ground = np.zeros(len(signal), bool)
-    if not len(samples):
-        return ground, np.full(len(signal), np.nan)
-    with stage(0, 1):
-        with stage(0, 0.9):
-            ground[order] = ground_samples(samples, settings)
-        if not with_heights:
-            return ground, np.empty(0)
-        with stage(0.9, 1):
-            heights = heights_above(ground[order], samples, settings)
-    return ground, scattered_back(heights / stretch, order, len(signal))
+    positions = positions_of(signal) if metre == 1 else Positions(signal.coords / metre)
+    samples, order = in_curve_order(signal_on(positions, signal.values * _height_in_metres(signal)))
+    is_real = np.ones(len(order), bool) if reclassify else ~are_noise(classes_of(signal))[order]
+    is_last = are_last_returns(signal.attributes, len(signal))[order]
+    ground = ground_samples(samples, is_real & is_last, settings) & is_real
+    # Nothing lies beneath the ground, so hardly any pulse can have gone on from there.
+    if is_last.all() or (ground.any() and is_last[ground].mean() > _SOUND_RETURNS):
+        return Ground(samples, order, ground & is_last, settings)
+    warn(
+        "The return numbers say that many pulses went on below the ground, so the ground filter "
+        "did not use them."
+    )
+    return Ground(samples, order, ground_samples(samples, is_real, settings) & is_real, settings)

@@ -1,4 +1,4 @@
-"""Planes through the nearest samples, and counts of low neighbours, for the ground filter."""
+"""Planes through the nearest samples, and counts of level neighbours, for the ground filter."""
 
 import math
 
@@ -10,6 +10,7 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH, first_lane, load, new_
 from napari_irregmorph.engine.kernels.search.tree import Tree, push_children
 
 NEIGHBOURS = 8
+_FLUSH = 0.1  # A sample is level with a point within this many metres, plus this slope.
 # The rows of the output of `fit_planes`.
 HEIGHT, SLOPE, ROUGHNESS, LEVEL = range(4)
 
@@ -65,10 +66,10 @@ def fit_planes(
 ) -> None:
     """For each (y, x, z), describe the plane through its nearest samples.
 
-    ``lengths`` are the cell size, the squared distance that a sample must exceed, and the height
-    within which a near sample is level with the point.
+    ``lengths`` are the cell size, the squared distance that a sample must exceed, and the damping,
+    a squared length: samples that are spread over much less than this give a level plane.
     """
-    stack, (found, squares), (cell, least, flush) = new_stack(), scratch, lengths
+    stack, (found, squares), (cell, least, damping) = new_stack(), scratch, lengths
     for point in range(start, stop):
         y, x, z = points[point, 0], points[point, 1], points[point, 2]
         _nearest(tree, y, x, least, stack, found, squares)
@@ -86,9 +87,9 @@ def fit_planes(
                 yy, yx, xx = yy + weight * dy * dy, yx + weight * dy * dx, xx + weight * dx * dx
                 yz, xz, zz = yz + weight * dy * dz, xz + weight * dx * dz, zz + weight * dz * dz
                 level += (squares[k] < 4 * cell * cell) & (
-                    abs(dz) < flush + 0.1 * math.sqrt(squares[k])
+                    abs(dz) < _FLUSH + _FLUSH * math.sqrt(squares[k])
                 )
-        my, mx, mz, damping = my / total, mx / total, mz / total, 0.02 * cell * cell
+        my, mx, mz = my / total, mx / total, mz / total
         yy, yx, xx = (
             yy / total - my * my + damping,
             yx / total - my * mx,
@@ -105,26 +106,32 @@ def fit_planes(
 
 
 @kernel
-def are_lonely(tree: Tree, tests: Floats, out: Array, start: int, stop: int) -> None:
-    """For rows of (y, x, radius, z, most): whether at most ``most`` samples in reach exceed z."""
-    stack, first_leaf = new_stack(), len(tree.tops) // 2
-    for row in range(start, stop):
-        y, x, square, z, spare = (
-            tests[row, 0],
-            tests[row, 1],
-            tests[row, 2] ** 2,
-            tests[row, 3],
-            tests[row, 4],
-        )
-        stack[0], depth = 1, 1
-        while depth and spare >= 0:
+def are_lonely(
+    tree: Tree,
+    points: Floats,
+    ring: tuple[float, float, float, float],
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """For each (y, x, z), whether too few samples lie in a thick ring around it.
+
+    ``ring`` is the inner radius, the outer radius, half the thickness, and the number needed.
+    """
+    stack, first_leaf, (inner, outer, rise, needed) = new_stack(), len(tree.tops) // 2, ring
+    for point in range(start, stop):
+        y, x, z = points[point, 0], points[point, 1], points[point, 2]
+        stack[0], depth, count = 1, 1, 0
+        while depth and count < needed:
             depth -= 1
             node = stack[depth]
-            if tree.tops[node] <= z or _gap_squared(tree, node, y, x) > square:
+            if tree.tops[node] < z - rise or _gap_squared(tree, node, y, x) > outer * outer:
                 continue
             if node < first_leaf:
                 depth = push_children(stack, depth, node)
                 continue
             for i in range((node - first_leaf) * WIDTH, (node - first_leaf + 1) * WIDTH):
-                spare -= (tree.z[i] > z) & ((tree.y[i] - y) ** 2 + (tree.x[i] - x) ** 2 <= square)
-        out[row] = spare >= 0
+                square = (tree.y[i] - y) ** 2 + (tree.x[i] - x) ** 2
+                is_in_ring = (inner * inner <= square) & (square <= outer * outer)
+                count += is_in_ring & (abs(tree.z[i] - z) <= rise)
+        out[point] = count < needed

@@ -1,0 +1,145 @@
+"""What the steps of the ground filter ask about nearby samples.
+
+Here and in those steps, lengths are in metres, and samples are in Hilbert order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.kernels.search.planes import NEIGHBOURS, are_lonely, fit_planes
+from napari_irregmorph.engine.kernels.search.tree import build_tree
+from napari_irregmorph.engine.operators.basic import dilation
+from napari_irregmorph.engine.running import in_chunks, silently
+from napari_irregmorph.engine.signals.internals import positions_of, with_values
+from napari_irregmorph.engine.signals.mesh import triangles_of
+from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
+
+_DAMPING = 0.02  # In squared cells. It keeps a plane through samples on one line from tipping.
+
+
+def picked(signal: Signal, keep: Bools) -> Signal:
+    rows = np.flatnonzero(keep)
+    return signal_on(positions_of(signal).picked(rows), np.take(signal.values, rows))
+
+
+def lowest_in_cells(samples: Signal, cell: float) -> Signal:
+    """The lowest sample in each cell.
+
+    Cells are counted from the origin, and ties are decided by position, so that overlapping tiles
+    choose the same samples.
+    """
+    order, starts = Positions(np.floor(samples.coords / cell)).runs()
+    sizes = np.diff(starts, append=len(order))
+    cells = np.repeat(np.arange(len(starts)), sizes)
+    for column in (samples.values, samples.y, samples.x, np.arange(len(order), dtype=float)):
+        if len(order) > len(starts):
+            ranks, least = column[order], np.full(len(starts), np.inf)
+            np.minimum.at(least, cells, ranks)
+            is_best = ranks == least[cells]
+            order, cells = order[is_best], cells[is_best]
+    keep = np.zeros(len(samples), bool)
+    keep[order] = True
+    return picked(samples, keep)
+
+
+def only(signal: Signal, keep: Bools) -> Signal:
+    """The same positions and index, with the other values missing."""
+    return with_values(signal, np.where(keep, signal.values, np.nan))
+
+
+def near_any(marks: Signal, samples: Signal, among: Bools, disk: Disk) -> Ints:
+    """The indices of those samples that have a mark within a disk."""
+    rows = np.flatnonzero(among)
+    if len(rows) > len(samples) / 3:
+        return np.flatnonzero(
+            among & ~np.isnan(dilation(marks, disk, at=positions_of(samples)).values)
+        )
+    return rows[~np.isnan(dilation(marks, disk, at=positions_of(samples).picked(rows)).values)]
+
+
+def _points(samples: Signal, rows: Ints, sign: float = 1.0) -> Floats:
+    return np.column_stack([np.take(samples.coords, rows, axis=0), sign * samples.values[rows]])
+
+
+class Planes(NamedTuple):
+    """How some samples compare with the planes through their nearest terrain samples."""
+
+    height: Floats
+    slope: Floats
+    roughness: Floats
+    level: Floats  # The number of close terrain samples at the sample's own height.
+
+
+def planes(
+    terrain: Signal, samples: Signal, rows: Ints, cell: float, *, damping: float = _DAMPING
+) -> Planes:
+    tree = build_tree(positions_of(terrain).index, terrain.values, 1.0)
+    points, out = _points(samples, rows), np.empty((4, len(rows)))
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.empty(NEIGHBOURS, np.int64), np.empty(NEIGHBOURS)
+        fit_planes(tree, points, (cell, -1.0, damping * cell**2), scratch, out, start, stop)
+
+    with silently():
+        in_chunks(work, len(points), 1 << 13)
+    return Planes(*out)
+
+
+def lonely(
+    samples: Signal,
+    rows: Ints,
+    *,
+    inner: float = 0.0,
+    outer: float,
+    rise: float,
+    needed: int,
+    sign: float = -1.0,
+) -> Ints:
+    """The rows with too few samples at their height, between two distances.
+
+    The search is quick for low samples, or with a ``sign`` of 1 for high ones.
+    """
+    tree = build_tree(positions_of(samples).index, samples.values, sign)
+    points, found = _points(samples, rows, sign), np.empty(len(rows), bool)
+    ring = float(inner), float(outer), float(rise), float(needed)
+    with silently():
+        in_chunks(lambda *span: are_lonely(tree, points, ring, found, *span), len(rows), 1 << 13)
+    return rows[found]
+
+
+class Edges(NamedTuple):
+    """The edges of a Delaunay triangulation."""
+
+    first: Array
+    second: Array
+    length: Floats
+    samples: int
+
+    @classmethod
+    def of(cls, coords: Floats, *, with_hull: bool = False) -> "Edges":
+        """Each inner edge once, and some of the hull. ``with_hull`` gives inner edges twice."""
+        with silently():
+            corners = triangles_of(coords)
+        first, second = corners.ravel(), corners[:, (1, 2, 0)].ravel()
+        once = np.flatnonzero(first != second if with_hull else first < second)
+        first, second, places = first[once], second[once], coords.view(complex).ravel()
+        return cls(first, second, np.abs(places[first] - places[second]), len(coords))
+
+    def where(self, keep: Bools) -> "Edges":
+        rows = np.flatnonzero(keep)
+        return Edges(self.first[rows], self.second[rows], self.length[rows], self.samples)
+
+    def regions(self) -> Array:
+        """For each sample, the number of its connected region."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        links = np.ones(len(self.first), bool), (self.first, self.second)
+        return connected_components(coo_array(links, (self.samples,) * 2), directed=False)[1]
+
+    def count(self, ends: Array) -> Ints:
+        return np.bincount(ends, minlength=self.samples)

@@ -1,0 +1,82 @@
+"""Telling roofs from terraces by their outlines: a roof ends in walls, and terrain goes on."""
+
+import numpy as np
+
+from napari_irregmorph.analysis.ground.neighbourhoods import Edges, picked
+from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.signals.signal import Signal
+
+_WALL_HEIGHT, _WALL_SLOPE = 1.5, 1.0  # Loose earth does not stand steeper than this.
+_WALLED = 0.8  # An object has walls along more than this share of its outline.
+_ALL_ROUND = 0.5  # The most that the mean of its walls' directions may point one way.
+_EVEN = 0.2  # An even surface has steps of less than this many metres, plus this slope.
+_SMALLEST_TERRACE = 100.0  # Square metres.
+
+
+def are_walls(drop: Floats, length: Floats) -> Bools:
+    return (drop > _WALL_HEIGHT) & (drop > _WALL_SLOPE * length)
+
+
+def _downhill(edges: Edges, heights: Floats) -> tuple[Array, Array, Floats]:
+    """The upper and the lower end of each edge, and the drop between them."""
+    rise = heights[edges.second] - heights[edges.first]
+    upper = np.where(rise > 0, edges.second, edges.first)
+    return upper, edges.first + edges.second - upper, np.abs(rise)
+
+
+def level_with(ground: Bools, heights: Floats, edges: Edges, cell: float) -> Bools:
+    """The samples of the wide, even surfaces that the ground runs onto without a step."""
+    edges = edges.where(~(ground[edges.first] & ground[edges.second]) & (edges.length < 3 * cell))
+    step = np.abs(heights[edges.first] - heights[edges.second])
+    edges = edges.where(step < _EVEN * (1 + edges.length))
+    is_joint = ground[edges.first] | ground[edges.second]
+    region = edges.where(~is_joint).regions()
+    joints = edges.count(region[np.where(ground[edges.first], edges.second, edges.first)[is_joint]])
+    size = edges.count(region)
+    return ((joints >= 3) & (size * cell**2 > _SMALLEST_TERRACE))[region]
+
+
+def overreach(added: Bools, ground: Bools, heights: Floats, edges: Edges, cell: float) -> Bools:
+    """Which added samples form bridges or roofs, which hardly touch the ground."""
+    edges = edges.where(added[edges.first] | added[edges.second])
+    # Long edges run along the border of the data, or across a gap. There the ground may go on.
+    gaps = edges.where(edges.length > 5 * cell)
+    upper, lower, drop = _downhill(edges, heights)
+    is_wall = are_walls(drop, edges.length)
+    region = edges.where(
+        added[upper] & added[lower] & ~is_wall & (edges.length < 3 * cell)
+    ).regions()
+    is_border = region[upper] != region[lower]
+    walls = edges.count(region[upper[is_border & is_wall]])
+    is_joint = is_border & ~is_wall & ground[upper] & ground[lower]
+    joints = edges.count(region[upper[is_joint]]) + edges.count(region[lower[is_joint]])
+    borders = edges.count(region[np.unique(np.append(gaps.first, gaps.second))])
+    joints += 2 * borders  # Two edges cross an outline for each sample along it.
+    return added & (walls > _WALLED * (walls + joints))[region]
+
+
+def enclosed(samples: Signal, ground: Bools, cell: float, max_width: float) -> Bools:
+    """Which ground samples form islands with walls all round: roofs too low for the openings."""
+    terrain, found = picked(samples, ground), np.zeros(len(samples), bool)
+    edges = Edges.of(terrain.coords)
+    upper, lower, drop = _downhill(edges, terrain.values)
+    # Edges are longer here, because they pass under what has been removed.
+    is_wall = are_walls(drop, edges.length / 2)
+    if not is_wall.any():
+        return found
+    is_joined = drop < np.maximum(_WALL_HEIGHT / 2, _EVEN * edges.length)
+    region = edges.where(is_joined & (edges.length < 5 * cell)).regions()
+    is_border = region[upper] != region[lower]
+    upper, lower, is_wall = upper[is_border], lower[is_border], is_wall[is_border]
+    owner = region[upper[is_wall]]
+    walls = edges.count(owner)
+    outline = edges.count(region[upper]) + edges.count(region[lower[~is_wall]])
+    outward = terrain.coords[lower[is_wall]] - terrain.coords[upper[is_wall]]
+    outward /= np.hypot(*outward.T)[:, None]
+    lean = np.hypot(*(np.bincount(owner, part, len(terrain)) for part in outward.T))
+    size = edges.count(region)
+    is_object = (walls > _WALLED * outline) & (lean < _ALL_ROUND * walls)
+    found[ground] = (is_object & (size * cell**2 < 2 * max_width**2) & (2 * size < len(terrain)))[
+        region
+    ]
+    return found
