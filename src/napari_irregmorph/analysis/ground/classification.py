@@ -24,7 +24,6 @@ from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.internals import (
     in_curve_order,
     positions_of,
-    present,
     scattered_back,
     set_aside,
     signal_provenance,
@@ -178,7 +177,8 @@ def classify_ground(
         The heights above the ground, in the unit of the input's values. The attribute
         ``classification`` holds the LAS class, which is 2 for ground. Any other sample keeps its
         earlier class, or gets class 1 if it had none, 0 or 2. Classes from 7 up, such as noise,
-        water, road and overlap, are kept on the ground too. Withheld points always keep their class.
+        water, road and overlap, are kept on the ground too. Withheld points always keep their
+        class.
 
     Notes
     -----
@@ -264,9 +264,9 @@ def _height_in_metres(signal: Signal) -> float:
     return conversion(signal_provenance(signal).height_unit, signal.unit) / metre_in(signal.unit)
 
 
-def default_cell(signal: Signal) -> float:
-    positions, plots = coverage(positions_of(present(signal)), signal.unit)
-    return cell_for(positions, len(plots), signal.unit)
+def _default_cell(samples: Signal) -> float:
+    positions, plots = coverage(positions_of(samples), "m")
+    return cell_for(positions, len(plots), "m")
 
 
 def find_ground(
@@ -282,14 +282,14 @@ def find_ground(
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
     metre = metre_in(signal.unit)
     _warn_of_guesses(signal)
+    positions = positions_of(signal) if metre == 1 else Positions(signal.coords / metre)
+    samples, order = in_curve_order(signal_on(positions, signal.values * _height_in_metres(signal)))
     settings = GroundSettings(
-        checks.positive("cell", default_cell(signal) if cell is None else cell) / metre,
+        _default_cell(samples) if cell is None else checks.positive("cell", cell) / metre,
         MAX_WIDTH if max_width is None else checks.positive("max_width", max_width) / metre,
         checks.positive("slope", slope),
         None if tolerance is None else checks.positive("tolerance", tolerance) / metre,
     )
-    positions = positions_of(signal) if metre == 1 else Positions(signal.coords / metre)
-    samples, order = in_curve_order(signal_on(positions, signal.values * _height_in_metres(signal)))
     is_real = np.ones(len(order), bool) if reclassify else ~are_noise(classes_of(signal))[order]
     is_last = are_last_returns(signal.attributes, len(signal))[order]
     ground = ground_samples(samples, is_real & is_last, settings) & is_real

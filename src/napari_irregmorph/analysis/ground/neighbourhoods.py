@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.lattice import numbered_cells
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.kernels.search.planes import NEIGHBOURS, are_lonely, fit_planes
@@ -15,7 +16,6 @@ from napari_irregmorph.engine.operators.basic import dilation
 from napari_irregmorph.engine.running import in_chunks, silently
 from napari_irregmorph.engine.signals.internals import positions_of, with_values
 from napari_irregmorph.engine.signals.mesh import triangles_of
-from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 _DAMPING = 0.02  # In squared cells. It keeps a plane through samples on one line from tipping.
@@ -32,18 +32,16 @@ def lowest_in_cells(samples: Signal, cell: float) -> Signal:
     Cells are counted from the origin, and ties are decided by position, so that overlapping tiles
     choose the same samples.
     """
-    order, starts = Positions(np.floor(samples.coords / cell)).runs()
-    sizes = np.diff(starts, append=len(order))
-    cells = np.repeat(np.arange(len(starts)), sizes)
-    for column in (samples.values, samples.y, samples.x, np.arange(len(order), dtype=float)):
-        if len(order) > len(starts):
-            ranks, least = column[order], np.full(len(starts), np.inf)
-            np.minimum.at(least, cells, ranks)
-            is_best = ranks == least[cells]
-            order, cells = order[is_best], cells[is_best]
-    keep = np.zeros(len(samples), bool)
-    keep[order] = True
-    return picked(samples, keep)
+    cells, count = numbered_cells(samples.coords, cell)
+    rows = np.arange(len(samples))
+    for column in (samples.values, samples.y, samples.x, rows.astype(float)):
+        ranks, least = column[rows], np.full(count, np.inf)
+        np.minimum.at(least, cells, ranks)
+        is_best = ranks == least[cells]
+        rows, cells = rows[is_best], cells[is_best]
+        if len(rows) == np.count_nonzero(least < np.inf):
+            break
+    return signal_on(positions_of(samples).picked(rows), np.take(samples.values, rows))
 
 
 def only(signal: Signal, keep: Bools) -> Signal:

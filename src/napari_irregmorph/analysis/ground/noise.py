@@ -6,10 +6,10 @@ that goes on, and no light passes through it.
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.lattice import Lattice
 from napari_irregmorph.analysis.ground.neighbourhoods import Edges, lonely, only, planes
 from napari_irregmorph.analysis.ground.walls import are_walls
 from napari_irregmorph.engine.arrays import Bools
-from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.filters import closing
 from napari_irregmorph.engine.signals.signal import Signal
 
@@ -35,7 +35,10 @@ def suspects(lowest: Signal, edges: Edges, cell: float) -> Bools:
 
     # A clump supports itself, but it lies under a solid surface, or its level does not go on.
     rest = only(lowest, ~is_suspect)
-    is_pit = closing(rest, Disk(max(_CLUMP_RADIUS, 2 * cell))).values - rest.values > _DEPTH
+    filled = Lattice(lowest.coords, cell).filtered(
+        closing, rest.values, max(_CLUMP_RADIUS, 2 * cell)
+    )
+    is_pit = filled - rest.values > _DEPTH
     clump = edges.where(
         is_pit[edges.first] & is_pit[edges.second] & (edges.length < 3 * cell)
     ).regions()

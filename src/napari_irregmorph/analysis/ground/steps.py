@@ -14,7 +14,7 @@ from napari_irregmorph.analysis.ground.neighbourhoods import (
     planes,
 )
 from napari_irregmorph.analysis.ground.noise import suspects
-from napari_irregmorph.analysis.ground.progressive_openings import survivors
+from napari_irregmorph.analysis.ground.progressive_openings import survivors, without_bumps
 from napari_irregmorph.analysis.ground.trend import trend_at
 from napari_irregmorph.analysis.ground.walls import enclosed, level_with, overreach
 from napari_irregmorph.engine.arrays import Bools, Floats
@@ -25,7 +25,6 @@ from napari_irregmorph.engine.signals.internals import positions_of, with_values
 from napari_irregmorph.engine.signals.signal import Signal
 
 _GROWTHS = 5
-_SMALL_OBJECT = 12.0
 _BLOCK = 32  # The side, in cells, of the squares in which the scatter is measured.
 # A tolerance that is found from the data has this range. The lowest samples of the cells scatter
 # half as much as all samples do, and sparse samples miss the small bumps between them.
@@ -57,8 +56,7 @@ def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> 
         is_bare[is_bare] = survivors(picked(levelled, is_bare), cell, max_width, slope)
     with silently():
         # What an object hid, such as the foot of its wall, only stands out once it is gone.
-        rest = picked(levelled, is_bare)
-        is_bare[is_bare] = survivors(rest, cell, min(_SMALL_OBJECT, max_width), slope)
+        is_bare[is_bare] = without_bumps(picked(levelled, is_bare), cell, slope)
         tolerance = _tolerance(levelled, is_bare, settings)
         ground = _grown(lowest, is_bare, ~is_suspect, tolerance, cell)
         ground |= level_with(ground, levelled.values, edges, cell) & ~is_suspect

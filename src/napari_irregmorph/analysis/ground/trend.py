@@ -22,7 +22,7 @@ def trend_at(coords: Floats, lowest: Signal, cell: float) -> Floats:
     """
     from scipy.spatial import KDTree
 
-    facet = max(_FACET, 2 * cell)
+    facet = max(_FACET, 3 * cell)
     places, slopes = _facets(lowest_in_cells(lowest, facet))
     if len(places) < _VOTES / 8:
         return np.zeros(len(coords))
@@ -34,7 +34,9 @@ def trend_at(coords: Floats, lowest: Signal, cell: float) -> Floats:
     starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
     keys, corners = np.unique(keys[starts, None] + (0, 1j, 1, 1 + 1j), return_inverse=True)
     nodes = keys.view(float).reshape(-1, 2) * step
-    nearest = KDTree(places).query(nodes, min(_VOTES, len(places)))[1]
+    nearest = KDTree(places, balanced_tree=False, compact_nodes=False).query(
+        nodes, min(_VOTES, len(places))
+    )[1]
     heights = _integrated(nodes, np.median(slopes[nearest], axis=1))[corners.reshape(-1, 4)]
 
     a, b, c, d = np.repeat(heights.T, np.diff(starts, append=len(coords)), axis=1)
@@ -44,11 +46,15 @@ def trend_at(coords: Floats, lowest: Signal, cell: float) -> Floats:
 
 def _facets(samples: Signal) -> tuple[Floats, Floats]:
     """The centres and the gradients of the triangles between samples."""
-    corners = np.column_stack([samples.coords, samples.values])[triangles_of(samples.coords)]
-    sides = corners[:, 1:] - corners[:, :1]
-    normals = np.cross(sides[:, 0], sides[:, 1])
-    is_fat = np.abs(normals[:, 2]) > _FATNESS * (sides[..., :2] ** 2).sum(axis=2).max(axis=1)
-    return corners[is_fat, :, :2].mean(axis=1), -normals[is_fat, :2] / normals[is_fat, 2:]
+    first, *others = np.ascontiguousarray(triangles_of(samples.coords).T)
+    (y, x, z), (v, u, w) = (
+        [column[corner] - column[first] for column in (samples.y, samples.x, samples.values)]
+        for corner in others
+    )
+    area = y * u - x * v
+    rows = np.flatnonzero(np.abs(area) > _FATNESS * np.maximum(y * y + x * x, v * v + u * u))
+    centres = samples.coords[first] + np.column_stack([y + v, x + u]) / 3
+    return centres[rows], np.column_stack([z * u - x * w, y * w - z * v])[rows] / area[rows, None]
 
 
 def _integrated(nodes: Floats, slopes: Floats) -> Floats:

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.neighbourhoods import Edges, picked
+from napari_irregmorph.analysis.ground.neighbourhoods import Edges, lowest_in_cells, picked
 from napari_irregmorph.engine.arrays import Array, Bools, Floats
+from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.operators.basic import erosion
+from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.signal import Signal
 
 _WALL_HEIGHT, _WALL_SLOPE = 1.5, 1.0  # Loose earth does not stand steeper than this.
 _WALLED = 0.8  # An object has walls along more than this share of its outline.
 _ALL_ROUND = 0.5  # The most that the mean of its walls' directions may point one way.
+_ROOF_CELL = 2.0  # Roofs that the openings miss are wide, so few samples are needed.
 _EVEN = 0.2  # An even surface has steps of less than this many metres, plus this slope.
 _SMALLEST_TERRACE = 100.0  # Square metres.
 
@@ -57,7 +61,8 @@ def overreach(added: Bools, ground: Bools, heights: Floats, edges: Edges, cell: 
 
 def enclosed(samples: Signal, ground: Bools, cell: float, max_width: float) -> Bools:
     """Which ground samples form islands with walls all round: roofs too low for the openings."""
-    terrain, found = picked(samples, ground), np.zeros(len(samples), bool)
+    cell, found = max(cell, _ROOF_CELL), np.zeros(len(samples), bool)
+    terrain = lowest_in_cells(picked(samples, ground), cell)
     edges = Edges.of(terrain.coords)
     upper, lower, drop = _downhill(edges, terrain.values)
     # Edges are longer here, because they pass under what has been removed.
@@ -76,7 +81,8 @@ def enclosed(samples: Signal, ground: Bools, cell: float, max_width: float) -> B
     lean = np.hypot(*(np.bincount(owner, part, len(terrain)) for part in outward.T))
     size = edges.count(region)
     is_object = (walls > _WALLED * outline) & (lean < _ALL_ROUND * walls)
-    found[ground] = (is_object & (size * cell**2 < 2 * max_width**2) & (2 * size < len(terrain)))[
-        region
-    ]
-    return found
+    is_roof = (is_object & (size * cell**2 < 2 * max_width**2) & (2 * size < len(terrain)))[region]
+    if not is_roof.any():
+        return found
+    roofs = erosion(picked(terrain, is_roof), Disk(2 * cell), at=positions_of(samples))
+    return ground & (samples.values > roofs.values - _WALL_HEIGHT / 2)
