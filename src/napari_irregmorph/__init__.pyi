@@ -1,5 +1,6 @@
 from .analysis.ground.classification import classify_ground as classify_ground
 from .analysis.ground.classification import ground_filter as ground_filter
+from .analysis.terrain import terrain_models as terrain_models
 from .engine.backends.targets import Boundary as Boundary
 from .engine.elements.adaptive.gradients import gradient_vectors as gradient_vectors
 from .engine.elements.adaptive.groups import Perspective as Perspective
@@ -55,5 +56,6 @@ from .plugin.display import to_layer as to_layer
 from .plugin.extraction import from_layer as from_layer
 from .plugin.shapes import elements_to_layer as elements_to_layer
 from .surveys.processing import process_tiles as process_tiles
+from .surveys.products import terrain_products as terrain_products
 
 __version__: str

@@ -20,12 +20,11 @@ from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.engine.signals.internals import set_aside, signal_provenance, subset
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.las.points import open_las
 from napari_irregmorph.formats.reading import reading
 from napari_irregmorph.formats.stamps import Stamp
-from napari_irregmorph.formats.writing import LAS, raster_for, save, save_signal, stamp_text_file
+from napari_irregmorph.formats.writing import LAS, save_signal, stamp_text_file
 from napari_irregmorph.surveys.processing import TILE_POINTS, Order, SurveyError, process_survey
 from napari_irregmorph.surveys.recipes import recipe_for
 
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
     from laspy import LasHeader
 
 MOST_IN_MEMORY = 4_000_000
-_PASSED_ON = ("first", "iterations", "variant", "max_width", "slope", "tolerance", "cell")
+GROUND_FLAGS = ("max_width", "slope", "tolerance", "cell", "reclassify")
 
 
 def las_header(path: Path) -> LasHeader:
@@ -42,7 +41,7 @@ def las_header(path: Path) -> LasHeader:
 
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[None]:
+def cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
@@ -54,12 +53,31 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def reporting_failures() -> Iterator[list[str]]:
+    """Print a line for each file of a survey that fails, and list those lines."""
+    failures: list[str] = []
+    try:
+        yield failures
+    except SurveyError as error:
+        failures += error.failures
+    for failure in failures:
+        complain(failure)
+
+
+def given(options: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def tile_points(options: Namespace) -> int:
+    chosen = options.tile_points
+    return TILE_POINTS if chosen is None else checks.whole("--tile-points", chosen)
+
+
 def run_operator(options: Namespace) -> bool:
     operator = options.operator
     argument: Any = None
-    extras = {
-        name: value for name in _PASSED_ON if (value := getattr(options, name, None)) is not None
-    }
+    extras = given(options, ("first", "iterations", "variant", *GROUND_FLAGS))
     if hasattr(options, "sizes"):
         count = checks.whole("--sizes", options.sizes)
         argument = [element_of(options).scaled(k / count) for k in range(1, count + 1)]
@@ -77,15 +95,16 @@ def run_operator(options: Namespace) -> bool:
             )
         if options.format not in (None, "las", "laz") or (options.format and source.is_dir()):
             raise ValueError("--format cannot be used on a survey that is tiled.")
-        size = (
-            TILE_POINTS
-            if options.tile_points is None
-            else checks.whole("--tile-points", options.tile_points)
-        )
         # A batch has already checked that its target may be replaced.
         overwrite = options.overwrite or stamp is not None
         order = Order(
-            operator, argument, extras, options.value, choices_of(options), size, overwrite
+            operator,
+            argument,
+            extras,
+            options.value,
+            choices_of(options),
+            tile_points(options),
+            overwrite,
         )
         process_survey(source, target, order, stamp)
 
@@ -115,41 +134,12 @@ def run_operator(options: Namespace) -> bool:
         and first.is_dir()
         and any(f.suffix.lower() in LAS for f in first.iterdir())
     )
-    with _cluster(options.scheduler):
+    with cluster(options.scheduler):
         if not is_survey:
             return for_each_file(options, work)
-        try:
-            with progress_bar(first.name, options.quiet):
-                in_tiles(first, Path(options.output))
-        except SurveyError as error:
-            for failure in error.failures:
-                complain(failure)
-            return False
-    return True
-
-
-def run_grid(options: Namespace) -> bool:
-    if options.pixel is not None:
-        checks.positive("--pixel", options.pixel)
-
-    def work(source: Path, target: Path, stamp: Stamp | None) -> None:
-        signal = used = read_signal(source, options, wants_heights=options.only_class is not None)
-        if options.only_class is not None:
-            if "classification" not in signal.attributes:
-                raise ValueError(f"{source.name} has no classes; run 'irregmorph ground' first.")
-            used = subset(
-                signal,
-                signal.attributes["classification"] == options.only_class,
-            )
-            if not len(used):
-                raise ValueError(f"{source.name} has no points of class {options.only_class}.")
-        withheld = set_aside(signal)
-        area = signal if withheld is None else subset(signal, ~withheld)
-        pixels = irm.Grid.covering(area, options.pixel)
-        image = irm.interpolate(used, pixels, method=options.method, max_gap=options.max_gap)
-        save(target, raster_for(image, pixels, signal_provenance(signal)), stamp)
-
-    return for_each_file(options, work, "tif")
+        with reporting_failures() as failures, progress_bar(first.name, options.quiet):
+            in_tiles(first, Path(options.output))
+    return not failures
 
 
 def run_granulometry(options: Namespace) -> bool:

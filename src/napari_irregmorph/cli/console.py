@@ -10,8 +10,8 @@ from tqdm import tqdm
 from napari_irregmorph.engine.running import progress
 
 _ARGUMENTS = re.compile(
-    r"\b(value|x|y|separator|decimal|encoding|overwrite|crs|unit|height_unit|nodata|withheld)"
-    r"=(True)?"
+    r"\b(value|x|y|separator|decimal|encoding|overwrite|crs|unit|height_unit|nodata|withheld"
+    r"|reclassify)=(True)?"
 )
 
 

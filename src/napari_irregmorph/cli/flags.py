@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import napari_irregmorph as irm
 from napari_irregmorph.analysis.ground import classification as ground
-from napari_irregmorph.cli import commands, looking
+from napari_irregmorph.cli import commands, looking, rasters
 from napari_irregmorph.cli.element_options import ELEMENTS
 from napari_irregmorph.engine.operators.catalogue import OPERATORS
 
@@ -18,10 +18,12 @@ examples:
   irregmorph opening survey.laz opened.laz --radius 2.5
   irregmorph white-tophat scans/*.ply results/ --radius 0.3 --format csv
   irregmorph ground tiles/ classified/
+  irregmorph terrain tiles/ products/ --pixel 1
   irregmorph grid classified.laz terrain.tif --only-class 2 --pixel 1
   irregmorph granulometry rocks.ply --base plane
 """
-_NEWER_FLAGS = ("--crs", "--unit", "--height-unit", "--nodata", "--withheld")
+_NEWER_FLAGS = ("--crs", "--unit", "--height-unit", "--nodata", "--withheld", "--reclassify")
+_NEWER_IN_GRID = ("--scheduler", "--tile-points")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,7 +35,8 @@ class _Parser(argparse.ArgumentParser):
     def _get_option_tuples(self, option_string: str) -> list[Any]:
         """Keep the meaning of an abbreviation such as --w when a newer flag has the same prefix."""
         found = super()._get_option_tuples(option_string)
-        return [match for match in found if match[1] not in _NEWER_FLAGS] or found
+        newer = _NEWER_FLAGS + _NEWER_IN_GRID * self.prog.endswith(" grid")
+        return [match for match in found if match[1] not in newer] or found
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"irregmorph: error: {message}; see '{self.prog} --help'\n")
@@ -89,36 +92,34 @@ def build_parser() -> argparse.ArgumentParser:
         operator=irm.classify_ground,
     )
     _add_files(command)
-    flag = command.add_argument_group("ground filter (lengths in the file's unit)").add_argument
-    flag(
-        "--max-width",
-        type=float,
-        help=f"the width of the widest building (default: {ground.MAX_WIDTH:g} m)",
+    _add_ground(command)
+    _add_tiling(command)
+
+    command = add(
+        "terrain",
+        "Make terrain, surface and canopy height GeoTIFFs of a file or a folder of tiles.",
+        "tiles/ products/ --pixel 1",
+        rasters.run_terrain,
     )
-    flag(
-        "--slope",
-        type=float,
-        help="the slope allowed in the terrain; raise it if hilltops are lost "
-        f"(default: {ground.SLOPE})",
+    _add_files(command, "the folder for terrain.tif, surface.tif and canopy.tif")
+    command.add_argument(
+        "--pixel", type=float, help="the pixel size (default: a round number near the spacing)"
     )
-    flag(
-        "--tolerance",
-        type=float,
-        help="how far a ground point may be from the ground surface "
-        f"(default: {ground.TOLERANCE} m)",
+    command.add_argument(
+        "--ground-class",
+        type=int,
+        action="append",
+        metavar="CLASS",
+        help="take this LAS class as the ground, and do not filter; it may be given several times",
     )
-    flag(
-        "--cell",
-        type=float,
-        help="the side of the squares whose lowest points are used to find the ground",
-    )
+    _add_ground(command)
     _add_tiling(command)
 
     command = add(
         "grid",
-        "Interpolate points to a GeoTIFF.",
+        "Interpolate points to a GeoTIFF. A folder of LAS or LAZ tiles shares one lattice.",
         "scan.laz surface.tif --pixel 0.5",
-        commands.run_grid,
+        rasters.run_grid,
     )
     _add_files(command)
     command.add_argument("--pixel", type=float, help="the pixel size (default: the sample spacing)")
@@ -126,7 +127,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--method", choices=("linear", "nearest"), default="linear", help="(default: linear)"
     )
     command.add_argument(
-        "--max-gap", type=float, help="leave gaps wider than this empty (default: fill all gaps)"
+        "--max-gap",
+        type=float,
+        help="leave gaps wider than this empty (default: none, or 150 m in a survey)",
     )
     command.add_argument(
         "--only-class",
@@ -134,6 +137,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="CLASS",
         help="use only the z of this LAS class; 2 is the ground",
     )
+    _add_tiling(command)
 
     command = add(
         "granulometry",
@@ -265,6 +269,38 @@ def _add_operator(
         flag("--first", choices=("opening", "closing"), help="(default: opening)")
     if "iterations" in parameters:
         flag("--iterations", type=int, help="(default: 1)")
+
+
+def _add_ground(command: argparse.ArgumentParser) -> None:
+    flag = command.add_argument_group("ground filter (lengths in the file's unit)").add_argument
+    flag(
+        "--max-width",
+        type=float,
+        help=f"the width of the widest building (default: {ground.MAX_WIDTH:g} m)",
+    )
+    flag(
+        "--slope",
+        type=float,
+        help="the slope allowed in the terrain; raise it if hilltops are lost "
+        f"(default: {ground.SLOPE})",
+    )
+    flag(
+        "--tolerance",
+        type=float,
+        help="how far a ground point may be from the ground surface "
+        "(default: 0.1 to 0.5 m, as the scatter of the data needs)",
+    )
+    flag(
+        "--cell",
+        type=float,
+        help="the side of the squares whose lowest points are used to find the ground",
+    )
+    flag(
+        "--reclassify",
+        action="store_true",
+        default=None,
+        help="let any point become ground, also those classed as noise, water, road or overlap",
+    )
 
 
 def _add_tiling(command: argparse.ArgumentParser) -> None:

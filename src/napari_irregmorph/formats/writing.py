@@ -170,6 +170,12 @@ def save(file: Path, content: Table | Raster, stamp: Stamp | None = None) -> Non
                 write_delimited(content, partial, file.name)
     except ValueError as error:
         raise ValueError(f"Cannot write {file.name}: {error}") from error
+    renew_side_cars(file, notes)
+    if suffix in TEXT:
+        stamp_text_file(file, stamp)
+
+
+def renew_side_cars(file: Path, notes: str | None) -> None:
     remove_side_cars(file)
     if notes is not None:
         _save_text(notes_beside(file), notes)
@@ -177,8 +183,6 @@ def save(file: Path, content: Table | Raster, stamp: Stamp | None = None) -> Non
             f"GeoTIFF cannot hold this coordinate system, so it is in {notes_beside(file).name}; "
             "keep the two files together."
         )
-    if suffix in TEXT:
-        stamp_text_file(file, stamp)
 
 
 def stamp_text_file(file: Path, stamp: Stamp | None) -> None:

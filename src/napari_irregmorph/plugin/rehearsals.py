@@ -67,7 +67,7 @@ CALLS = {
         ("grid", triangles.fill_grid, _MESH, _F1, _F1, (0.0, 0.0), _F2),
         ("points", triangles.fill_points, _MESH, _INDEX, 0, _F1),
         ("areas", corners.corner_areas, _F2, _SHORT2, (_F1, _F1, _F1, _I1), _F1),
-        ("lonely", planes.are_lonely, _TREE, _F2, _BOOL1, 0, 0),
+        ("lonely", planes.are_lonely, _TREE, _F2, (0.0,) * 4, _BOOL1, 0, 0),
         ("planes", planes.fit_planes, _TREE, _F2, (0.0, 0.0, 0.0), (_I1, _F1), _F2, 0, 0),
         ("blur", nearby.blur, _TREE, _F1, _BLURRED, _I1, 0, 0),
         ("slopes", nearby.slopes, _TREE, _BLURRED, _F1, _F2, True, _SLOPES, _F2, 0, 0),
@@ -76,6 +76,11 @@ CALLS = {
             "chords",
             chords.dilate_tile,
             *(_IMAGE, _CHORDS, True, True, np.float32(0), _TILE, _SINGLE2, (0, 0, 0, 0)),
+        ),
+        (
+            "double_chords",
+            chords.dilate_tile,
+            *(_COORDS, _CHORDS, True, True, 0.0, (_F3, _F1, _F1), _F2, (0, 0, 0, 0)),
         ),
         ("strips", parabolas.dilate_strips, _F3, 0.0, 0.0, _STRIP, _F3, 0, 0),
         ("runs", parabolas.squared_runs, _MASK, 0.0, _F2, 0, 0),
@@ -92,7 +97,7 @@ _COMMON = [*_INTERPOLATION, "disk", *_TREES]
 REHEARSALS = {
     "file": _COMMON,
     "morphology": [*_COMMON, "chords"],
-    "ground": [*_INTERPOLATION, "points", "planes", "lonely", "disk", *_TREES],
+    "ground": [*_INTERPOLATION, "points", "planes", "double_chords", "lonely", "disk", *_TREES],
     "adaptive": [
         # The slopes take longest, and the job needs them only after it has compiled five others.
         *("slopes", "grid", "dilate_ellipses", "gaussian", "blur", "areas", "insert", "triangle"),

@@ -85,6 +85,7 @@ class Script:
     memo: list[Remembered] = field(default_factory=list)
     # For a job that is neither a run nor a preview: shows the result and returns a status message.
     finish: Callable[["Script"], str] | None = None
+    stops_with_widget: bool = False  # Otherwise such a job goes on when its widget is closed.
 
     def let(self, variable: str, expression: str, effort: float = 0.0) -> Code:
         """Add an assignment, whose ``effort`` is its share of the progress bar."""

@@ -22,6 +22,7 @@ from napari_irregmorph.plugin.extraction import (
     value_choices,
 )
 from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.plugin.quantities import HEIGHT, quantity_of
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -88,4 +89,11 @@ def _raster(layer: Layer) -> Raster:
             f"{len(bands)} bands. napari's own writer keeps the axes, but not the position."
         )
     provenance, is_colour = provenance_of_layer(layer, None), layer.rgb and image.ndim == 3
-    return Raster(bands, place.matrix, place.offset, provenance, is_colour)
+    return Raster(
+        bands,
+        place.matrix,
+        place.offset,
+        provenance,
+        is_colour,
+        is_height=quantity_of(layer) == HEIGHT,
+    )

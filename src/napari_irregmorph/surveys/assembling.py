@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.classification import reclassified
+from napari_irregmorph.analysis.ground.labels import reclassified
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.running import report
@@ -21,6 +22,7 @@ from napari_irregmorph.formats.las.points import LasFile, open_las
 from napari_irregmorph.formats.las.systems import record_system
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import remove_side_cars
+from napari_irregmorph.surveys.recipes import Recipe
 from napari_irregmorph.surveys.spilling import Stretch, checksum_of
 from napari_irregmorph.surveys.tiles import RESULT
 
@@ -51,14 +53,15 @@ class Outcome(NamedTuple):
     notices: list[str]
     failure: str = ""
     is_disordered: bool = False
+    kept: Counter[int] | None = None  # The points on the ground that kept another class.
 
 
 class _DisorderError(ValueError):
     pass
 
 
-def assemble(job: Assembly, label: str, is_ground: bool, uses_withheld: bool) -> Outcome:
-    notices: list[str] = []
+def assemble(job: Assembly, label: str, recipe: Recipe, uses_withheld: bool) -> Outcome:
+    notices, kept = list[str](), Counter[int]()
     try:
         # The source is closed first, since Windows does not replace a file that is open.
         with collected(notices), replacing(job.target) as partial, open_las(job.source) as file:
@@ -71,12 +74,14 @@ def assemble(job: Assembly, label: str, is_ground: bool, uses_withheld: bool) ->
                 for number, (old, results) in enumerate(_paired(file, job.parts)):
                     points = _widened(old, header)
                     points[name] = results["value"]
-                    if is_ground:
-                        points["classification"] = reclassified(
+                    if recipe.is_ground:
+                        points["classification"], more = reclassified(
                             np.asarray(points["classification"]),
                             results["is_ground"],
                             None if uses_withheld else np.asarray(points["withheld"], bool),
+                            bool(recipe.options.get("reclassify")),
                         )
+                        kept += more
                     write(points)
                     report((number + 1) / len(job.parts))
         remove_side_cars(job.target)
@@ -84,7 +89,7 @@ def assemble(job: Assembly, label: str, is_ground: bool, uses_withheld: bool) ->
         start = f"Cannot write {job.target.name}: "
         failure = start + str(error).removeprefix(start)
         return Outcome(notices, failure, isinstance(error, _DisorderError))
-    return Outcome(notices)
+    return Outcome(notices, kept=kept)
 
 
 def _paired(

@@ -28,6 +28,11 @@ class Inventory(NamedTuple):
     entries: dict[Path, Entry]  # Only the usable files.
     units: Provenance
     failures: dict[Path, str]
+    unread: set[Path]  # Those of the failures whose points were not used.
+
+    def system(self) -> Provenance:
+        systems = (entry.provenance.crs for entry in self.entries.values())
+        return self.units._replace(crs=next(filter(None, systems), None))
 
     def default_value(self) -> str:
         """The column that `read` would pick, which must be the same in every file."""
@@ -83,7 +88,9 @@ def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
             f"The unit of {listed(bare)} is not known, and was taken to be that of the other "
             f"files, {unit}."
         )
-    return Inventory(entries, Provenance(unit=unit, height_unit=height_unit), failures)
+    return Inventory(
+        entries, Provenance(unit=unit, height_unit=height_unit), failures, set(failures)
+    )
 
 
 def warn_of_each_kind(notices: Mapping[Path, Sequence[str]]) -> None:

@@ -19,7 +19,7 @@ from napari_irregmorph.formats.cloud import listed
 from napari_irregmorph.formats.reading import reader_for
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS
-from napari_irregmorph.surveys.inventory import inventory_of
+from napari_irregmorph.surveys.inventory import Inventory, inventory_of
 from napari_irregmorph.surveys.ledger import Ledger
 from napari_irregmorph.surveys.recipes import recipe_for
 from napari_irregmorph.surveys.stages import TiledSurvey
@@ -180,11 +180,17 @@ def process_survey(
                     ledger.check_neighbours(survey)
                 with stage(0.32, 1):
                     survey.write(ledger.to_do, ledger.stamps, label)
+    return conclude(ledger, inventory)
+
+
+def conclude(ledger: Ledger, inventory: Inventory) -> list[Path]:
+    """Report what was skipped and what failed, and return the files that were written."""
     written = {f: target for f, target in ledger.to_do.items() if f not in inventory.failures}
     ledger.report(written)
-    if written and (unread := [file.name for file in targets if file not in survey.files]):
+    if written and inventory.unread:
+        names = listed(sorted(file.name for file in inventory.unread))
         warn(
-            f"The points of {listed(unread)} were not used, so results near them may be wrong. "
+            f"The points of {names} were not used, so results near them may be wrong. "
             "Once they can be used, the same command corrects those results."
         )
     if failures := inventory.failures | ledger.refusals:
@@ -192,20 +198,25 @@ def process_survey(
     return list(written.values())
 
 
+def survey_files(folder: Path) -> list[Path]:
+    found = [file for file in sorted(folder.iterdir()) if file.name[0] != "."]
+    files = [file for file in found if file.suffix.lower() in LAS]
+    if not files:
+        raise ValueError(f"source {folder} holds no LAS or LAZ files.")
+    if others := [file.name for file in found if file not in files and reader_for(file)]:
+        warn(f"Only LAS and LAZ files form a survey, so these were left out: {listed(others)}.")
+    return files
+
+
 def _targets(source: Path, destination: Path, overwrite: bool) -> dict[Path, Path]:
     if source.is_dir():
-        found = [file for file in sorted(source.iterdir()) if file.name[0] != "."]
-        files = [file for file in found if file.suffix.lower() in LAS]
-        if not files:
-            raise ValueError(f"source {source} holds no LAS or LAZ files.")
+        files = survey_files(source)
         if (
             destination.is_file()
             or destination.suffix.lower() in LAS
             or destination.resolve() == source.resolve()
         ):
             raise ValueError("destination must be another folder, since source is a folder.")
-        if others := [file.name for file in found if file not in files and reader_for(file)]:
-            warn(f"Only LAS and LAZ files form a survey, so these were left out: {listed(others)}.")
         return {file: destination / file.name for file in files}
     if source.suffix.lower() not in LAS or destination.suffix.lower() not in LAS:
         raise ValueError(

@@ -27,6 +27,7 @@ class Recipe(NamedTuple):
     arguments: tuple
     options: dict[str, Any]
     reach: float
+    near: float | None = None  # If set, the lowest point of each cell is enough beyond this margin.
 
     @property
     def is_ground(self) -> bool:
@@ -61,6 +62,12 @@ class Recipe(NamedTuple):
         )
 
 
+def terrain_recipe(operator: Any, options: dict[str, Any], unit: str | None) -> Recipe:
+    """The recipe of a job that must see across the widest building."""
+    width = options.get("max_width") or ground.MAX_WIDTH * ground.metre_in(unit)
+    return Recipe(operator, (), options, 2 * checks.positive("max_width", width), width / 2)
+
+
 def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str | None) -> Recipe:
     if not callable(operator):
         raise TypeError(f"operator must be a function, such as opening, not {operator!r}.")
@@ -68,8 +75,7 @@ def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str |
     if operator in (ground.ground_filter, ground.classify_ground):
         if element is not None:
             raise ValueError("element must be None for the ground filter.")
-        width = options.get("max_width") or ground.MAX_WIDTH * ground.metre_in(unit)
-        return Recipe(ground.classify_ground, (), options, 2 * checks.positive("max_width", width))
+        return terrain_recipe(ground.classify_ground, options, unit)
     if operator is not sharpen and operator not in [known.function for known in OPERATORS.values()]:
         raise ValueError(
             f"{name} cannot be tiled, because its result at a point may depend on the whole signal."

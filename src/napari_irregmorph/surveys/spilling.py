@@ -6,11 +6,13 @@ file that holds the start of each cell, and then the records, cell by cell.
 
 import secrets
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.labels import are_last_returns
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.choices import Choices
@@ -20,7 +22,9 @@ from napari_irregmorph.formats.las.to_cloud import las_columns
 from napari_irregmorph.formats.missing import count_withheld
 from napari_irregmorph.formats.reading import reading
 
-RECORD = np.dtype([("y", "f8"), ("x", "f8"), ("value", "f8"), ("number", "i8")])
+RECORD = np.dtype(
+    [("y", "f8"), ("x", "f8"), ("value", "f8"), ("number", "i8"), ("class", "u1"), ("is_last", "?")]
+)
 _SIDE = 256
 _PROBES, _PROBE_SIZE = 200, 50_000
 
@@ -143,7 +147,8 @@ def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spill
     cell = (rows * cells.shape[1] + across).astype(np.uint16)
     order, records = np.argsort(cell, kind="stable"), np.empty(len(cell), RECORD)
     records["y"], records["x"], records["value"] = y[order], x[order], values[order]
-    records["number"] = stretch.number + order
+    records["number"], records["class"] = stretch.number + order, columns["classification"][order]
+    records["is_last"] = are_last_returns(columns, len(order))[order]
     counts = np.bincount(cell, minlength=cells.shape[0] * cells.shape[1])
     save_whole(stretch.spill, np.append(0, np.cumsum(counts)).astype(np.int32), records)
     return SpillSummary(
@@ -156,10 +161,11 @@ def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spill
     )
 
 
-def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Array:
-    """The records within ``margin`` of a window, in the order of the files."""
-    (rows, columns), wide, parts = cells.shape, window.widened(cells, margin), [np.empty(0, RECORD)]
+def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Iterator[Array]:
+    """The records within ``margin`` of a window, from each file in turn."""
+    (rows, columns), wide = cells.shape, window.widened(cells, margin)
     for path in spills:
+        parts = [np.empty(0, RECORD)]
         with path.open("rb") as stream:
             starts = np.fromfile(stream, np.int32, rows * columns + 1).astype(np.int64)
             for row in range(wide.top, wide.bottom):
@@ -168,18 +174,16 @@ def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Ar
                     stream.seek(4 * len(starts) + first * RECORD.itemsize)
                     found = np.frombuffer(stream.read((last - first) * RECORD.itemsize), RECORD)
                     parts.append(found[window.holds(cells, found, margin)])
-    return np.concatenate(parts)
+        yield np.concatenate(parts)
 
 
 def windows_for(counts: Ints, cells: Cells, margin: float, most: int) -> list[Window]:
     """Split the grid until each part, with its margin, holds at most ``most`` points."""
-    todo, found = [Window(0, counts.shape[0], 0, counts.shape[1])], []
+    todo, found = [Window(0, counts.shape[0], 0, counts.shape[1])] * bool(counts.any()), []
     while todo:
         window = top, bottom, left, right = todo.pop()
         own, wide = counts[top:bottom, left:right], window.widened(cells, margin)
         total = counts[wide.top : wide.bottom, wide.left : wide.right].sum()
-        if not own.any():
-            continue
         # Where the margin is most of a tile, smaller tiles would only repeat more work.
         if total <= most or own.size == 1 or (own.sum() < most / 4 and total > 3 * own.sum()):
             found.append(Window(*window))

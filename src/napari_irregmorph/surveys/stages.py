@@ -1,13 +1,16 @@
 """The stages of a tiled job: spill the points, compute the tiles, and assemble the files."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from napari_irregmorph.analysis.ground.classification import cell_for
+from napari_irregmorph.analysis.ground.labels import warn_of_kept
 from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.missing import warn_of_withheld
@@ -43,17 +46,24 @@ class TiledSurvey:
         with stage(0, 0.9):
             self._spill(value, min(_STRETCH, most))
         self.files = inventory.entries.keys() - inventory.failures.keys()
+        inventory.unread.update(inventory.failures)
         self._counts = np.zeros(self._cells.shape, np.int64)
         for summary in self._summaries.values():
             self._counts.reshape(-1)[summary.cells] += summary.counts
-        windows = spilling.windows_for(self._counts, self._cells, recipe.reach, most)
-        self._tiles = [self._tile(window, number) for number, window in enumerate(windows)]
-        if recipe.is_ground and recipe.options.get("cell") is None and windows:
+        if recipe.near is None:
+            windows = spilling.windows_for(self._counts, self._cells, recipe.reach, most)
+        else:  # Half of the room is kept for the outer margin.
+            windows = spilling.windows_for(self._counts, self._cells, recipe.near, -(-most // 2))
+        self.tiles = [self._tile(window, number) for number, window in enumerate(windows)]
+        if recipe.near is not None and recipe.options.get("cell") is None and windows:
             with stage(0.9, 1):  # All tiles must use the cell size of the whole survey.
-                found = run_all(tiles.tile_coverage, [(tile,) for tile in self._tiles])
-            positions, plots = zip(*found, strict=True)
+                positions, plots, _ = zip(*self.coverage, strict=True)
             cell = cell_for(sum(positions), len(np.unique(np.concatenate(plots))), self.units.unit)
             self.recipe = recipe._replace(options=recipe.options | {"cell": cell})
+
+    @cached_property
+    def coverage(self) -> list[tiles.Coverage]:
+        return run_all(tiles.tile_coverage, [(tile,) for tile in self.tiles])
 
     def _spill(self, value: str, longest: int) -> None:
         stretches, number, failures = [], 0, self._inventory.failures
@@ -87,20 +97,25 @@ class TiledSurvey:
         return [s for s, summary in self._summaries.items() if inside.ravel()[summary.cells].any()]
 
     def _tile(self, window: Window, number: int) -> tiles.Tile:
-        near = self._touching(window.widened(self._cells, self.recipe.reach))
-        spills, results = [stretch.spill for stretch in near], self._scratch / f"tile-{number}"
-        return tiles.Tile(self._cells, window, spills, self.units, results)
+        wide, results = (
+            window.widened(self._cells, self.recipe.reach),
+            self._scratch / f"tile-{number}",
+        )
+        size = int(self._counts[wide.top : wide.bottom, wide.left : wide.right].sum())
+        spills = [stretch.spill for stretch in self._touching(wide)]
+        return tiles.Tile(self._cells, window, spills, self.units, results, size)
+
+    def boxes(self) -> dict[Path, Floats]:
+        """The lowest and the highest (y, x) of each file that has points."""
+        corners = defaultdict[Path, list[Floats]](list)
+        for stretch, summary in self._summaries.items():
+            corners[stretch.path] += list(summary.box)
+        return {f: np.array([np.min(c, axis=0), np.max(c, axis=0)]) for f, c in corners.items()}
 
     def neighbours(self) -> dict[Path, list[Path]]:
         """For each file with points, the others that are close enough to affect its results."""
-        boxes = defaultdict[Path, list[Floats]](list)
-        for stretch, summary in self._summaries.items():
-            boxes[stretch.path] += list(summary.box)
-        files = list(boxes)
-        low, high = (
-            np.reshape([pick(boxes[file], axis=0) for file in files], (-1, 2))
-            for pick in (np.min, np.max)
-        )
+        files = list(boxes := self.boxes())
+        low, high = np.reshape(list(boxes.values()), (-1, 2, 2)).swapaxes(0, 1)
         found = {}
         for number, file in enumerate(files):
             gaps = np.maximum(low - high[number], low[number] - high).max(axis=1)
@@ -111,20 +126,21 @@ class TiledSurvey:
 
     def _compute(self, wanted: Collection[Path]) -> dict[Path, list[StretchResults]]:
         numbers = np.array([[s.number, s.number + s.size] for s in self._summaries]).reshape(-1, 2)
-        jobs = []
-        for tile in self._tiles:
-            if any(stretch.path in wanted for stretch in self._touching(tile.window)):
-                wide = tile.window.widened(self._cells, self.recipe.reach)
-                size = int(self._counts[wide.top : wide.bottom, wide.left : wide.right].sum())
-                jobs.append((tile, self.recipe, size, numbers))
-        places, parts = (
+        jobs = [
+            (tile, self.recipe, numbers)
+            for tile in self.tiles
+            if any(stretch.path in wanted for stretch in self._touching(tile.window))
+        ]
+        found, parts = (
             run_all(tiles.process_tile, jobs),
             defaultdict[Path, list[StretchResults]](list),
         )
+        for notice in dict.fromkeys(notice for _, notices in found for notice in notices):
+            warn(notice)
         for i, (stretch, summary) in enumerate(self._summaries.items()):
             sources = [
                 (tile.results, int(at[i, 0]), int(at[i, 1]))
-                for (tile, *_), at in zip(jobs, places, strict=True)
+                for (tile, *_), (at, _) in zip(jobs, found, strict=True)
                 if at[i, 0] < at[i, 1]
             ]
             parts[stretch.path].append(StretchResults(stretch, summary.checksum, sources))
@@ -136,7 +152,7 @@ class TiledSurvey:
             parts = self._compute(targets)
         entries, shared = (
             self._inventory.entries,
-            (label, self.recipe.is_ground, self._choices.withheld),
+            (label, self.recipe, self._choices.withheld),
         )
         jobs = [
             (
@@ -153,5 +169,6 @@ class TiledSurvey:
                 if not outcome.failure:
                     targets[file].unlink()
             raise ValueError(f"{disordered[0]} The job was stopped.")
+        warn_of_kept(sum((outcome.kept for outcome in found if outcome.kept), Counter()))
         warn_of_each_kind({file: outcome.notices for file, outcome in outcomes.items()})
         self._inventory.failures.update({f: o.failure for f, o in outcomes.items() if o.failure})

@@ -93,4 +93,4 @@ def test_the_isprs_samples(public_data):
         (irm.ground_filter(irm.Signal.from_xyz(*t.T[:3])) != (t[:, 3] == 0)).mean() for t in tables
     ]
     assert len(errors) == 8
-    assert np.mean(errors) <= 0.04
+    assert np.mean(errors) <= 0.035

@@ -125,15 +125,10 @@ def ground_filter(
     36
     """
     with stage(0, 1):
-        found = find_ground(
-            signal,
-            max_width=max_width,
-            slope=slope,
-            tolerance=tolerance,
-            cell=cell,
-            reclassify=reclassify,
+        survey = prepared(signal, max_width, slope, tolerance, cell)
+        return (
+            scattered_back(find_ground(signal, survey, reclassify), survey.order, len(signal)) == 1
         )
-    return found.mask(len(signal))
 
 
 def classify_ground(
@@ -197,21 +192,14 @@ def classify_ground(
     (36, 8)
     """
     with stage(0, 1):
-        with stage(0, 0.9):
-            found = find_ground(
-                signal,
-                max_width=max_width,
-                slope=slope,
-                tolerance=tolerance,
-                cell=cell,
-                reclassify=reclassify,
-            )
-        with stage(0.9, 1):
-            heights = found.heights(signal)
+        survey = prepared(signal, max_width, slope, tolerance, cell)
+        with stage(0, 0.85):
+            is_ground = find_ground(signal, survey, reclassify)
+        with stage(0.85, 1):
+            heights = heights_above(is_ground, survey) / height_in_metres(signal)
+    heights, ground = (scattered_back(a, survey.order, len(signal)) for a in (heights, is_ground))
     provenance, attributes = signal_provenance(signal), dict(signal.attributes)
-    classes, kept = reclassified(
-        classes_of(signal), found.mask(len(signal)), set_aside(signal), reclassify
-    )
+    classes, kept = reclassified(classes_of(signal), ground == 1, set_aside(signal), reclassify)
     warn_of_kept(kept)
     attributes["classification"] = classes
     if provenance.height not in attributes:
@@ -235,69 +223,64 @@ def _warn_of_guesses(signal: Signal) -> None:
         )
 
 
-class Ground(NamedTuple):
-    """The filter's result for the samples that have a value."""
+class Survey(NamedTuple):
+    """The samples that have a value, and the filter's settings, all in metres."""
 
-    samples: Signal  # In metres, and in Hilbert order.
+    samples: Signal  # In Hilbert order.
     order: Ints  # Where they are in the input.
-    is_ground: Bools
     settings: GroundSettings
 
-    def mask(self, count: int) -> Bools:
-        mask = np.zeros(count, bool)
-        mask[self.order] = self.is_ground
-        return mask
 
-    def heights(self, signal: Signal) -> Floats:
-        """The heights above the triangulated terrain or, outside it, above the nearest plane."""
-        samples, terrain = self.samples, picked(self.samples, self.is_ground)
-        heights = samples.values - linear(
-            terrain, positions_of(samples), 2 * self.settings.max_width
-        )
-        if len(terrain):
-            outside = np.flatnonzero(np.isnan(heights))
-            heights[outside] = planes(terrain, samples, outside, self.settings.cell).height
-        return scattered_back(heights / _height_in_metres(signal), self.order, len(signal))
-
-
-def _height_in_metres(signal: Signal) -> float:
+def height_in_metres(signal: Signal) -> float:
     return conversion(signal_provenance(signal).height_unit, signal.unit) / metre_in(signal.unit)
 
 
-def _default_cell(samples: Signal) -> float:
-    positions, plots = coverage(positions_of(samples), "m")
-    return cell_for(positions, len(plots), "m")
-
-
-def find_ground(
+def prepared(
     signal: Signal,
-    *,
     max_width: float | None = None,
     slope: float = SLOPE,
     tolerance: float | None = None,
     cell: float | None = None,
-    reclassify: bool = False,
-) -> Ground:
+) -> Survey:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
     metre = metre_in(signal.unit)
     _warn_of_guesses(signal)
     positions = positions_of(signal) if metre == 1 else Positions(signal.coords / metre)
-    samples, order = in_curve_order(signal_on(positions, signal.values * _height_in_metres(signal)))
+    samples, order = in_curve_order(signal_on(positions, signal.values * height_in_metres(signal)))
+    if cell is None:
+        count, plots = coverage(positions_of(samples), "m")
+        cell = cell_for(count, len(plots), signal.unit)
     settings = GroundSettings(
-        _default_cell(samples) if cell is None else checks.positive("cell", cell) / metre,
+        checks.positive("cell", cell) / metre,
         MAX_WIDTH if max_width is None else checks.positive("max_width", max_width) / metre,
         checks.positive("slope", slope),
         None if tolerance is None else checks.positive("tolerance", tolerance) / metre,
     )
+    return Survey(samples, order, settings)
+
+
+def heights_above(is_ground: Bools, survey: Survey) -> Floats:
+    """The heights above the triangulated terrain or, outside it, above the nearest plane."""
+    samples, terrain, settings = survey.samples, picked(survey.samples, is_ground), survey.settings
+    heights = samples.values - linear(terrain, positions_of(samples), 2 * settings.max_width)
+    if len(terrain):
+        outside = np.flatnonzero(np.isnan(heights))
+        heights[outside] = planes(terrain, samples, outside, settings.cell, damping=1).height
+    return heights
+
+
+def find_ground(signal: Signal, survey: Survey, reclassify: bool) -> Bools:
+    """Which of the survey's samples are ground."""
+    samples, order, settings = survey
     is_real = np.ones(len(order), bool) if reclassify else ~are_noise(classes_of(signal))[order]
     is_last = are_last_returns(signal.attributes, len(signal))[order]
     ground = ground_samples(samples, is_real & is_last, settings) & is_real
     # Nothing lies beneath the ground, so hardly any pulse can have gone on from there.
     if is_last.all() or (ground.any() and is_last[ground].mean() > _SOUND_RETURNS):
-        return Ground(samples, order, ground & is_last, settings)
+        return ground & is_last
     warn(
         "The return numbers say that many pulses went on below the ground, so the ground filter "
         "did not use them."
     )
-    return Ground(samples, order, ground_samples(samples, is_real, settings) & is_real, settings)
+    return ground_samples(samples, is_real, settings) & is_real

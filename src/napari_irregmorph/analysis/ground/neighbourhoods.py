@@ -139,5 +139,6 @@ class Edges(NamedTuple):
         links = np.ones(len(self.first), bool), (self.first, self.second)
         return connected_components(coo_array(links, (self.samples,) * 2), directed=False)[1]
 
-    def count(self, ends: Array) -> Ints:
+    def tally(self, ends: Array) -> Ints:
+        """How often each sample, or each region, occurs in ``ends``."""
         return np.bincount(ends, minlength=self.samples)

@@ -24,7 +24,7 @@ def suspects(lowest: Signal, edges: Edges, cell: float) -> Bools:
     """The samples that must not shape the terrain. Those that fit it are taken back later."""
     z, is_suspect = lowest.values, np.zeros(len(lowest), bool)
     walls = edges.where(are_walls(np.abs(z[edges.first] - z[edges.second]), edges.length))
-    walled, degree = (e.count(e.first) + e.count(e.second) for e in (walls, edges))
+    walled, degree = (e.tally(e.first) + e.tally(e.second) for e in (walls, edges))
     stands_out = 2 * walled > degree
 
     # Scattered noise has nothing around it at its own height.

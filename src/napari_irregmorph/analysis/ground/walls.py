@@ -35,8 +35,8 @@ def level_with(ground: Bools, heights: Floats, edges: Edges, cell: float) -> Boo
     edges = edges.where(step < _EVEN * (1 + edges.length))
     is_joint = ground[edges.first] | ground[edges.second]
     region = edges.where(~is_joint).regions()
-    joints = edges.count(region[np.where(ground[edges.first], edges.second, edges.first)[is_joint]])
-    size = edges.count(region)
+    joints = edges.tally(region[np.where(ground[edges.first], edges.second, edges.first)[is_joint]])
+    size = edges.tally(region)
     return ((joints >= 3) & (size * cell**2 > _SMALLEST_TERRACE))[region]
 
 
@@ -51,10 +51,10 @@ def overreach(added: Bools, ground: Bools, heights: Floats, edges: Edges, cell: 
         added[upper] & added[lower] & ~is_wall & (edges.length < 3 * cell)
     ).regions()
     is_border = region[upper] != region[lower]
-    walls = edges.count(region[upper[is_border & is_wall]])
+    walls = edges.tally(region[upper[is_border & is_wall]])
     is_joint = is_border & ~is_wall & ground[upper] & ground[lower]
-    joints = edges.count(region[upper[is_joint]]) + edges.count(region[lower[is_joint]])
-    borders = edges.count(region[np.unique(np.append(gaps.first, gaps.second))])
+    joints = edges.tally(region[upper[is_joint]]) + edges.tally(region[lower[is_joint]])
+    borders = edges.tally(region[np.unique(np.append(gaps.first, gaps.second))])
     joints += 2 * borders  # Two edges cross an outline for each sample along it.
     return added & (walls > _WALLED * (walls + joints))[region]
 
@@ -74,12 +74,12 @@ def enclosed(samples: Signal, ground: Bools, cell: float, max_width: float) -> B
     is_border = region[upper] != region[lower]
     upper, lower, is_wall = upper[is_border], lower[is_border], is_wall[is_border]
     owner = region[upper[is_wall]]
-    walls = edges.count(owner)
-    outline = edges.count(region[upper]) + edges.count(region[lower[~is_wall]])
+    walls = edges.tally(owner)
+    outline = edges.tally(region[upper]) + edges.tally(region[lower[~is_wall]])
     outward = terrain.coords[lower[is_wall]] - terrain.coords[upper[is_wall]]
     outward /= np.hypot(*outward.T)[:, None]
     lean = np.hypot(*(np.bincount(owner, part, len(terrain)) for part in outward.T))
-    size = edges.count(region)
+    size = edges.tally(region)
     is_object = (walls > _WALLED * outline) & (lean < _ALL_ROUND * walls)
     is_roof = (is_object & (size * cell**2 < 2 * max_width**2) & (2 * size < len(terrain)))[region]
     if not is_roof.any():

@@ -122,3 +122,13 @@ def pixels_of(grid: Grid) -> PixelPositions:
 def covered_system(grid: Grid) -> Provenance | None:
     """The coordinate system and units of the signal that the grid was made to cover, if any."""
     return vars(grid).get("_system")
+
+
+def snapped_grid(box: Floats, pixel: float, system: Provenance) -> Grid:
+    """The pixels that cover a box of (y, x), with their edges at whole multiples of their size."""
+    first, last = np.floor(box / pixel + 1e-6)
+    grid = Grid([int(n) for n in last - first + 1], spacing=pixel, origin=(first + 0.5) * pixel)
+    vars(grid)["_system"] = Provenance(
+        crs=system.crs, unit=system.unit, height_unit=system.height_unit
+    )
+    return grid

@@ -2,6 +2,7 @@
 
 import struct
 from pathlib import Path
+from typing import Any
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -107,42 +108,63 @@ def geotiff_stamp(path: Path) -> Stamp | None:
         return stamp_from(file.tags().get(_STAMP_TAG))
 
 
+def creation_options(raster: Raster, shape: tuple[int, ...]) -> dict[str, Any]:
+    """What rasterio needs to make a file of (bands, rows, columns) that is placed like a raster."""
+    basis, origin, provenance = raster.basis, raster.origin, raster.provenance
+    is_placed = provenance.north_up or origin.any() or (basis != np.eye(2)).any()
+    (f, c), ((e, d), (b, a)) = origin - basis @ (0.5, 0.5), basis
+    # Without a vertical system, GDAL stores the unit of height with the band.
+    crs = crs_to_record(provenance._replace(height_unit=None))
+    colours = {"photometric": "rgb", **({"alpha": "yes"} if shape[0] == 4 else {})}
+    with gdal() as rasterio:
+        return {
+            "driver": "GTiff",
+            **dict(zip(("count", "height", "width"), shape, strict=True)),
+            "dtype": raster.bands.dtype,
+            "crs": None if crs is None else crs.to_wkt(),
+            "transform": rasterio.Affine(a, b, c, d, e, f) if is_placed else None,
+            "nodata": np.nan if raster.bands.dtype.kind == "f" else None,
+            "compress": "deflate",
+            "tiled": True,
+            "bigtiff": "if_safer",
+            **(
+                colours if raster.is_colour else {"photometric": "minisblack", "interleave": "band"}
+            ),
+        }
+
+
+def write_tags(file: Any, raster: Raster, stamp: Stamp | None) -> None:
+    unit, height_unit = raster.provenance.unit, raster.provenance.height_unit
+    if height_unit not in (None, unit) or (raster.is_height and unit and not is_angle(unit)):
+        file.units = [height_unit or unit] * file.count
+    if stamp is not None:
+        file.update_tags(**{_STAMP_TAG: stamp.text()})
+
+
+def notes_for(wkt: str | None, found: str | None) -> str | None:
+    """The text of an .aux.xml file, if the system ``found`` in a new TIFF is not the one meant."""
+    kept, meant = provenance_of(found), provenance_of(wkt)
+    if wkt is None or (bool(kept.crs) == bool(meant.crs) and kept.unit and agree(kept, meant)):
+        return None
+    return f"<PAMDataset>\n  <SRS>{escape(wkt)}</SRS>\n</PAMDataset>\n"
+
+
 def write_geotiff(raster: Raster, path: Path, stamp: Stamp | None) -> str | None:
     """Write a GeoTIFF. Returns the text of an .aux.xml file if the TIFF cannot hold the system."""
-    bands, basis, origin, provenance, is_colour, _ = raster
+    bands, basis, origin, provenance, *_ = raster
     if basis[0, 0] > 0 and (provenance.north_up or provenance.crs):  # GIS expects north on top.
         bands, origin = bands[:, ::-1], origin + basis[:, 0] * (bands.shape[1] - 1)
         basis = basis * (-1, 1) + 0.0
     bands = bands.astype(
         {"b1": "u1", "f2": "f4"}.get(bands.dtype.str[1:], bands.dtype.str[1:]), copy=False
     )
-    is_placed = provenance.north_up or origin.any() or (basis != np.eye(2)).any()
-    (f, c), ((e, d), (b, a)) = origin - basis @ (0.5, 0.5), basis
-    # Without a vertical system, GDAL stores the unit of height with the band.
-    crs = crs_to_record(provenance._replace(height_unit=None))
-    wkt = None if crs is None else crs.to_wkt()
-    colours = {"photometric": "rgb", **({"alpha": "yes"} if len(bands) == 4 else {})}
+    options = creation_options(
+        raster._replace(bands=bands, basis=basis, origin=origin), bands.shape
+    )
     # Built in memory, because GDAL does not raise when the disk fills up.
     with gdal() as rasterio, rasterio.MemoryFile() as memory:
-        with memory.open(
-            driver="GTiff",
-            **dict(zip(("count", "height", "width"), bands.shape, strict=True)),
-            dtype=bands.dtype,
-            crs=wkt,
-            transform=rasterio.Affine(a, b, c, d, e, f) if is_placed else None,
-            nodata=np.nan if bands.dtype.kind == "f" else None,
-            compress="deflate",
-            tiled=True,
-            bigtiff="if_safer",
-            **(colours if is_colour else {"photometric": "minisblack", "interleave": "band"}),
-        ) as file:
+        with memory.open(**options) as file:
             file.write(bands)
-            if provenance.height_unit not in (None, provenance.unit):
-                file.units = [provenance.height_unit] * len(bands)
-            if stamp is not None:
-                file.update_tags(**{_STAMP_TAG: stamp.text()})
+            write_tags(file, raster, stamp)
         path.write_bytes(memory.getbuffer())
-        kept, meant = provenance_of(wkt and crs_in(memory.getbuffer())), provenance_of(wkt)
-    if wkt is None or (bool(kept.crs) == bool(meant.crs) and kept.unit and agree(kept, meant)):
-        return None
-    return f"<PAMDataset>\n  <SRS>{escape(wkt)}</SRS>\n</PAMDataset>\n"
+        return notes_for(options["crs"], options["crs"] and crs_in(memory.getbuffer()))

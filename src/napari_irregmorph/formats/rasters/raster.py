@@ -18,6 +18,7 @@ class Raster(NamedTuple):
     provenance: Provenance
     is_colour: bool = False  # Whether the bands are red, green, blue and perhaps alpha.
     scalings: tuple[Scaling, ...] = ()  # What has been applied to each band.
+    is_height: bool = False  # If so, the file gets the unit of its values.
 
     @property
     def box(self) -> Floats:

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from magicgui.widgets import PushButton
+from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_irregmorph.analysis.ground import classification as ground
-from napari_irregmorph.plugin.extraction import is_points
+from napari_irregmorph.analysis.ground.labels import GROUND
+from napari_irregmorph.analysis.terrain import default_pixel
+from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.formats.choices import NO_CHOICES
 from napari_irregmorph.plugin.quantities import DIFFERENCE, HEIGHT
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.form import plain_sentence
 from napari_irregmorph.plugin.widgets.output_chooser import (
-    fit_grid_boxes,
     pixel_box,
-    write_covering_grid,
 )
 from napari_irregmorph.plugin.widgets.panel import Panel
+from napari_irregmorph.surveys.inventory import entry_for
+from napari_irregmorph.surveys.products import product_paths
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -24,6 +32,13 @@ if TYPE_CHECKING:
 
 # The terrain lies under the coloured points, so it has no colour of its own.
 _GREYS = {"colors": ["#808080", "#f4f4f4"], "name": "light greys"}
+_TOLERANCE = 0.4  # In metres.
+# The role, the name and the look of each image.
+_IMAGES: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "terrain": ("terrain", "bare earth", {"quantity": HEIGHT, "colormap": _GREYS}),
+    "surface": ("surface", "surface", {"quantity": HEIGHT, "visible": False}),
+    "canopy": ("image", "canopy", {"quantity": DIFFERENCE, "visible": False}),
+}
 
 
 class GroundWidget(Panel):
@@ -54,62 +69,125 @@ class GroundWidget(Panel):
             "The largest distance from level, smooth ground at which a point still counts as "
             "ground.",
         )
+        self.automatic = controls.tick(
+            "automatic",
+            "Find the tolerance from the data",
+            "Use 0.1 m on precise, dense data, and up to 0.5 m where it is noisy or sparse.",
+            True,
+        )
+        self.reclassify = controls.tick(
+            "reclassify",
+            "Ignore the earlier classes",
+            "Let any point become ground. Otherwise noise is left out, and classes such as water, "
+            "road and overlap are kept.",
+        )
         self.terrain = controls.tick(
             "terrain", "Terrain image", "The bare ground, interpolated.", True
         )
+        self.surface = controls.tick(
+            "surface", "Surface image", "The highest point in each pixel.", True
+        )
         self.canopy = controls.tick(
-            "canopy", "Canopy image", "The greatest height above the ground in each pixel.", True
+            "canopy", "Canopy image", "The surface minus the terrain.", True
         )
         self.pixel = pixel_box()
+        self.files_button = PushButton(
+            name="add",
+            text="Make GeoTIFFs from files…",
+            tooltip="Choose LAS or LAZ files of any size, and a folder. The three images are "
+            "written there with these settings, as one survey, without opening the files.",
+        )
+        self.files_button.clicked.connect(self.ask_for_files)
         self.arrange(
             [
-                self.max_width,
-                self.slope,
-                self.tolerance,
-                self.terrain,
-                self.canopy,
-                self.pixel,
+                *(self.max_width, self.slope, self.automatic, self.tolerance, self.reclassify),
+                *(self.terrain, self.surface, self.canopy, self.pixel, self.files_button),
             ]
         )
 
+    @property
+    def _unit(self) -> str:
+        return "m" if self.picker.layer is None else self.picker.unit
+
     def set_defaults(self) -> None:
-        metre, unit = 1.0, self.picker.unit
+        metre, unit = 1.0, self._unit
         with suppress(ValueError):  # Run rejects degrees, and pixels count as metres.
             metre = ground.metre_in(unit or None)
         controls.set_size(self.max_width, ground.MAX_WIDTH * metre, unit)
-        controls.set_size(self.tolerance, ground.TOLERANCE * metre, unit)
-        fit_grid_boxes(self.picker, self.pixel)
+        controls.set_size(self.tolerance, _TOLERANCE * metre, unit)
+        survey = self.picker.survey
+        cell = (
+            metre
+            if self.picker.layer is None
+            else max(survey.spacing, metre / 2, survey.extent / 3000)
+        )
+        controls.set_size(self.pixel, default_pixel(cell), unit)
 
     def show_what_applies(self) -> None:
-        has_image = self.terrain.value or self.canopy.value
-        self.pixel.visible = has_image and is_points(self.picker.layer)
+        self.tolerance.visible = not self.automatic.value
+
+    def _options(self, factor: float = 1.0) -> dict[str, Any]:
+        return {
+            "max_width": self.max_width.value * factor,
+            "slope": self.slope.value,
+            "tolerance": None if self.automatic.value else self.tolerance.value * factor,
+            "reclassify": self.reclassify.value or None,
+        }
 
     def write_script(self, source: Source, preview: bool) -> Script:
-        script, name = source.new_script(), source.layer.name
+        script, name, options = source.new_script(), source.layer.name, self._options()
         signal = source.read_signal(script)
-        options = {box.name: box.value for box in (self.max_width, self.slope, self.tolerance)}
         heights = script.let("heights", call("irm.classify_ground", signal, **options), 6)
-        script.let("is_ground", f"heights.attributes['classification'] == {ground.GROUND}")
-        grid = write_covering_grid(script, self.pixel.value if source.is_points else None)
-        if self.terrain.value:
-            bare = Code("signal.select(is_ground)")
-            terrain = script.let(
-                "terrain", call("irm.interpolate", bare, grid, max_gap=2 * self.max_width.value), 1
+        # Points that kept another class, such as road, are ground if the terrain runs through them.
+        is_ground = script.let(
+            "is_ground",
+            f"(heights.attributes['classification'] == {GROUND}) | (abs(heights.values) < 1e-9)",
+        )
+        wanted = [box.name for box in (self.terrain, self.surface, self.canopy) if box.value]
+        if wanted:
+            shared = {key: options[key] for key in ("max_width", "reclassify")}
+            models = call(
+                "irm.terrain_models", signal, pixel=self.pixel.value, ground=is_ground, **shared
             )
+            script.let("models", models, 2)
+        for product in wanted:
+            role, title, look = _IMAGES[product]
             script.show(
-                "terrain", terrain, f"{name} bare earth", grid, quantity=HEIGHT, colormap=_GREYS
+                role, Code(f"models.{product}"), f"{name} {title}", Code("models.grid"), **look
             )
-        if self.canopy.value:
-            disk = Code("irm.Disk(max(1.3 * signal.spacing, 0.7 * grid.spacing[0]))")
-            canopy = script.let(
-                "canopy", f"np.maximum({call('irm.dilation', heights, disk, at=grid)}, 0)", 1
-            )
-            script.show("image", canopy, f"{name} canopy", grid, quantity=DIFFERENCE, visible=False)
-        copies = {"ground": Code("is_ground")}
-        script.show("points", heights, f"{name} classes", copies=copies, colour_by="ground")
+        script.show(
+            "points", heights, f"{name} classes", copies={"ground": is_ground}, colour_by="ground"
+        )
         script.record = {"operator": "ground_filter", "parameters": self.settings()}
         return script
 
     def present(self, script: Script) -> str:
         share = script.variables["is_ground"].mean()
         return f"{share:.0%} is ground (orange). {super().present(script)}"
+
+    def ask_for_files(self) -> None:
+        files, _ = QFileDialog.getOpenFileNames(
+            self, "Choose the files of one survey", "", "LAS and LAZ (*.las *.laz *.LAS *.LAZ)"
+        )
+        title = "Choose a folder for the GeoTIFFs"
+        folder = files and QFileDialog.getExistingDirectory(self, title, str(Path(files[0]).parent))
+        if not folder:
+            return
+        if any(path.exists() for path in product_paths(Path(folder), overwrite=True)):
+            answer = QMessageBox.question(self, title, "Replace the GeoTIFFs in that folder?")
+            if answer != QMessageBox.StandardButton.Yes:
+                return
+        try:
+            self.start_writing(self._products_script(files, folder))
+        except (ValueError, OSError) as error:
+            self.say(plain_sentence(error), is_mistake=True)
+
+    def _products_script(self, files: list[str], folder: str) -> Script:
+        with collected([]):  # The job repeats these notices.
+            unit = entry_for(Path(files[0]), NO_CHOICES).provenance.unit
+        factor = ground.metre_in(unit) / ground.metre_in(self._unit or None)
+        message = f"Wrote terrain.tif, surface.tif and canopy.tif into {folder}."
+        script = Script({}, finish=lambda _: message, stops_with_widget=True)
+        options = self._options(factor) | {"pixel": self.pixel.value * factor, "overwrite": True}
+        script.let("paths", call("irm.terrain_products", files, folder, **options), 1)
+        return script

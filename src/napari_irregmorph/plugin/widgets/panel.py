@@ -218,7 +218,11 @@ class Panel(Form):
                 self.save(*answer)
 
     def save(self, layer: Layer, path: Path) -> None:
-        self._to_save.append(saving_script(layer, path))
+        self.start_writing(saving_script(layer, path))
+
+    def start_writing(self, script: Script) -> None:
+        """Run a script that writes files, after the running job."""
+        self._to_save.append(script)
         self._poller.start()
 
     def _setting_changed(self) -> None:
@@ -286,7 +290,7 @@ class Panel(Form):
         self._aside = None
         self._run_is_waiting = self._preview_is_stale = False
         for job in self._jobs:
-            job.cancelled |= job.is_preview or job.is_run
+            job.cancelled |= job.is_preview or job.is_run or job.script.stops_with_widget
 
     def copy(self) -> None:
         if script := self._script(preview=False):

@@ -1,0 +1,147 @@
+"""The subcommands that make rasters from points."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import napari_irregmorph as irm
+from napari_irregmorph.cli.batch import for_each_file
+from napari_irregmorph.cli.commands import (
+    GROUND_FLAGS,
+    cluster,
+    given,
+    reporting_failures,
+    tile_points,
+)
+from napari_irregmorph.cli.console import progress_bar, say
+from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.signals.internals import set_aside, signal_provenance, subset
+from napari_irregmorph.engine.units import is_angle
+from napari_irregmorph.formats.stamps import Stamp
+from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES, raster_for, save
+from napari_irregmorph.surveys.gridding import Gridding, grid_survey
+from napari_irregmorph.surveys.inventory import Inventory, inventory_of
+from napari_irregmorph.surveys.products import product_paths, save_models
+
+
+def run_terrain(options: Namespace) -> bool:
+    paths = [Path(name) for name in options.files]
+    sources = paths if all(path.exists() for path in paths) else input_files(options.files)
+    settings, first = given(options, GROUND_FLAGS), sources[0]
+    is_tiled = len(sources) > 1 or first.is_dir() or first.suffix.lower() in LAS
+    if options.format:
+        raise ValueError("--format cannot be used here; the products are always GeoTIFFs.")
+    if (options.project or options.value) and (len(sources) > 1 or first.is_dir()):
+        raise ValueError("--project and --value cannot be used on a survey of several files.")
+    with (
+        cluster(options.scheduler),
+        reporting_failures() as failures,
+        progress_bar(first.name, options.quiet),
+    ):
+        if is_tiled and not (options.project or options.value):
+            targets = irm.terrain_products(
+                sources,
+                options.output,
+                pixel=options.pixel,
+                ground_classes=options.ground_class,
+                tile_points=tile_points(options),
+                overwrite=options.overwrite,
+                **settings,
+                **choices_of(options)._asdict(),
+            )
+        else:
+            targets = product_paths(Path(options.output), options.overwrite)
+            signal = read_signal(first, options, wants_heights=True)
+            save_models(signal, targets, options.pixel, options.ground_class, settings)
+    if not (failures or options.quiet):
+        say(f"Wrote {', '.join(path.name for path in targets)} into {options.output}.")
+    return not failures
+
+
+def run_grid(options: Namespace) -> bool:
+    if options.pixel is not None:
+        checks.positive("--pixel", options.pixel)
+    files, output = input_files(options.files), Path(options.output)
+    is_mosaic = output.suffix.lower() in RASTERS and not output.is_dir()
+    is_folder = len(options.files) == 1 and Path(options.files[0]).is_dir()
+    must_tile = options.tile_points is not None or options.scheduler is not None
+    is_survey = is_folder or (is_mosaic and len(files) > 1) or must_tile
+    inventory = _as_one_survey(files, options, is_mosaic or must_tile) if is_survey else None
+    if inventory is None:
+        return for_each_file(options, lambda *job: _grid_one(options, *job), "tif")
+    if is_mosaic and output.exists() and not options.overwrite:
+        raise FileExistsError(f"{output} exists; pass --overwrite to replace it.")
+    if is_mosaic and not output.absolute().parent.is_dir():
+        raise FileNotFoundError(f"there is no folder {output.parent} to write into.")
+    targets = {file: output.absolute() / f"{file.stem}.tif" for file in inventory.entries}
+    if (
+        not is_mosaic
+        and (output.is_file() or output.suffix.lower() in SUFFIXES)
+        and not output.is_dir()
+    ):
+        raise ValueError(f"{output} must be a .tif file or a folder.")
+    if not is_mosaic and len(set(targets.values())) < len(targets):
+        raise ValueError("several inputs would be written to one file; rename them.")
+    job = Gridding(
+        *(options.pixel, options.method, options.max_gap, options.only_class, options.value),
+        *(choices_of(options), tile_points(options), options.overwrite),
+    )
+    with (
+        cluster(options.scheduler),
+        reporting_failures() as failures,
+        progress_bar(output.name, options.quiet),
+    ):
+        grid_survey(inventory, output.absolute() if is_mosaic else targets, job)
+    return not failures
+
+
+def _as_one_survey(files: list[Path], options: Namespace, is_needed: bool) -> Inventory | None:
+    """The files' inventory, or None if they can only be gridded one by one."""
+    notices: list[str] = []
+    if any(file.suffix.lower() not in LAS for file in files):
+        reason = "they are not all LAS or LAZ"
+    elif options.project or options.format not in (None, "tif") or options.max_gap == float("inf"):
+        reason = "--project, --format and an unlimited --max-gap do not work on a survey"
+    else:
+        with collected(notices):
+            inventory = inventory_of([file.absolute() for file in files], choices_of(options))
+        values = {entry.provenance.value for entry in inventory.entries.values()}
+        if any("differs from that of" in failure for failure in inventory.failures.values()):
+            reason = "their coordinate systems differ"
+        elif is_angle(inventory.units.unit):
+            reason = "they are in degrees"
+        elif not inventory.entries:
+            reason = next(iter(inventory.failures.values())).rstrip(".")
+        elif len(values) > 1 and options.value is None and options.only_class is None:
+            reason = "they hold different results"
+        else:
+            for notice in notices:
+                warn(notice)
+            return inventory
+    if is_needed:
+        raise ValueError(f"The files cannot be gridded as one survey: {reason}.")
+    if len(files) > 1:
+        warn(f"Each file is gridded by itself, so the rasters may not fit together: {reason}.")
+    return None
+
+
+def _grid_one(options: Namespace, source: Path, target: Path, stamp: Stamp | None) -> None:
+    signal = used = read_signal(source, options, wants_heights=options.only_class is not None)
+    if options.only_class is not None:
+        if "classification" not in signal.attributes:
+            raise ValueError(f"{source.name} has no classes; run 'irregmorph ground' first.")
+        used = subset(
+            signal,
+            signal.attributes["classification"] == options.only_class,
+        )
+        if not len(used):
+            raise ValueError(f"{source.name} has no points of class {options.only_class}.")
+    withheld = set_aside(signal)
+    area = signal if withheld is None else subset(signal, ~withheld)
+    pixels = irm.Grid.covering(area, options.pixel)
+    image = irm.interpolate(used, pixels, method=options.method, max_gap=options.max_gap)
+    system = signal_provenance(signal)
+    if system.height is not None and system.value != system.height:
+        system = system._replace(height_unit=None)
+    save(target, raster_for(image, pixels, system), stamp)
