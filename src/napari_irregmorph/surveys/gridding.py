@@ -49,7 +49,7 @@ def grid_survey(
     gap = 1.5 * widest if job.max_gap is None else checks.positive("max_gap", job.max_gap)
     classes = None if job.only_class is None else [job.only_class]
     options = {"pixel": job.pixel, "method": job.method, "max_gap": gap, "ground_classes": classes}
-    recipe = Recipe(interpolate, (), options, 4 / 3 * gap, min(4 / 3 * gap, widest / 2))
+    recipe = Recipe(interpolate, (), options, gap + widest / 10, min(gap, widest / 3))
     if isinstance(targets, Path):
         require_all(inventory)
         ledger, folder = Ledger({}, {}), targets.parent

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.choices import Choices
@@ -22,6 +23,7 @@ from napari_irregmorph.formats.reading import reading
 class Entry(NamedTuple):
     size: int
     provenance: Provenance  # Its ``value`` is the file's saved result, or else the height.
+    box: Floats | None  # The lowest and the highest (y, x), as its header gives them.
 
 
 class Inventory(NamedTuple):
@@ -29,6 +31,12 @@ class Inventory(NamedTuple):
     units: Provenance
     failures: dict[Path, str]
     unread: set[Path]  # Those of the failures whose points were not used.
+
+    def box(self) -> Floats:
+        corners = np.vstack(
+            [np.full(2, np.nan), *(e.box for e in self.entries.values() if e.box is not None)]
+        )
+        return np.array([np.fmin.reduce(corners), np.fmax.reduce(corners)])
 
     def system(self) -> Provenance:
         systems = (entry.provenance.crs for entry in self.entries.values())
@@ -54,7 +62,7 @@ def entry_for(path: Path, choices: Choices) -> Entry:
         box = np.array([header.mins[1::-1], header.maxs[1::-1]]) if len(file) else None
         declared, relief = declared_system(header, path.name), header.z_max - header.z_min
         provenance = georeferenced(declared, choices, box, relief, path.name)
-        return Entry(len(file), provenance._replace(value=marked_value(header) or "z"))
+        return Entry(len(file), provenance._replace(value=marked_value(header) or "z"), box)
 
 
 def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:

@@ -65,7 +65,7 @@ class Recipe(NamedTuple):
 def terrain_recipe(operator: Any, options: dict[str, Any], unit: str | None) -> Recipe:
     """The recipe of a job that must see across the widest building."""
     width = options.get("max_width") or ground.MAX_WIDTH * ground.metre_in(unit)
-    return Recipe(operator, (), options, 2 * checks.positive("max_width", width), width / 2)
+    return Recipe(operator, (), options, 1.5 * checks.positive("max_width", width), width / 3)
 
 
 def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str | None) -> Recipe:

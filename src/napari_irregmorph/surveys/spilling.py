@@ -110,12 +110,18 @@ def sampled(stretch: Stretch) -> Floats:
     return np.column_stack([points.y, points.x])
 
 
-def cells_for(sample: Floats) -> Cells:
-    """Cell edges at quantiles, for dense areas, and also at even steps, for sparse areas."""
+def cells_for(sample: Floats, box: Floats) -> Cells:
+    """Cell edges at quantiles, for dense areas, and also at even steps, for sparse areas.
+
+    The sample may miss a part of the survey, and the headers' ``box`` may be wrong or include stray
+    points, so both get even steps.
+    """
     if not len(sample):
         return Cells(np.empty(0), np.empty(0))
-    by_count = np.quantile(sample, np.linspace(0.0005, 0.9995, _SIDE // 2), axis=0)
-    edges = np.vstack([by_count, np.linspace(by_count[0], by_count[-1], _SIDE // 2)[1:-1]])
+    count = (_SIDE - 1) // 3
+    by_count = np.quantile(sample, np.linspace(0.0005, 0.9995, count), axis=0)
+    boxes = [by_count[[0, -1]], *[box] * bool(np.isfinite(box).all())]
+    edges = np.vstack([by_count, *(np.linspace(low, high, count + 2)[1:-1] for low, high in boxes)])
     return Cells(np.unique(edges[:, 0]), np.unique(edges[:, 1]))
 
 

@@ -52,8 +52,8 @@ class TiledSurvey:
             self._counts.reshape(-1)[summary.cells] += summary.counts
         if recipe.near is None:
             windows = spilling.windows_for(self._counts, self._cells, recipe.reach, most)
-        else:  # Half of the room is kept for the outer margin.
-            windows = spilling.windows_for(self._counts, self._cells, recipe.near, -(-most // 2))
+        else:  # Some room is kept for the outer margin.
+            windows = spilling.windows_for(self._counts, self._cells, recipe.near, most - most // 3)
         self.tiles = [self._tile(window, number) for number, window in enumerate(windows)]
         if recipe.near is not None and recipe.options.get("cell") is None and windows:
             with stage(0.9, 1):  # All tiles must use the cell size of the whole survey.
@@ -67,14 +67,16 @@ class TiledSurvey:
 
     def _spill(self, value: str, longest: int) -> None:
         stretches, number, failures = [], 0, self._inventory.failures
-        for file, (size, _) in self._inventory.entries.items():
+        for file, (size, *_) in self._inventory.entries.items():
             for start in range(0, size, longest):
                 count, spill = min(longest, size - start), self._scratch / f"spill-{number}"
                 stretches.append(Stretch(file, start, count, number, spill))
                 number += count
         with stage(0, 0.1):
             sample = run_all(spilling.sampled, [(probe,) for probe in spilling.probes(stretches)])
-        self._cells = spilling.cells_for(np.concatenate([np.empty((0, 2)), *sample]))
+        self._cells = spilling.cells_for(
+            np.concatenate([np.empty((0, 2)), *sample]), self._inventory.box()
+        )
         with stage(0.1, 1):
             jobs = [(stretch, self._cells, value, self._choices) for stretch in stretches]
             found = dict(zip(stretches, run_all(spilling.spill, jobs), strict=True))

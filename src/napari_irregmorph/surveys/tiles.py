@@ -21,7 +21,7 @@ from napari_irregmorph.surveys.spilling import RECORD, Cells, Window, fetch, sav
 RESULT = np.dtype([("number", "i8"), ("value", "f8"), ("is_ground", "?")])
 
 
-_CROWDED = 3_000_000  # Points, with the margin.
+_CROWDED = 2_400_000  # Points, with the margin.
 
 
 class Tile(NamedTuple):
