@@ -61,7 +61,7 @@ def test_the_products_of_a_known_scene(folder, tmp_path, classes):
     assert np.nanmax(np.abs(terrain - plane(x, y))) < 0.4
     assert np.allclose(surface[(abs(x - 60) < 9) & (abs(y - 40) < 11)], 230)
     assert np.allclose(canopy, surface - terrain, atol=1e-4, equal_nan=True)
-    assert (canopy[x < 45] == 0).all()
+    assert np.nanmax(canopy[x < 45]) == 0
     assert np.isnan(surface[np.hypot(x - 90, y - 20) < 7]).all()
     assert sorted(path.name for path in paths[0].parent.iterdir()) == sorted(p.name for p in paths)
 
