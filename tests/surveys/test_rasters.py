@@ -151,3 +151,15 @@ def test_tiles_use_classes_and_returns_as_memory_does(tmp_path, reclassify):
         laspy.read(tmp_path / "b.las").classification, expected.attributes["classification"]
     )
     assert (in_tiles, len(in_tiles)) == (in_memory, not reclassify)
+
+
+def test_a_river_that_is_not_counted_as_ground_is_pointed_out():
+    is_river = abs(X - 30) < 10
+    with pytest.warns(UserWarning, match="below the terrain"):
+        grid, terrain, surface, canopy = irm.terrain_models(
+            irm.Signal.from_xyz(X.round(), Y.round(), 100 - 4.0 * is_river),
+            pixel=2,
+            ground=~is_river,
+        )
+    assert (terrain[9, 15], surface[9, 15], canopy[9, 15]) == (100, 96, 0)
+    assert grid.shape == (40, 60)  # Points on the far edges add no row.

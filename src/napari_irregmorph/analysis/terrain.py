@@ -22,13 +22,19 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.backends.points.between_samples import linear
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes, snapped_grid
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.engine.signals.signal import Signal
 
 PRODUCTS = "terrain", "surface", "canopy"
+NO_GROUND = (
+    "None of the points is ground, so there is no terrain. If you chose the ground by its class, "
+    "check that the points have that class, or let the filter find the ground."
+)
 _ALONE = 5.0  # Metres. A point with no other this near is a bird or a false return.
+_SUNKEN, _FEW = 1.0, 0.005  # Metres, and a share of the pixels.
 _FILLED = 1.5  # Empty pixels are filled up to this many cells from a point.
 
 
@@ -44,7 +50,7 @@ class TerrainModels(NamedTuple):
     surface : array
         The height of the highest point in each pixel, or of the terrain where it is bare (DSM).
     canopy : array
-        The surface minus the terrain (CHM). It includes buildings.
+        The surface minus the terrain, but at least zero (CHM). It includes buildings.
     """
 
     grid: Grid
@@ -113,7 +119,7 @@ def terrain_models(
         with stage(0, 0.7):
             scene = scene_of(signal, survey, ground, reclassify)
         if not len(scene.ground):
-            raise ValueError("None of the points is ground, so there is no terrain.")
+            raise ValueError(NO_GROUND)
         with stage(0.7, 1):
             return TerrainModels(grid, *scene.images(grid))
 
@@ -141,16 +147,25 @@ class Scene(NamedTuple):
         origin = np.divide(grid.origin, self.metre) - pad * side
         wide = Grid(np.add(grid.shape, 2 * pad), spacing=side, origin=origin)
         terrain, top = linear(self.ground, wide, self.max_gap), np.full(wide.shape, np.nan)
+        is_bare = np.zeros(wide.shape, bool)
         for points in (self.ground, self.objects):
             # The corner's number is exact, so tiles agree about the points on a pixel's edge.
             index = np.floor(points.coords / side + 1e-6) - np.round(origin / side - 0.5)
             inside = ((index >= 0) & (index < wide.shape)).all(axis=1)
             pixels = (index[inside] @ (wide.shape[1], 1)).astype(np.intp)
-            heights = points.values[inside] if points is self.objects else -np.inf
-            np.fmax.at(top.reshape(-1), pixels, heights)
-        self._extend(terrain, wide, np.isnan(terrain) & ~np.isnan(top))
-        canopy = _filled(np.maximum(top - terrain, 0), ~np.isnan(terrain), pad)
-        images = np.array([terrain, terrain + canopy, canopy])[:, pad:-pad, pad:-pad]
+            if points is self.ground:
+                is_bare.reshape(-1)[pixels] = True
+            else:
+                np.fmax.at(top.reshape(-1), pixels, points.values[inside])
+        self._extend(terrain, wide, np.isnan(terrain) & (is_bare | ~np.isnan(top)))
+        above = np.where(is_bare, np.fmax(top - terrain, 0), top - terrain)
+        if np.count_nonzero(above < -_SUNKEN) > _FEW * np.count_nonzero(~np.isnan(above)):
+            warn(
+                "In many pixels, all the points lie more than 1 m below the terrain. If they are "
+                "water or road, count their classes (9 and 11) as ground too."
+            )
+        above = _filled(above, ~np.isnan(terrain), pad)
+        images = np.array([terrain, terrain + above, np.maximum(above, 0)])[:, pad:-pad, pad:-pad]
         return (images / self.height_unit).astype(np.float32)
 
     def _extend(self, terrain: Floats, grid: Grid, wanted: Bools) -> None:
@@ -167,7 +182,10 @@ def scene_of(signal: Signal, survey: Survey, ground: ArrayLike | None, reclassif
     if ground is None:
         is_ground = find_ground(signal, survey, reclassify)
     elif (mask := np.asarray(ground)).dtype != bool or mask.shape != (len(signal),):
-        raise ValueError(f"ground must be {len(signal)} booleans, not {checks.describe(ground)}.")
+        raise ValueError(
+            f"ground must be True or False for each of the {len(signal):,} points, but it has the "
+            f"shape {mask.shape} and the type {mask.dtype}."
+        )
     else:
         is_ground = mask[order]
     is_object = ~is_ground & (reclassify | ~are_noise(classes_of(signal))[order])

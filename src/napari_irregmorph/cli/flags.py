@@ -299,7 +299,8 @@ def _add_ground(command: argparse.ArgumentParser) -> None:
         "--reclassify",
         action="store_true",
         default=None,
-        help="let any point become ground, also those classed as noise, water, road or overlap",
+        help="ignore the earlier classes: use points that are classed as noise, and let water, "
+        "road and overlap become ground",
     )
 
 

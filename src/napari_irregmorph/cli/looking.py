@@ -40,7 +40,7 @@ def _facts(path: Path, options: Namespace) -> dict[str, str]:
 
     header = las_header(path) if path.suffix.lower() in LAS else None
     if header is not None and header.point_count > MOST_IN_MEMORY:  # Too large to read.
-        count, provenance = entry_for(path, choices_of(options))
+        count, provenance, _ = entry_for(path, choices_of(options))
         facts = {
             axis: span(ends)
             for axis, ends in zip("xyz", np.transpose([header.mins, header.maxs]), strict=True)

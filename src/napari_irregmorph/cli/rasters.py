@@ -22,6 +22,7 @@ from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES, raster_for, save
 from napari_irregmorph.surveys.gridding import Gridding, grid_survey
 from napari_irregmorph.surveys.inventory import Inventory, inventory_of
+from napari_irregmorph.surveys.processing import survey_files
 from napari_irregmorph.surveys.products import product_paths, save_models
 
 
@@ -65,6 +66,8 @@ def run_grid(options: Namespace) -> bool:
     files, output = input_files(options.files), Path(options.output)
     is_mosaic = output.suffix.lower() in RASTERS and not output.is_dir()
     is_folder = len(options.files) == 1 and Path(options.files[0]).is_dir()
+    if is_folder and is_mosaic and any(file.suffix.lower() in LAS for file in files):
+        files = survey_files(Path(options.files[0]))
     must_tile = options.tile_points is not None or options.scheduler is not None
     is_survey = is_folder or (is_mosaic and len(files) > 1) or must_tile
     inventory = _as_one_survey(files, options, is_mosaic or must_tile) if is_survey else None

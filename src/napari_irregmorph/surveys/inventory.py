@@ -39,7 +39,7 @@ class Inventory(NamedTuple):
         return np.array([np.fmin.reduce(corners), np.fmax.reduce(corners)])
 
     def system(self) -> Provenance:
-        systems = (entry.provenance.crs for entry in self.entries.values())
+        systems = (entry.provenance.crs for entry in self.entries.values() if entry.size)
         return self.units._replace(crs=next(filter(None, systems), None))
 
     def default_value(self) -> str:
@@ -76,6 +76,9 @@ def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
             failures[file] = str(error)
             continue
         system = entry.provenance._replace(value=None)
+        if not entry.size and len(files) > 1:  # An empty tile often has a default system.
+            entries[file] = entry
+            continue
         if other := next(
             (name for known, name in systems.items() if not agree(system, known)), None
         ):

@@ -12,7 +12,13 @@ import numpy as np
 
 from napari_irregmorph.analysis.ground.classification import SLOPE, prepared
 from napari_irregmorph.analysis.ground.labels import classes_of
-from napari_irregmorph.analysis.terrain import PRODUCTS, default_pixel, scene_of, terrain_models
+from napari_irregmorph.analysis.terrain import (
+    NO_GROUND,
+    PRODUCTS,
+    default_pixel,
+    scene_of,
+    terrain_models,
+)
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.running import stage, step
@@ -196,6 +202,8 @@ def _in_tiles(
     most: int,
 ) -> None:
     require_all(inventory := inventory_of(files, choices))
+    if not any(entry.size for entry in inventory.entries.values()):
+        raise ValueError(f"{files[0].name if len(files) == 1 else 'The survey'} has no points.")
     recipe = terrain_recipe(terrain_models, options, inventory.units.unit)
     # This reports mistakes and guesses before the work starts.
     blank = with_provenance(Signal([], []), inventory.units._replace(value="z", height="z"))
@@ -213,7 +221,7 @@ def _in_tiles(
         with stage(0.25, 0.92):
             mosaic = painted(survey, grid, _painter, np.float32, [box])
         if not mosaic.pieces:
-            raise ValueError("None of the points is ground, so there is no terrain.")
+            raise ValueError(NO_GROUND)
         with stage(0.92, 1):
             _write(targets, grid, [mosaic.band(number, grid) for number in range(len(targets))])
 

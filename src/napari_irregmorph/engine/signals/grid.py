@@ -126,7 +126,8 @@ def covered_system(grid: Grid) -> Provenance | None:
 
 def snapped_grid(box: Floats, pixel: float, system: Provenance) -> Grid:
     """The pixels that cover a box of (y, x), with their edges at whole multiples of their size."""
-    first, last = np.floor(box / pixel + 1e-6)
+    first = np.floor(box[0] / pixel + 1e-6)
+    last = np.maximum(np.ceil(box[1] / pixel - 1e-6) - 1, first)
     grid = Grid([int(n) for n in last - first + 1], spacing=pixel, origin=(first + 0.5) * pixel)
     vars(grid)["_system"] = Provenance(
         crs=system.crs, unit=system.unit, height_unit=system.height_unit

@@ -82,7 +82,10 @@ class GroundWidget(Panel):
             "road and overlap are kept.",
         )
         self.terrain = controls.tick(
-            "terrain", "Terrain image", "The bare ground, interpolated.", True
+            "terrain",
+            "Terrain image",
+            "The bare earth, interpolated between the ground points.",
+            True,
         )
         self.surface = controls.tick(
             "surface", "Surface image", "The highest point in each pixel.", True
@@ -90,12 +93,13 @@ class GroundWidget(Panel):
         self.canopy = controls.tick(
             "canopy", "Canopy image", "The surface minus the terrain.", True
         )
-        self.pixel = pixel_box()
+        self.pixel, self._usual_pixel = pixel_box(), 0.0
         self.files_button = PushButton(
             name="add",
             text="Make GeoTIFFs from files…",
             tooltip="Choose LAS or LAZ files of any size, and a folder. The three images are "
-            "written there with these settings, as one survey, without opening the files.",
+            "written there with these settings, as one survey, without opening the files. Unless you "
+            "change the pixel size, it is chosen to suit the files.",
         )
         self.files_button.clicked.connect(self.ask_for_files)
         self.arrange(
@@ -119,9 +123,10 @@ class GroundWidget(Panel):
         cell = (
             metre
             if self.picker.layer is None
-            else max(survey.spacing, metre / 2, survey.extent / 3000)
+            else max(1.3 * survey.spacing, metre / 2, survey.extent / 3000)
         )
         controls.set_size(self.pixel, default_pixel(cell), unit)
+        self._usual_pixel = self.pixel.value
 
     def show_what_applies(self) -> None:
         self.tolerance.visible = not self.automatic.value
@@ -188,6 +193,8 @@ class GroundWidget(Panel):
         factor = ground.metre_in(unit) / ground.metre_in(self._unit or None)
         message = f"Wrote terrain.tif, surface.tif and canopy.tif into {folder}."
         script = Script({}, finish=lambda _: message, stops_with_widget=True)
-        options = self._options(factor) | {"pixel": self.pixel.value * factor, "overwrite": True}
+        # The default that suits the open layer says nothing about the files.
+        pixel = None if self.pixel.value == self._usual_pixel else self.pixel.value * factor
+        options = self._options(factor) | {"pixel": pixel, "overwrite": True}
         script.let("paths", call("irm.terrain_products", files, folder, **options), 1)
         return script
