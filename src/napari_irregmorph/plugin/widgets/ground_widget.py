@@ -98,7 +98,7 @@ class GroundWidget(Panel):
             name="add",
             text="Make GeoTIFFs from files…",
             tooltip="Choose LAS or LAZ files of any size, and a folder. The three images are "
-            "written there with these settings, as one survey, without opening the files. Unless you "
+            "written there with these settings, as one survey, and are not opened. Unless you "
             "change the pixel size, it is chosen to suit the files.",
         )
         self.files_button.clicked.connect(self.ask_for_files)
