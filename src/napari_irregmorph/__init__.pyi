@@ -26,6 +26,19 @@ from .engine.elements.nonflat import NonFlat as NonFlat
 from .engine.elements.nonflat import Parabola as Parabola
 from .engine.operators.basic import dilation as dilation
 from .engine.operators.basic import erosion as erosion
+from .engine.operators.connected.area import area_closing as area_closing
+from .engine.operators.connected.area import area_opening as area_opening
+from .engine.operators.connected.reconstruction import (
+    closing_by_reconstruction as closing_by_reconstruction,
+)
+from .engine.operators.connected.reconstruction import fill_pits as fill_pits
+from .engine.operators.connected.reconstruction import h_maxima as h_maxima
+from .engine.operators.connected.reconstruction import h_minima as h_minima
+from .engine.operators.connected.reconstruction import (
+    opening_by_reconstruction as opening_by_reconstruction,
+)
+from .engine.operators.connected.reconstruction import reconstruction as reconstruction
+from .engine.operators.connected.watershed import watershed as watershed
 from .engine.operators.differences import black_tophat as black_tophat
 from .engine.operators.differences import gradient as gradient
 from .engine.operators.differences import laplacian as laplacian
@@ -37,6 +50,7 @@ from .engine.operators.filters import midrange as midrange
 from .engine.operators.filters import opening as opening
 from .engine.operators.interpolation import interpolate as interpolate
 from .engine.operators.paths import samples_along as samples_along
+from .engine.operators.ranks import rank_filter as rank_filter
 from .engine.operators.scale.edges import lomo_edges as lomo_edges
 from .engine.operators.scale.granulometry import granulometry as granulometry
 from .engine.operators.scale.lomo import lomo as lomo

@@ -1,0 +1,1 @@
+"""Loops over the neighbours of samples or pixels."""

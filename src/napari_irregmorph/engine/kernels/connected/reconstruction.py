@@ -1,0 +1,88 @@
+"""Reconstruction by dilation: sweeps do most of the work, and a heap does the rest."""
+
+from napari_irregmorph.engine.arrays import Floats, Ints
+from napari_irregmorph.engine.kernels.connected.links import Links, neighbour, span
+from napari_irregmorph.engine.kernels.jit import helper, kernel
+
+
+@kernel
+def sweep(links: Links, mask: Floats, out: Floats, start: int, stop: int, step: int) -> int:
+    """Raise each node to its highest neighbour, but not above the mask. Returns how many rose."""
+    changes = 0
+    for node in range(start, stop, step):
+        level = old = out[node]
+        if old < mask[node]:
+            first, last = span(links, node)
+            for link in range(first, last):
+                other = out[neighbour(links, node, link)]
+                level = other if other > level else level
+            out[node] = level if level < mask[node] else mask[node]
+            changes += level > old
+    return changes
+
+
+@helper
+def _push(keys: Floats, nodes: Ints, size: int, key: float, node: int) -> None:
+    while size and keys[(size - 1) >> 1] < key:
+        parent = (size - 1) >> 1
+        keys[size], nodes[size], size = keys[parent], nodes[parent], parent
+    keys[size], nodes[size] = key, node
+
+
+@helper
+def _drop_top(keys: Floats, nodes: Ints, size: int) -> None:
+    """``size`` is the number of entries that remain."""
+    key, node, place = keys[size], nodes[size], 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += (child + 1 < size) & (keys[child + 1] > keys[child])
+        if keys[child] <= key:
+            break
+        keys[place], nodes[place], place = keys[child], nodes[child], child
+    keys[place], nodes[place] = key, node
+
+
+@kernel
+def gather(
+    links: Links,
+    mask: Floats,
+    out: Floats,
+    keys: Floats,
+    nodes: Ints,
+    size: int,
+    start: int,
+    stop: int,
+) -> int:
+    """Put the nodes that can still rise on the heap, at their new level. Returns its size."""
+    for node in range(start, stop):
+        level = old = out[node]
+        if old < mask[node]:
+            first, last = span(links, node)
+            for link in range(first, last):
+                other = out[neighbour(links, node, link)]
+                level = other if other > level else level
+            if level > old:
+                out[node] = level if level < mask[node] else mask[node]
+                _push(keys, nodes, size, out[node], node)
+                size += 1
+    return size
+
+
+@kernel
+def spread(
+    links: Links, mask: Floats, out: Floats, keys: Floats, nodes: Ints, size: int, most: int
+) -> int:
+    """Spread from at most ``most`` of the highest nodes. Each node is pushed at most once here."""
+    while size and most:
+        level, node, size, most = keys[0], nodes[0], size - 1, most - 1
+        _drop_top(keys, nodes, size)
+        if level < out[node]:
+            continue
+        first, last = span(links, node)
+        for link in range(first, last):
+            other = neighbour(links, node, link)
+            if out[other] < level and out[other] < mask[other]:
+                out[other] = level if level < mask[other] else mask[other]
+                _push(keys, nodes, size, out[other], other)
+                size += 1
+    return size

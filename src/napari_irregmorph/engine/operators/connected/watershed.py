@@ -1,0 +1,110 @@
+"""The watershed: dividing the data into the basins of its pits."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Floats, Spacing
+from napari_irregmorph.engine.backends.connected import (
+    flooded,
+    numbered_minima,
+    numbered_parts,
+    reconstructed,
+)
+from napari_irregmorph.engine.kernels.connected.links import Links
+from napari_irregmorph.engine.operators.connected.reconstruction import beside
+from napari_irregmorph.engine.running import silently, stage
+from napari_irregmorph.engine.signals.graph import checked_data, graph_of
+from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.signal import Signal
+
+
+def watershed(
+    f: Signal | Image,
+    markers: Signal | ArrayLike | None = None,
+    *,
+    depth: float = 0,
+    mask: Signal | ArrayLike | None = None,
+    spacing: Spacing | None = None,
+) -> Array:
+    """Divide the data into basins, by flooding it upwards from its pits or from markers.
+
+    To separate peaks, such as objects that touch, pass the negative of the values.
+
+    Parameters
+    ----------
+    f : Signal or array
+        The samples or the image.
+    markers : array of int or bool, optional
+        For each sample or pixel, the label of the basin that starts there, or 0. In an array of
+        bool, each connected part starts one basin. By default, each pit does.
+    depth : float, default 0
+        A basin that is no deeper than this below its pass to a deeper basin is merged into that
+        one. It is in the unit of the values. Use it to keep noise from making many small basins.
+    mask : array of bool, optional
+        Where it is False, there is no label, and no water passes.
+    spacing : float, tuple or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1. An array with three or more axes
+        is a volume on its last three, unless this is a (y, x) pair: then each plane is by itself.
+
+    Returns
+    -------
+    array of int32
+        The label of each sample or pixel. It is 0 where the value is NaN, outside the mask, and
+        where no marker can be reached. There are no lines between the basins.
+
+    Notes
+    -----
+    A plateau is shared out by the distance from its edges. The labels do not depend on the order
+    of the samples.
+
+    References
+    ----------
+    Meyer (1994), Signal Processing 38(1), 113-125.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> irm.watershed([[0, 5, 4, 6, 9, 1]])
+    array([[1, 1, 2, 2, 3, 3]], dtype=int32)
+    >>> irm.watershed([[0, 5, 4, 6, 9, 1]], depth=2)
+    array([[1, 1, 1, 1, 2, 2]], dtype=int32)
+    """
+    data, depth = checked_data("f", f), checks.not_negative("depth", depth)
+    keep = None if mask is None else np.nan_to_num(beside("mask", mask, data)) != 0
+    given = None if markers is None else checked_labels("markers", beside("markers", markers, data))
+    with stage(0, 1):
+        graph = graph_of(data, spacing, -1.0, keep)
+        links, values = graph.links, np.negative(graph.values, out=graph.values)
+        with silently():
+            if given is None:
+                filled = -reconstructed(links, -values - depth, -values) if depth else values
+                seeds = numbered_minima(links, filled)
+            else:
+                seeds = graph.to_nodes(given, 0, np.int32)
+                seeds = numbered_parts(links, seeds > 0) if given.dtype == bool else seeds
+                seeds = _deep_enough(links, values, seeds, depth) if depth else seeds
+        with stage(0.4, 1):
+            return np.ascontiguousarray(graph.from_nodes(flooded(links, values, seeds)))
+
+
+def checked_labels(name: str, labels: Array) -> Array:
+    if labels.dtype.kind == "f":
+        labels = np.where(np.isnan(labels), 0, labels)
+    is_whole = labels.dtype.kind != "f" or np.array_equal(labels, np.floor(labels))
+    if not is_whole or labels.min(initial=0) < 0 or labels.max(initial=0) >= 2**31:
+        raise ValueError(f"{name} must be whole numbers from 0 to 2**31 - 1, where 0 is no label.")
+    return labels
+
+
+def _deep_enough(links: Links, values: Floats, seeds: Array, depth: float) -> Array:
+    """Remove each marker that water from a lower one reaches before it is that deep."""
+    rows = np.flatnonzero((seeds > 0) & ~np.isnan(values))
+    start = np.full(len(values), -np.inf)
+    start[rows] = -values[rows] - depth
+    own = start[rows]
+    is_alone = reconstructed(links, start, -values)[rows] == own
+    return np.where(np.isin(seeds, seeds[rows[is_alone]]), seeds, 0)

@@ -1,0 +1,240 @@
+"""Samples or pixels as the nodes of a graph of neighbours."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.kernels.connected.links import (
+    Links,
+    Lists,
+    Steps,
+    count_links,
+    fill_links,
+)
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.running import silently
+from napari_irregmorph.engine.signals.images import (
+    as_image,
+    in_memory,
+    refuse_spacing,
+    require_fits_float,
+    warn_if_points,
+)
+from napari_irregmorph.engine.signals.internals import positions_of, with_provenance, with_values
+from napari_irregmorph.engine.signals.mesh import voronoi_areas
+from napari_irregmorph.engine.signals.positions import PixelPositions, Positions, pixel_basis
+from napari_irregmorph.engine.signals.signal import Signal
+
+_BYTES_PER_NODE = 64
+
+
+class Mesh:
+    """The Delaunay triangles of the distinct positions that span no gap."""
+
+    def __init__(self, positions: Positions) -> None:
+        self.order, self.starts = positions.runs()
+        self.coords = positions.distinct()
+        self.areas, self.triangles = np.ones(len(self.starts)), np.empty((0, 3), np.int32)
+        if len(self.starts) > 1:
+            with silently():
+                self.areas, self.triangles = voronoi_areas(self.coords, positions.spacing)
+
+    @cached_property
+    def _lists(self) -> tuple[Lists, Bools]:
+        counts, fans = np.zeros((2, len(self.starts)), np.int64)
+        triangles = self.triangles
+        if not len(triangles) and len(counts) > 1:  # The positions are along one line.
+            row = np.lexsort(
+                self.coords.T[:: 1 if np.ptp(self.coords[:, 1]) > np.ptp(self.coords[:, 0]) else -1]
+            )
+            triangles = np.column_stack([row[:-1], row[1:], row[1:]]).astype(np.int32)
+        count_links(triangles, counts, fans)
+        if not len(self.triangles):
+            fans[:] = 1
+        first = np.append(0, np.cumsum(counts << (fans != 0)))
+        linked = np.empty(first[-1], np.int32)
+        fill_links(triangles, fans, first[:-1].copy(), linked)
+        return Lists(first, linked), (fans != 0) | (counts == 0)
+
+    @property
+    def lists(self) -> Lists:
+        return self._lists[0]
+
+    @property
+    def is_outer(self) -> Bools:
+        """Which positions lie on the outer edge, or beside a gap."""
+        return self._lists[1]
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of samples at each position."""
+        return np.diff(self.starts, append=len(self.order))
+
+
+_meshes: WeakKeyDictionary[Positions, Mesh] = WeakKeyDictionary()
+
+
+def mesh_of(positions: Positions) -> Mesh:
+    """The mesh is kept for as long as the positions are, because results share them."""
+    if positions not in _meshes:
+        _meshes[positions] = Mesh(positions)
+    return _meshes[positions]
+
+
+class Graph:
+    """``values`` are the input's values times a sign, by node. Some nodes may be NaN padding."""
+
+    links: Links
+    values: Floats
+    shape: tuple[int, ...]  # Of the input's values.
+
+    def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:
+        """A new array by node, from one that is shaped like the input."""
+        raise NotImplementedError
+
+    def from_nodes(self, array: Array) -> Array:
+        raise NotImplementedError
+
+    def areas(self) -> Floats:
+        raise NotImplementedError
+
+    def outer(self) -> Bools:
+        """Which nodes lie on the edge of the data, beside a gap, or beside a missing node."""
+        raise NotImplementedError
+
+
+class PixelGraph(Graph):
+    def __init__(self, image: Array, sign: float, axes: int, size: float) -> None:
+        self.shape, self._size = image.shape, size
+        self._inner = (..., *[slice(1, -1)] * axes)
+        self._padded = (*image.shape[:-axes], *(n + 2 for n in image.shape[-axes:]))
+        strides = np.cumprod([1, *self._padded[:-axes:-1]])[::-1]
+        steps = np.array(list(itertools.product((-1, 0, 1), repeat=axes))) @ strides
+        self._steps = steps[steps != 0].astype(np.int64)
+        self.links = Steps(self._steps)
+        self.values = self.to_nodes(image, np.nan, float)
+        if sign < 0:
+            np.negative(self.values, out=self.values)
+
+    def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:
+        padded: Array = np.empty(self._padded, dtype)
+        padded[self._inner] = array
+        for axis in range(1, len(self._inner)):
+            np.moveaxis(padded, -axis, 0)[[0, -1]] = padding
+        return padded.reshape(-1)
+
+    def from_nodes(self, array: Array) -> Array:
+        return array.reshape(self._padded)[self._inner]
+
+    def areas(self) -> Floats:
+        return np.full(len(self.values), self._size)
+
+    def outer(self) -> Bools:
+        is_missing, found = np.isnan(self.values), np.zeros(len(self.values), bool)
+        for step in self._steps[self._steps > 0]:
+            found[step:] |= is_missing[:-step]
+            found[:-step] |= is_missing[step:]
+        return found
+
+
+class SampleGraph(Graph):
+    """The first nodes are the highest sample at each position. The others hang on those.
+
+    For upper level sets that is the same as linking all the samples of neighbouring positions.
+    """
+
+    def __init__(self, positions: Positions, values: Floats, sign: float) -> None:
+        mesh = self._mesh = mesh_of(positions)
+        self.shape, self._rows, self.links = values.shape, mesh.order, mesh.lists
+        self._places = np.arange(len(mesh.starts))
+        if len(mesh.starts) < len(values):
+            places = np.repeat(self._places, mesh.sizes)
+            rows = mesh.order[np.lexsort((-sign * values[mesh.order], places))]
+            hubs = np.delete(places, mesh.starts)
+            self._rows = np.append(rows[mesh.starts], np.delete(rows, mesh.starts))
+            self.links = _with_leaves(mesh.lists, hubs)
+            self._places = np.append(self._places, hubs)
+        self.values = sign * values[self._rows]
+
+    def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:
+        return array[self._rows].astype(dtype, copy=False)
+
+    def from_nodes(self, array: Array) -> Array:
+        out = np.empty_like(array)
+        out[self._rows] = array
+        return out
+
+    def areas(self) -> Floats:
+        return (self._mesh.areas / self._mesh.sizes)[self._places]
+
+    def outer(self) -> Bools:
+        first, linked = self._mesh.lists
+        missing = np.append(0, np.cumsum(np.isnan(self.values)[linked]))
+        return (self._mesh.is_outer | (np.diff(missing[first]) > 0))[self._places]
+
+
+def _with_leaves(lists: Lists, hubs: Ints) -> Lists:
+    count = len(lists.first) - 1
+    leaves = count + np.arange(len(hubs))
+    linked = np.append(np.insert(lists.linked, lists.first[hubs + 1], leaves), hubs)
+    degrees = np.diff(lists.first) + np.bincount(hubs, minlength=count)
+    first = np.cumsum(np.concatenate([[0], degrees, np.ones_like(hubs)]))
+    return Lists(first, linked.astype(np.int32))
+
+
+def checked_data(name: str, f: Any) -> Signal | Array:
+    """A signal as it is, or an image in memory."""
+    if isinstance(f, Signal):
+        return f
+    image = as_image(f, name)
+    require_memory(
+        _BYTES_PER_NODE * float(image.size),
+        f"A connected operator on {image.size:,} pixels",
+        "crop the image, since these operators need all of it at once",
+    )
+    warn_if_points(name, image := in_memory(image))
+    require_fits_float(image)
+    return image
+
+
+def pixel_measure(ndim: int, spacing: Any) -> tuple[int, float]:
+    """How many of the last axes are connected, and the area or volume of a pixel."""
+    if ndim > 2 and np.shape(spacing) in ((), (3,)):
+        return 3, float(np.prod(checks.each_axis("spacing", 1 if spacing is None else spacing, 3)))
+    return 2, abs(float(np.linalg.det(pixel_basis(1 if spacing is None else spacing))))
+
+
+def graph_of(data: Signal | Array, spacing: Any, sign: float, keep: Bools | None = None) -> Graph:
+    """The graph of checked data. What is not to be kept becomes NaN."""
+    values = data.values if isinstance(data, Signal) else data
+    values = values if keep is None else np.where(keep, values, np.nan)
+    if values.size >= 2**30:
+        raise ValueError(f"A connected operator takes at most 2**30 samples, not {values.size:,}.")
+    if not isinstance(data, Signal):
+        return PixelGraph(values, sign, *pixel_measure(values.ndim, spacing))
+    refuse_spacing(spacing)
+    if isinstance(positions := positions_of(data), PixelPositions):
+        return _SignalOnPixels(values.reshape(positions.shape), sign, 2, positions.spacing**2)
+    return SampleGraph(positions, values, sign)
+
+
+class _SignalOnPixels(PixelGraph):
+    def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:
+        return super().to_nodes(array.reshape(self.shape), padding, dtype)
+
+    def from_nodes(self, array: Array) -> Array:
+        return super().from_nodes(array).reshape(-1)
+
+
+def like_input(data: Signal | Array, values: Floats, label: str) -> Any:
+    """A result whose values were all picked from the input's, so an image keeps its type."""
+    if isinstance(data, Signal):
+        return with_provenance(with_values(data, values), data._provenance._replace(label=label))
+    return values.astype(data.dtype)
