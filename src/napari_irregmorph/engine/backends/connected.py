@@ -1,4 +1,4 @@
-"""The algorithms behind the connected operators, on the nodes of a `Graph`."""
+"""The algorithms behind the connected operators, on the nodes of a `NodeGraph`."""
 
 import numpy as np
 

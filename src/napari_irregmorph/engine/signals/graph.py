@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.kernels.connected.gaps import drop_gaps
 from napari_irregmorph.engine.kernels.connected.links import (
     Links,
     Lists,
@@ -28,35 +29,37 @@ from napari_irregmorph.engine.signals.images import (
     warn_if_points,
 )
 from napari_irregmorph.engine.signals.internals import positions_of, with_provenance, with_values
-from napari_irregmorph.engine.signals.mesh import voronoi_areas
+from napari_irregmorph.engine.signals.mesh import areas_within, triangles_of
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions, pixel_basis
 from napari_irregmorph.engine.signals.signal import Signal
 
 _BYTES_PER_NODE = 64
 
 
-class Mesh:
+class Tessellation:
     """The Delaunay triangles of the distinct positions that span no gap."""
 
     def __init__(self, positions: Positions) -> None:
         self.order, self.starts = positions.runs()
         self.coords = positions.distinct()
-        self.areas, self.triangles = np.ones(len(self.starts)), np.empty((0, 3), np.int32)
-        if len(self.starts) > 1:
+        self._all = np.empty((0, 3), np.int32)
+        if (count := len(self.coords)) > 1:
+            require_memory(250 * count, f"Linking {count:,} samples", "thin or crop the signal")
             with silently():
-                self.areas, self.triangles = voronoi_areas(self.coords, positions.spacing)
+                self._all = triangles_of(self.coords)
+        triangles = self._all.copy()
+        self.triangles = triangles[: drop_gaps(self.coords, triangles, *np.zeros((2, count)))]
+
+    @cached_property
+    def areas(self) -> Floats:
+        """The area of each distinct position's Voronoi cell."""
+        return areas_within(self.coords, self._all, 0.0)[0]
 
     @cached_property
     def _lists(self) -> tuple[Lists, Bools]:
-        counts, fans = np.zeros((2, len(self.starts)), np.int64)
-        triangles = self.triangles
-        if not len(triangles) and len(counts) > 1:  # The positions are along one line.
-            row = np.lexsort(
-                self.coords.T[:: 1 if np.ptp(self.coords[:, 1]) > np.ptp(self.coords[:, 0]) else -1]
-            )
-            triangles = np.column_stack([row[:-1], row[1:], row[1:]]).astype(np.int32)
+        triangles, (counts, fans) = self.triangles, np.zeros((2, len(self.coords)), np.int64)
         count_links(triangles, counts, fans)
-        if not len(self.triangles):
+        if len(triangles) and triangles[0, 1] == triangles[0, 2]:  # They lie along one line.
             fans[:] = 1
         first = np.append(0, np.cumsum(counts << (fans != 0)))
         linked = np.empty(first[-1], np.int32)
@@ -78,17 +81,17 @@ class Mesh:
         return np.diff(self.starts, append=len(self.order))
 
 
-_meshes: WeakKeyDictionary[Positions, Mesh] = WeakKeyDictionary()
+_meshes: WeakKeyDictionary[Positions, Tessellation] = WeakKeyDictionary()
 
 
-def mesh_of(positions: Positions) -> Mesh:
+def mesh_of(positions: Positions) -> Tessellation:
     """The mesh is kept for as long as the positions are, because results share them."""
     if positions not in _meshes:
-        _meshes[positions] = Mesh(positions)
+        _meshes[positions] = Tessellation(positions)
     return _meshes[positions]
 
 
-class Graph:
+class NodeGraph:
     """``values`` are the input's values times a sign, by node. Some nodes may be NaN padding."""
 
     links: Links
@@ -110,10 +113,10 @@ class Graph:
         raise NotImplementedError
 
 
-class PixelGraph(Graph):
+class PixelGraph(NodeGraph):
     def __init__(self, image: Array, sign: float, axes: int, size: float) -> None:
         self.shape, self._size = image.shape, size
-        self._inner = (..., *[slice(1, -1)] * axes)
+        self._inner: Any = (..., *[slice(1, -1)] * axes)
         self._padded = (*image.shape[:-axes], *(n + 2 for n in image.shape[-axes:]))
         strides = np.cumprod([1, *self._padded[:-axes:-1]])[::-1]
         steps = np.array(list(itertools.product((-1, 0, 1), repeat=axes))) @ strides
@@ -144,7 +147,7 @@ class PixelGraph(Graph):
         return found
 
 
-class SampleGraph(Graph):
+class SampleGraph(NodeGraph):
     """The first nodes are the highest sample at each position. The others hang on those.
 
     For upper level sets that is the same as linking all the samples of neighbouring positions.
@@ -211,7 +214,9 @@ def pixel_measure(ndim: int, spacing: Any) -> tuple[int, float]:
     return 2, abs(float(np.linalg.det(pixel_basis(1 if spacing is None else spacing))))
 
 
-def graph_of(data: Signal | Array, spacing: Any, sign: float, keep: Bools | None = None) -> Graph:
+def graph_of(
+    data: Signal | Array, spacing: Any, sign: float, keep: Bools | None = None
+) -> NodeGraph:
     """The graph of checked data. What is not to be kept becomes NaN."""
     values = data.values if isinstance(data, Signal) else data
     values = values if keep is None else np.where(keep, values, np.nan)

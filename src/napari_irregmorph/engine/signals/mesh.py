@@ -60,7 +60,11 @@ def voronoi_areas(coords: Floats, spacing: float) -> tuple[Floats, Array]:
         f"Computing the areas of {len(coords):,} samples",
         "thin or crop the signal",
     )
-    triangles, areas = triangles_of(coords), np.zeros(len(coords))
+    return areas_within(coords, triangles_of(coords), spacing)
+
+
+def areas_within(coords: Floats, triangles: Array, spacing: float) -> tuple[Floats, Array]:
+    areas = np.zeros(len(coords))
     scratch = (
         np.zeros(len(triangles)),
         np.zeros(len(coords)),

@@ -60,7 +60,8 @@ def grow_peaks(
         first, last = span(links, node)
         for link in range(first, last):
             other = neighbour(links, node, link)
-            if parents[other] >= 0 and (root := root_of(parents, other)) != node:
+            root = root_of(parents, other) if parents[other] >= 0 else node
+            if root != node:
                 if areas[root] < least or values[root] == values[node]:
                     parents[root] = node
                 areas[node] += areas[root] if parents[root] == node else least
