@@ -2,20 +2,17 @@
 
 import itertools
 import os
-import sys
 import warnings
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
 import CSF
 import numpy as np
-from common import rounded, seconds, side_by_side
+from common import files, rounded, seconds, side_by_side
 
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.samples import terrain_signal
 
-DATA = Path(os.environ.get("IRREGMORPH_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 # Total errors in per cent of neilpy's SMRF, with the settings that the manual gives.
 SMRF = {
     "11": 9.13,
@@ -68,10 +65,6 @@ def cloths(xyz):
 
 def ours(xyz):
     return irm.ground_filter(irm.Signal.from_xyz(*xyz.T))
-
-
-def files(pattern):
-    return sorted(DATA.glob(pattern)) or sys.exit(f"Set IRREGMORPH_TEST_DATA; {pattern} is absent.")
 
 
 def isprs():

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 MILLION = 1_000_000
+DATA = Path(os.environ.get("IRREGMORPH_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 def side_by_side(*jobs, rounds=5, patience=20.0):
@@ -68,6 +69,10 @@ def scatter(kind="rough", count=MILLION):
         return coords, 0.3 * x + 0.1 * y
     hills = sum(k / 4 * np.sin(x / k + k) * np.cos(y / k - k) for k in (3, 11, 37, 130))
     return coords, hills + rng.normal(0, 0.5, count)
+
+
+def files(pattern):
+    return sorted(DATA.glob(pattern)) or sys.exit(f"Set IRREGMORPH_TEST_DATA; {pattern} is absent.")
 
 
 def seconds(value):

@@ -1,6 +1,9 @@
+from .analysis.grains.segmentation import segment_grains as segment_grains
 from .analysis.ground.classification import classify_ground as classify_ground
 from .analysis.ground.classification import ground_filter as ground_filter
+from .analysis.objects.measuring import measure as measure
 from .analysis.terrain import terrain_models as terrain_models
+from .analysis.trees import segment_trees as segment_trees
 from .engine.backends.targets import Boundary as Boundary
 from .engine.elements.adaptive.gradients import gradient_vectors as gradient_vectors
 from .engine.elements.adaptive.groups import Perspective as Perspective

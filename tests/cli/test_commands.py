@@ -238,3 +238,35 @@ def test_a_batch_that_is_projected_into_two_zones_says_so(run):
     status, _, errors = run("dilation w.csv e.csv out --project -r 1 --format ply")
     assert status == 0
     assert re.search("e.csv .* zone 33N, but w.csv .* zone 32N", errors)
+
+
+@pytest.mark.parametrize(
+    ("line", "work"),
+    [
+        ("rank-filter -r 9 --percentile 20", lambda f: irm.rank_filter(f, irm.Disk(9), 20)),
+        ("opening-by-reconstruction -r 9", lambda f: irm.opening_by_reconstruction(f, irm.Disk(9))),
+        ("fill-pits", irm.fill_pits),
+        ("area-closing --area 90", lambda f: irm.area_closing(f, 90)),
+        ("h-maxima --height 2", lambda f: irm.h_maxima(f, 2)),
+        ("watershed --peaks --depth 2", lambda f: irm.watershed(-f, depth=2)),
+        ("reconstruction --marker a.laz", lambda f: f),
+    ],
+)
+def test_connected_operators(run, line, work):
+    assert run(f"{line} a.laz b.laz")[0] == 0
+    wanted = work(irm.read("a.laz"))
+    assert np.array_equal(irm.read("b.laz").values, getattr(wanted, "values", wanted))
+
+
+def test_grains_in_a_batch(run):
+    x, y = np.random.default_rng(0).uniform(0, (4, 2), (4000, 2)).T
+    z = np.sqrt(np.maximum(0.8**2 - (x % 2 - 1) ** 2 - (y - 1) ** 2, 0))
+    irm.write("balls.ply", irm.Signal.from_xyz(x, y, z), crs=32632)
+    irm.write("empty.ply", irm.Signal([], []))
+    line = "grains balls.ply empty.ply out --also geojson --also laz"
+    status, printed, errors = run(line)
+    assert (status, "too few" in errors, "2 grains" in printed, "D50" in printed) == (1, 1, 1, 1)
+    assert len(Path("out/balls.csv").read_text().splitlines()) == 3
+    assert set(irm.read("out/balls.laz").attributes["object_id"]) == {0, 1, 2}
+    assert "1 skipped" in run(line)[2]
+    assert "replace the input" in run("grains balls.ply balls.csv --also ply --overwrite")[2]

@@ -29,7 +29,9 @@ def _name_in_folder(source: Path, suffix: str | None) -> str:
     return f"{inner.stem}.{(suffix or 'ply').lstrip('.')}"
 
 
-def for_each_file(options: Namespace, work: Work, suffix: str | None = None) -> bool:
+def for_each_file(
+    options: Namespace, work: Work, suffix: str | None = None, more_suffixes: tuple[str, ...] = ()
+) -> bool:
     """Do the work for each input. Returns whether all succeeded."""
     sources, output = input_files(options.files), Path(options.output)
     is_batch = (
@@ -37,7 +39,11 @@ def for_each_file(options: Namespace, work: Work, suffix: str | None = None) -> 
         or output.is_dir()
         or options.output[-1:] in "/\\"
     )
-    if is_batch and not output.is_dir() and (output.exists() or output.suffix.lower() in SUFFIXES):
+    if (
+        is_batch
+        and not output.is_dir()
+        and (output.exists() or output.suffix.lower() in (*SUFFIXES, *more_suffixes))
+    ):
         raise ValueError(f"{output} must be a folder, since there are several inputs.")
     if options.format and not is_batch:
         raise ValueError("--format is for an output folder; a file's suffix decides its format.")
@@ -46,7 +52,7 @@ def for_each_file(options: Namespace, work: Work, suffix: str | None = None) -> 
         for s in sources
     ]
     for source, target in zip(sources, targets, strict=True):
-        suffix_of(target)
+        suffix_of(target, more_suffixes)
         if targets.count(target) > 1:
             raise ValueError(f"several inputs would be written to {target}; run them separately.")
         if is_batch and target.resolve() == source.resolve():

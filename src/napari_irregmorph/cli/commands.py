@@ -25,7 +25,8 @@ from napari_irregmorph.formats.las.points import open_las
 from napari_irregmorph.formats.reading import reading
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS, save_signal, stamp_text_file
-from napari_irregmorph.surveys.processing import TILE_POINTS, Order, SurveyError, process_survey
+from napari_irregmorph.surveys.inventory import SurveyError
+from napari_irregmorph.surveys.processing import TILE_POINTS, Order, process_survey
 from napari_irregmorph.surveys.recipes import recipe_for
 
 if TYPE_CHECKING:
@@ -72,6 +73,11 @@ def given(options: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 def tile_points(options: Namespace) -> int:
     chosen = options.tile_points
     return TILE_POINTS if chosen is None else checks.whole("--tile-points", chosen)
+
+
+def is_survey(options: Namespace) -> bool:
+    first, *others = map(Path, options.files)
+    return not others and first.is_dir() and any(f.suffix.lower() in LAS for f in first.iterdir())
 
 
 def run_operator(options: Namespace) -> bool:
@@ -129,13 +135,8 @@ def run_operator(options: Namespace) -> bool:
         save_signal(target, result, stamp)
 
     first = Path(options.files[0])
-    is_survey = (
-        len(options.files) == 1
-        and first.is_dir()
-        and any(f.suffix.lower() in LAS for f in first.iterdir())
-    )
     with cluster(options.scheduler):
-        if not is_survey:
+        if not is_survey(options):
             return for_each_file(options, work)
         with reporting_failures() as failures, progress_bar(first.name, options.quiet):
             in_tiles(first, Path(options.output))
@@ -165,6 +166,10 @@ def run_granulometry(options: Namespace) -> bool:
             f"D{q} = {result.percentile(q):.4g} {signal.unit or ''}".strip() for q in (16, 50, 84)
         )
         print(f"{source.name}: {', '.join(sizes)}", file=summary)
+        print(
+            "These are widths of the volume. For grain sizes, run 'irregmorph grains'.",
+            file=summary,
+        )
 
     def work(source: Path, target: Path, stamp: Stamp | None) -> None:
         if target.suffix.lower() != ".csv":

@@ -7,10 +7,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import napari_irregmorph as irm
+from napari_irregmorph.analysis.grains.segmentation import MIN_POINTS
 from napari_irregmorph.analysis.ground import classification as ground
-from napari_irregmorph.cli import commands, looking, rasters
+from napari_irregmorph.analysis.trees import MIN_HEIGHT
+from napari_irregmorph.cli import commands, connected, looking, objects, rasters
 from napari_irregmorph.cli.element_options import ELEMENTS
-from napari_irregmorph.engine.operators.catalogue import OPERATORS
+from napari_irregmorph.engine.operators.catalogue import CONNECTED, OPERATORS
 
 _EXAMPLES = """\
 examples:
@@ -20,8 +22,16 @@ examples:
   irregmorph ground tiles/ classified/
   irregmorph terrain tiles/ products/ --pixel 1
   irregmorph grid classified.laz terrain.tif --only-class 2 --pixel 1
-  irregmorph granulometry rocks.ply --base plane
+  irregmorph grains rocks.ply grains.csv --also geojson
+  irregmorph trees tiles/ trees.geojson
 """
+_CONNECTED_EXAMPLES = (
+    ("element", "--radius 2.5"),
+    ("area", "--area 20"),
+    ("h", "--height 0.5"),
+    ("marker", "--marker eroded.laz"),
+    ("depth", "--peaks --depth 0.5"),
+)
 _NEWER_FLAGS = ("--crs", "--unit", "--height-unit", "--nodata", "--withheld", "--reclassify")
 _NEWER_IN_GRID = ("--scheduler", "--tile-points")
 
@@ -84,6 +94,52 @@ def build_parser() -> argparse.ArgumentParser:
         _add_operator(command, inspect.signature(function).parameters)
         _add_tiling(command)
 
+    for name, operator in CONNECTED.items():
+        example = next((text for key, text in _CONNECTED_EXAMPLES if operator.takes(key)), "")
+        command = add(
+            name,
+            operator.summary,
+            f"scan.laz result.laz {example}".strip(),
+            connected.run_connected,
+            operator=operator.function,
+        )
+        _add_files(command)
+        _add_connected(command, inspect.signature(operator.function).parameters)
+
+    command = add(
+        "grains",
+        "Find and measure the single grains in scans of gravel or rocks.",
+        "rocks.ply grains.csv --also geojson",
+        objects.run_grains,
+    )
+    _add_objects(command)
+    command.add_argument(
+        "--min-points",
+        type=int,
+        metavar="N",
+        help=f"leave out grains with fewer points (default: {MIN_POINTS})",
+    )
+    command.add_argument(
+        "--voxel",
+        type=float,
+        help="the finest detail that is used; raise it if rough rocks fall into pieces "
+        "(default: from the spacing and the noise)",
+    )
+
+    command = add(
+        "trees",
+        "Find and measure the single trees in airborne LiDAR.",
+        "tiles/ trees.geojson",
+        objects.run_trees,
+    )
+    _add_objects(command)
+    command.add_argument(
+        "--min-height",
+        type=float,
+        help=f"the lowest height that counts, in the unit of z (default: {MIN_HEIGHT:g} m)",
+    )
+    _add_tiling(command)
+
     command = add(
         "ground",
         _summary(irm.ground_filter).split(":")[0] + ": class 2, and the height above it.",
@@ -141,7 +197,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     command = add(
         "granulometry",
-        "Measure a size distribution: print D16, D50 and D84, and the curve as CSV.",
+        "Measure how the volume of peaks or pits is spread over their widths, as CSV.",
         "rocks.ply curve.csv --radii 0 0.05 0.1 0.2 0.4",
         commands.run_granulometry,
     )
@@ -269,6 +325,43 @@ def _add_operator(
         flag("--first", choices=("opening", "closing"), help="(default: opening)")
     if "iterations" in parameters:
         flag("--iterations", type=int, help="(default: 1)")
+
+
+def _add_connected(
+    command: argparse.ArgumentParser, parameters: Mapping[str, inspect.Parameter]
+) -> None:
+    flag, other = command.add_argument, "a column of the input, or another file"
+    if "element" in parameters:
+        _add_operator(command, parameters)
+    if "percentile" in parameters:
+        flag("--percentile", type=float, help="from 0 to 100 (default: 50, the median)")
+    if "area" in parameters:
+        flag("--area", type=float, required=True, help="in the file's unit, squared")
+    if "h" in parameters:
+        text = "how far it must stand out, in the unit of the values; the result is 1 there"
+        flag("--height", dest="h", type=float, required=True, help=text)
+    if "marker" in parameters:
+        flag("--marker", required=True, help=f"the values that spread under the input: {other}")
+        flag("--method", choices=("dilation", "erosion"), help="(default: dilation)")
+    if "markers" in parameters:
+        flag("--depth", type=float, help="merge basins that are no deeper than this (default: 0)")
+        flag("--peaks", action="store_true", help="separate peaks, not pits")
+        flag("--markers", help=f"the labels from which the basins start: {other}")
+        flag("--mask", help=f"values that are 0 where there is to be no label: {other}")
+
+
+def _add_objects(command: argparse.ArgumentParser) -> None:
+    _add_files(
+        command,
+        "a table (.csv), outlines (.geojson, .gpkg) or labelled points (.laz, .las, .ply); "
+        "for many inputs, a folder",
+    )
+    command.add_argument(
+        "--also",
+        action="append",
+        metavar="SUFFIX",
+        help="write this format too, under the same name; it may be given several times",
+    )
 
 
 def _add_ground(command: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.catalogue import OPERATORS
+from napari_irregmorph.engine.operators.catalogue import CONNECTED, OPERATORS
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.cells import has_fraction, is_word
 from napari_irregmorph.formats.cloud import Cloud
@@ -170,4 +170,4 @@ def _stated_units(layout: Layout, roles: Roles, file: str) -> Provenance:
 def _is_result(name: str) -> bool:
     """Whether a third column of this name is a result that we saved, and so holds the values."""
     others = ("value", "sharpened", "lomo", "local size", "height_above_ground")
-    return re.sub(r"_\d+$", "", name) in (*OPERATORS, *others)
+    return re.sub(r"_\d+$", "", name) in (*OPERATORS, *CONNECTED, *others)

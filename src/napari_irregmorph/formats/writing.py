@@ -13,14 +13,25 @@ from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import Grid, covered_system
 from napari_irregmorph.engine.signals.images import as_image
-from napari_irregmorph.engine.signals.internals import signal_provenance, with_provenance
+from napari_irregmorph.engine.signals.internals import (
+    signal_provenance,
+    with_provenance,
+    with_values,
+)
 from napari_irregmorph.engine.signals.kinds import Image
-from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.crs import agree, provenance_of, with_system
 from napari_irregmorph.formats.decoding import COMPRESSED
 from napari_irregmorph.formats.las.from_table import write_las
+from napari_irregmorph.formats.objects import (
+    INVENTORIES,
+    TABLE,
+    Measured,
+    is_measured,
+    save_inventory,
+)
 from napari_irregmorph.formats.ply_writing import write_ply
 from napari_irregmorph.formats.rasters.geotiff import write_geotiff
 from napari_irregmorph.formats.rasters.pixel_signals import raster_of
@@ -41,12 +52,12 @@ _SMALLEST_PICTURE = 30  # Pixels per side. napari also treats smaller arrays as 
 
 def write(
     path: str | os.PathLike[str],
-    signal: Signal | Image,
+    signal: Signal | Image | Measured,
     *,
     grid: Grid | None = None,
     crs: str | int | CRS | None = None,
 ) -> None:
-    """Write a signal with all its attributes, or an image, to a file.
+    """Write a signal with all its attributes, an image, or measured objects to a file.
 
     Parameters
     ----------
@@ -54,9 +65,11 @@ def write(
         The file to write. An existing file is replaced. The suffix decides the format: LAS, LAZ,
         PLY or delimited text (such as ``.csv`` or ``.csv.gz``) for a signal, and GeoTIFF for an
         image or for a signal whose samples are pixels.
-    signal : Signal or array
+    signal : Signal, array or Objects
         The data to write. An image whose last axis is red, green, blue and perhaps alpha is saved
-        in colour. Any other stack is saved as bands.
+        in colour. Any other stack is saved as bands. For `Objects`, ``.csv`` saves the table,
+        ``.geojson`` and ``.gpkg`` the outlines with the table, ``.tif`` the labels of an image,
+        and the other formats the points with their labels.
     grid : Grid, optional
         For an image: the positions of its pixels. A grid from `Grid.covering` also gives the
         coordinate system and the units of the signal that it covers. By default the image is
@@ -91,6 +104,9 @@ def write(
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {checks.describe(path)}.")
     file, given = Path(path).expanduser(), provenance_of(crs)
+    objects = None
+    if is_measured(signal):
+        objects, signal = signal, signal.signal
     if not isinstance(signal, Signal):
         image = np.asarray(as_image(signal, "signal"))
         save(file, raster_for(image, grid, _with_units_of(grid, given)))
@@ -106,7 +122,26 @@ def write(
             if own.unit not in (None, given.unit):
                 warn(f"The signal is in {own.unit}, but crs is in {given.unit}; no number changed.")
             signal = with_provenance(signal, with_system(own, given))
-    save_signal(file, signal)
+    if objects is None:
+        save_signal(file, signal)
+    else:
+        save_objects(file, objects, signal)
+
+
+def save_objects(
+    file: Path, objects: Measured, labelled: Signal, stamp: Stamp | None = None
+) -> None:
+    suffix, system = suffix_of(file, INVENTORIES), signal_provenance(labelled)
+    if suffix in RASTERS:
+        labelled = with_values(labelled, labelled.attributes[LABEL].astype(float))
+        labelled = with_provenance(labelled, system._replace(label=LABEL))
+    if file.suffix.lower() not in INVENTORIES:
+        save_signal(file, labelled, stamp)
+        return
+    outlines = None if suffix == TABLE else objects.outlines[objects.table.index].to_numpy()
+    save_inventory(file, [(objects.table, outlines)], system)
+    remove_side_cars(file)
+    stamp_text_file(file, stamp)
 
 
 def _with_units_of(grid: Grid | None, given: Provenance) -> Provenance:
@@ -142,15 +177,13 @@ def save_signal(file: Path, signal: Signal, stamp: Stamp | None = None) -> None:
     save(file, raster_of(signal) if suffix_of(file) in RASTERS else table_of(signal), stamp)
 
 
-def suffix_of(file: Path) -> str:
+def suffix_of(file: Path, more: tuple[str, ...] = ()) -> str:
     """The suffix that decides the format, if it is one that can be written."""
     suffix = file.suffix.lower()
     if suffix in COMPRESSED and Path(file.stem).suffix.lower() in TEXT:
         return Path(file.stem).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise ValueError(
-            f"Cannot write {file.name}: its suffix is not one of {', '.join(SUFFIXES)}."
-        )
+    if suffix not in (known := dict.fromkeys((*SUFFIXES, *more))):
+        raise ValueError(f"Cannot write {file.name}: its suffix is not one of {', '.join(known)}.")
     return suffix
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from napari_irregmorph.analysis.ground.labels import reclassified
 from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.running import report
-from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.las.extra_bytes import Descriptor, descriptors_of, set_dimensions
@@ -68,8 +68,11 @@ def assemble(job: Assembly, label: str, recipe: Recipe, uses_withheld: bool) -> 
             header = copied_header(file.header)
             record_system(header, job.provenance)
             name = unique_names([*header.point_format.dimension_names, label])[-1]
-            set_dimensions(header, [*descriptors_of(header), Descriptor.new(name, np.dtype(float))])
-            mark(header, name, job.stamp)
+            kind = np.dtype("i4" if label == LABEL else "f8")
+            set_dimensions(header, [*descriptors_of(header), Descriptor.new(name, kind)])
+            mark(header, None if label == LABEL else name, job.stamp)
+            if label == LABEL != name:
+                warn(f"{job.source.name} has {label} already, so the new labels are in {name}.")
             with writer_for(partial, job.target.name, header) as write:
                 for number, (old, results) in enumerate(_paired(file, job.parts)):
                     points = _widened(old, header)

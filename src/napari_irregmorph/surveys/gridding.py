@@ -19,11 +19,10 @@ from napari_irregmorph.formats.choices import Choices
 from napari_irregmorph.formats.rasters.mosaic import write_mosaic
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import renew_side_cars
-from napari_irregmorph.surveys.inventory import Inventory
+from napari_irregmorph.surveys.inventory import Inventory, require_all
 from napari_irregmorph.surveys.ledger import Ledger
 from napari_irregmorph.surveys.pieces import painted, require_sensible, whole_box
 from napari_irregmorph.surveys.processing import conclude
-from napari_irregmorph.surveys.products import require_all
 from napari_irregmorph.surveys.recipes import Recipe
 from napari_irregmorph.surveys.stages import TiledSurvey
 from napari_irregmorph.surveys.tiles import Tile, signal_of

@@ -20,6 +20,14 @@ from napari_irregmorph.formats.las.to_cloud import marked_value
 from napari_irregmorph.formats.reading import reading
 
 
+class SurveyError(ValueError):
+    """Some of a survey's files failed."""
+
+    @property
+    def failures(self) -> list[str]:
+        return str(self).splitlines()
+
+
 class Entry(NamedTuple):
     size: int
     provenance: Provenance  # Its ``value`` is the file's saved result, or else the height.
@@ -102,6 +110,12 @@ def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
     return Inventory(
         entries, Provenance(unit=unit, height_unit=height_unit), failures, set(failures)
     )
+
+
+def require_all(inventory: Inventory) -> None:
+    """A hole in a mosaic or in a list of trees is easy to overlook, so one bad file stops it."""
+    if inventory.failures:
+        raise SurveyError("\n".join(inventory.failures.values()))
 
 
 def warn_of_each_kind(notices: Mapping[Path, Sequence[str]]) -> None:

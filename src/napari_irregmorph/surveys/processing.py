@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from napari_irregmorph.analysis.trees import segment_trees
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.notices import warn
@@ -16,10 +17,12 @@ from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import partial_beside, remove_leftovers
 from napari_irregmorph.formats.choices import Choices, checked_choices
 from napari_irregmorph.formats.cloud import listed
+from napari_irregmorph.formats.objects import INVENTORIES
 from napari_irregmorph.formats.reading import reader_for
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS
-from napari_irregmorph.surveys.inventory import Inventory, inventory_of
+from napari_irregmorph.surveys.forests import find_trees
+from napari_irregmorph.surveys.inventory import Inventory, SurveyError, inventory_of
 from napari_irregmorph.surveys.ledger import Ledger
 from napari_irregmorph.surveys.recipes import recipe_for
 from napari_irregmorph.surveys.stages import TiledSurvey
@@ -28,14 +31,6 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 TILE_POINTS = 2_000_000
-
-
-class SurveyError(ValueError):
-    """Some of a survey's files failed. The others were written."""
-
-    @property
-    def failures(self) -> list[str]:
-        return str(self).splitlines()
 
 
 class Order(NamedTuple):
@@ -78,7 +73,9 @@ def process_tiles(
     operator : callable
         The function to run, such as `opening`, `sharpen` or `ground_filter`. It is called as
         ``operator(signal, element, **options)``. `ground_filter` gives the result of
-        `classify_ground`: the classes and the height above the ground.
+        `classify_ground`: the classes and the height above the ground. With `segment_trees`, the
+        points get the label ``object_id``, and a folder also gets ``trees.csv``. Or
+        ``destination`` may be one ``.csv``, ``.geojson`` or ``.gpkg`` file for all the trees.
     element : Element or iterable of Element, optional
         The structuring element, with sizes in the unit of x and y. It must be bounded, and the
         same everywhere. `alternating_sequential` takes several, and the ground filter takes none.
@@ -144,7 +141,39 @@ def process_tiles(
     choices = checked_choices(crs, unit, height_unit, nodata, withheld)
     most = checks.whole("tile_points", tile_points)
     order = Order(operator, element, options, value, choices, most, overwrite)
+    if operator is segment_trees:
+        return process_trees(Path(source), Path(destination), order)[0]
     return process_survey(Path(source), Path(destination), order)
+
+
+def process_trees(
+    source: Path, destination: Path, order: Order, also: Iterable[str] = ()
+) -> tuple[list[Path], int]:
+    """The files that were written, and the number of trees. ``also`` are suffixes of more tables.
+
+    The labels run through the whole survey, so an earlier job is never resumed.
+    """
+    if order.element is not None or order.value is not None:
+        raise ValueError(
+            "element and value must be None for trees, which are found in the heights."
+        )
+    source, destination = (path.expanduser().absolute() for path in (source, destination))
+    if destination.suffix.lower() in INVENTORIES:
+        files = survey_files(source) if source.is_dir() else [source]
+        if files[0].suffix.lower() not in LAS:
+            raise ValueError("Only LAS and LAZ files can be tiled.")
+        copies, tables = {}, [destination]
+    else:
+        copies = _targets(source, destination, order.overwrite)
+        files, tables = list(copies), [destination / "trees.csv"] * source.is_dir()
+    tables = list(dict.fromkeys([*tables, *map([*tables, destination][0].with_suffix, also)]))
+    if any(table.suffix.lower() not in INVENTORIES for table in tables):
+        raise ValueError("For the labelled points of a tiled survey, make them the main output.")
+    written = [*tables, *copies.values()]
+    if not order.overwrite and (found := next(filter(Path.exists, written), None)):
+        raise FileExistsError(f"{found} exists; pass overwrite=True to replace it.")
+    count = find_trees(files, tables, copies, order.choices, order.tile_points, **order.options)
+    return written, count
 
 
 def process_survey(

@@ -32,9 +32,9 @@ from napari_irregmorph.formats.missing import on_heights
 from napari_irregmorph.formats.rasters.mosaic import write_mosaic
 from napari_irregmorph.formats.reading import read
 from napari_irregmorph.formats.writing import LAS, SUFFIXES, renew_side_cars
-from napari_irregmorph.surveys.inventory import Inventory, inventory_of
+from napari_irregmorph.surveys.inventory import inventory_of, require_all
 from napari_irregmorph.surveys.pieces import painted, require_sensible, whole_box
-from napari_irregmorph.surveys.processing import TILE_POINTS, SurveyError, survey_files
+from napari_irregmorph.surveys.processing import TILE_POINTS, survey_files
 from napari_irregmorph.surveys.recipes import Recipe, terrain_recipe
 from napari_irregmorph.surveys.stages import TiledSurvey
 from napari_irregmorph.surveys.tiles import Tile, signal_of
@@ -185,12 +185,6 @@ def _write(targets: list[Path], grid: Grid, bands: Sequence[Callable[..., Array]
                 notes.append(write_mosaic(partial, grid, system, band, is_height=True))
     for target, text in zip(targets, notes, strict=True):
         renew_side_cars(target, text)
-
-
-def require_all(inventory: Inventory) -> None:
-    """A hole in a mosaic is easy to overlook, so one bad file stops the job."""
-    if inventory.failures:
-        raise SurveyError("\n".join(inventory.failures.values()))
 
 
 def _in_tiles(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.labels import are_last_returns
+from napari_irregmorph.analysis.ground.labels import GROUND, are_last_returns
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.choices import Choices
@@ -47,6 +47,7 @@ class SpillSummary(NamedTuple):
     box: Floats  # The lowest and the highest (y, x).
     checksum: int  # Of the points' records, in their order.
     withheld: int
+    ground: int  # The points that are classed as ground.
     notices: list[str]
 
 
@@ -163,6 +164,7 @@ def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spill
         np.array([[y.min(), x.min()], [y.max(), x.max()]]),
         checksum_of(points.array),
         count_withheld(columns, provenance),
+        int(np.count_nonzero(records["class"] == GROUND)),
         notices,
     )
 

@@ -1,7 +1,7 @@
 """The stages of a tiled job: spill the points, compute the tiles, and assemble the files."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_irregmorph.analysis.ground.classification import cell_for
 from napari_irregmorph.analysis.ground.labels import warn_of_kept
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.formats.choices import Choices
@@ -23,6 +23,7 @@ from napari_irregmorph.surveys.spilling import SpillSummary, Stretch, Window
 from napari_irregmorph.surveys.tasks import run_all
 
 _STRETCH = 1_000_000
+Parts = Mapping[Path, list[StretchResults]]
 
 
 class TiledSurvey:
@@ -126,17 +127,24 @@ class TiledSurvey:
             ]
         return found
 
-    def _compute(self, wanted: Collection[Path]) -> dict[Path, list[StretchResults]]:
+    def ground_counts(self) -> Counter[Path]:
+        """How many points of each file are classed as ground."""
+        counts = Counter[Path]()
+        for stretch, summary in self._summaries.items():
+            counts[stretch.path] += summary.ground
+        return counts
+
+    def compute(
+        self, task: Callable[..., tuple[Ints, list[str]]], wanted: Collection[Path]
+    ) -> Parts:
+        """Run a task such as `process_tile` on the tiles that the wanted files touch."""
         numbers = np.array([[s.number, s.number + s.size] for s in self._summaries]).reshape(-1, 2)
         jobs = [
             (tile, self.recipe, numbers)
             for tile in self.tiles
             if any(stretch.path in wanted for stretch in self._touching(tile.window))
         ]
-        found, parts = (
-            run_all(tiles.process_tile, jobs),
-            defaultdict[Path, list[StretchResults]](list),
-        )
+        found, parts = run_all(task, jobs), defaultdict[Path, list[StretchResults]](list)
         for notice in dict.fromkeys(notice for _, notices in found for notice in notices):
             warn(notice)
         for i, (stretch, summary) in enumerate(self._summaries.items()):
@@ -151,7 +159,13 @@ class TiledSurvey:
     def write(self, targets: Mapping[Path, Path], stamps: Mapping[Path, Stamp], label: str) -> None:
         targets = {file: target for file, target in targets.items() if file in self.files}
         with stage(0, 0.57):
-            parts = self._compute(targets)
+            parts = self.compute(tiles.process_tile, targets)
+        with stage(0.57, 1):
+            self.assemble(targets, stamps, label, parts)
+
+    def assemble(
+        self, targets: Mapping[Path, Path], stamps: Mapping[Path, Stamp], label: str, parts: Parts
+    ) -> None:
         entries, shared = (
             self._inventory.entries,
             (label, self.recipe, self._choices.withheld),
@@ -163,8 +177,8 @@ class TiledSurvey:
             )
             for file, target in targets.items()
         ]
-        with stage(0.57, 1):  # A single file is written in this thread, to report its progress.
-            found = [assemble(*jobs[0])] if len(jobs) == 1 else run_all(assemble, jobs)
+        # A single file is written in this thread, to report its progress.
+        found = [assemble(*jobs[0])] if len(jobs) == 1 else run_all(assemble, jobs)
         outcomes = dict(zip(targets, found, strict=True))
         if disordered := [outcome.failure for outcome in found if outcome.is_disordered]:
             for file, outcome in outcomes.items():  # The wrong points may have affected these too.

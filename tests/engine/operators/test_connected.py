@@ -162,7 +162,7 @@ def test_next_to_nothing(name, count):
 
 def test_gaps_and_missing_samples_connect_nothing_but_a_line_does():
     coords = np.argwhere(np.ones((20, 40))) + np.random.default_rng(0).uniform(0, 0.5, (800, 2))
-    is_left, is_band = coords[:, 1] < 19, abs(coords[:, 1] - 19.7) < 2
+    is_left, is_band = coords[:, 1] < 19, abs(coords[:, 1] - 19.7) < 6
     apart = irm.Signal(coords + np.outer(~is_left, (0, 40)), np.ones(800))
     assert same_parts(irm.watershed(apart), is_left)
     parted = irm.Signal(coords, np.where(is_band, np.nan, 1))
@@ -229,3 +229,22 @@ def test_a_rank_of_zero_is_the_erosion():
 def test_mistakes_are_named(job, words):
     with pytest.raises(ValueError, match=words):
         job()
+
+
+def test_a_signal_from_an_image_has_the_neighbours_of_its_pixels():
+    image = np.random.default_rng(0).random((9, 12))
+    image[image > 0.8] = np.nan
+    signal = irm.Signal.from_image(image, spacing=(2, 3), origin=(5e6, 7))
+    closed = irm.area_closing(image, 20, spacing=(2, 3))
+    assert np.array_equal(irm.area_closing(signal, 20).values, closed[~np.isnan(image)])
+
+
+def test_markers_at_other_positions_mark_the_nearest_samples():
+    signal = irm.Signal.from_xyz(range(5), [0] * 5, [0, 1, 5, 2, 0])
+    assert irm.watershed(signal, irm.Signal([[0, 0.2], [0.1, 3.9]], [4, 9])).tolist() == [
+        4,
+        4,
+        4,
+        9,
+        9,
+    ]

@@ -213,7 +213,7 @@ def _warn_of_guesses(signal: Signal) -> None:
     value, height = signal_provenance(signal).value, signal_provenance(signal).height
     if value is not None and signal.unit is None:  # It came from a file or a layer.
         warn(
-            "The unit of the points is not known, so the ground filter took it to be metres. If "
+            "The unit of the points is not known, so it was taken to be metres. If "
             "that is wrong, state it with unit= when you read the file, or as the layer's units."
         )
     if value not in (None, height) and height in signal.attributes:

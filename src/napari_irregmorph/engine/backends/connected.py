@@ -60,8 +60,17 @@ def numbered_parts(links: Links, members: Bools) -> Array:
 
 def _rising(values: Floats) -> Ints:
     """The nodes that have a value, from the lowest to the highest."""
-    known = np.flatnonzero(~np.isnan(values))  # NaN would also put numpy's sort on a slow path.
-    return known[np.argsort(values[known])]
+    # Sorting integers is several times as fast as argsort. So the low bits of each value make room
+    # for its index, and the few values that differ only in those bits are put right afterwards.
+    known, low_bits = np.flatnonzero(~np.isnan(values)), (1 << len(values).bit_length()) - 1
+    keys = values[known].view(np.int64)
+    is_short = not np.bitwise_or.reduce(keys) & low_bits
+    np.bitwise_xor(keys, 2**63 - 1, out=keys, where=keys < 0)
+    keys &= ~low_bits
+    keys |= known
+    keys.sort()
+    keys &= low_bits
+    return keys if is_short else keys[np.argsort(values[keys], kind="stable")]
 
 
 def area_opened(links: Links, values: Floats, areas: Floats, least: float) -> Floats:

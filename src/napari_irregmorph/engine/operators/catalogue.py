@@ -7,7 +7,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from napari_irregmorph.engine.operators import basic, differences, filters
+from napari_irregmorph.engine.operators import basic, differences, filters, ranks
+from napari_irregmorph.engine.operators.connected import area, reconstruction, watershed
 
 
 class Operator(NamedTuple):
@@ -39,5 +40,22 @@ OPERATORS = {
         Operator("Laplacian", differences.laplacian),
         Operator("Midrange", filters.midrange),
         Operator("Alternating filter", filters.alternating_sequential),
+    )
+}
+
+# These give results only at the samples, and are never tiled. The rank filter is alike in that.
+CONNECTED = {
+    operator.name: operator
+    for operator in (
+        Operator("Rank filter (median)", ranks.rank_filter),
+        Operator("Opening by reconstruction", reconstruction.opening_by_reconstruction),
+        Operator("Closing by reconstruction", reconstruction.closing_by_reconstruction),
+        Operator("Reconstruction", reconstruction.reconstruction),
+        Operator("Fill pits", reconstruction.fill_pits),
+        Operator("Area opening", area.area_opening),
+        Operator("Area closing", area.area_closing),
+        Operator("h-maxima", reconstruction.h_maxima),
+        Operator("h-minima", reconstruction.h_minima),
+        Operator("Watershed", watershed.watershed),
     )
 }

@@ -12,14 +12,14 @@ from napari_irregmorph.engine.backends.ranks import ranks_of_pixels, ranks_of_sa
 from napari_irregmorph.engine.elements.base import Element, an_element
 from napari_irregmorph.engine.operators.signatures import keeps_kind
 from napari_irregmorph.engine.signals.internals import with_values
-from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.kinds import Image, Result
 from napari_irregmorph.engine.signals.signal import Signal
 
 
 @keeps_kind
 def rank_filter(
     f: Signal | Image, element: Element, percentile: float = 50, *, spacing: Spacing | None = None
-) -> Any:
+) -> Result:
     """Take a percentile of the values under the element, by default the median.
 
     Parameters

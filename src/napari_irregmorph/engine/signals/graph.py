@@ -30,7 +30,12 @@ from napari_irregmorph.engine.signals.images import (
 )
 from napari_irregmorph.engine.signals.internals import positions_of, with_provenance, with_values
 from napari_irregmorph.engine.signals.mesh import areas_within, triangles_of
-from napari_irregmorph.engine.signals.positions import PixelPositions, Positions, pixel_basis
+from napari_irregmorph.engine.signals.positions import (
+    PixelPositions,
+    Positions,
+    lattice_of,
+    pixel_basis,
+)
 from napari_irregmorph.engine.signals.signal import Signal
 
 _BYTES_PER_NODE = 64
@@ -115,16 +120,19 @@ class NodeGraph:
 
 class PixelGraph(NodeGraph):
     def __init__(self, image: Array, sign: float, axes: int, size: float) -> None:
-        self.shape, self._size = image.shape, size
+        self._lay_out(image.shape, axes, size)
+        self.values = self.to_nodes(image, np.nan, float)
+        if sign < 0:
+            np.negative(self.values, out=self.values)
+
+    def _lay_out(self, shape: tuple[int, ...], axes: int, size: float) -> None:
+        self.shape, self._size = shape, size
         self._inner: Any = (..., *[slice(1, -1)] * axes)
-        self._padded = (*image.shape[:-axes], *(n + 2 for n in image.shape[-axes:]))
+        self._padded = (*shape[:-axes], *(n + 2 for n in shape[-axes:]))
         strides = np.cumprod([1, *self._padded[:-axes:-1]])[::-1]
         steps = np.array(list(itertools.product((-1, 0, 1), repeat=axes))) @ strides
         self._steps = steps[steps != 0].astype(np.int64)
         self.links = Steps(self._steps)
-        self.values = self.to_nodes(image, np.nan, float)
-        if sign < 0:
-            np.negative(self.values, out=self.values)
 
     def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:
         padded: Array = np.empty(self._padded, dtype)
@@ -225,17 +233,26 @@ def graph_of(
     if not isinstance(data, Signal):
         return PixelGraph(values, sign, *pixel_measure(values.ndim, spacing))
     refuse_spacing(spacing)
-    if isinstance(positions := positions_of(data), PixelPositions):
-        return _SignalOnPixels(values.reshape(positions.shape), sign, 2, positions.spacing**2)
-    return SampleGraph(positions, values, sign)
+    if lattice := lattice_of(positions_of(data)):
+        return _SignalOnPixels(*lattice, values, sign)
+    return SampleGraph(positions_of(data), values, sign)
 
 
 class _SignalOnPixels(PixelGraph):
+    def __init__(
+        self, pixels: PixelPositions, places: Array | slice, values: Floats, sign: float
+    ) -> None:
+        self._places = places
+        self._lay_out(pixels.shape, 2, abs(float(np.linalg.det(pixels.basis))))
+        self.values = sign * self.to_nodes(values, np.nan, float)
+
     def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:
-        return super().to_nodes(array.reshape(self.shape), padding, dtype)
+        image: Array = np.full(self.shape, padding, dtype)
+        image.reshape(-1)[self._places] = array
+        return super().to_nodes(image, padding, dtype)
 
     def from_nodes(self, array: Array) -> Array:
-        return super().from_nodes(array).reshape(-1)
+        return super().from_nodes(array).reshape(-1)[self._places]
 
 
 def like_input(data: Signal | Array, values: Floats, label: str) -> Any:

@@ -168,3 +168,23 @@ def pixel_coords(rows: Array, columns: Array, basis: Floats, origin: Any = (0.0,
     for axis in (0, 1):
         coords[..., axis] = origin[axis] + (rows * basis[axis, 0] + columns * basis[axis, 1])
     return coords.reshape(-1, 2)
+
+
+def lattice_of(positions: Positions) -> tuple[PixelPositions, Array | slice] | None:
+    """If the positions are pixels of an image: the box that holds them, and their places in it."""
+    if isinstance(positions, PixelPositions):
+        return positions, slice(None)
+    if positions.basis is None or not len(positions):
+        return None
+    steps = (positions.coords - positions.coords[0]) @ np.linalg.inv(positions.basis).T
+    whole = np.rint(steps).astype(np.int64)
+    if np.abs(steps - whole).max() > 1e-3:
+        return None
+    low = whole.min(axis=0)
+    rows, columns = (whole.max(axis=0) - low + 1).tolist()
+    require_room((rows, columns), BYTES_PER_SAMPLE)
+    places = (whole - low) @ (columns, 1)
+    if np.bincount(places).max() > 1:
+        return None
+    origin = positions.coords[0] + positions.basis @ low
+    return PixelPositions((rows, columns), positions.basis, origin), places

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+LABEL = "object_id"  # The attribute that holds the label of each sample's object.
+
 
 class Provenance(NamedTuple):
     """What a signal's file or layer recorded about it. Results inherit this."""

@@ -234,6 +234,9 @@ class Signal:
         positions = Positions(self.coords[rows], self._positions.basis)
         return signal_on(positions, self.values[rows], columns, self._provenance)
 
+    def __neg__(self) -> Signal:
+        return signal_on(self._positions, -self._values, self._attributes, self._provenance)
+
     def __len__(self) -> int:
         return len(self._positions)
 

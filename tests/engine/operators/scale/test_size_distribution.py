@@ -1,6 +1,7 @@
 """Size distributions that can be counted pixel by pixel."""
 
 import numpy as np
+import pytest
 from reference import assert_same
 
 import napari_irregmorph as irm
@@ -34,3 +35,11 @@ def test_the_base_plane_is_fitted_by_area_and_not_by_the_number_of_samples():
     hill = irm.Signal(coords, np.exp(-(coords**2).sum(axis=1) / 18))
     # What a least-squares plane leaves has as much volume below zero as above.
     assert_same(irm.granulometry(hill, [0, 4], base="plane").volume[0], 0)
+
+
+def test_a_curve_that_is_still_rising_gets_a_warning(recwarn):
+    cone = np.maximum(20 - np.hypot(*np.ogrid[-30:31, -30:31]), 0)
+    irm.granulometry(cone, np.arange(28))
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="not levelled off"):
+        irm.granulometry(cone, np.arange(12))

@@ -25,9 +25,9 @@ def drop_gaps(points: Floats, triangles: Array, means: Floats, least: Floats) ->
         for k in range(3):
             corner = triangles[t, k]
             means[corner] += math.sqrt(math.sqrt(_squared(points, corner, triangles[t, k - 1])))
-            least[corner] += 1
+            least[corner] += corner != triangles[t, k - 1]  # Along a line, a corner is repeated.
     for corner in range(len(points)):
-        means[corner] = least[corner] = means[corner] / least[corner]
+        means[corner] = least[corner] = means[corner] / max(least[corner], 1.0)
     for t in range(len(triangles)):
         lowest = min(means[triangles[t, 0]], min(means[triangles[t, 1]], means[triangles[t, 2]]))
         for k in range(3):

@@ -10,7 +10,7 @@ from napari_irregmorph.engine.backends.connected import area_opened
 from napari_irregmorph.engine.operators.signatures import keeps_kind
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.graph import checked_data, graph_of, like_input
-from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.kinds import Image, Result
 from napari_irregmorph.engine.signals.signal import Signal
 
 
@@ -23,7 +23,7 @@ def _by_area(f: Any, area: float, spacing: Any, sign: float, label: str) -> Any:
 
 
 @keeps_kind
-def area_opening(f: Signal | Image, area: float, *, spacing: Spacing | None = None) -> Any:
+def area_opening(f: Signal | Image, area: float, *, spacing: Spacing | None = None) -> Result:
     """Cut down each peak until it covers at least a given area.
 
     Parameters
@@ -57,7 +57,7 @@ def area_opening(f: Signal | Image, area: float, *, spacing: Spacing | None = No
 
 
 @keeps_kind
-def area_closing(f: Signal | Image, area: float, *, spacing: Spacing | None = None) -> Any:
+def area_closing(f: Signal | Image, area: float, *, spacing: Spacing | None = None) -> Result:
     """Fill each pit until it covers at least a given area.
 
     Parameters

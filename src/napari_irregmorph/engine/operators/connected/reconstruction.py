@@ -17,7 +17,7 @@ from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.graph import checked_data, graph_of, like_input
 from napari_irregmorph.engine.signals.images import values_of
 from napari_irregmorph.engine.signals.internals import positions_of
-from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.kinds import Image, Result
 from napari_irregmorph.engine.signals.signal import Signal
 
 
@@ -58,7 +58,7 @@ def reconstruction(
     *,
     method: str = "dilation",
     spacing: Spacing | None = None,
-) -> Any:
+) -> Result:
     """Let a marker spread as far as a mask allows.
 
     With "dilation", the marker is dilated again and again, and kept below the mask. The peaks of
@@ -112,7 +112,7 @@ def _by_reconstruction(f: Any, element: Element, spacing: Any, sign: float, labe
 @keeps_kind
 def opening_by_reconstruction(
     f: Signal | Image, element: Element, *, spacing: Spacing | None = None
-) -> Any:
+) -> Result:
     """Remove the peaks that the element does not fit into, and leave the others as they are.
 
     Unlike an `opening`, it does not round the corners of what remains.
@@ -144,7 +144,7 @@ def opening_by_reconstruction(
 @keeps_kind
 def closing_by_reconstruction(
     f: Signal | Image, element: Element, *, spacing: Spacing | None = None
-) -> Any:
+) -> Result:
     """Fill the pits that the element does not fit into, and leave the others as they are.
 
     Unlike a `closing`, it does not round the corners of what remains.
@@ -174,7 +174,7 @@ def closing_by_reconstruction(
 
 
 @keeps_kind
-def fill_pits(f: Signal | Image, *, spacing: Spacing | None = None) -> Any:
+def fill_pits(f: Signal | Image, *, spacing: Spacing | None = None) -> Result:
     """Fill every pit up to the level at which water would flow out of it.
 
     Water leaves at the edge of the data, and into gaps and missing samples.

@@ -14,11 +14,15 @@ from napari_irregmorph.engine.backends.connected import (
     reconstructed,
 )
 from napari_irregmorph.engine.kernels.connected.links import Links
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.connected.reconstruction import beside
 from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.graph import checked_data, graph_of
+from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import Signal
+
+_FAR = 10  # Sample spacings.
 
 
 def watershed(
@@ -31,15 +35,17 @@ def watershed(
 ) -> Array:
     """Divide the data into basins, by flooding it upwards from its pits or from markers.
 
-    To separate peaks, such as objects that touch, pass the negative of the values.
+    To separate peaks, such as objects that touch, pass ``-f``.
 
     Parameters
     ----------
     f : Signal or array
         The samples or the image.
-    markers : array of int or bool, optional
+    markers : array of int or bool, or Signal, optional
         For each sample or pixel, the label of the basin that starts there, or 0. In an array of
-        bool, each connected part starts one basin. By default, each pit does.
+        bool, each connected part starts one basin. By default, each pit does. If ``f`` is a signal,
+        the markers may also be a signal at any positions: each gives its value to the nearest
+        sample.
     depth : float, default 0
         A basin that is no deeper than this below its pass to a deeper basin is merged into that
         one. It is in the unit of the values. Use it to keep noise from making many small basins.
@@ -75,7 +81,7 @@ def watershed(
     """
     data, depth = checked_data("f", f), checks.not_negative("depth", depth)
     keep = None if mask is None else np.nan_to_num(beside("mask", mask, data)) != 0
-    given = None if markers is None else checked_labels("markers", beside("markers", markers, data))
+    given = None if markers is None else checked_labels("markers", _placed(markers, data))
     with stage(0, 1):
         graph = graph_of(data, spacing, -1.0, keep)
         links, values = graph.links, np.negative(graph.values, out=graph.values)
@@ -89,6 +95,22 @@ def watershed(
                 seeds = _deep_enough(links, values, seeds, depth) if depth else seeds
         with stage(0.4, 1):
             return np.ascontiguousarray(graph.from_nodes(flooded(links, values, seeds)))
+
+
+def _placed(markers: Signal | ArrayLike, data: Signal | Array) -> Array:
+    from scipy.spatial import KDTree
+
+    if not (isinstance(markers, Signal) and isinstance(data, Signal)):
+        return beside("markers", markers, data)
+    if positions_of(markers).same_as(positions_of(data)):
+        return markers.values
+    seeds, placed = markers.select(markers.values > 0), np.zeros(len(data))
+    if len(rows := np.flatnonzero(~np.isnan(data.values))):
+        distances, nearest = KDTree(data.coords[rows], balanced_tree=False).query(seeds.coords)
+        if far := np.count_nonzero(distances > _FAR * data.spacing):
+            warn(f"{far:,} markers lie far from any sample; each marks its nearest one.")
+        np.maximum.at(placed, rows[nearest], seeds.values)
+    return placed
 
 
 def checked_labels(name: str, labels: Array) -> Array:

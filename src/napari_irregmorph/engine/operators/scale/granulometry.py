@@ -50,6 +50,7 @@ from napari_irregmorph.engine.signals.voronoi import sample_areas
 
 _FILTERS = {"opening": opening, "closing": closing}
 _DOMINANT = 0.01  # Warn if extreme values cause more than this fraction of the volume.
+_STILL_RISING = 0.05  # Warn if the last fifth of the radii adds more than this fraction.
 _UNRESOLVED = 0.1  # Warn if the samples are too sparse on more than this fraction of the area.
 
 
@@ -102,7 +103,7 @@ class Granulometry:
         Parameters
         ----------
         per_cent : float or array
-            From 0 to 100. For example, 50 gives the median diameter, D50.
+            From 0 to 100. For example, 50 gives the median diameter.
 
         Returns
         -------
@@ -167,7 +168,8 @@ def granulometry(
     -------
     Granulometry
         The ``radii``, ``volume``, ``cumulative`` distribution, pattern ``spectrum`` and
-        ``local_size``. Its ``percentile`` method gives diameters such as D50.
+        ``local_size``. Its ``percentile`` method gives the diameter at a share of
+        the volume. That is not a grain size; `segment_grains` measures those.
 
     Raises
     ------
@@ -275,7 +277,20 @@ def _of_samples(
     if usual.extreme_count:
         _warn_if_dominated(usual, np.abs(level - first), areas)
     noise = 1e-13 * usual.magnitude * areas.sum()
-    return _distribution(sizes, (first * areas).sum() + sign * change, change, noise, local)
+    result = _distribution(sizes, (first * areas).sum() + sign * change, change, noise, local)
+    left = np.einsum("i,i", (sign * level).max() - sign * level, areas)
+    if left > _STILL_RISING * change[-1]:
+        _warn_if_rising(result)
+    return result
+
+
+def _warn_if_rising(result: Granulometry) -> None:
+    radii = result.radii
+    if (share := 1 - np.interp(0.8 * radii[-1], radii, result.cumulative)) > _STILL_RISING:
+        warn(
+            f"The curve has not levelled off: the last fifth of the sizes adds {share:.0%} of the "
+            f"volume. Its percentiles therefore depend on the largest diameter, {2 * radii[-1]:g}."
+        )
 
 
 def _warn_if_unresolved(spacings: Floats, areas: Floats, radius: float) -> None:

@@ -1,0 +1,1 @@
+"""Single grains in a scan of gravel or rocks."""

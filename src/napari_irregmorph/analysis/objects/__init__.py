@@ -1,0 +1,1 @@
+"""Labelled objects: their measurements and their outlines."""

@@ -1,0 +1,262 @@
+"""Measuring labelled objects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_irregmorph.analysis.objects.outlines import outlines_of
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Floats, Ints, Spacing, frozen
+from napari_irregmorph.engine.operators.connected.reconstruction import beside
+from napari_irregmorph.engine.operators.connected.watershed import checked_labels
+from napari_irregmorph.engine.signals.graph import mesh_of
+from napari_irregmorph.engine.signals.images import one_signal, shaped_like
+from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
+from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.positions import lattice_of
+from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+_RESAMPLES = 1000
+
+
+class Ruler:
+    """Measures any labels on one signal. Each kind of object adds its own columns."""
+
+    size = "diameter"  # The column whose percentiles are taken.
+
+    def __init__(self, signal: Signal) -> None:
+        self.signal = signal
+
+    @cached_property
+    def areas(self) -> Floats:
+        positions = positions_of(self.signal)
+        if lattice_of(positions):
+            return np.full(len(positions), positions.spacing**2)
+        if not len(positions):
+            return np.empty(0)
+        mesh = mesh_of(positions)
+        return positions.for_each(mesh.areas / mesh.sizes)
+
+    def table(self, labels: Array, wanted: Ints | None) -> DataFrame:
+        """A row for each label, or for the wanted ones that occur."""
+        from pandas import DataFrame
+
+        rows = np.flatnonzero(labels if wanted is None else np.isin(labels, wanted))
+        (y, x), areas = self.signal.coords[rows].T, self.areas[rows]
+        weights = np.maximum(areas, 1e-100)
+        columns = {"x": x, "y": y, "z": self.signal.values[rows], "area": areas}
+        columns |= {"wx": weights * x, "wy": weights * y, "weight": weights}
+        groups = DataFrame(columns).groupby(labels[rows].astype(np.int64))
+        sums, (low, high) = (
+            groups.sum(),
+            (groups[["x", "y", "z"]].agg(how) for how in ("min", "max")),
+        )
+        table = DataFrame(
+            {
+                "x": sums["wx"] / sums["weight"],
+                "y": sums["wy"] / sums["weight"],
+                **{"xmin": low["x"], "ymin": low["y"], "xmax": high["x"], "ymax": high["y"]},
+                **{"area": sums["area"], "count": groups.size()},
+                **{"min": low["z"], "mean": groups["z"].mean(), "max": high["z"]},
+            }
+        )
+        return self.complete(table.rename_axis("label"), labels)
+
+    def complete(self, table: DataFrame, labels: Array) -> DataFrame:
+        return table.assign(diameter=2 * np.sqrt(table["area"] / np.pi))
+
+    def outlines(self, labels: Array, wanted: Ints) -> Array:
+        return outlines_of(self.signal, labels, wanted)
+
+
+class Objects:
+    """Labelled objects and their measurements. `measure` and the ``segment_`` functions return it.
+
+    Attributes
+    ----------
+    labels : array of int32
+        The label of each sample, in the input's order, or of each pixel. 0 is no object.
+    table : pandas.DataFrame
+        A row for each label. ``x`` and ``y`` are the centre of its area, and ``xmin``, ``ymin``,
+        ``xmax`` and ``ymax`` the range of its samples. ``area`` is in data units squared, and
+        ``count`` is the number of samples. ``min``, ``mean`` and ``max`` are of their values.
+    outlines : pandas.Series
+        A shapely polygon or multipolygon for each label, in true (x, y) coordinates.
+    signal : Signal
+        The input, with the labels as the attribute ``object_id``.
+
+    Notes
+    -----
+    `write` saves the table, the outlines or the labelled points, and `to_layer` shows them.
+    """
+
+    def __init__(self, ruler: Ruler, labels: Array, table: DataFrame | None = None) -> None:
+        self._ruler, self.labels = ruler, frozen(labels.astype(np.int32))
+        self.table = ruler.table(self.labels.ravel(), None) if table is None else table
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} objects, with {', '.join(self.table.columns)}>"
+
+    def _outlines_of(self, wanted: Ints) -> Series:
+        from pandas import Index, Series
+
+        shapes = self._ruler.outlines(self.labels.ravel(), wanted) if len(wanted) else wanted
+        return Series(shapes, Index(wanted, name="label"), dtype=object, name="outline")
+
+    @cached_property
+    def outlines(self) -> Series:
+        return self._outlines_of(np.unique(self.table.index.to_numpy()))
+
+    @property
+    def signal(self) -> Signal:
+        source = self._ruler.signal
+        attributes = {**source.attributes, LABEL: self.labels.ravel()}
+        return signal_on(positions_of(source), source.values, attributes, signal_provenance(source))
+
+    def with_labels(self, labels: ArrayLike) -> Objects:
+        """Measure corrected labels in the same way. Only the objects that changed are measured.
+
+        Parameters
+        ----------
+        labels : array of int
+            The new labels, with the shape of the old ones.
+
+        Returns
+        -------
+        Objects
+            The new objects. These ones are not changed.
+        """
+        from pandas import concat
+
+        new = checked_labels("labels", beside("labels", labels, self.labels)).astype(np.int32)
+        differs = new != self.labels
+        changed = np.setdiff1d(np.union1d(new[differs], self.labels[differs]), 0)
+        fresh = self._ruler.table(new.ravel(), changed)
+        kept = self.table.drop(changed, errors="ignore")
+        result = Objects(
+            self._ruler, new, concat([kept, fresh]).sort_index() if len(fresh) else kept
+        )
+        if "outlines" in vars(self):
+            parts = (
+                self.outlines.drop(changed, errors="ignore"),
+                result._outlines_of(fresh.index.to_numpy()),
+            )
+            vars(result)["outlines"] = concat(parts).sort_index()
+        return result
+
+    def _sizes(self, by: str) -> tuple[Floats, Floats]:
+        """The sizes in rising order, and their weights."""
+        is_by_area = checks.one_of("by", by, ("area", "number")) == "area"
+        if not len(self):
+            raise ValueError("There are no objects, so they have no sizes.")
+        table = self.table.sort_values(self._ruler.size)
+        sizes = table[self._ruler.size].to_numpy()
+        return sizes, table["area"].to_numpy() if is_by_area else np.ones(len(sizes))
+
+    @overload
+    def percentile(self, per_cent: float, by: str = "area") -> float: ...
+    @overload
+    def percentile(self, per_cent: Array | Sequence[float], by: str = "area") -> Floats: ...
+    def percentile(self, per_cent: ArrayLike, by: str = "area") -> float | Floats:
+        """Find the size that a given percentage of the objects does not exceed, such as D50.
+
+        The size is the b-axis of grains, the crown diameter of trees, and otherwise the diameter of
+        a disk of the same area.
+
+        Parameters
+        ----------
+        per_cent : float or array
+            From 0 to 100.
+        by : {"area", "number"}
+            With "area", each object counts as much as it covers, as in a Wolman count on a grid.
+            With "number", all count the same.
+
+        Returns
+        -------
+        float or array
+            The size in data units.
+        """
+        return _weighted(per_cent, *self._sizes(by))[()]
+
+    def interval(self, per_cent: ArrayLike, by: str = "area", confidence: float = 0.95) -> Floats:
+        """Find how far a `percentile` could vary with another sample of such objects.
+
+        It resamples the objects (a bootstrap). Errors of the segmentation are not included.
+
+        Parameters
+        ----------
+        per_cent, by
+            As for `percentile`.
+        confidence : float, default 0.95
+            The share of the resamples that the interval holds.
+
+        Returns
+        -------
+        array
+            The lower and the upper end, along the last axis.
+        """
+        if not 0 < checks.finite("confidence", confidence) < 1:
+            raise ValueError(f"confidence must lie between 0 and 1, not {confidence:g}.")
+        (sizes, weights), rng, found = self._sizes(by), np.random.default_rng(0), []
+        for _ in range(_RESAMPLES):
+            counts = np.bincount(rng.integers(len(sizes), size=len(sizes)), minlength=len(sizes))
+            found.append(_weighted(per_cent, sizes[counts > 0], (counts * weights)[counts > 0]))
+        return np.moveaxis(
+            np.quantile(found, 0.5 + confidence * np.array([-0.5, 0.5]), axis=0), 0, -1
+        )
+
+
+def _weighted(per_cent: ArrayLike, sizes: Floats, weights: Floats) -> Any:
+    share = checks.floats("per_cent", per_cent) / 100
+    if not ((share >= 0) & (share <= 1)).all():
+        raise ValueError(f"per_cent must be from 0 to 100, not {checks.describe(per_cent)}.")
+    return np.asarray(np.interp(share * weights.sum(), np.cumsum(weights) - weights / 2, sizes))
+
+
+def size_column(objects: Objects) -> str:
+    return objects._ruler.size  # noqa: SLF001
+
+
+def measure(
+    f: Signal | Image, labels: Signal | ArrayLike, *, spacing: Spacing | None = None
+) -> Objects:
+    """Measure the position, area and values of each labelled object.
+
+    Parameters
+    ----------
+    f : Signal or 2-D array
+        The samples or the image.
+    labels : array of int
+        The label of each sample or pixel, such as a result of `watershed`. 0 is no object.
+    spacing : float, (y, x) pair or 2 x 2 array, optional
+        For an image: the pixel size in data units, by default 1.
+
+    Returns
+    -------
+    Objects
+        Its table also has ``diameter``, which is that of a disk of the same area. A scattered
+        sample has the area of its Voronoi cell. Missing values count for the area only.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> objects = irm.measure([[3, 5, 0, 8]], [[1, 1, 0, 2]], spacing=2)
+    >>> objects.table[["x", "area", "max"]].to_numpy()
+    array([[1., 8., 5.],
+           [6., 4., 8.]])
+    """
+    signal = one_signal("f", f, spacing)
+    like = signal if isinstance(f, Signal) else shaped_like(signal.values, signal)
+    return Objects(Ruler(signal), checked_labels("labels", beside("labels", labels, like)))

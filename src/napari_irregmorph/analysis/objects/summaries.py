@@ -1,0 +1,33 @@
+"""Measured objects in a sentence or two."""
+
+from napari_irregmorph.analysis.objects.measuring import Objects
+
+PERCENTILES = (16, 50, 84)
+
+
+def noun_for(objects: Objects) -> str:
+    return (
+        "grain" if "b_axis" in objects.table else "tree" if "height" in objects.table else "object"
+    )
+
+
+def unit_of_column(column: str, unit: str, value_unit: str) -> str:
+    if column in ("min", "mean", "max", "height"):
+        return value_unit
+    plain = {"count": "", "exposure": "", "azimuth": "°", "area": unit and f"{unit}²"}
+    return plain.get(column, unit)
+
+
+def summary_of(objects: Objects) -> str:
+    noun, unit = noun_for(objects), objects.signal.unit or "the unit of the data"
+    lines = [f"{len(objects):,} {noun}{'s' * (len(objects) != 1)}"]
+    if len(objects) and noun == "grain":
+        lines[0] += f"; b-axis in {unit}, with 95% intervals:"
+        for by in ("area", "number"):
+            sizes, ends = objects.percentile(PERCENTILES, by), objects.interval(PERCENTILES, by)
+            parts = (
+                f"D{share} = {size:.3g} ({low:.3g} to {high:.3g})"
+                for share, size, (low, high) in zip(PERCENTILES, sizes, ends, strict=True)
+            )
+            lines.append(f"  by {by}: {', '.join(parts)}")
+    return "\n".join(lines)

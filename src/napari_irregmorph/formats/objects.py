@@ -1,0 +1,123 @@
+"""Writing measured objects: their table as CSV, and their outlines as GeoJSON or GeoPackage."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Protocol, TypeGuard
+
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.formats.atomic import replacing
+from napari_irregmorph.formats.crs import crs_of, crs_to_record, own_code, parts_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+TABLE, GEOJSON, GEOPACKAGE = INVENTORIES = (".csv", ".geojson", ".gpkg")
+
+
+class Measured(Protocol):
+    """What `measure` and the ``segment_`` functions return."""
+
+    table: DataFrame
+
+    @property
+    def outlines(self) -> Series: ...
+    @property
+    def signal(self) -> Signal: ...
+
+
+def is_measured(thing: object) -> TypeGuard[Measured]:
+    return hasattr(type(thing), "outlines")
+
+
+def require_writer(suffix: str) -> None:
+    if suffix.lower() == GEOPACKAGE:
+        try:
+            import pyogrio  # noqa: F401
+        except ImportError:
+            raise ValueError(
+                "A GeoPackage needs an extra: pip install 'napari-irregmorph[geopackage]'. "
+                "GeoJSON needs none."
+            ) from None
+
+
+def save_inventory(
+    file: Path, parts: Iterable[tuple[DataFrame, Array | None]], system: Provenance
+) -> None:
+    """Write one or more parts, each a table and its outlines. A CSV file needs no outlines."""
+    require_writer(suffix := file.suffix.lower())
+    with replacing(file) as partial:
+        if suffix == GEOPACKAGE:
+            _write_geopackage(partial, parts, system)
+            return
+        with partial.open("w", encoding="utf-8", newline="") as stream:
+            if suffix == GEOJSON:
+                stream.writelines(_geojson(parts, system))
+                return
+            for number, (table, _) in enumerate(parts):
+                table.to_csv(stream, header=not number, float_format="%.12g", lineterminator="\n")
+
+
+def _crs_name(system: Provenance) -> str | None:
+    horizontal = parts_of(crs_of(system.crs))[0] if system.crs else None
+    if horizontal is None:
+        warn(
+            "The data has no coordinate system, and a GIS takes a GeoJSON file without one to be "
+            "in degrees. Set the system in the GIS, or give crs=."
+        )
+        return None
+    code = own_code(horizontal)
+    return horizontal.to_wkt() if code is None else f"urn:ogc:def:crs:EPSG::{code}"
+
+
+def _geojson(parts: Iterable[tuple[DataFrame, Array | None]], system: Provenance) -> Iterator[str]:
+    """The ``crs`` member is from the specification of 2008. GDAL and QGIS still read it."""
+    import shapely
+
+    yield '{"type": "FeatureCollection",\n'
+    if name := _crs_name(system):
+        yield f'"crs": {json.dumps({"type": "name", "properties": {"name": name}})},\n'
+    yield '"features": ['
+    comma = ""
+    for table, outlines in parts:
+        rows = table.reset_index().to_json(orient="records", lines=True, double_precision=12)
+        shapes = shapely.to_geojson(shapely.orient_polygons(outlines))
+        for row, shape in zip(rows.split(), shapes, strict=True):
+            yield f'{comma}\n{{"type": "Feature", "properties": {row}, "geometry": {shape}}}'
+            comma = ","
+    yield "\n]}\n"
+
+
+def _write_geopackage(
+    partial: Path, parts: Iterable[tuple[DataFrame, Array | None]], system: Provenance
+) -> None:
+    import shapely
+    from pyogrio import errors, raw
+
+    crs = crs_to_record(system._replace(unit=system.unit or "m"))
+    with TemporaryDirectory() as folder:  # GDAL wants the usual suffix.
+        path = Path(folder) / "objects.gpkg"
+        for number, (table, outlines) in enumerate(parts):
+            columns = table.reset_index()
+            try:
+                raw.write(
+                    path,
+                    shapely.to_wkb(outlines),
+                    [column.to_numpy() for _, column in columns.items()],
+                    list(columns),
+                    layer="objects",
+                    geometry_type="MultiPolygon",
+                    promote_to_multi=True,
+                    crs=crs and crs.to_wkt(),
+                    append=bool(number),
+                )
+            except (errors.DataSourceError, errors.DataLayerError) as error:
+                raise OSError(f"Cannot write the GeoPackage: {error}") from error
+        shutil.copyfile(path, partial)

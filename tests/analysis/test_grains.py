@@ -1,0 +1,64 @@
+"""Grains in simulated beds that the networks were not fitted to, and in a real scan."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from beds import scores, simulated_bed
+
+import napari_irregmorph as irm
+
+
+@pytest.fixture(scope="module")
+def bed():
+    return simulated_bed(0, 12_000)
+
+
+def test_simulated_beds():
+    beds = [simulated_bed(seed, 30_000) for seed in range(100, 106)]
+    f1, *ratios = np.mean([scores(bed, irm.segment_grains(bed.scan)) for bed in beds], axis=0)
+    assert f1 > 0.8
+    assert ratios == pytest.approx([1, 1], abs=0.15)
+
+
+def test_the_axes_of_half_buried_ellipsoids():
+    y, x = np.random.default_rng(0).uniform(-1, (1, 3), (9000, 2)).T
+    along, across = ((y + sign * ((x + 1) % 2 - 1)) / np.sqrt(2) for sign in (1, -1))
+    z = 0.3 * np.sqrt(np.maximum(1 - (along / 0.8) ** 2 - (across / 0.5) ** 2, 0))
+    table = irm.segment_grains(irm.Signal.from_xyz(x, y, z + 0.2 * x)).table
+    np.testing.assert_allclose(table[["a_axis", "b_axis"]], [[1.6, 1]] * 2, rtol=0.15)
+    np.testing.assert_allclose(table["azimuth"], 45, atol=5)
+    assert (table["exposure"] > 0.8).all()
+
+
+def test_order_units_and_missing_values_do_not_matter(bed):
+    grains, rows = irm.segment_grains(bed.scan), np.random.default_rng(0).permutation(len(bed.scan))
+    coords = np.vstack([bed.scan.coords[rows], bed.scan.coords[:1]])
+    other = irm.segment_grains(
+        irm.Signal(1000 * coords, np.append(1000 * bed.scan.values[rows], np.nan))
+    )
+    assert np.array_equal(other.labels, np.append(grains.labels[rows], 0))
+    np.testing.assert_allclose(other.table["b_axis"], 1000 * grains.table["b_axis"], rtol=1e-4)
+
+
+def test_a_correction_changes_only_its_own_rows(bed):
+    grains = irm.segment_grains(bed.scan)
+    restored = grains.with_labels(grains.labels * (grains.labels != 5)).with_labels(grains.labels)
+    pd.testing.assert_frame_equal(restored.table, grains.table)
+
+
+def test_unsuitable_input():
+    coords = np.random.default_rng(0).random((4000, 2))
+    with pytest.warns(UserWarning, match="lie on grains"):
+        assert len(irm.segment_grains(irm.Signal(coords, 0.3 * coords[:, 0]))) == 0
+    with pytest.raises(ValueError, match="too few"):
+        irm.segment_grains(irm.Signal([], []))
+    with pytest.raises(ValueError, match="degrees"):
+        irm.segment_grains(irm.Signal(coords, coords[:, 0], unit="degree"))
+    with pytest.raises(TypeError, match="from_image"):
+        irm.segment_grains(np.eye(30))
+
+
+def test_a_real_scan_is_near_the_result_of_g3point(public_data):
+    grains = irm.segment_grains(irm.read(public_data / "rocks/Otira_1cm_grains.ply"))
+    assert 396 < len(grains) < 1000
+    assert grains.percentile(50, "number") == pytest.approx(0.143, rel=0.35)
