@@ -39,6 +39,9 @@ contributions:
     - id: napari-irregmorph.size_distribution
       title: Size Distribution
       python_name: napari_irregmorph.plugin.widgets.size_distribution_widget:SizeDistributionWidget
+    - id: napari-irregmorph.objects
+      title: Objects
+      python_name: napari_irregmorph.plugin.widgets.objects_widget:ObjectsWidget
     - id: napari-irregmorph.ground
       title: Ground Filter
       python_name: napari_irregmorph.plugin.widgets.ground_widget:GroundWidget
@@ -81,6 +84,8 @@ contributions:
       display_name: Scale-Space
     - command: napari-irregmorph.size_distribution
       display_name: Size Distribution
+    - command: napari-irregmorph.objects
+      display_name: Objects
     - command: napari-irregmorph.ground
       display_name: Ground Filter
     - command: napari-irregmorph.display
@@ -107,6 +112,7 @@ contributions:
       - command: napari-irregmorph.line_profile
       - command: napari-irregmorph.distance
       - command: napari-irregmorph.size_distribution
+      - command: napari-irregmorph.objects
     napari/layers/visualize:
       - command: napari-irregmorph.display
     napari/layers/classify:

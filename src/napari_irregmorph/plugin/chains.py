@@ -89,13 +89,18 @@ def standalone(script: Script) -> str:
             pass
     chain = _Chain(openings.get)
     chain.bind(inputs)
-    lines = [*chain.lines, *needed_lines(script, [output.layer for output in outputs]), ""]
+    lines = [*chain.lines, *_needed(script, outputs), ""]
     for output in outputs:
         saving = call("result.save", _file_name(output, inputs), plugin=PLUGIN)
         lines += [f"result = {output.layer}", saving]
+    lines += _exports(script)
     needs_model = "ViewerModel" in names_in("\n".join(lines))
     imports = ["import npe2", *[f"{_IMPORT_MODEL}  # It opens no window."] * needs_model]
     return with_imports([_FIND_PLUGINS, "", *lines], imports)
+
+
+def _needed(script: Script, outputs: list[Output]) -> list[str]:
+    return needed_lines(script, [*(output.layer for output in outputs), *script.exports.values()])
 
 
 def _opening(ancestor: Ancestor) -> list[str]:
@@ -138,7 +143,7 @@ class _NeedsLayers(Exception):
 def _without_layers(
     script: Script, inputs: dict[str, Ancestor], outputs: list[Output]
 ) -> list[str]:
-    lines = [*_on_signals(needed_lines(script, [one.layer for one in outputs]), inputs), ""]
+    lines = [*_on_signals(_needed(script, outputs), inputs), ""]
     for output in outputs:
         if output.result is None:
             raise _NeedsLayers
@@ -146,7 +151,11 @@ def _without_layers(
         lines.append(
             call("irm.write", _file_name(output, inputs), output.result, grid=output.grid, crs=crs)
         )
-    return lines
+    return lines + _exports(script)
+
+
+def _exports(script: Script) -> list[str]:
+    return [call("irm.write", file_stem(name), code) for name, code in script.exports.items()]
 
 
 def _on_signals(lines: list[str], inputs: dict[str, Ancestor]) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.extraction import CHANNELS, Columns
 from napari_irregmorph.plugin.placement import KEY, notes_of
 
@@ -114,7 +115,34 @@ class TrueColour:
         return np.column_stack([*parts, np.ones_like(parts[0])]).clip(0, 1)
 
 
-Colouring = Ramp | Classes | TrueColour
+@cache
+def label_colours() -> Floats:
+    """Light colours, so that shading and dark outlines show on them."""
+    from matplotlib.colors import hsv_to_rgb
+
+    steps = np.arange(47)
+    shades = np.column_stack(
+        [steps * 0.381966 % 1, 0.3 + 0.15 * (steps % 3), 1 - 0.06 * (steps % 4)]
+    )
+    return np.column_stack([hsv_to_rgb(shades), np.ones(len(steps))])
+
+
+@dataclass(frozen=True)
+class ByLabel:
+    """A colour for each object. The selected ones are white."""
+
+    feature: str
+    selected: tuple[int, ...] = ()
+
+    def colours(self, columns: Mapping[str, Array], rows: Any) -> Floats:
+        labels, table = np.nan_to_num(columns[self.feature][rows]).astype(np.int64), label_colours()
+        colours = table[(labels - 1) % len(table)]
+        colours[labels == 0] = (0.42, 0.42, 0.42, 1)
+        colours[np.isin(labels, self.selected)] = 1
+        return colours
+
+
+Colouring = Ramp | Classes | TrueColour | ByLabel
 
 
 def _channels_in(columns: Mapping[str, Array]) -> tuple[str, ...]:
@@ -167,6 +195,8 @@ def colouring_by(choice: str, columns: Mapping[str, Array], rows: Any = slice(No
         return TrueColour(channels, next((w for w in (1, 255) if brightest <= w), 65535))
     column = columns[choice]
     kind = column.dtype.kind
+    if kind in "iuf" and choice.removeprefix("scalar_").startswith((LABEL, "watershed")):
+        return ByLabel(choice)
     is_few = kind in "iu" and len(unique(column[rows])) < _FEWEST_ON_A_RAMP
     is_coded = is_classification(choice) and len(unique(column[rows])) <= 256
     if kind not in "iuf" or is_few or is_coded:
@@ -188,8 +218,11 @@ def colour_arguments(colouring: Colouring, features: Mapping[str, Array]) -> dic
 
 
 def recolour(layer: Layer, choice: str) -> None:
+    apply_colouring(layer, colouring_by(choice, Columns(layer), _own_rows(layer)))
+
+
+def apply_colouring(layer: Layer, colouring: Colouring) -> None:
     own = Columns(layer, whole=False)
-    colouring = colouring_by(choice, Columns(layer), _own_rows(layer))
     layer.metadata.setdefault(KEY, {})["colouring"] = colouring
     # In any other mode, each of the following settings would colour all the points again.
     layer.face_color_mode = "direct"

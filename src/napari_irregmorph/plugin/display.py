@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
+from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
 from napari_irregmorph.engine.backends.points.between_samples import nearest
@@ -25,6 +26,7 @@ from napari_irregmorph.plugin.colouring import (
     colour_arguments,
     colouring_by,
     contrast_limits,
+    label_colours,
     light_viridis,
 )
 from napari_irregmorph.plugin.extraction import (
@@ -38,6 +40,7 @@ from napari_irregmorph.plugin.extraction import (
     raster_shape,
 )
 from napari_irregmorph.plugin.layer_units import PIXEL, napari_unit
+from napari_irregmorph.plugin.object_shapes import outline_segments, paint_labels
 from napari_irregmorph.plugin.origins import is_far, origin_for
 from napari_irregmorph.plugin.placement import (
     FILE_NOTES,
@@ -50,13 +53,14 @@ from napari_irregmorph.plugin.placement import (
     transform_like,
     y_sign,
 )
-from napari_irregmorph.plugin.quantities import feature_quantities
+from napari_irregmorph.plugin.quantities import LABELS, feature_quantities
 from napari_irregmorph.plugin.thinning import held_rows, rough_spacing
 from napari_irregmorph.plugin.viewing.attending import attend_viewers
 
 if TYPE_CHECKING:
     from napari.layers import Image as ImageLayer
-    from napari.layers import Layer, Points
+    from napari.layers import Labels, Layer, Points, Vectors
+    from pandas import Series
 
 LayerData = tuple[Any, dict[str, Any], str]
 # A layer of more points than this would take many seconds to make, so it holds only some.
@@ -79,6 +83,17 @@ def to_layer(
 ) -> Points: ...
 @overload
 def to_layer(
+    result: Objects,
+    *,
+    like: Layer | None = None,
+    name: str | None = None,
+    grid: Grid | None = None,
+    colour_by: str | None = None,
+    quantity: str | None = None,
+    **options: object,
+) -> Labels: ...
+@overload
+def to_layer(
     result: Image | list[Array],
     *,
     like: Layer | None = None,
@@ -89,7 +104,7 @@ def to_layer(
     **options: object,
 ) -> ImageLayer: ...
 def to_layer(
-    result: Signal | list[Signal] | Image | list[Array],
+    result: Signal | list[Signal] | Image | list[Array] | Objects | Series,
     *,
     like: Layer | None = None,
     name: str | None = None,
@@ -97,13 +112,14 @@ def to_layer(
     colour_by: str | None = None,
     quantity: str | None = None,
     **options: object,
-) -> Points | ImageLayer:
-    """Make a napari layer from a signal or an image.
+) -> Points | ImageLayer | Labels | Vectors:
+    """Make a napari layer from a signal, an image, or measured objects.
 
     Parameters
     ----------
-    result : Signal, array, or list of either
-        The data to show. A list, such as a scale-space, becomes one layer with a slider.
+    result : Signal, array, list of either, or Objects
+        The data to show. A list, such as a scale-space, becomes one layer with a slider. `Objects`
+        become a Labels layer, and their ``outlines`` a Vectors layer.
     like : napari Points, Image or Labels layer, optional
         The layer that the data came from. The new layer gets its position, units and axis
         labels, so the two line up exactly.
@@ -119,14 +135,15 @@ def to_layer(
         What the values measure, for the colour bar. ``"height"`` and ``"height difference"`` are
         in the unit of height, and are shown with shaded relief and as a surface in 3-D.
         ``"distance"`` and ``"size"`` are in the unit of x and y, and ``"angle"`` is in radians.
-        Any other text has no unit. For a signal, the default follows from where it came from.
+        ``"label"`` makes a Labels layer of an image. Any other text has no unit. For a signal, the
+        default follows from where it came from.
     **options
         Further arguments for the layer, such as ``colormap``. For a signal, any ``features`` are
         added to its own.
 
     Returns
     -------
-    napari.layers.Points or napari.layers.Image
+    napari.layers.Layer
         For a signal, a Points layer that is coloured by the values and has the attributes as
         features. For an array, an Image layer. Show it with ``viewer.add_layer``.
 
@@ -164,6 +181,12 @@ def to_layer(
         data, arguments, kind = points_data(
             result, like, name, options.pop("features", {}), colour_by=colour_by, quantity=quantity
         )
+    elif isinstance(result, Objects):
+        data, arguments, kind = _objects_data(result, like, name, grid)
+    elif getattr(result, "name", None) == "outline":
+        data, arguments, kind = _outlines_data(result, like, name)
+    elif quantity == LABELS:
+        data, arguments, kind = _as_labels(image_data(as_image(result, "result"), like, name, grid))
     else:
         data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
     if quantity and kind == "image":
@@ -174,6 +197,56 @@ def to_layer(
     attend_viewers()
     layer.events.scale_factor.connect(attend_viewers)  # For a viewer that does not exist yet.
     return layer
+
+
+def _as_labels(image: LayerData) -> LayerData:
+    from napari.utils.colormaps import CyclicLabelColormap
+
+    data, arguments, _ = image
+    if data.dtype.kind not in "biu":
+        raise ValueError(f"Labels must be whole numbers, not {data.dtype}.")
+    kept = {k: v for k, v in arguments.items() if k not in ("rgb", "contrast_limits")}
+    colours = CyclicLabelColormap(colors=np.vstack([np.zeros(4), label_colours()]))
+    return data, kept | {"colormap": colours}, "labels"
+
+
+def _objects_data(
+    objects: Objects, like: Layer | None, name: str | None, grid: Grid | None
+) -> LayerData:
+    from napari.layers import Layer
+
+    name, signal = name or "objects", objects.signal
+    if objects.labels.ndim > 1:
+        return _as_labels(image_data(objects.labels.copy(), like, name, grid))
+    if grid is None and is_raster(like):
+        shape = raster_shape(like)[-2:]
+    else:
+        widest = float(np.ptp(signal.coords, axis=0).max(initial=0))
+        grid = grid or Grid.covering(signal, max(0.7 * signal.spacing, widest / 3000))
+        shape = grid.shape
+    image = np.zeros(shape, np.int32)
+    parts = _as_labels(image_data(image, like, name, grid))
+    if like is None and grid is not None:
+        notes = signal_map_notes(signal)
+        placing = transform_for(Placement(np.diag(grid.spacing), np.array(grid.origin)), notes)
+        parts[1].update(placing, metadata={KEY: notes}, **axes_for(notes))
+    paint_labels(image, Placement.of(Layer.create(*parts)), objects)
+    return parts
+
+
+def _outlines_data(outlines: Any, like: Layer | None, name: str | None) -> LayerData:
+    if like is None:
+        raise ValueError("Outlines need like=, the layer that they are drawn on.")
+    notes = map_notes(like)
+    data, notes["owners"] = outline_segments(outlines, np.array(notes.get("origin", (0.0, 0.0))))
+    lengths = np.hypot(*data[:, 1].T)
+    width = (
+        min(0.2 * np.median(lengths), 0.01 * lengths.sum() / len(outlines)) if len(data) else 1.0
+    )
+    arguments = {"name": name or "outlines", "scale": (y_sign(notes), 1.0), **axes_like(like, 2)}
+    look = {"vector_style": "line", "edge_width": width, "opacity": 0.9}
+    colour = "#151515" if is_points(like) else "#ffe000"
+    return data, arguments | look | {"edge_color": colour, "metadata": {KEY: notes}}, "vectors"
 
 
 def _stack_data(

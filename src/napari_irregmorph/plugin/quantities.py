@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 HEIGHT, DIFFERENCE = "height", "height difference"
 DISTANCE, SIZE, ANGLE = "distance", "size", "angle"
+LABELS = "label"
 HEIGHTS = (HEIGHT, DIFFERENCE)
 _SUBTRACTING = ("white_tophat", "black_tophat", "gradient", "laplacian", "height_above_ground")
 _METRES_PER_DEGREE = 111_195.0

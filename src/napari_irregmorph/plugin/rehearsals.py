@@ -107,5 +107,6 @@ REHEARSALS = {
     "scale_space": _COMMON,
     "line_profile": ["slide", *_COMMON],
     "distance": ["strips", "runs"],
+    "objects": ["areas", *_COMMON],
     "size_distribution": ["gaussian", "areas", *_COMMON],
 }

@@ -81,6 +81,7 @@ class Script:
     steps: list[tuple[str, float]] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     variables: dict[str, Any] = field(default_factory=dict)
+    exports: dict[str, Code] = field(default_factory=dict)  # More for a script to save, by file.
     made: dict[str, Any] = field(default_factory=dict)  # The layers, by role, once they are made.
     memo: list[Remembered] = field(default_factory=list)
     # For a job that is neither a run nor a preview: shows the result and returns a status message.

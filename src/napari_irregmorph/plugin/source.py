@@ -88,6 +88,17 @@ class Source:
             placement.offset[0],
         )
 
+    def threshold(self) -> float:
+        """A level between the background and the objects, by Otsu's method."""
+        from skimage.filters import threshold_otsu
+
+        if self.is_points:
+            values = from_layer(self.layer, value=self.value).values
+        else:
+            values = self._central_patch().astype(float)
+        values = values[np.isfinite(values)]
+        return float(threshold_otsu(values.clip(*contrast_limits(values)))) if len(values) else 0.0
+
     def _central_patch(self) -> Array:
         window = [slice(max(n // 2 - 512, 0), n // 2 + 512) for n in raster_shape(self.layer)[-2:]]
         return np.asarray(full_resolution(self.layer)[(*self.plane, *window)]).real

@@ -17,6 +17,7 @@ from napari_irregmorph.plugin.extraction import (
     from_layer,
     full_resolution,
     is_points,
+    is_rgb,
     point_table,
     provenance_of_layer,
     value_choices,
@@ -81,14 +82,14 @@ def _raster(layer: Layer) -> Raster:
     size = 3.0 * np.prod(pixels.shape, dtype=float) * np.dtype(pixels.dtype).itemsize
     require_memory(size, f"Saving {layer.name!r}", "save its Dask array with to_zarr instead")
     image, place = np.asarray(pixels), Placement.of(layer).in_plane(())
-    image = np.moveaxis(image, -1, -3) if layer.rgb else image
+    image = np.moveaxis(image, -1, -3) if is_rgb(layer) else image
     bands = image.reshape(-1, *image.shape[-2:])
     if image.ndim > 3:
         warn(
             f"A GeoTIFF has one list of bands, so the axes of sizes {image.shape[:-2]} became "
             f"{len(bands)} bands. napari's own writer keeps the axes, but not the position."
         )
-    provenance, is_colour = provenance_of_layer(layer, None), layer.rgb and image.ndim == 3
+    provenance, is_colour = provenance_of_layer(layer, None), is_rgb(layer) and image.ndim == 3
     return Raster(
         bands,
         place.matrix,

@@ -30,13 +30,13 @@ def test_the_scales_of_a_map_lie_on_it(viewer, open_widget):
     assert {tuple(point[1:]) for point in made[1].data} <= set(map(tuple, layer.data))
 
 
-def test_grain_sizes_of_a_real_scan(viewer, open_widget, public_data):
+def test_the_curve_of_a_real_scan(viewer, open_widget, public_data):
     viewer.open(public_data / "rocks/Otira_1cm_grains.ply", plugin="napari-irregmorph")
     widget = open_widget("Size Distribution")
     widget.run()
     d16, d50, d84 = widget.widget.plot.series[1].x
     assert 0.03 < d16 < d50 < d84 < 1.5
-    assert f"D50 = {d50:.3g} m" in widget.status
+    assert f"narrower than {d50:.3g} m. That is not a grain size" in widget.status
 
 
 def test_regions_overlays_themes_and_exports(viewer, open_widget, tmp_path):

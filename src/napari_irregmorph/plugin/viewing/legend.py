@@ -16,7 +16,7 @@ from vispy.scene import STTransform
 from vispy.scene.visuals import Image
 
 from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.plugin.colouring import Classes, Ramp
+from napari_irregmorph.plugin.colouring import ByLabel, Classes, Ramp
 from napari_irregmorph.plugin.placement import Placement, unit_of
 from napari_irregmorph.plugin.quantities import title_of
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
@@ -62,6 +62,8 @@ def key_for(view: LayerView) -> Key | None:
         is_flag = all(isinstance(value, bool) for value in colouring.entries)
         title = "" if is_flag else title_of(view.layer, colouring.feature)[0]
         return key._replace(title=title, classes=tuple(entries))
+    if isinstance(colouring, ByLabel):
+        return key._replace(title="one colour for each object")
     if not isinstance(colouring, Ramp):
         return key._replace(title="colours in the file")
     name, unit = title_of(view.layer, colouring.feature)

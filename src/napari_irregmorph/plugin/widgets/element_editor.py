@@ -124,9 +124,9 @@ class ElementEditor:
             self._value_range = self._picker.survey.value_range
             controls.set_size(self.depth, self._value_range / 10)
 
-    def offer_volume(self, allowed: bool) -> int:
+    def offer_volume(self, allowed: bool, in_use: bool = True) -> int:
         """Offer to work in 3-D, which needs an unbounded parabola. Returns the number of axes."""
-        is_separable = self.kind.value == "Parabola" and not self.bounded.value
+        is_separable = not in_use or (self.kind.value == "Parabola" and not self.bounded.value)
         self.volume.visible = allowed and is_separable and self._picker.layer.ndim > 2
         return 3 if controls.is_ticked(self.volume) else 2
 

@@ -83,7 +83,7 @@ class Form(QWidget):
         self.form.native.layout().setSpacing(4)
         self.form.native.layout().addStretch()
         controls.align_labels(self.form)
-        scroller = QScrollArea()
+        scroller = self.scroller = QScrollArea()
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QFrame.Shape.NoFrame)
         scroller.setWidget(self.form.native)

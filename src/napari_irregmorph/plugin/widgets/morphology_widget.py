@@ -5,13 +5,21 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from napari_irregmorph.engine.operators.catalogue import CONNECTED
 from napari_irregmorph.plugin.extraction import is_raster
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.element_editor import ElementEditor
+from napari_irregmorph.plugin.widgets.connected_settings import ConnectedSettings, has_own_outputs
+from napari_irregmorph.plugin.widgets.element_editor import DRAWN, ElementEditor
 from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
-from napari_irregmorph.plugin.widgets.output_chooser import PIXELS, SAMPLES, SURFACE, OutputChooser
+from napari_irregmorph.plugin.widgets.output_chooser import (
+    PIXELS,
+    SAMPLES,
+    SURFACE,
+    Operate,
+    OutputChooser,
+)
 from napari_irregmorph.plugin.widgets.panel import Panel
 
 if TYPE_CHECKING:
@@ -34,7 +42,8 @@ class MorphologyWidget(Panel):
             "on the pixel grid.",
             (PIXELS, SAMPLES, SURFACE),
         )
-        self.operators = OperatorChooser()
+        self.operators = OperatorChooser(more=CONNECTED)
+        self.connected = ConnectedSettings(self.viewer, self.picker)
         self.element = ElementEditor(self.viewer, self.picker)
         self.between = controls.tick(
             "between",
@@ -58,6 +67,7 @@ class MorphologyWidget(Panel):
                 self.treatment,
                 *self.operators.controls,
                 *self.element.controls,
+                *self.connected.controls,
                 self.element.volume,
                 self.between,
                 self.safe_border,
@@ -69,6 +79,7 @@ class MorphologyWidget(Panel):
     def set_defaults(self) -> None:
         self.element.set_defaults()
         self.outputs.set_defaults()
+        self.connected.set_defaults()
 
     def show_what_applies(self) -> None:
         is_image, operator, outputs = (
@@ -76,33 +87,51 @@ class MorphologyWidget(Panel):
             self.operators.operator,
             self.outputs,
         )
-        outputs.treatment = self.treatment.value if is_image else SAMPLES
+        is_connected = operator.name in CONNECTED
+        has_element = operator.takes("element") or operator.takes("elements")
+        outputs.treatment = (
+            (PIXELS if is_connected else self.treatment.value) if is_image else SAMPLES
+        )
         on_pixels = outputs.treatment == PIXELS
-        for part in (self.operators, self.element, outputs):
-            part.show_what_applies()
-        outputs.axes = self.element.offer_volume(on_pixels and not operator.takes("elements"))
-        self.treatment.visible = is_image
+        self.operators.show_what_applies()
+        self.element.show_what_applies(has_element)
+        self.element.radius.visible = has_element and self.element.kind.value != DRAWN
+        outputs.show_what_applies()
+        outputs.axes = self.element.offer_volume(
+            on_pixels and not operator.takes("elements"), has_element
+        )
+        self.connected.show_what_applies(operator, outputs.axes)
+        self.has_preview = self.live_preview.visible = outputs.row.visible = not has_own_outputs(
+            operator
+        )
+        if not self.has_preview:
+            controls.show_only(outputs.controls, lambda _: False)
+        self.treatment.visible = is_image and not is_connected
         self.between.visible = operator.takes("centres") and outputs.treatment == SAMPLES
         self.safe_border.visible = operator.takes("safe_border") and on_pixels
         self.extrema.visible = outputs.treatment == SURFACE
         is_padded = controls.is_ticked(self.safe_border)
         makes_points = outputs.treatment != SURFACE and outputs.axes == 2 and not is_padded
-        outputs.allow(samples=makes_points, boundary=makes_points)
+        outputs.allow(samples=makes_points, boundary=makes_points and not is_connected)
 
     def write_script(self, source: Source, preview: bool) -> Script:
         script, operator = source.new_script(), self.operators.operator
-        element = self.element.code(2 if preview else self.outputs.axes)
+        script.record = {"operator": operator.name, "parameters": self.settings()}
+        if has_own_outputs(operator):
+            self.connected.write(script, source, operator, self.outputs.axes)
+            return script
         self.outputs.read(script, source, preview)
-        script.let("element", element)
-        operate = partial(
+        if operator.takes("element") or operator.takes("elements"):
+            element = self.element.code(2 if preview else self.outputs.axes)
+            script.let("element", element)
+            script.record["parameters"]["element"] = str(element)
+        operate: Operate = partial(
             self.operators.code,
             centres="boundary" if controls.is_ticked(self.between) else None,
             safe_border=controls.is_ticked(self.safe_border) or None,
         )
-        script.record = {
-            "operator": operator.name,
-            "parameters": self.settings() | {"element": str(element)},
-        }
+        if operator.name in CONNECTED:
+            operate = partial(self.connected.code, operator)
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
         if controls.is_ticked(self.extrema) and not preview:
             look: dict[str, Any] = {

@@ -1,5 +1,6 @@
 """The controls that choose an operator."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from qtpy.QtCore import Qt
@@ -10,12 +11,16 @@ from napari_irregmorph.plugin.widgets import controls
 
 
 class OperatorChooser:
-    def __init__(self, default: str = "opening") -> None:
+    def __init__(
+        self, default: str = "opening", more: Mapping[str, Operator] | None = None
+    ) -> None:
+        self._offered = {**OPERATORS, **(more or {})}
         self.box = controls.combo_box(
-            "operator", "Operator", "", [(o.label, name) for name, o in OPERATORS.items()]
+            "operator", "Operator", "", [(o.label, name) for name, o in self._offered.items()]
         )
-        for index, operator in enumerate(OPERATORS.values()):
+        for index, operator in enumerate(self._offered.values()):
             self.box.native.setItemData(index, operator.summary, Qt.ItemDataRole.ToolTipRole)
+        self.box.native.setMaxVisibleItems(24)
         self.box.value = default
         self.first = controls.combo_box(
             "first",
@@ -36,7 +41,7 @@ class OperatorChooser:
 
     @property
     def operator(self) -> Operator:
-        return OPERATORS[self.box.value]
+        return self._offered[self.box.value]
 
     def show_what_applies(self) -> None:
         self.box.tooltip = self.operator.summary

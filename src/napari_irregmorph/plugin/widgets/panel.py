@@ -15,6 +15,7 @@ from napari_irregmorph.plugin.chains import for_console, standalone
 from napari_irregmorph.plugin.lineage import input_of
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.viewing.companion import can_be_shown
 from napari_irregmorph.plugin.warming import compiling_message, warm_up
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.form import NO_LAYER, Form, button, plain_sentence
@@ -176,13 +177,13 @@ class Panel(Form):
             if not self.is_busy:
                 self.say(NO_LAYER if new is None else "")
         self.show_what_applies()
-        self._enable_result_buttons()
+        self.enable_result_buttons()
 
-    def _enable_result_buttons(self) -> None:
+    def enable_result_buttons(self) -> None:
         result, is_comparing = self.results.chosen, bool(self.companion.comparison.layers)
         self.save_button.setEnabled(result is not None)
         self.reuse_button.setEnabled(self._next_input() is not None)
-        has_input = result is not None and input_of(result) in list(self.viewer.layers)
+        has_input = can_be_shown(result) and input_of(result) in list(self.viewer.layers)
         self.compare_button.setEnabled(has_input or is_comparing)
         self.compare_button.setChecked(is_comparing)
 
@@ -202,7 +203,7 @@ class Panel(Form):
         elif result is not None and (source := input_of(result)) in list(self.viewer.layers):
             self._drop_preview()
             self.companion.compare(source, result)
-        self._enable_result_buttons()
+        self.enable_result_buttons()
 
     def ask_and_save(self) -> None:
         if (first := self.results.chosen) is not None:
@@ -364,7 +365,7 @@ class Panel(Form):
             made = self.present(job.script)
         if was_comparing:
             self.compare()
-        self._enable_result_buttons()
+        self.enable_result_buttons()
         return made
 
     def _finish(self, job: Job) -> None:

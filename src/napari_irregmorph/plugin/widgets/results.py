@@ -7,15 +7,18 @@ from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 
 from napari.layers import Image
 
-from napari_irregmorph.plugin.extraction import is_points
+from napari_irregmorph.plugin.extraction import is_points, is_raster
 from napari_irregmorph.plugin.lineage import as_it_is, as_made
 from napari_irregmorph.plugin.placement import KEY
 from napari_irregmorph.plugin.script import Script
-from napari_irregmorph.plugin.viewing.companion import can_be_shown
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
+
+
+def _can_be_saved(layer: Layer) -> bool:
+    return is_points(layer) or is_raster(layer)
 
 
 class Results:
@@ -32,20 +35,23 @@ class Results:
     def newest(self) -> list[Layer]:
         """The points and images of the last run that are still in the viewer, the top one first."""
         layers = [x for made in self._newest[::-1] if (x := made()) in list(self._viewer.layers)]
-        return sorted(filter(can_be_shown, layers), key=lambda layer: not layer.visible)
+        return sorted(filter(_can_be_saved, layers), key=lambda layer: not layer.visible)
 
     @property
     def chosen(self) -> Layer | None:
         """The selected result, or else the main one of the last run."""
         active = self._viewer.layers.selection.active
-        if active in self._names and can_be_shown(active):
+        if active in self._names and _can_be_saved(active):
             return active
         return next(iter(self.newest), None)
 
+    def temporary(self, role: str) -> Layer | None:
+        layer = self._temporary.get(role)
+        return layer if layer in list(self._viewer.layers) else None
+
     @property
     def has_preview(self) -> bool:
-        preview = self._temporary.get("preview")
-        return preview is not None and preview.visible and preview in list(self._viewer.layers)
+        return (preview := self.temporary("preview")) is not None and preview.visible
 
     def add(self, script: Script, replace: bool) -> list[Layer]:
         layers, viewer = script.made, self._viewer
@@ -77,8 +83,7 @@ class Results:
 
     def show_preview(self, script: Script) -> None:
         (layer,) = script.made.values()
-        old, layers = self._temporary.get("preview"), self._viewer.layers
-        if old is not None and old in list(layers) and _is_alike(old, layer):
+        if (old := self.temporary("preview")) is not None and _is_alike(old, layer):
             old.metadata[KEY] = layer.metadata[KEY] | {"preview": True}
             old.data, old.name = layer.data, layer.name
             old.contrast_limits_range = old.contrast_limits = layer.contrast_limits

@@ -20,6 +20,15 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 _POINT_FORMATS = {".laz": "LAZ", ".las": "LAS", ".ply": "PLY", ".csv": "a table"}
+_OBJECT_FORMATS = {
+    ".csv": "The table as CSV",
+    ".geojson": "The outlines and the table as GeoJSON",
+    ".gpkg": "The outlines and the table as a GeoPackage",
+    ".laz": "The labelled points as LAZ",
+    ".las": "The labelled points as LAS",
+    ".ply": "The labelled points as PLY",
+    ".tif": "The label image as GeoTIFF",
+}
 
 
 def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
@@ -36,9 +45,7 @@ def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
 
 def ask_where(parent: QWidget, layers: Sequence[Layer]) -> tuple[Layer, Path] | None:
     """Let the user choose one of some results and a file for it. The first is the default."""
-    choices, made = _choices(layers), as_made(layers[0])
-    folder = ((made and first_file(made)) or Path("file")).parent
-    proposed = str(folder / file_stem(layers[0].name))
+    choices, proposed = _choices(layers), _proposed(layers[0], layers[0].name)
     name, chosen = QFileDialog.getSaveFileName(
         parent, "Save the result", proposed, ";;".join(choices)
     )
@@ -48,12 +55,32 @@ def ask_where(parent: QWidget, layers: Sequence[Layer]) -> tuple[Layer, Path] | 
     if path.suffix.lower() in SUFFIXES:  # What was typed counts for more than the list.
         fitting = [x for x in (layer, *layers) if is_points(x) != (path.suffix.lower() in RASTERS)]
         return next(iter(fitting), layer), path
+    completed = _with_suffix(parent, path, suffix)
+    return None if completed is None else (layer, completed)
+
+
+def _with_suffix(parent: QWidget, path: Path, suffix: str) -> Path | None:
     path = path.with_name(path.name + suffix)
     if path.exists():  # The dialog has only asked about the name without its suffix.
         answer = QMessageBox.question(parent, "Save the result", f"Replace {path.name}?")
         if answer != QMessageBox.StandardButton.Yes:
             return None
-    return layer, path
+    return path
+
+
+def _proposed(layer: Layer, name: str) -> str:
+    made = as_made(layer)
+    return str(((made and first_file(made)) or Path("file")).parent / file_stem(name))
+
+
+def ask_where_for_objects(parent: QWidget, layer: Layer, name: str) -> Path | None:
+    choices = {f"{kind} (*{suffix})": suffix for suffix, kind in _OBJECT_FORMATS.items()}
+    typed, chosen = QFileDialog.getSaveFileName(
+        parent, "Save the objects", _proposed(layer, name), ";;".join(choices)
+    )
+    if not typed or Path(typed).suffix.lower() in (*SUFFIXES, *_OBJECT_FORMATS):
+        return Path(typed) if typed else None
+    return _with_suffix(parent, Path(typed), choices.get(chosen, ".csv"))
 
 
 def saving_script(layer: Layer, path: Path) -> Script:

@@ -32,7 +32,7 @@ class _Run(NamedTuple):
 
 
 class SizeDistributionWidget(Panel):
-    """A granulometry, as a grain-size curve."""
+    """A granulometry: how the volume of peaks or pits is spread over their widths."""
 
     rehearsal = "size_distribution"
 
@@ -41,7 +41,7 @@ class SizeDistributionWidget(Panel):
         self.kind = controls.combo_box(
             "kind",
             "Measure",
-            "Openings measure peaks, such as grains, and closings measure pits.",
+            "Openings measure peaks, and closings measure pits.",
             [("Peaks", "opening"), ("Pits", "closing")],
         )
         self.smallest = controls.size(
@@ -52,7 +52,7 @@ class SizeDistributionWidget(Panel):
         self.largest = controls.size(
             "largest",
             "To diameter",
-            "Set this a little above the width of the widest grain. Anything wider is not counted.",
+            "Anything wider is not counted. Raise it until the curve levels off.",
         )
         self.count = controls.whole_number(
             "count", "Sizes", "The number of diameters, with equal ratios between them.", 24, 2, 500
@@ -60,7 +60,7 @@ class SizeDistributionWidget(Panel):
         self.base = controls.combo_box(
             "base",
             "Base",
-            "The surface that the grains lie on. A sloping or uneven base is subtracted first.",
+            "The surface that the peaks stand on. A sloping or uneven base is subtracted first.",
             (_UNEVEN, _SLOPING, _LEVEL),
         )
         self.region = LayerPicker(
@@ -143,7 +143,7 @@ class SizeDistributionWidget(Panel):
         base = {_LEVEL: None, _SLOPING: "plane", _UNEVEN: 1.5 * last}[self.base.value]
         options = {"kind": self.kind.value, "base": base, "region": region, "spacing": spacing}
         script.let("sizes", call("irm.granulometry", data, radii, **options), 1)
-        script.let("d16_d50_d84", call("sizes.percentile", _PERCENTILES))
+        script.let("widths", call("sizes.percentile", _PERCENTILES))
         if self.local.value:
             look = dict[str, Any]()
             if not self.picker.survey.has_holes:
@@ -167,9 +167,10 @@ class SizeDistributionWidget(Panel):
         self._runs = [*kept, run]
         self._draw()
         super().present(script)
-        sizes = zip(_PERCENTILES, script.variables["d16_d50_d84"], strict=True)
+        half = f"{script.variables['widths'][1]:.3g} {run.unit}".strip()
         return (
-            ", ".join(f"D{q} = {size:.3g} {run.unit}".strip() for q, size in sizes) + "; measured"
+            f"Half of the volume is narrower than {half}. That is not a grain size: for D50, use "
+            "the Objects widget. Measured"
         )
 
     def _clear(self) -> None:
@@ -193,7 +194,7 @@ class SizeDistributionWidget(Panel):
             marks = style | {"marker": "o", "linestyle": "none"}
             series.append(
                 Series(
-                    f"{label} D16, D50, D84",
+                    f"{label} 16%, 50%, 84%",
                     result.percentile(_PERCENTILES),
                     np.array(_PERCENTILES),
                     marks,

@@ -1,0 +1,125 @@
+"""Correcting objects by hand, and keeping their layers in step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_irregmorph.analysis.objects.measuring import Objects
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.plugin.colouring import ByLabel, apply_colouring, noted_colouring
+from napari_irregmorph.plugin.object_shapes import outline_segments, paint_labels
+from napari_irregmorph.plugin.placement import Placement, notes_of
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
+
+_NOTE = "corrections"
+Change = tuple[Ints, Array]  # Some samples, and the labels to give them.
+
+
+def corrections_of(layer: Layer | None) -> Corrections | None:
+    return None if layer is None else notes_of(layer).get(_NOTE)
+
+
+class Corrections:
+    """The objects of one run as they are now. It lasts as long as any of the run's layers."""
+
+    def __init__(self, objects: Objects, layers: dict[str, Layer], source: str) -> None:
+        self.objects, self.layers, self.source = objects, layers, source
+        self.to_undo: list[Change] = []
+        self.to_redo: list[Change] = []
+        self._placement = Placement.of(layers["labels"])
+        for layer in layers.values():
+            notes_of(layer)[_NOTE] = self
+
+    def __deepcopy__(self, _: object) -> None:
+        """A copy of a layer is not kept in step."""
+
+    def place_of(self, world: Sequence[float]) -> Floats:
+        """The true (y, x) of a position in the viewer."""
+        return self._placement.to_true(self.layers["labels"].world_to_data(world))
+
+    def label_at(self, place: Floats) -> int:
+        image, pixel = self.layers["labels"].data, np.rint(self._placement.to_data(place))
+        is_inside = ((pixel >= 0) & (pixel < image.shape)).all()
+        return int(image[tuple(pixel.astype(int))]) if is_inside else 0
+
+    def _rows_of(self, labels: Sequence[int]) -> Ints:
+        return np.flatnonzero(np.isin(self.objects.labels, labels))
+
+    def merge(self, labels: Sequence[int]) -> list[int]:
+        """Each of these corrections returns the labels that are worth looking at next."""
+        rows = self._rows_of(labels)
+        return self._correct((rows, np.full(len(rows), min(labels))))
+
+    def delete(self, labels: Sequence[int]) -> list[int]:
+        rows = self._rows_of(labels)
+        return self._correct((rows, np.zeros(len(rows), int)))
+
+    def split(self, label: int, start: Floats, end: Floats) -> list[int]:
+        """Cut an object along the line through two places. The larger part keeps the label."""
+        rows, (dy, dx) = self._rows_of([label]), end - start
+        is_left = (self.objects.signal.coords[rows] - start) @ (dx, -dy) > 0
+        part = rows[is_left != (is_left.mean() > 0.5)]
+        if not len(part):
+            raise ValueError(f"That line does not cross object {label}, so nothing was split.")
+        return self._correct((part, np.full(len(part), self.objects.labels.max() + 1)))
+
+    def undo(self) -> list[int]:
+        return self._apply(self.to_undo.pop(), self.to_redo)
+
+    def redo(self) -> list[int]:
+        return self._apply(self.to_redo.pop(), self.to_undo)
+
+    def _correct(self, change: Change) -> list[int]:
+        self.to_redo.clear()
+        return self._apply(change, self.to_undo)
+
+    def _apply(self, change: Change, history: list[Change]) -> list[int]:
+        (rows, new), labels = change, self.objects.labels.copy()
+        old, labels.flat[rows] = labels.flat[rows], new
+        self.objects = self.objects.with_labels(labels)
+        history.append((rows, old))
+        changed = np.setdiff1d(np.union1d(old, new), 0)
+        self._redraw(np.union1d(rows, self._rows_of(changed.tolist())), changed)
+        return np.intersect1d(changed, self.objects.table.index).tolist()
+
+    def _redraw(self, rows: Ints, changed: Ints) -> None:
+        objects, image, lines = self.objects, self.layers["labels"], self.layers["outlines"]
+        paint_labels(image.data, self._placement, objects, rows)
+        image.refresh()
+
+        notes, outlines = notes_of(lines), objects.outlines
+        kept = ~np.isin(notes["owners"], changed)
+        segments, owners = outline_segments(
+            outlines[outlines.index.isin(changed)], np.array(notes.get("origin", (0.0, 0.0)))
+        )
+        notes["owners"] = np.append(notes["owners"][kept], owners)
+        lines.data = np.concatenate([lines.data[kept], segments])
+
+        if (points := self._points) is not None:
+            colouring, whole = noted_colouring(points), notes_of(points).get("whole")
+            if whole is not None:
+                whole.features[LABEL] = objects.labels
+            points.features[LABEL] = objects.labels[slice(None) if whole is None else whole.rows]
+            if isinstance(colouring, ByLabel):
+                apply_colouring(points, colouring)
+
+    @property
+    def _points(self) -> Layer | None:
+        """The Points layer, unless points have been added to it or removed."""
+        if (layer := self.layers.get("points")) is None:
+            return None
+        data = getattr(notes_of(layer).get("whole"), "data", layer.data)
+        return layer if len(data) == self.objects.labels.size else None
+
+    def whiten(self, labels: Sequence[int]) -> None:
+        """Show some objects in white. In 3-D, that takes the place of a bright outline."""
+        wanted, points = ByLabel(LABEL, tuple(labels)), self._points
+        now = None if points is None else noted_colouring(points)
+        if isinstance(now, ByLabel) and now != wanted:
+            apply_colouring(points, wanted)

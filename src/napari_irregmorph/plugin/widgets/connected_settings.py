@@ -1,0 +1,155 @@
+"""The controls and the code of the connected operators and the rank filter."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from napari_irregmorph.engine.operators.catalogue import CONNECTED, Operator
+from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.plugin.extraction import all_points, is_points, is_raster, is_rgb
+from napari_irregmorph.plugin.placement import Placement
+from napari_irregmorph.plugin.quantities import LABELS
+from napari_irregmorph.plugin.script import Code, Output, Script, call
+from napari_irregmorph.plugin.source import Source
+from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+_MOST_SEEDS = 5000  # Their positions are written into the code.
+
+
+def has_own_outputs(operator: Operator) -> bool:
+    """Whether it gives labels or peaks, or needs a second layer. These have no preview."""
+    return any(map(operator.takes, ("h", "marker", "markers")))
+
+
+class ConnectedSettings:
+    def __init__(self, viewer: Viewer, picker: SourcePicker) -> None:
+        self._viewer, self._picker = viewer, picker
+        self.percentile = controls.float_box(
+            "percentile",
+            "Percentile",
+            "0 is an erosion, 50 the median and 100 a dilation.",
+            50,
+            0,
+            100,
+            5,
+        )
+        self.area = controls.size("area", "Area", "Peaks or pits with a smaller area are removed.")
+        self.height = controls.size(
+            "height",
+            "Least height",
+            "How far a peak or pit must stand out from its neighbours, in the unit of the values.",
+        )
+        self.peaks = controls.tick(
+            "peaks", "Separate peaks, not pits", "Flood the negative values.", True
+        )
+        self.method = controls.combo_box(
+            "method",
+            "By",
+            "With dilation the marker spreads under the layer, and with erosion over it.",
+            ("dilation", "erosion"),
+        )
+        self.markers = LayerPicker(
+            "markers",
+            "Marker",
+            "For a reconstruction: a layer with the same points or pixels, such as an erosion. For "
+            "a watershed: labels, or points, from which the basins start.",
+            lambda layer: layer is not picker.layer and (is_points(layer) or is_raster(layer)),
+            none="(none)",
+        )
+        self.controls = [
+            *(self.percentile, self.area, self.markers.box, self.method, self.height, self.peaks)
+        ]
+
+    def set_defaults(self) -> None:
+        survey, unit = self._picker.survey, self._picker.unit
+        controls.set_size(self.area, 100 * survey.spacing**2, unit and f"{unit}²")
+        controls.set_size(self.height, survey.value_range / 20)
+
+    def show_what_applies(self, operator: Operator, axes: int) -> None:
+        self.markers.follow(self._viewer.layers)
+        is_watershed, unit = operator.takes("markers"), self._picker.unit
+        self.percentile.visible = operator.takes("percentile")
+        self.area.visible = operator.takes("area")
+        self.area.native.setSuffix(unit and f" {unit}{'²³'[axes - 2]}")
+        self.height.visible = operator.takes("h") or (is_watershed and self.markers.layer is None)
+        self.peaks.visible = is_watershed
+        self.method.visible = operator.takes("marker")
+        self.markers.box.visible = is_watershed or operator.takes("marker")
+
+    def code(self, operator: Operator, data: Code, spacing: Any = None) -> Code:
+        """The call of an operator that gives values. ``element`` must exist if it takes one."""
+        arguments = {
+            "element": Code("element"),
+            "percentile": self.percentile.value,
+            "area": self.area.value,
+            "h": self.height.value,
+        }
+        wanted = [value for name, value in arguments.items() if operator.takes(name)]
+        layer = self._picker.layer
+        if spacing is None and data == "image" and (layer.ndim > 2 or is_rgb(layer)):
+            spacing = (1, 1)  # Without a pair, a stack would be a volume.
+        return call(f"irm.{operator.name}", data, *wanted, spacing=spacing)
+
+    def write(self, script: Script, source: Source, operator: Operator, axes: int) -> None:
+        """The steps and outputs of an operator that `has_own_outputs`."""
+        name, marker = f"{source.layer.name} {operator.label.lower()}", self.markers.layer
+        if is_rgb(source.layer):
+            raise ValueError(f"{operator.label} needs a grey image; split the colours first.")
+        is_seeded = operator is CONNECTED["watershed"] and is_points(marker)
+        if source.is_points or is_seeded:
+            data, spacing = source.read_signal(script), None
+        else:
+            data = source.read_image(script)
+            spacing = source.axis_spacing(3) if axes == 3 else source.spacing()
+            spacing = spacing or ((1, 1) if source.layer.ndim > 2 else None)
+        if operator.takes("marker"):
+            if marker is None or is_points(marker) != source.is_points:
+                raise ValueError("Choose a Marker layer with the same points or pixels.")
+            options = {"method": self.method.value, "spacing": spacing}
+            found = call("irm.reconstruction", self._read(script, marker), data, **options)
+            role = "points" if source.is_points else "image"
+            script.show(role, script.let("result", found, 1), name, quantity=source.quantity)
+            return
+        if operator.takes("h"):
+            found = script.let("found", self.code(operator, data, spacing), 1)
+        else:
+            found = script.let("found", self._watershed(script, source, data, spacing), 1)
+        if data == "image":
+            script.show("image", found, name, quantity=LABELS)
+        elif operator.takes("h"):
+            size = 5 * self._picker.survey.spacing / Placement.of(source.layer).pixel_size
+            script.show("points", call("signal.select", found), name, face_color="red", size=size)
+        else:
+            objects = script.let("objects", call("irm.measure", data, found), 1)
+            if source.is_points:
+                script.show("points", Code("objects.signal"), name, colour_by=LABEL)
+            else:
+                layer = call("irm.to_layer", objects, like=Code("layer"), name=name)
+                script.outputs.append(Output("image", layer, name=name, is_image=True))
+
+    def _read(self, script: Script, marker: Any) -> Code:
+        script.layers["marker"] = marker
+        if is_points(marker):
+            return Code("irm.from_layer(marker)")
+        return Code(f"np.asarray(marker.data{'[0]' * marker.multiscale})")
+
+    def _watershed(self, script: Script, source: Source, data: Code, spacing: Any) -> Code:
+        marker, flooded = self.markers.layer, data
+        if self.peaks.value:
+            flooded = Code("-signal" if data == "signal" else "-image.astype(float)")
+        if marker is None:
+            return call("irm.watershed", flooded, depth=self.height.value, spacing=spacing)
+        if is_points(marker):
+            places = Placement.over(marker, source.layer).to_true(all_points(marker))[:, -2:]
+            if not 0 < len(places) <= _MOST_SEEDS:
+                raise ValueError(f"The Marker layer must have from 1 to {_MOST_SEEDS:,} points.")
+            seeds = call("irm.Signal", places, call("np.arange", 1, len(places) + 1))
+        elif source.is_points:
+            raise ValueError("The markers of a point cloud must be points.")
+        else:
+            seeds = self._read(script, marker)
+        return call("irm.watershed", flooded, script.let("markers", seeds), spacing=spacing)

@@ -1,0 +1,228 @@
+"""The table, the plot and the corrections of objects, linked to the canvas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
+
+from napari_irregmorph.analysis.objects.summaries import noun_for, unit_of_column
+from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.plugin.corrections import Corrections
+from napari_irregmorph.plugin.display import to_layer
+from napari_irregmorph.plugin.placement import Placement, unit_of
+from napari_irregmorph.plugin.quantities import HEIGHT, unit_for
+from napari_irregmorph.plugin.viewing.companion import companion_of
+from napari_irregmorph.plugin.widgets.form import button
+from napari_irregmorph.plugin.widgets.object_sizes import percentiles_of, plot_of
+from napari_irregmorph.plugin.widgets.object_table import ObjectTable
+from napari_irregmorph.plugin.widgets.plot import Plot
+from napari_irregmorph.plugin.widgets.results import Results
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from qtpy.QtGui import QHideEvent, QShowEvent
+
+_STILL = 4  # Pixels that the mouse may move during a click.
+
+
+class ObjectEditor(QWidget):
+    def __init__(self, viewer: Viewer, say: Callable[..., None]) -> None:
+        super().__init__()
+        self._viewer, self._say, self._marks = viewer, say, Results(viewer)
+        self.corrections: Corrections | None = None
+        self._units: dict[str, str] = {}
+        self._cut: list[Floats] = []
+        self.table, self.plot, self.percentiles = ObjectTable(), Plot(viewer), QLabel()
+        self.table.picked.connect(self._go_to_selected)
+        self.plot.canvas.setMinimumHeight(110)
+        self.percentiles.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.percentiles.setToolTip(
+            "By area is like a Wolman count on a grid. The small numbers are 95% bootstrap "
+            "intervals. They do not include errors of the segmentation."
+        )
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.table, "Table")
+        self.tabs.addTab(self.plot, "Sizes")
+        self.merge_button = button(
+            "Merge", "Join the selected objects. Shift-click to select several.", self.merge
+        )
+        self.split_button = button(
+            "Split", "Cut the selected object along a line that you give with two clicks."
+        )
+        self.split_button.setCheckable(True)
+        self.split_button.clicked.connect(self._start_split)
+        self.delete_button = button("Delete", "Remove the selected objects.", self.delete)
+        self.undo_button = button("Undo", "Take back the last correction.", self.undo)
+        self.redo_button = button("Redo", "Make that correction again.", self.redo)
+        layout, row = QVBoxLayout(self), QHBoxLayout()
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.percentiles)
+        layout.addWidget(self.tabs, 1)
+        layout.addLayout(row)
+        for one in (self.merge_button, self.split_button, self.delete_button):
+            row.addWidget(one)
+        row.addWidget(self.undo_button)
+        row.addWidget(self.redo_button)
+        # The sizes take longest, so they wait until the canvas and the table have been painted.
+        self._sizes_timer = QTimer(self)
+        self._sizes_timer.setSingleShot(True)
+        self._sizes_timer.timeout.connect(self.show_sizes)
+        self._show([])
+
+    def showEvent(self, event: QShowEvent) -> None:
+        if self._on_press not in self._viewer.mouse_drag_callbacks:
+            self._viewer.mouse_drag_callbacks.append(self._on_press)
+        super().showEvent(event)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if not event.spontaneous() and self._on_press in self._viewer.mouse_drag_callbacks:
+            self._viewer.mouse_drag_callbacks.remove(self._on_press)
+            self.select([])
+        super().hideEvent(event)
+
+    def edit(self, corrections: Corrections | None) -> None:
+        if corrections is self.corrections:
+            return
+        if self.corrections is not None:
+            self.corrections.whiten([])
+        self.corrections = corrections
+        if corrections is not None:
+            layer, columns = corrections.layers["labels"], corrections.objects.table
+            is_height = noun_for(corrections.objects) != "object"
+            units = unit_of(layer), unit_for(layer, HEIGHT) * is_height
+            self._units = {column: unit_of_column(column, *units) for column in columns}
+        self._show([])
+
+    def _show(self, selected: Sequence[int]) -> None:
+        objects = None if self.corrections is None else self.corrections.objects
+        self.table.show_table(None if objects is None else objects.table, self._units)
+        self.tabs.setTabText(
+            0, "Table" if objects is None else f"{len(objects):,} {noun_for(objects)}s"
+        )
+        self.select(selected)
+        self._sizes_timer.start(50)
+
+    def show_sizes(self) -> None:
+        objects = None if self.corrections is None else self.corrections.objects
+        series, axes = plot_of(objects, self._units) if objects else ([], {})
+        self.plot.show_series(series, **axes)
+        are_grains = bool(objects and noun_for(objects) == "grain")
+        self.percentiles.setVisible(are_grains)
+        if objects and are_grains:
+            self.percentiles.setText(percentiles_of(objects, self._units["b_axis"]))
+
+    def select(self, labels: Sequence[int]) -> None:
+        self.table.select(labels)
+        self.mark_selected()
+
+    def mark_selected(self) -> None:
+        selected, own = self.table.selected, self.corrections
+        self.split_button.setChecked(False)
+        self.merge_button.setEnabled(len(selected) > 1)
+        self.split_button.setEnabled(len(selected) == 1)
+        self.delete_button.setEnabled(bool(selected))
+        self.undo_button.setEnabled(bool(own and own.to_undo))
+        self.redo_button.setEnabled(bool(own and own.to_redo))
+        is_map = self._viewer.dims.ndisplay == 2
+        if own is not None:
+            own.whiten([] if is_map else selected)
+        old = self._marks.temporary("selection")
+        if own is None or not (selected and is_map):
+            if old is not None:
+                self._marks.remove_preview()
+            return
+        width = 3 * own.layers["outlines"].edge_width
+        look = {"like": own.layers["labels"], "edge_color": "#ff2020", "edge_width": width}
+        new = to_layer(own.objects.outlines[selected], name="selected objects", opacity=1, **look)
+        if old is None:
+            self._marks.show_temporary("selection", new)
+        else:  # Replacing a layer takes much longer.
+            old.data = new.data
+
+    def _go_to_selected(self) -> None:
+        """Move the view if the one selected object is not in it."""
+        self.mark_selected()
+        own, selected, camera = self.corrections, self.table.selected, self._viewer.scene.camera
+        if own is None or len(selected) != 1 or self._viewer.dims.ndisplay == 3:
+            return
+        row, layer = own.objects.table.loc[selected[0]], own.layers["labels"]
+        ends = Placement.of(layer).to_data(
+            row[["ymin", "xmin", "ymax", "xmax"]].to_numpy().reshape(2, 2)
+        )
+        box = np.array([layer.data_to_world(end) for end in ends])
+        size, canvas = np.ptp(box, axis=0).max(), np.array(self._viewer.canvas.size)
+        is_too_small = 0 < size * camera.zoom < 12
+        if is_too_small:
+            camera.zoom = 40 / size
+        if is_too_small or (np.abs(box - camera.center[-2:]) * camera.zoom > canvas / 2).any():
+            camera.center = tuple(box.mean(axis=0))
+
+    def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
+        start, active = np.array(event.pos), viewer.layers.selection.active
+        yield
+        while event.type == "mouse_move":
+            yield
+        is_free = active is None or active.mode == "pan_zoom"
+        if is_free and event.button == 1 and np.abs(event.pos - start).max() <= _STILL:
+            adds = any(key in event.modifiers for key in ("Shift", "Control", "Meta"))
+            self.click(event.position, adds, np.array(event.pos, float))
+
+    def click(
+        self, world: Sequence[float], adds: bool = False, pixel: Floats | None = None
+    ) -> None:
+        own = self.corrections
+        if own is None or not any(layer.visible for layer in own.layers.values()):
+            return
+        if self._viewer.dims.ndisplay == 2:
+            label = own.label_at(place := own.place_of(world))
+            if self.split_button.isChecked():
+                self._continue_split(own, place)
+                return
+        else:
+            view = companion_of(self._viewer).views.get(own.layers.get("points"))
+            if view is None or pixel is None:
+                return
+            label = int(view.probe(np.zeros(2), pixel)[1].get(LABEL, 0))
+        self.select(sorted((set(self.table.selected) if adds else set()) ^ {label} - {0}))
+
+    def _start_split(self) -> None:
+        self._cut = []
+        if self._viewer.dims.ndisplay == 3:
+            self.split_button.setChecked(False)
+            self._say("Go back to the 2-D view to split an object.", True)
+        else:
+            is_on = self.split_button.isChecked()
+            self._say("Click at the start of the cut, and then at its end." * is_on)
+
+    def _continue_split(self, own: Corrections, place: Floats) -> None:
+        self._cut.append(place)
+        if len(self._cut) == 1:
+            self._say("Now click at the end of the cut.")
+        else:
+            self._correct(lambda _: own.split(self.table.selected[0], *self._cut), "Split.")
+
+    def _correct(self, action: Callable[[Corrections], list[int]], done: str) -> None:
+        assert self.corrections is not None
+        try:
+            self._show(action(self.corrections))
+            self._say(done)
+        except ValueError as error:
+            self.split_button.setChecked(False)
+            self._say(str(error), True)
+
+    def merge(self) -> None:
+        self._correct(lambda own: own.merge(self.table.selected), "Merged.")
+
+    def delete(self) -> None:
+        self._correct(lambda own: own.delete(self.table.selected), "Deleted.")
+
+    def undo(self) -> None:
+        self._correct(Corrections.undo, "Undone.")
+
+    def redo(self) -> None:
+        self._correct(Corrections.redo, "Done again.")
