@@ -27,6 +27,7 @@ nav:
   - How-to guides:
       - viewing.md
       - rock-pile.md
+      - forest.md
       - surveys.md
       - holes.md
       - console.md

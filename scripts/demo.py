@@ -1,22 +1,21 @@
-"""The rock pile and its white top-hat, which lifts each rock off the heap."""
+"""The rock pile, divided into its rocks, and their sizes."""
 
 import argparse
 from pathlib import Path
 
-import napari_irregmorph as irm
-from napari_irregmorph.plugin.samples import rock_pile_signal
+import numpy as np
 
-RADIUS = 0.3  # In metres: larger than any rock.
+import napari_irregmorph as irm
+from napari_irregmorph.plugin.colouring import ByLabel
+from napari_irregmorph.plugin.samples import rock_pile_signal
 
 
 def open_in_napari():
     import napari
 
     viewer = napari.Viewer(title="Irregular Morphology")
-    _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Morphology")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Objects")
     viewer.open_sample("napari-irregmorph", "rock_pile")
-    widget.form.operator.value = "white_tophat"
-    widget.form.radius.value = RADIUS
     widget.run()
     return viewer, widget
 
@@ -25,18 +24,24 @@ def write_picture(path):
     from matplotlib.figure import Figure
 
     scan = rock_pile_signal()
-    rocks = irm.white_tophat(scan, irm.Disk(RADIUS))
-    grid = irm.Grid.covering(scan, 0.008)
-    image = irm.interpolate(rocks, grid, max_gap=0.07)
+    grains = irm.segment_grains(scan)
 
-    figure = Figure(figsize=(13, 4.6), layout="constrained")
-    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
-    points = left.scatter(scan.x, scan.y, c=scan.values, s=1, linewidths=0)
-    box = scan.x.min(), scan.x.max(), scan.y.min(), scan.y.max()
-    pixels = right.imshow(image, origin="lower", extent=box)
-    for axes, drawn, title in ((left, points, "Scan"), (right, pixels, "White top-hat")):
+    figure = Figure(figsize=(15, 4.2), layout="constrained")
+    left, middle, right = figure.subplots(1, 3)
+    colours = ByLabel("object_id").colours(grains.signal.attributes, slice(None))
+    for axes, shade, title in (
+        (left, scan.values, "Scan"),
+        (middle, colours, f"{len(grains)} rocks"),
+    ):
+        axes.scatter(scan.x, scan.y, c=shade, s=1.5, linewidths=0)
         axes.set(title=title, aspect="equal", xlabel="x (m)", ylabel="y (m)")
-        figure.colorbar(drawn, label="height (m)")
+    shares = np.arange(101)
+    right.semilogx(grains.percentile(shares), shares)
+    right.set(
+        title=f"D50 = {grains.percentile(50):.2f} m",
+        xlabel="b-axis (m)",
+        ylabel="finer by area (%)",
+    )
     figure.savefig(path, dpi=110)
     print(f"Wrote {path.resolve()}")
 

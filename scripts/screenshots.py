@@ -8,8 +8,8 @@ from pathlib import Path
 
 import napari
 import numpy as np
-from demo import RADIUS
 from PIL import Image
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 from skimage import data
 
@@ -36,7 +36,7 @@ def run(viewer, name, sample, **settings):
 
 
 def morphology(viewer):
-    run(viewer, "Morphology", "rock_pile", operator="white_tophat", radius=RADIUS)
+    run(viewer, "Morphology", "rock_pile", operator="white_tophat", radius=0.3)
     viewer.layers[-1].visible = viewer.layers[0].visible = False
 
 
@@ -72,6 +72,17 @@ def ground(viewer):
     run(viewer, "Ground Filter", "terrain")
 
 
+def grains(viewer):
+    widget = run(viewer, "Objects", "rock_pile")
+    widget.editor.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
+    widget.editor.table.selectRow(1)
+    settle(seconds=2)
+
+
+def trees(viewer):
+    run(viewer, "Objects", "terrain").editor.tabs.setCurrentIndex(1)
+
+
 def display(viewer):
     viewer.open_sample("napari-irregmorph", "terrain")
     _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Display")
@@ -97,6 +108,8 @@ SCENES = [
     scale_space,
     line_profile,
     ground,
+    grains,
+    trees,
     display,
     import_points,
 ]

@@ -241,11 +241,16 @@ def _outlines_data(outlines: Any, like: Layer | None, name: str | None) -> Layer
     data, notes["owners"] = outline_segments(outlines, np.array(notes.get("origin", (0.0, 0.0))))
     lengths = np.hypot(*data[:, 1].T)
     width = (
-        min(0.2 * np.median(lengths), 0.01 * lengths.sum() / len(outlines)) if len(data) else 1.0
+        min(0.35 * np.median(lengths), 0.015 * lengths.sum() / len(outlines)) if len(data) else 1.0
     )
     arguments = {"name": name or "outlines", "scale": (y_sign(notes), 1.0), **axes_like(like, 2)}
-    look = {"vector_style": "line", "edge_width": width, "opacity": 0.9}
+    look: dict[str, Any] = {
+        "vector_style": "line",
+        "edge_width": width,
+        "blending": "translucent_no_depth",
+    }
     colour = "#151515" if is_points(like) else "#ffe000"
+    look["opacity"] = 0.9
     return data, arguments | look | {"edge_color": colour, "metadata": {KEY: notes}}, "vectors"
 
 

@@ -48,6 +48,23 @@ class Shape(NamedTuple):
     features: Floats
 
 
+def _explained(places: Floats, mixed: Floats, damping: Floats) -> Floats:
+    """The variance that a linear fit explains. This is Cholesky's method, written out for speed."""
+    rest, right, total = (
+        places.transpose(1, 2, 0).copy(),
+        mixed.transpose(1, 2, 0).copy(),
+        0 * damping,
+    )
+    for k in range(3):
+        pivot = rest[k, k] + damping
+        total += (right[k] ** 2).sum(axis=0) / pivot
+        for row in range(k + 1, 3):
+            factor = rest[row, k] / pivot
+            rest[row] -= factor * rest[k]
+            right[row] -= factor * right[k]
+    return total
+
+
 def shape_of(sums: Floats) -> Shape:
     count = np.maximum(sums[:, 0], 1)
     means = sums / count[:, None]
@@ -60,8 +77,7 @@ def shape_of(sums: Floats) -> Shape:
     )
     size, spread = (np.sqrt(np.einsum("nii->n", c).clip(0) + 1e-3) for c in (places, normals))
     # On an ellipsoid, the normal is nearly a linear function of the position.
-    fitted = np.linalg.solve(places + np.eye(3) * (0.01 * size**2)[:, None, None], mixed)
-    misfit = np.sqrt((spread**2 - np.einsum("nij,nij->n", fitted, mixed)).clip(0))
+    misfit = np.sqrt((spread**2 - _explained(places, mixed, 0.01 * size**2)).clip(0))
     convexity, spacing = np.einsum("nii->n", mixed) / size, means[:, -1]
     sparseness = np.log(size / np.sqrt(count) + 0.05) - spacing
     features = [

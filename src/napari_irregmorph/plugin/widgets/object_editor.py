@@ -136,17 +136,20 @@ class ObjectEditor(QWidget):
             if old is not None:
                 self._marks.remove_preview()
             return
-        width = 3 * own.layers["outlines"].edge_width
+        width = 3 / self._viewer.scene.camera.zoom
         look = {"like": own.layers["labels"], "edge_color": "#ff2020", "edge_width": width}
         new = to_layer(own.objects.outlines[selected], name="selected objects", opacity=1, **look)
         if old is None:
             self._marks.show_temporary("selection", new)
         else:  # Replacing a layer takes much longer.
-            old.data = new.data
+            old.data, old.edge_width = new.data, width
 
     def _go_to_selected(self) -> None:
-        """Move the view if the one selected object is not in it."""
+        self._move_to_selected()
         self.mark_selected()
+
+    def _move_to_selected(self) -> None:
+        """Move the view if the one selected object is not in it."""
         own, selected, camera = self.corrections, self.table.selected, self._viewer.scene.camera
         if own is None or len(selected) != 1 or self._viewer.dims.ndisplay == 3:
             return

@@ -42,7 +42,7 @@ def percentiles_of(objects: Objects, unit: str) -> str:
         sizes, ends = objects.percentile(PERCENTILES, by), objects.interval(PERCENTILES, by)
         digits = max(1 - int(np.floor(np.log10(sizes[0]))), 0)
         cells = (
-            f"<td><b>{size:.{digits}f}</b> "
+            f"<td><b>{size:.{digits}f}</b><br>"
             f"<small>{low:.{digits}f}&ndash;{high:.{digits}f}</small></td>"
             for size, (low, high) in zip(sizes, ends, strict=True)
         )
