@@ -62,3 +62,8 @@ def test_a_real_scan_is_near_the_result_of_g3point(public_data):
     grains = irm.segment_grains(irm.read(public_data / "rocks/Otira_1cm_grains.ply"))
     assert 396 < len(grains) < 1000
     assert grains.percentile(50, "number") == pytest.approx(0.143, rel=0.35)
+
+
+def test_repeated_points_add_no_grains(bed):
+    twice = bed.scan.select(np.tile(np.arange(len(bed.scan)), 2))
+    assert len(irm.segment_grains(twice)) == len(irm.segment_grains(bed.scan))

@@ -83,3 +83,19 @@ def test_real_plots(public_data):
         found, true = irm.segment_trees(irm.read(plot)).table[CORNERS].to_numpy(), true_boxes(plot)
         counts.append((hits(found, true), len(found), len(true)))
     assert f1(counts) > 0.39
+
+
+def test_a_fine_raster_gives_the_same_trees():
+    y, x = np.ogrid[-7:7:0.2, -7:7:0.2]
+    canopy = np.where(np.hypot(y, x) < 3, 12 - 0.3 * (y * y + x * x), 0)
+    with pytest.warns(UserWarning, match="ground class|unit"):
+        table = irm.segment_trees(irm.Signal.from_image(canopy, spacing=0.2)).table
+    assert table["crown_diameter"].tolist() == pytest.approx([6], rel=0.1)
+
+
+def test_trees_far_from_the_ground_class_get_a_warning():
+    survey = forest()
+    with pytest.warns(UserWarning, match="from any point of class 2"):
+        irm.segment_trees(
+            survey.select((survey.x < 60) | (survey.attributes["classification"] > 2))
+        )

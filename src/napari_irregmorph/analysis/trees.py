@@ -43,6 +43,7 @@ _CUT, _DROP = 0.5, 10.0  # A crown ends at this share of the tree's height, or t
 _FULL = 0.9  # A crown is as wide as the widest disk of which it fills this share,
 _REACH, _REACHING = 2.5, 0.03  # but it may always reach this far, plus this times its height.
 _SMALLEST, _GROWTH = 2.0, 0.2  # The least area of a crown, and how much each metre of height adds.
+_FAR = 20.0
 _LEAST_GROUND = 0.003  # With a smaller share of class 2, the file is taken to be unclassified.
 # Buildings, wires, towers and bridges.
 _BUILT = (BUILDING, 13, 14, 15, 16, 17)
@@ -158,14 +159,29 @@ def labelled_trees(
             green = np.where(np.isin(classes, _BUILT), 0, above.values)
             cell = max(_CELL, settings.cell / 1.7)
             canopy = lowest_in_cells(picked(with_values(samples, -green), is_real), cell)
-            canopy = with_values(canopy, -canopy.values)
+            canopy = Signal(canopy.coords, -canopy.values)  # They are no longer a raster's pixels.
             cells, count = numbered_cells(np.vstack([canopy.coords, samples.coords]), cell)
             by_cell = np.zeros(count, np.int32)
             by_cell[cells[: len(canopy)]] = crowns(canopy, cell, min_height)
             own = by_cell[cells[len(canopy) :]] * (is_real & ~is_ground & (green >= min_height))
             labels[order] = np.unique(np.append(0, own), return_inverse=True)[1][1:]
+    if use_class and labels.any():
+        _warn_if_far(
+            samples.coords[highest(labels[order], above.values)], samples.coords[is_ground]
+        )
     report(0.9)
     return labels, scattered_back(above.values, order, len(signal))
+
+
+def _warn_if_far(tops: Floats, ground: Floats) -> None:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(ground, balanced_tree=False, compact_nodes=False)
+    if np.isinf(tree.query(tops, distance_upper_bound=_FAR)[0]).any():
+        warn(
+            f"Some trees are more than {_FAR:g} m from any point of class 2, so their heights may "
+            "be wrong. If only a part of the ground has its class, run the ground filter first."
+        )
 
 
 def trees_of(signal: Signal, labels: Array, metres: Floats) -> Objects:

@@ -14,6 +14,7 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import Grid, covered_system
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
+    positions_of,
     signal_provenance,
     with_provenance,
     with_values,
@@ -116,7 +117,7 @@ def write(
     if crs is not None:
         own = signal_provenance(signal)
         if own.crs is not None and not agree(own, given):
-            raise ValueError("the signal has a crs already; use project to convert it to another.")
+            raise ValueError("the data has a crs already; leave crs out, or first use project.")
         if own.crs is None:
             given = given._replace(height_unit=given.height_unit or own.height_unit)
             if own.unit not in (None, given.unit):
@@ -132,6 +133,11 @@ def save_objects(
     file: Path, objects: Measured, labelled: Signal, stamp: Stamp | None = None
 ) -> None:
     suffix, system = suffix_of(file, INVENTORIES), signal_provenance(labelled)
+    if suffix in RASTERS and positions_of(labelled).basis is None:
+        raise ValueError(
+            f"Cannot write {file.name}: these objects are points, and not pixels. Save their "
+            "outlines as GeoJSON, or their image from the Objects widget."
+        )
     if suffix in RASTERS:
         labelled = with_values(labelled, labelled.attributes[LABEL].astype(float))
         labelled = with_provenance(labelled, system._replace(label=LABEL))

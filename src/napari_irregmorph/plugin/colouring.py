@@ -129,7 +129,7 @@ def label_colours() -> Floats:
 
 @dataclass(frozen=True)
 class ByLabel:
-    """A colour for each object. The selected ones are white."""
+    """A colour for each object. The selected ones are white, and the others are then darker."""
 
     feature: str
     selected: tuple[int, ...] = ()
@@ -138,7 +138,9 @@ class ByLabel:
         labels, table = np.nan_to_num(columns[self.feature][rows]).astype(np.int64), label_colours()
         colours = table[(labels - 1) % len(table)]
         colours[labels == 0] = (0.42, 0.42, 0.42, 1)
-        colours[np.isin(labels, self.selected)] = 1
+        if self.selected:
+            colours[:, :3] *= 0.55
+            colours[np.isin(labels, self.selected)] = 1
         return colours
 
 

@@ -53,13 +53,11 @@ def outline_segments(outlines: Series, origin: Floats) -> tuple[Floats, Ints]:
     """The (y, x) start and step of each piece of the outlines, and the label of each."""
     import shapely
 
-    shapes = outlines.to_numpy()
-    pieces = np.maximum(shapely.get_num_coordinates(shapes), 1)
-    # Fewer lines are quicker to draw, and their zigzag between the samples means nothing.
-    parts, owners = shapely.get_parts(
-        shapely.simplify(shapes, 0.45 * shapely.length(shapes) / pieces), return_index=True
-    )
+    parts, owners = shapely.get_parts(outlines.to_numpy(), return_index=True)
     rings, polygons = shapely.get_rings(parts, return_index=True)
+    # Fewer lines are quicker to draw, and their zigzag between the samples means nothing.
+    slack = 0.45 * shapely.length(rings) / np.maximum(shapely.get_num_coordinates(rings), 30)
+    rings = shapely.simplify(rings, slack, preserve_topology=False)
     corners, ring = shapely.get_coordinates(rings, return_index=True)
     corners, rows = corners[:, ::-1] - origin, np.flatnonzero(np.diff(ring) == 0)
     segments = np.stack([corners[rows], corners[rows + 1] - corners[rows]], axis=1)

@@ -18,9 +18,10 @@ from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.differences import black_tophat
+from napari_irregmorph.engine.operators.basic import dilation
+from napari_irregmorph.engine.operators.filters import closing
 from napari_irregmorph.engine.running import report, silently, stage
-from napari_irregmorph.engine.signals.internals import present, signal_provenance
+from napari_irregmorph.engine.signals.internals import positions_of, present, signal_provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.units import conversion, is_angle
 
@@ -48,8 +49,9 @@ class _GrainRuler(Ruler):
         coords, heights = self.signal.coords[self._rows], self._facets.points[self._facets.owner, 2]
         samples, voxel = Signal(coords, heights), self._facets.voxel
         with silently():
-            depths = black_tophat(samples, Disk(_NARROW * voxel)).values
-        is_seen = depths < _HIDDEN
+            closed = closing(samples, Disk(_NARROW * voxel)).values
+            above = dilation(samples, Disk(_NARROW * voxel / 2)).values
+        is_seen = np.minimum(closed, above) - heights < _HIDDEN
         return (samples if is_seen.all() else samples.select(is_seen)), self._rows[is_seen]
 
     @cached_property
@@ -142,13 +144,14 @@ def segment_grains(
     with stage(0, 1):
         with silently():
             samples = np.column_stack([scan.coords[rows], heights])
-            facets = facets_of(samples, present(scan).spacing, side)
+            facets = facets_of(samples, (known := present(scan)).spacing, side)
         report(0.4)
         regions = joined(facets, lambda features, *_: chance_of("join", features))
         report(0.8)
         count, own = int(regions.max()) + 1, regions[facets.owner]
         is_grain = chance_of("grain", bodies_of(facets, regions, count).features) > 0.5
-        is_grain &= np.bincount(own, minlength=count) >= fewest
+        order, starts = positions_of(known).runs()  # A repeated point counts once.
+        is_grain &= np.bincount(own[order[starts]], minlength=count) >= fewest
         labels = np.zeros(len(scan), np.int32)
         labels[rows] = (np.cumsum(is_grain) * is_grain)[own]
         if (share := np.count_nonzero(labels) / len(rows)) < _LEAST_COVER:

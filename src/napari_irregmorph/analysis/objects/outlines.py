@@ -29,7 +29,7 @@ def outlines_of(signal: Signal, labels: Array, wanted: Ints) -> Array:
             if lattice
             else shapely.build_area(lines)
         )
-        found[np.searchsorted(wanted, present)] = shapely.simplify(areas, 0)
+        found[np.searchsorted(wanted, present)] = areas
     if (is_empty := shapely.is_empty(found)).any():  # Such samples touch no triangle.
         found[is_empty] = hulls_of(signal, labels, wanted[is_empty])
     return found
@@ -59,7 +59,7 @@ def _pixel_areas(lines: Array, labels: Ints, image: Array, pixels: PixelPosition
     inside = shapely.get_coordinates(shapely.point_on_surface(faces))[:, ::-1] - pixels.origin
     rows, columns = np.rint(np.linalg.solve(pixels.basis, inside.T)).astype(int)
     is_own = image[rows, columns] == labels[owners]
-    return shapely.multipolygons(faces[is_own], indices=owners[is_own])
+    return shapely.multipolygons(shapely.simplify(faces[is_own], 0), indices=owners[is_own])
 
 
 def _pixel_edges(labels: Array, pixels: PixelPositions) -> tuple[Floats, Array]:

@@ -18,9 +18,13 @@ def unit_of_column(column: str, unit: str, value_unit: str) -> str:
     return plain.get(column, unit)
 
 
+def counted(objects: Objects) -> str:
+    return f"{len(objects):,} {noun_for(objects)}{'s' * (len(objects) != 1)}"
+
+
 def summary_of(objects: Objects) -> str:
     noun, unit = noun_for(objects), objects.signal.unit or "the unit of the data"
-    lines = [f"{len(objects):,} {noun}{'s' * (len(objects) != 1)}"]
+    lines = [counted(objects)]
     if len(objects) and noun == "grain":
         lines[0] += f"; b-axis in {unit}, with 95% intervals:"
         for by in ("area", "number"):

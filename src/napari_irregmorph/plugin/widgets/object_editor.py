@@ -9,7 +9,7 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
 
-from napari_irregmorph.analysis.objects.summaries import noun_for, unit_of_column
+from napari_irregmorph.analysis.objects.summaries import counted, noun_for, unit_of_column
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.corrections import Corrections
@@ -101,9 +101,7 @@ class ObjectEditor(QWidget):
     def _show(self, selected: Sequence[int]) -> None:
         objects = None if self.corrections is None else self.corrections.objects
         self.table.show_table(None if objects is None else objects.table, self._units)
-        self.tabs.setTabText(
-            0, "Table" if objects is None else f"{len(objects):,} {noun_for(objects)}s"
-        )
+        self.tabs.setTabText(0, "Table" if objects is None else counted(objects))
         self.select(selected)
         self._sizes_timer.start(50)
 
@@ -122,7 +120,9 @@ class ObjectEditor(QWidget):
 
     def mark_selected(self) -> None:
         selected, own = self.table.selected, self.corrections
-        self.split_button.setChecked(False)
+        if self.split_button.isChecked():
+            self.split_button.setChecked(False)
+            self._say("")
         self.merge_button.setEnabled(len(selected) > 1)
         self.split_button.setEnabled(len(selected) == 1)
         self.delete_button.setEnabled(bool(selected))

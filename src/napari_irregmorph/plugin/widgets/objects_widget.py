@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_irregmorph.analysis.grains.segmentation import MIN_POINTS
-from napari_irregmorph.analysis.objects.summaries import noun_for
+from napari_irregmorph.analysis.objects.summaries import counted, noun_for
 from napari_irregmorph.analysis.trees import MIN_HEIGHT
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.engine.units import size_in_metres
@@ -143,6 +143,8 @@ class ObjectsWidget(Panel):
         self._wanted = wanted
 
     def _show_chosen(self) -> None:
+        if self.editor.corrections not in (None, self._wanted) and not self.is_busy:
+            self.say("")
         self.editor.edit(self._wanted)
         self.enable_result_buttons()
 
@@ -197,7 +199,8 @@ class ObjectsWidget(Panel):
         self.viewer.layers.selection.active = script.made.get("points", script.made["labels"])
         self._wanted = made
         self._show_chosen()
-        return f"Found {len(objects):,} {noun_for(objects)}{'s' * (len(objects) != 1)}"
+        is_saved = script.record["parameters"].get("saved")
+        return f"{'Measured the saved labels as' if is_saved else 'Found'} {counted(objects)}"
 
     def copy(self) -> None:
         super().copy()
