@@ -130,4 +130,15 @@ def surfaces():
         yield radius, f"{theirs:.3f}", f"{ours:.4f}", rounded(theirs / ours)
 
 
-TABLES = [flat_disks, parabolas, profiles, surfaces]
+def spheres():
+    yield "radius", "our time", "DIPlib's time", "speed-up"
+    volume = np.random.default_rng(0).integers(0, 2**16, (128, 256, 256)).astype(np.uint16)
+    for radius in (3, 8):
+        ours = partial(irm.dilation, volume, irm.Sphere(radius))
+        theirs = partial(dip.Dilation, volume, dip.SE(2 * radius + 1e-6, "elliptic"))
+        assert np.array_equal(ours(), theirs())
+        own, peer = side_by_side(ours, theirs)
+        yield radius, seconds(own), seconds(peer), rounded(peer / own)
+
+
+TABLES = [spheres, flat_disks, parabolas, profiles, surfaces]

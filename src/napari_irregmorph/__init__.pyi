@@ -76,3 +76,14 @@ from .surveys.processing import process_tiles as process_tiles
 from .surveys.products import terrain_products as terrain_products
 
 __version__: str
+from .engine.elements.solids import Box as Box
+from .engine.elements.solids import Ellipsoid as Ellipsoid
+from .engine.elements.solids import Sphere as Sphere
+from .engine.operators.crowding import local_density as local_density
+from .engine.operators.labels import close_labels as close_labels
+from .engine.operators.labels import fill_labels as fill_labels
+from .engine.operators.labels import grow_labels as grow_labels
+from .engine.operators.labels import open_labels as open_labels
+from .engine.operators.labels import shrink_labels as shrink_labels
+from .plugin.extraction import frames_of as frames_of
+from .plugin.regions import distance_to_region as distance_to_region

@@ -54,6 +54,12 @@ contributions:
     - id: napari-irregmorph.photograph
       title: Load the half-missing photograph
       python_name: napari_irregmorph.plugin.samples:photograph
+    - id: napari-irregmorph.nuclei
+      title: Load the nuclei
+      python_name: napari_irregmorph.plugin.samples:nuclei
+    - id: napari-irregmorph.localisations
+      title: Load the localisations
+      python_name: napari_irregmorph.plugin.samples:localisations
   readers:
     - command: napari-irregmorph.read
       accepts_directories: false
@@ -93,6 +99,12 @@ contributions:
     - command: napari-irregmorph.import_points
       display_name: Import Points
   sample_data:
+    - command: napari-irregmorph.nuclei
+      key: nuclei
+      display_name: Nuclei (3-D stack)
+    - command: napari-irregmorph.localisations
+      key: localisations
+      display_name: Localisations (clusters of molecules)
     - command: napari-irregmorph.rock_pile
       key: rock_pile
       display_name: Rock pile (range scan)

@@ -98,3 +98,17 @@ def test_no_objects_and_no_system(tmp_path):
     with pytest.warns(UserWarning, match="no coordinate system"):
         irm.write(tmp_path / "a.geojson", irm.measure(IMAGE, 0 * LABELS))
     assert json.loads((tmp_path / "a.geojson").read_text())["features"] == []
+
+
+def test_a_volume_is_measured_as_by_scikit_image(tmp_path):
+    volume = np.random.default_rng(2).integers(0, 255, (5, 9, 11)).astype(np.uint8)
+    labels, spacing = measure.label(volume > 220), (3, 1, 2)
+    objects = irm.measure(volume, labels, spacing=spacing, origin=(10, 0, 0))
+    wanted = "centroid", "area", "intensity_mean"
+    peer = pd.DataFrame(measure.regionprops_table(labels, volume, wanted, spacing=spacing))
+    np.testing.assert_allclose(
+        objects.table[["z", "y", "x", "volume", "mean"]] - [10, 0, 0, 0, 0], peer, atol=1e-9
+    )
+    assert objects.outlines[1].area == 2 * (labels == 1).any(axis=0).sum()
+    irm.write(tmp_path / "a.csv", objects)
+    assert len(pd.read_csv(tmp_path / "a.csv")) == labels.max()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,8 +16,8 @@ from napari_irregmorph.analysis.ground.classification import (
 from napari_irregmorph.analysis.ground.labels import BUILDING, GROUND, are_noise, classes_of
 from napari_irregmorph.analysis.ground.lattice import numbered_cells
 from napari_irregmorph.analysis.ground.neighbourhoods import lonely, lowest_in_cells, only, picked
-from napari_irregmorph.analysis.objects.measuring import Objects, Ruler
-from napari_irregmorph.analysis.objects.outlines import hulls_of
+from napari_irregmorph.analysis.objects.measuring import Objects
+from napari_irregmorph.analysis.objects.rulers import HullRuler, Ruler
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.elements.adaptive.smoothing import smoothed
@@ -98,16 +97,12 @@ def highest(labels: Array, values: Floats, ties: Array | None = None) -> Ints:
     return rows[np.diff(labels[rows], prepend=0) != 0]
 
 
-class _TreeRuler(Ruler):
+class _TreeRuler(HullRuler):
     size = "crown_diameter"
 
     def __init__(self, signal: Signal, heights: Floats) -> None:
         super().__init__(signal)
         self._heights = heights
-
-    @cached_property
-    def areas(self) -> Floats:
-        return np.ones(len(self.signal))  # Other points lie between a crown's, so its hull is used.
 
     def complete(self, table: DataFrame, labels: Array) -> DataFrame:
         import shapely
@@ -123,9 +118,6 @@ class _TreeRuler(Ruler):
             **{"x": centres[:, 0], "y": centres[:, 1], "area": area, "height": self._heights[tops]},
             **{"top_x": x, "top_y": y, "crown_diameter": 2 * np.sqrt(area / np.pi)},
         )
-
-    def outlines(self, labels: Array, wanted: Ints) -> Array:
-        return hulls_of(self.signal, labels, wanted)
 
 
 def has_ground_class(ground_points: int, points: int) -> bool:

@@ -107,14 +107,13 @@ class Cloud:
         relief = 0.0
         if provenance.value == self.z and box is not None and could_be_degrees(box):
             relief = np.fmax.reduce(values) - np.fmin.reduce(values)
-        return signal_on(
-            Positions(coords, self.basis),
-            values,
-            columns,
-            georeferenced(provenance, choices, box, relief, file)._replace(
-                north_up=self.north_up, height=self.z
-            ),
-        )
+        provenance = georeferenced(provenance, choices, box, relief, file)._replace(height=self.z)
+        y_down = provenance.crs is None and (provenance.y_down or provenance.unit in ("nm", "µm"))
+        north_up = (self.north_up or provenance.y_down) and not y_down
+        if self.basis is not None:  # A raster's own header says which way up it is.
+            y_down, north_up = False, self.north_up
+        provenance = provenance._replace(north_up=north_up, y_down=y_down)
+        return signal_on(Positions(coords, self.basis), values, columns, provenance)
 
     def _coords(self) -> tuple[Floats, Floats | None]:
         """The (y, x) and their bounding box, which is finite only if all coordinates are."""

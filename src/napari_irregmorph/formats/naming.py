@@ -5,8 +5,33 @@ from collections.abc import Sequence
 
 from napari_irregmorph.formats.cloud import listed
 
-_EAST = ("eastings", "ost", "ostwert", "rechts", "este", "est", "xnm", "xum", "xµm", "xmm")
-_NORTH = ("northings", "nord", "nordwert", "hoch", "norte", "ynm", "yum", "yµm", "ymm")
+_EAST = (
+    "eastings",
+    "ost",
+    "ostwert",
+    "rechts",
+    "este",
+    "est",
+    "xnm",
+    "xum",
+    "xµm",
+    "xmm",
+    "xc",
+    "xpix",
+)
+_NORTH = (
+    "northings",
+    "nord",
+    "nordwert",
+    "hoch",
+    "norte",
+    "ynm",
+    "yum",
+    "yµm",
+    "ymm",
+    "yc",
+    "ypix",
+)
 # Earlier names win, so projected coordinates are preferred to degrees.
 _ALIASES = {
     "x": ("x", "easting", "east", "rechtswert", "longitude", "lon", "long", "lng", "e", *_EAST),
@@ -14,8 +39,8 @@ _ALIASES = {
     "z": ("z", "elevation", "elev", "height", "altitude", "alt", "level", "rl", "h", "depth"),
 }
 _FILLER = re.compile(
-    r"coord(s|inate)?|point|pos(ition)?|utm|decimal|centroid"
-    r"|[mckuµμn]?m|ft|feet|met(re|er)s|deg(rees)?|dd|px|us|usft|ftus"
+    r"coord(s|inate)?|point|pos(ition)?|utm|decimal|centroid|location|cent(er|re)"
+    r"|[mckuµμn]?m|ft|feet|met(re|er)s|deg(rees)?|dd|px|pix(els?)?|us|usft|ftus"
 )
 _UNITS = {
     "US ft": r"us ?(survey )?(ft|feet|foot)|(ft|feet|foot) ?us|survey (ft|feet|foot)|sft",
@@ -27,6 +52,12 @@ _UNITS = {
     "µm": r"[uµμ]m|microns?|micromet(re|er)s?",
     "nm": r"nm|nanomet(re|er)s?",
 }
+# Columns that only the programs of microscopists write.
+_OF_IMAGES = re.compile(
+    r"frame|frame(no|nr|number|index)|slice|phot(ons?)?|intensityphotons?|lp[xy]|locprec\w*"
+    r"|uncertainty\w*|sigmanm|netgradient|trackid|particle|label|imagenumber|objectnumber"
+)
+_BRIGHTNESS = re.compile(r"phot(ons?)?|intensity(photons?)?|mass")
 _COUNTER = re.compile(
     r"index|fid|pid|row|column1|p|pn|(point|pt|pkt|punkt)?(id|no|nr|num|number|nummer)?"
 )
@@ -49,11 +80,32 @@ def _named(role: str, names: Sequence[str]) -> str | None:
 
 
 def names_the_axes(names: Sequence[str]) -> bool:
-    return {"x", "y"} <= set(map(role_of, names)) or {"axis-0", "axis-1"} <= set(names)
+    return {"x", "y"} <= set(map(role_of, names)) or any(
+        {f"{stem}-0", f"{stem}-1"} <= set(names) for stem in ("axis", "centroid")
+    )
 
 
 def is_counter_name(name: str) -> bool:
-    return bool(_COUNTER.fullmatch(re.sub(r"\W|_", "", name.lower())))
+    return bool(_COUNTER.fullmatch(_bare(name)))
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"\W|_", "", name.lower())
+
+
+def are_of_an_image(names: Sequence[str], x: str, has_height: bool) -> bool:
+    """Whether the names are those of localisations, spots or cells, and not of points on a map."""
+    if _stem(x)[:1] != "x" and not x.startswith("centroid-"):
+        return False
+    if (unit := unit_in(x)) is not None:
+        return unit in ("nm", "µm")
+    marks = {_bare(name) for name in names if _OF_IMAGES.fullmatch(_bare(name))}
+    is_in_pixels = re.search(r"(?i)p(i?x)|centroid-", x)
+    return bool(is_in_pixels or marks - ({"label"} if has_height else set()))
+
+
+def brightness_in(names: Sequence[str]) -> str | None:
+    return next((name for name in names if _BRIGHTNESS.fullmatch(_bare(name))), None)
 
 
 def unit_in(name: str) -> str | None:
@@ -89,7 +141,8 @@ def coordinate_columns(
 ) -> tuple[str, str, str | None]:
     """The columns for x, y and z. ``candidates`` are the numeric ones that are not counters."""
     axes = [name for name in names if re.fullmatch(r"axis-\d+", name)]
-    if len(axes) >= 2:  # napari's own order ends with y and x.
+    axes = axes or sorted(name for name in names if re.fullmatch(r"centroid-\d", name))
+    if len(axes) >= 2:  # The order of napari and scikit-image ends with y and x.
         return x or axes[-1], y or axes[-2], axes[-3] if len(axes) > 2 else _named("z", names)
     x, y = x or _named("x", names), y or _named("y", names)
     rest = [name for name in candidates if name not in (x, y)]

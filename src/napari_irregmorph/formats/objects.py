@@ -26,6 +26,7 @@ class Measured(Protocol):
     """What `measure` and the ``segment_`` functions return."""
 
     table: DataFrame
+    labels: Array
 
     @property
     def outlines(self) -> Series: ...

@@ -13,7 +13,7 @@ from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import plain_head, read_text
 from napari_irregmorph.formats.guessing import fit_utm, is_whole
 from napari_irregmorph.formats.layout import Layout, Roles, Wanted, columns_for, judged, layout_of
-from napari_irregmorph.formats.naming import unit_in
+from napari_irregmorph.formats.naming import are_of_an_image, brightness_in, unit_in
 from napari_irregmorph.formats.parsing import BLOCK_BYTES, Parsed, parse, read_whole, typed
 from napari_irregmorph.formats.spreadsheets import unguarded
 from napari_irregmorph.formats.totals import count_points
@@ -98,14 +98,20 @@ def _as_cloud(
             {renamed.get(name, name): column for name, column in columns.items()}, aliases=renamed
         )
     third = "".join(layout.names[2:3])
+    provenance = _stated_units(layout, (roles[0], roles[1], z), file)
+    is_on_a_map = fit_utm(columns[roles[0]], columns[roles[1]]) and provenance.unit is None
+    y_down = are_of_an_image(layout.names, roles[0], bool(roles[2])) and not is_on_a_map
+    value = third if layout.names[:2] == ["x", "y"] and _is_result(third) else None
+    if y_down and not (value or roles[2]):
+        value = brightness_in(layout.numeric)
     return Cloud(
         {unguarded(name): column for name, column in columns.items()},
         roles[0],
         roles[1],
         z,
-        provenance=_stated_units(layout, (roles[0], roles[1], z), file),
-        value=third if layout.names[:2] == ["x", "y"] and _is_result(third) else None,
-        north_up=not roles[0].startswith("axis-"),
+        provenance=provenance._replace(y_down=y_down),
+        value=value,
+        north_up=not (y_down or roles[0].startswith("axis-")),
     )
 
 
@@ -169,5 +175,5 @@ def _stated_units(layout: Layout, roles: Roles, file: str) -> Provenance:
 
 def _is_result(name: str) -> bool:
     """Whether a third column of this name is a result that we saved, and so holds the values."""
-    others = ("value", "sharpened", "lomo", "local size", "height_above_ground")
+    others = ("value", "sharpened", "lomo", "local size", "local density", "height_above_ground")
     return re.sub(r"_\d+$", "", name) in (*OPERATORS, *CONNECTED, *others)

@@ -107,7 +107,10 @@ def write(
     file, given = Path(path).expanduser(), provenance_of(crs)
     objects = None
     if is_measured(signal):
-        objects, signal = signal, signal.signal
+        objects, is_volume = signal, signal.labels.ndim > 2
+        if is_volume and file.suffix.lower() not in INVENTORIES:
+            raise ValueError("For the labels of a volume, write objects.labels to a .tif file.")
+        signal = Signal([], []) if is_volume else objects.signal
     if not isinstance(signal, Signal):
         image = np.asarray(as_image(signal, "signal"))
         save(file, raster_for(image, grid, _with_units_of(grid, given)))

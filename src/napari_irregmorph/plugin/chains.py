@@ -128,7 +128,11 @@ def _opening(ancestor: Ancestor) -> list[str]:
         changes = ancestor.state.placing.items()
         return [
             f" = {first or f'{code}[{number}]'}",
-            *(f".{name} = {value!r}" for name, value in changes if value != state.placing[name]),
+            *(
+                f".{name} = {value!r}"
+                for name, value in changes
+                if value != state.placing.get(name, value)
+            ),
         ]
     raise ValueError(
         f"{ancestor.name!r} differs from the file that it was opened from, so a script would give "
@@ -163,7 +167,7 @@ def _on_signals(lines: list[str], inputs: dict[str, Ancestor]) -> list[str]:
     if not inputs:
         return lines
     (name, parent), *others = inputs.items()
-    found = re.fullmatch(rf"signal = irm\.from_layer\({name}, value=(.*)\)", lines[0])
+    found = re.fullmatch(rf"signal = irm\.from_layer\({name}, value=(.*['\"])\)", lines[0])
     if others or not found or name in names_in("\n".join(lines[1:])):
         raise _NeedsLayers
     if ast.literal_eval(found[1]) != parent.value:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_irregmorph.analysis.objects.measuring import Objects
+from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.colouring import ByLabel, apply_colouring, noted_colouring
@@ -40,7 +40,7 @@ class Corrections:
         """A copy of a layer is not kept in step."""
 
     def place_of(self, world: Sequence[float]) -> Floats:
-        """The true (y, x) of a position in the viewer."""
+        """The true (y, x) or (z, y, x) of a position in the viewer."""
         return self._placement.to_true(self.layers["labels"].world_to_data(world))
 
     def label_at(self, place: Floats) -> int:
@@ -54,20 +54,26 @@ class Corrections:
     def merge(self, labels: Sequence[int]) -> list[int]:
         """Each of these corrections returns the labels that are worth looking at next."""
         rows = self._rows_of(labels)
-        return self._correct((rows, np.full(len(rows), min(labels))))
+        return self.correct((rows, np.full(len(rows), min(labels))))
 
     def delete(self, labels: Sequence[int]) -> list[int]:
         rows = self._rows_of(labels)
-        return self._correct((rows, np.zeros(len(rows), int)))
+        return self.correct((rows, np.zeros(len(rows), int)))
 
-    def split(self, label: int, start: Floats, end: Floats) -> list[int]:
-        """Cut an object along the line through two places. The larger part keeps the label."""
-        rows, (dy, dx) = self._rows_of([label]), end - start
-        is_left = (self.objects.signal.coords[rows] - start) @ (dx, -dy) > 0
+    def split(self, label: int, start: Floats, end: Floats, axes: Sequence[int]) -> list[int]:
+        """Cut an object along a line in the plane of two axes. The larger part keeps the label."""
+        rows, (dy, dx) = self._rows_of([label]), (end - start)[list(axes)]
+        is_left = (ruler_of(self.objects).places(rows) - start)[:, list(axes)] @ (dx, -dy) > 0
         part = rows[is_left != (is_left.mean() > 0.5)]
         if not len(part):
             raise ValueError(f"That line does not cross object {label}, so nothing was split.")
-        return self._correct((part, np.full(len(part), self.objects.labels.max() + 1)))
+        return self.correct((part, np.full(len(part), self.objects.labels.max() + 1)))
+
+    def painted(self) -> Change | None:
+        """What has been changed with napari's own tools, if the objects are pixels."""
+        image, labels = self.layers["labels"].data, self.objects.labels
+        rows = np.flatnonzero(image != labels) if np.shape(image) == labels.shape else ()
+        return (np.asarray(rows), image.flat[rows]) if len(rows) else None
 
     def undo(self) -> list[int]:
         return self._apply(self.to_undo.pop(), self.to_redo)
@@ -75,7 +81,7 @@ class Corrections:
     def redo(self) -> list[int]:
         return self._apply(self.to_redo.pop(), self.to_undo)
 
-    def _correct(self, change: Change) -> list[int]:
+    def correct(self, change: Change) -> list[int]:
         self.to_redo.clear()
         return self._apply(change, self.to_undo)
 
@@ -89,14 +95,19 @@ class Corrections:
         return np.intersect1d(changed, self.objects.table.index).tolist()
 
     def _redraw(self, rows: Ints, changed: Ints) -> None:
-        objects, image, lines = self.objects, self.layers["labels"], self.layers["outlines"]
-        paint_labels(image.data, self._placement, objects, rows)
+        objects, image, lines = self.objects, self.layers["labels"], self.layers.get("outlines")
+        if objects.labels.ndim > 1:
+            image.data.flat[rows] = objects.labels.flat[rows]
+        else:
+            paint_labels(image.data, self._placement, objects, rows)
         image.refresh()
+        if lines is None:
+            return
 
         notes, outlines = notes_of(lines), objects.outlines
         kept = ~np.isin(notes["owners"], changed)
         segments, owners = outline_segments(
-            outlines[outlines.index.isin(changed)], np.array(notes.get("origin", (0.0, 0.0)))
+            outlines[outlines.index.isin(changed)], Placement.of(lines).offset
         )
         notes["owners"] = np.append(notes["owners"][kept], owners)
         lines.data = np.concatenate([lines.data[kept], segments])

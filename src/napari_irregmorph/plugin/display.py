@@ -9,12 +9,10 @@ import numpy as np
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
-from napari_irregmorph.engine.backends.points.between_samples import nearest
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
     labelled_columns,
-    positions_of,
     set_aside,
     signal_provenance,
     with_provenance,
@@ -32,7 +30,6 @@ from napari_irregmorph.plugin.colouring import (
 from napari_irregmorph.plugin.extraction import (
     THIRD,
     FullCloud,
-    all_points,
     from_layer,
     is_points,
     is_raster,
@@ -53,7 +50,9 @@ from napari_irregmorph.plugin.placement import (
     transform_like,
     y_sign,
 )
+from napari_irregmorph.plugin.point_places import as_feature, data_like, joined_frames
 from napari_irregmorph.plugin.quantities import LABELS, feature_quantities
+from napari_irregmorph.plugin.series import Frame
 from napari_irregmorph.plugin.thinning import held_rows, rough_spacing
 from napari_irregmorph.plugin.viewing.attending import attend_viewers
 
@@ -68,17 +67,19 @@ MOST_SHOWN = 2_000_000
 _HELD = 100_000
 # In sample spacings: round points this wide leave few gaps between them.
 POINT_SIZE = 2.1
+_MARK_SIZE = 0.7  # Positions in an image must not hide that image.
 
 
 @overload
 def to_layer(
-    result: Signal | list[Signal],
+    result: Signal | list[Signal] | dict[Frame, Signal],
     *,
     like: Layer | None = None,
     name: str | None = None,
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    north_up: bool | None = None,
     **options: object,
 ) -> Points: ...
 @overload
@@ -90,6 +91,7 @@ def to_layer(
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    north_up: bool | None = None,
     **options: object,
 ) -> Labels: ...
 @overload
@@ -101,25 +103,29 @@ def to_layer(
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    north_up: bool | None = None,
     **options: object,
 ) -> ImageLayer: ...
 def to_layer(
-    result: Signal | list[Signal] | Image | list[Array] | Objects | Series,
+    result: Signal | list[Signal] | dict[Frame, Signal] | Image | list[Array] | Objects | Series,
     *,
     like: Layer | None = None,
     name: str | None = None,
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    north_up: bool | None = None,
     **options: object,
 ) -> Points | ImageLayer | Labels | Vectors:
     """Make a napari layer from a signal, an image, or measured objects.
 
     Parameters
     ----------
-    result : Signal, array, list of either, or Objects
+    result : Signal, array, list or dict, or Objects
         The data to show. A list, such as a scale-space, becomes one layer with a slider. `Objects`
-        become a Labels layer, and their ``outlines`` a Vectors layer.
+        become a Labels layer, and their ``outlines`` a Vectors layer. A dictionary like that of
+        `frames_of` becomes a series of points. If ``like`` is a Points layer, one number for each
+        of its points gives a copy of it with that as a new feature.
     like : napari Points, Image or Labels layer, optional
         The layer that the data came from. The new layer gets its position, units and axis
         labels, so the two line up exactly.
@@ -137,6 +143,9 @@ def to_layer(
         ``"distance"`` and ``"size"`` are in the unit of x and y, and ``"angle"`` is in radians.
         ``"label"`` makes a Labels layer of an image. Any other text has no unit. For a signal, the
         default follows from where it came from.
+    north_up : bool, optional
+        For a signal without ``like``: whether it is a map, on which y points up. In an image, y
+        points down. By default this follows from the signal's file. No coordinate is changed.
     **options
         Further arguments for the layer, such as ``colormap``. For a signal, any ``features`` are
         added to its own.
@@ -175,12 +184,22 @@ def to_layer(
         raise TypeError(
             f"like must be a Points, Image or Labels layer, not {checks.describe(like)}."
         )
-    if isinstance(result, list) and result and isinstance(result[0], Signal | np.ndarray):
+    if north_up is not None:
+        if like is not None or not isinstance(result, Signal):
+            raise ValueError("north_up is for a signal without like.")
+        sides = signal_provenance(result)._replace(north_up=north_up, y_down=not north_up)
+        result = with_provenance(result, sides)
+    look: dict[str, Any] = {"colour_by": colour_by, "quantity": quantity}
+    if isinstance(result, dict):
+        signal, data = joined_frames(result, like)
+        data, arguments, kind = points_data(signal, like, name, data=data, **look)
+    elif is_points(like) and isinstance(result, np.ndarray) and result.ndim == 1:
+        signal, data = as_feature(result, like, quantity or "value")
+        data, arguments, kind = points_data(signal, like, name, data=data, **look)
+    elif isinstance(result, list) and result and isinstance(result[0], Signal | np.ndarray):
         data, arguments, kind = _stack_data(result, like, name, grid)
     elif isinstance(result, Signal):
-        data, arguments, kind = points_data(
-            result, like, name, options.pop("features", {}), colour_by=colour_by, quantity=quantity
-        )
+        data, arguments, kind = points_data(result, like, name, options.pop("features", {}), **look)
     elif isinstance(result, Objects):
         data, arguments, kind = _objects_data(result, like, name, grid)
     elif getattr(result, "name", None) == "outline":
@@ -215,9 +234,9 @@ def _objects_data(
 ) -> LayerData:
     from napari.layers import Layer
 
-    name, signal = name or "objects", objects.signal
     if objects.labels.ndim > 1:
-        return _as_labels(image_data(objects.labels.copy(), like, name, grid))
+        return _as_labels(image_data(objects.labels.copy(), like, name or "objects", grid))
+    name, signal = name or "objects", objects.signal
     if grid is None and is_raster(like):
         shape = raster_shape(like)[-2:]
     else:
@@ -292,7 +311,9 @@ def map_notes(like: Layer) -> dict[str, Any]:
 
 def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> dict[str, Any]:
     notes = {key: getattr(provenance, key) for key in FILE_NOTES}
-    if provenance.north_up or is_far(box, spacing):
+    if provenance.y_down and not provenance.north_up:
+        notes["y_down"] = True
+    elif provenance.north_up or (is_far(box, spacing) and provenance.unit not in ("nm", "µm")):
         notes |= {"origin": origin_for(box, spacing), "north_up": True}
     return {key: note for key, note in notes.items() if note is not None and note is not False}
 
@@ -323,6 +344,7 @@ def points_data(
     colour_by: str | None = None,
     quantity: str | None = None,
     thin: bool = True,
+    data: Any = None,
 ) -> LayerData:
     spacing, provenance = spacing_for_display(signal), signal_provenance(signal)
     if like is None:
@@ -331,7 +353,9 @@ def points_data(
         arguments: dict[str, Any] = {"scale": (y_sign(notes), 1.0), **axes_for(notes)}
     else:
         notes, arguments = map_notes(like), transform_like(like)
-        data = _data_like(signal, like)
+        data = data_like(signal, like) if data is None else data
+        if is_points(like) and like.ndim > 2:
+            notes["series"] = len(provenance.plane)
         spacing /= Placement.of(like).pixel_size
 
     label, columns = labelled_columns(signal, "value")
@@ -358,7 +382,9 @@ def points_data(
     arguments |= {
         "name": name or label,
         "features": held,
-        "size": min(POINT_SIZE * spacing, extent / 40 or np.inf),
+        "size": min(
+            (_MARK_SIZE if notes.get("y_down") else POINT_SIZE) * spacing, extent / 40 or np.inf
+        ),
         "metadata": {KEY: notes},
         "shown": True if shown is None else shown[rows],
         # Points without soft edges are drawn several times as fast.
@@ -366,29 +392,6 @@ def points_data(
         "antialiasing": 0,
     }
     return held_data, arguments, "points"
-
-
-def _data_like(signal: Signal, like: Layer) -> Floats:
-    """The signal's positions in the data coordinates of ``like``."""
-    placement = Placement.of(like)
-    if not is_points(like):
-        plane = signal_provenance(signal).plane or (0,) * (like.ndim - 2)
-        pixels = placement.in_plane(plane).to_data(signal.coords)
-        return np.column_stack([np.broadcast_to(plane, (len(signal), len(plane))), pixels])
-    own = placement.to_true(all_points(like))
-    same_samples = np.array_equal(own[:, -2:], signal.coords)
-    if like.ndim == 2:
-        return np.array(all_points(like)) if same_samples else placement.to_data(signal.coords)
-    if same_samples and signal_provenance(signal).value != THIRD:
-        return np.array(all_points(like))
-    heights = (
-        nearest(from_layer(like, value=THIRD), positions_of(signal), np.inf)
-        if not same_samples
-        else own[:, 0]
-    )
-    if signal_provenance(signal).value == THIRD:
-        heights = np.where(np.isnan(signal.values), heights, signal.values)
-    return placement.to_data(np.column_stack([heights, signal.coords]))
 
 
 def image_data(
@@ -407,6 +410,12 @@ def image_data(
     arguments: dict[str, Any] = {}
     if on_pixels and shape == raster_shape(like):
         arguments = transform_like(like)
+    elif on_pixels and 2 < len(shape) < like.ndim and shape == raster_shape(like)[-len(shape) :]:
+        world, count = Placement.of(like, {}), len(shape)
+        arguments = axes_like(like, count) | {
+            "scale": np.diag(world.matrix)[-count:],
+            "translate": world.offset[-count:],
+        }
     elif like is not None or grid is not None:
         if shape != (grid.shape if grid else shape if step else raster_shape(like)[-2:]):
             raise ValueError(

@@ -12,19 +12,23 @@ from numpy.typing import ArrayLike
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Ints
 from napari_irregmorph.engine.memory import require_room
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.crowding import local_density, usual_sigma, warn_of_sigma
 from napari_irregmorph.engine.signals.internals import (
+    signal_provenance,
     surface_with_provenance,
     with_provenance,
     with_values,
 )
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
-from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.provenance import DENSITY, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
 from napari_irregmorph.formats.crs import with_units
 from napari_irregmorph.formats.missing import without_missing
 from napari_irregmorph.plugin.layer_units import length_unit
 from napari_irregmorph.plugin.placement import FILE_NOTES, Placement, notes_of
+from napari_irregmorph.plugin.series import Frame, rows_by_frame, rows_in, series_axes
 
 if TYPE_CHECKING:
     from napari.layers import Image, Labels, Layer, Points
@@ -90,7 +94,7 @@ def raster_shape(layer: Layer) -> tuple[int, ...]:
     return tuple(full_resolution(layer).shape[: layer.ndim])
 
 
-def value_choices(layer: Layer) -> list[str]:
+def value_choices(layer: Layer, frame_axes: int = 0) -> list[str]:
     """What ``value`` can be for a layer, the default first."""
     if not is_points(layer):
         return list(CHANNELS) if is_rgb(layer) else []
@@ -99,7 +103,7 @@ def value_choices(layer: Layer) -> list[str]:
     names = [str(name) for name, dtype in layer.features.dtypes.items() if is_numeric_dtype(dtype)]
     if whole := notes_of(layer).get("whole"):
         names = [name for name in names if name in whole.features]
-    names = [THIRD, *names] if layer.ndim == 3 else names
+    names = [THIRD, *names] if layer.ndim - frame_axes == 3 else names
     return sorted(names, key=lambda name: name != notes_of(layer).get("value"))
 
 
@@ -109,7 +113,8 @@ def from_layer(
     *,
     value: str | None = None,
     mask: Image | Labels | ArrayLike | None = None,
-    plane: Sequence[int] = (),
+    plane: Sequence[float] = (),
+    sigma: float | None = None,
     surface: Literal[False] = False,
 ) -> Signal: ...
 @overload
@@ -118,7 +123,8 @@ def from_layer(
     *,
     value: str | None = None,
     mask: Image | Labels | ArrayLike | None = None,
-    plane: Sequence[int] = (),
+    plane: Sequence[float] = (),
+    sigma: float | None = None,
     surface: Literal[True],
 ) -> Surface: ...
 @overload
@@ -127,7 +133,8 @@ def from_layer(
     *,
     value: str | None = None,
     mask: Image | Labels | ArrayLike | None = None,
-    plane: Sequence[int] = (),
+    plane: Sequence[float] = (),
+    sigma: float | None = None,
     surface: bool,
 ) -> Signal | Surface: ...
 def from_layer(
@@ -135,7 +142,8 @@ def from_layer(
     *,
     value: str | None = None,
     mask: Image | Labels | ArrayLike | None = None,
-    plane: Sequence[int] = (),
+    plane: Sequence[float] = (),
+    sigma: float | None = None,
     surface: bool = False,
 ) -> Signal | Surface:
     """Make a signal from a napari Points, Image or Labels layer.
@@ -143,18 +151,21 @@ def from_layer(
     Parameters
     ----------
     layer : napari Points, Image or Labels layer
-        Points in 2-D or 3-D, whose features become attributes, or an image, whose pixels become
+        Points, whose features become attributes, or an image, whose pixels become
         samples.
     value : str, optional
-        What to use as the values. For points, give a numeric feature or ``"third coordinate"``.
-        The default is the feature that the reader or `to_layer` chose to show, or else the third
-        coordinate, or else the first numeric feature. For an RGB image, you must give ``"red"``,
-        ``"green"`` or ``"blue"``.
+        What to use as the values. For points, give a numeric feature, ``"third coordinate"`` or
+        ``"local density"``. The default is the feature that the reader or `to_layer` chose to
+        show, or else the third coordinate, or else the first numeric feature. For an RGB image, you
+        must give ``"red"``, ``"green"`` or ``"blue"``.
     mask : napari Image or Labels layer, or array, optional
         For an image: zero where there is no sample. By default every pixel is used unless it is
         NaN.
     plane : sequence of int, default ()
-        For a stack: the indices of one plane, one for each axis before y and x.
+        For a stack: the indices of one plane, one for each axis before y and x. For a series of
+        points: the coordinates of one frame. Leave out the axis before y if that is a height.
+    sigma : float, optional
+        For ``value="local density"``: as in `local_density`.
     surface : bool, default False
         For an image with no missing pixels: return a continuous `Surface` instead of a `Signal`.
 
@@ -182,49 +193,120 @@ def from_layer(
     (array([0., 2.]), array([3., 5.]))
     """
     if is_points(layer):
-        if mask is not None or len(plane) or surface:
-            raise ValueError("mask, plane and surface apply to images, not to a Points layer.")
-        signal: Any
-        signal, value = _from_points(layer, value)
-    elif is_raster(layer):
-        signal = _from_raster(layer, value, mask, tuple(plane), surface)
-    else:
+        if mask is not None or surface or (len(plane) and layer.ndim == 2):
+            raise ValueError("mask, plane and surface apply to images, not to this Points layer.")
+        if not len(plane) and layer.ndim == 3 and value != THIRD and series_axes(layer):
+            warn(
+                f"The first axis of {layer.name!r} seems to count frames, and this signal mixes "
+                "them. To keep them apart, give plane=, or use frames_of."
+            )
+        signal: Any = _from_points(layer, value, len(plane))
+        if not len(plane):
+            return _completed(signal, sigma)
+        if not len(rows := rows_in(all_points(layer), tuple(plane))):
+            raise ValueError(f"{layer.name!r} has no points in the frame {tuple(plane)}.")
+        return _completed(signal.select(rows), sigma, tuple(plane))
+    if not is_raster(layer):
         raise TypeError(
             f"layer must be a Points, Image or Labels layer, not {checks.describe(layer)}."
         )
+    signal = _from_raster(layer, value, mask, tuple(plane), surface)
     provenance = provenance_of_layer(layer, value)._replace(plane=tuple(plane))
     if surface:
         return surface_with_provenance(signal, provenance)
+    return _without_missing(signal, provenance)
+
+
+def frames_of(
+    layer: Points, *, axes: int | None = None, value: str | None = None, sigma: float | None = None
+) -> dict[Frame, Signal]:
+    """Make a signal from each frame of a series of points, such as (t, y, x).
+
+    Parameters
+    ----------
+    layer : napari Points layer
+        Points with three or more axes.
+    axes : int, optional
+        How many of the first axes count frames. The default is all but y and x. Give one less if
+        the axis before y is a height.
+    value, sigma
+        As for `from_layer`.
+
+    Returns
+    -------
+    dict
+        The signal of each frame that has points, by the frame's coordinates. `to_layer` makes one
+        layer of such a dictionary.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> from napari.layers import Points
+    >>> layer = Points([[0, 0, 0], [0, 0, 1], [1, 0, 0]], features={"size": [3.0, 5.0, 4.0]})
+    >>> grown = {t: irm.dilation(f, irm.Disk(1)) for t, f in irm.frames_of(layer).items()}
+    >>> irm.to_layer(grown, like=layer).features["dilation"].tolist()
+    [5.0, 5.0, 4.0]
+    """
+    if not is_points(layer) or layer.ndim < 3:
+        raise TypeError("layer must be a Points layer with three or more axes.")
+    count = layer.ndim - 2 if axes is None else checks.whole("axes", axes)
+    whole, frames = _from_points(layer, value, count), rows_by_frame(all_points(layer), count)
+    if sigma is None and _needs_density(whole) and frames:  # All frames must use the same.
+        sigma = usual_sigma(whole.coords[max(frames.values(), key=len)])
+        warn_of_sigma(sigma)
+    return {frame: _completed(whole.select(rows), sigma, frame) for frame, rows in frames.items()}
+
+
+def _needs_density(signal: Signal) -> bool:
+    return signal_provenance(signal).value == DENSITY and DENSITY not in signal.attributes
+
+
+def _completed(signal: Signal, sigma: float | None, frame: Frame = ()) -> Signal:
+    is_new = _needs_density(signal) or (sigma and signal_provenance(signal).value == DENSITY)
+    signal = local_density(signal, sigma) if is_new else signal
+    return with_provenance(signal, signal_provenance(signal)._replace(plane=frame))
+
+
+def _without_missing(signal: Signal, provenance: Provenance) -> Signal:
     signal = with_values(signal, without_missing(signal.values, signal.attributes, provenance))
     return with_provenance(signal, provenance)
 
 
-def provenance_of_layer(layer: Layer, value: str | None) -> Provenance:
+def provenance_of_layer(layer: Layer, value: str | None, frame_axes: int = 0) -> Provenance:
     notes = notes_of(layer)
     provenance = Provenance(
         value=value,
         label=None if value == THIRD else value,
         north_up=bool(notes.get("north_up")),
+        y_down=bool(notes.get("y_down")),
         **{key: notes[key] for key in FILE_NOTES if key in notes},
     )
-    if is_points(layer) and layer.ndim == 3:
+    if is_points(layer) and layer.ndim - frame_axes == 3:
         provenance = provenance._replace(height=THIRD)
     unit = length_unit(layer, provenance.unit)
     return provenance if unit == provenance.unit else with_units(provenance, unit, None)
 
 
-def _from_points(layer: Layer, value: str | None) -> tuple[Signal, str]:
-    choices = value_choices(layer)
-    if not choices:
+def _from_points(layer: Layer, value: str | None, frame_axes: int) -> Signal:
+    """All the points. If the values are to be a density that is not there yet, they are zero."""
+    if layer.ndim - frame_axes not in (2, 3):
+        raise ValueError(
+            f"The points of {layer.name!r} have {layer.ndim} axes, so a frame has "
+            f"{layer.ndim - 2} coordinates, or one less if they have a height. Give plane=, or "
+            "use frames_of."
+        )
+    choices = value_choices(layer, frame_axes)
+    if not choices and value != DENSITY:
         raise ValueError(
             f"The points of {layer.name!r} have no numeric feature or third coordinate "
-            "to use as the value."
+            f"to use as the value. For their density, give value={DENSITY!r}."
         )
     if value == "z" and "z" not in choices and THIRD in choices:
         value = THIRD
-    value = choices[0] if value is None else checks.one_of("value", str(value), choices)
-    coords, columns = point_table(layer)
-    return Signal(coords, columns[value], attributes=columns), value
+    value = choices[0] if value is None else checks.one_of("value", str(value), [*choices, DENSITY])
+    coords, columns = point_table(layer, frame_axes)
+    signal = Signal(coords, columns.get(value, np.zeros(len(coords))), attributes=columns)
+    return _without_missing(signal, provenance_of_layer(layer, value, frame_axes))
 
 
 def all_points(layer: Layer) -> Array:
@@ -238,12 +320,10 @@ def all_points(layer: Layer) -> Array:
     return layer.data if whole is None else whole.data
 
 
-def point_table(layer: Layer) -> tuple[Array, dict[str, Array]]:
+def point_table(layer: Layer, frame_axes: int = 0) -> tuple[Array, dict[str, Array]]:
     """The true (y, x) of all of a layer's points, and their other columns."""
-    if layer.ndim > 3:
-        raise ValueError(f"The points of {layer.name!r} have {layer.ndim} axes; only 2 or 3 work.")
-    true = Placement.of(layer).to_true(all_points(layer))
-    return true[:, -2:], dict(Columns(layer)) | ({THIRD: true[:, 0]} if layer.ndim == 3 else {})
+    true, has_height = Placement.of(layer).to_true(all_points(layer)), layer.ndim - frame_axes > 2
+    return true[:, -2:], dict(Columns(layer)) | ({THIRD: true[:, -3]} if has_height else {})
 
 
 def _plain(column: Any) -> Array:
@@ -260,7 +340,7 @@ def check_mask(layer: Layer, shape: tuple[int, ...]) -> None:
 
 
 def _from_raster(
-    layer: Layer, value: str | None, mask: Any, plane: tuple[int, ...], surface: bool
+    layer: Layer, value: str | None, mask: Any, plane: tuple, surface: bool
 ) -> Signal | Surface:
     shape = raster_shape(layer)
     if len(plane) != len(shape) - 2 or not all(

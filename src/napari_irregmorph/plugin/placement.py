@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 KEY = "irregmorph"
 # What a layer remembers of its file's provenance.
 FILE_NOTES = ("crs", "unit", "height_unit", "height", "header", "skips_withheld", "nodata")
-MAP_NOTES = ("origin", "north_up", *FILE_NOTES)
+MAP_NOTES = ("origin", "north_up", "y_down", *FILE_NOTES)
 
 
 def notes_of(layer: Layer) -> dict[str, Any]:
@@ -55,7 +55,7 @@ class Placement:
             cls.of(layer, {}) if under is None else cls.of(layer, notes_of(under), under.units[-1])
         )
 
-    def in_plane(self, plane: Sequence[int]) -> Placement:
+    def in_plane(self, plane: Sequence[float]) -> Placement:
         """The 2-D placement of one plane of a stack. No indices means the first."""
         leading = np.array(plane or np.zeros(len(self.offset) - 2), float)
         return Placement(self.matrix[-2:, -2:], self.offset[-2:] + self.matrix[-2:, :-2] @ leading)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.choices import NO_CHOICES
 from napari_irregmorph.formats.georeferencing import georeferenced
 from napari_irregmorph.formats.missing import UNSCALED, warn_of_fill_values
@@ -84,7 +85,12 @@ def _layer_data(path: Path) -> LayerData:
     if reader_for(path) is read_raster:
         return _raster_data(path)
     try:
-        return points_data(read(path), name=bare_name(path))
+        if signal_provenance(signal := read(path)).y_down:
+            warn(
+                f"{path.name} seems to hold positions in an image, so y points down. If it is a "
+                "map, change that under Plugins > Irregular Morphology > Display."
+            )
+        return points_data(signal, name=bare_name(path))
     except ValueError as error:
         if "; set " not in str(error):
             raise

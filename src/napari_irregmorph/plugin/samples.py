@@ -1,4 +1,4 @@
-"""Sample data: two simulated scans, and scikit-image's camera picture (CC0, Lav Varshney)."""
+"""Sample data: simulations, and scikit-image's camera picture (CC0, Lav Varshney)."""
 
 import numpy as np
 
@@ -108,3 +108,37 @@ def photograph() -> list[LayerData]:
     image = camera().astype(np.float32)
     image.flat[np.random.default_rng(3).permutation(image.size)[::2]] = np.nan
     return [(image, {"name": "photograph", "contrast_limits": (0, 255)}, "image")]
+
+
+def nuclei() -> list[LayerData]:
+    """A confocal stack of 24 nuclei, of which some touch, and the positions of molecules."""
+    from scipy.ndimage import gaussian_filter
+
+    rng, voxel = np.random.default_rng(4), (0.8, 0.3, 0.3)
+    z, y, x = np.ix_(*(np.arange(n) * step for n, step in zip((24, 200, 260), voxel, strict=True)))
+    centres, bright = np.empty((0, 3)), np.zeros((24, 200, 260))
+    while len(centres) < 24:
+        centre = rng.uniform((8, 5, 5), (11, 55, 73))
+        if (np.linalg.norm(centres - centre, axis=1) > 7).all():
+            centres, radii = np.vstack([centres, centre]), rng.uniform(3.5, 4.3, 3)
+            parts = (
+                ((axis - c) / r) ** 2 for axis, c, r in zip((z, y, x), centre, radii, strict=True)
+            )
+            bright = np.maximum(bright, rng.uniform(500, 700) * (sum(parts) < 1))
+    photons = gaussian_filter(bright, (0.7, 1.2, 1.2)) + 150 + 9 * x + 3 * y
+    look = {"name": "nuclei", "scale": voxel, "units": ("micrometer",) * 3}
+    return [
+        (rng.poisson(photons).astype(np.uint16), look | {"axis_labels": ("z", "y", "x")}, "image")
+    ]
+
+
+def localisations() -> list[LayerData]:
+    """Molecules in 40 clusters, on a thin background."""
+    rng = np.random.default_rng(5)
+    centres = np.argwhere(np.ones((5, 8))) * 500.0 + 300 + rng.uniform(-130, 130, (40, 2))
+    clusters = [rng.normal(c, rng.uniform(15, 35), (rng.integers(60, 200), 2)) for c in centres]
+    coords = np.vstack([*clusters, rng.uniform(0, (2600, 4100), (2500, 2))])
+    provenance = Provenance(value="photons", label="photons", unit="nm", y_down=True)
+    signal = with_provenance(Signal(coords, rng.lognormal(7, 0.5, len(coords)).round()), provenance)
+    attend_viewers()
+    return [points_data(signal, name="localisations")]

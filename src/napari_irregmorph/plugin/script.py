@@ -14,7 +14,13 @@ import numpy as np
 
 from napari_irregmorph.engine.running import stage
 
-_MODULES = {"da": "dask.array", "np": "numpy", "sparse": "scipy.sparse", "irm": "napari_irregmorph"}
+_MODULES = {
+    "da": "dask.array",
+    "np": "numpy",
+    "sparse": "scipy.sparse",
+    "ndi": "scipy.ndimage",
+    "irm": "napari_irregmorph",
+}
 
 
 class Code(str):
@@ -58,6 +64,14 @@ def names_in(code: str) -> set[str]:
     return {name.id for name in names if isinstance(name.ctx, ast.Load)}
 
 
+class _InFrame(ast.NodeTransformer):
+    def __init__(self, names: set[str]) -> None:
+        self._names = names
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return ast.Subscript(node, ast.Name("frame")) if node.id in self._names else node
+
+
 class Remembered(NamedTuple):
     line: str
     value: Any
@@ -82,6 +96,9 @@ class Script:
     outputs: list[Output] = field(default_factory=list)
     variables: dict[str, Any] = field(default_factory=dict)
     exports: dict[str, Code] = field(default_factory=dict)  # More for a script to save, by file.
+    # The variables that hold a result for each frame. A step that uses one runs on each frame.
+    by_frame: set[str] = field(default_factory=set)
+    remark: str = ""  # For the status line.
     made: dict[str, Any] = field(default_factory=dict)  # The layers, by role, once they are made.
     memo: list[Remembered] = field(default_factory=list)
     # For a job that is neither a run nor a preview: shows the result and returns a status message.
@@ -90,6 +107,10 @@ class Script:
 
     def let(self, variable: str, expression: str, effort: float = 0.0) -> Code:
         """Add an assignment, whose ``effort`` is its share of the progress bar."""
+        if varying := names_in(expression) & self.by_frame:
+            tree = _InFrame(varying).visit(ast.parse(expression))
+            expression = f"{{frame: {ast.unparse(tree)} for frame in signal}}"
+            self.by_frame.add(variable)
         self.steps.append((f"{variable} = {expression}", effort))
         return Code(variable)
 
@@ -106,6 +127,8 @@ class Script:
         **options: Any,
     ) -> None:
         """Add an output. ``copies`` are features that only repeat what the result holds."""
+        if result not in self.by_frame and names_in(result) & self.by_frame:
+            result = self.let("shown", result)
         like = Code("layer") if "layer" in self.layers else None
         extras = options.pop("features", None)
         is_image = is_image or role == "image" or grid is not None

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.engine.signals.provenance import DENSITY
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.colouring import contrast_limits
 from napari_irregmorph.plugin.display import spacing_for_display
 from napari_irregmorph.plugin.extraction import (
@@ -48,7 +51,9 @@ class Source:
     layer: Layer
     value: str | None = None
     mask: Layer | None = None
-    plane: tuple[int, ...] = ()  # The displayed plane of a stack.
+    plane: tuple[Any, ...] = ()  # The displayed plane of a stack, or frame of a series of points.
+    sigma: float | None = None  # If the values are a density that is yet to be measured.
+    cut: tuple[int | None, ...] = ()  # The index on show along each axis; None if all are.
 
     @property
     def is_points(self) -> bool:
@@ -62,9 +67,17 @@ class Source:
     def quantity(self) -> str | None:
         return quantity_of(self.layer, self.value)
 
+    @property
+    def is_series(self) -> bool:
+        return self.is_points and bool(self.plane)
+
+    def signal(self) -> Signal:
+        with collected([]):
+            return from_layer(self.layer, value=self.value, plane=self.plane, sigma=self.sigma)
+
     def survey(self) -> Survey:
         if self.is_points:
-            signal = from_layer(self.layer, value=self.value)
+            signal = self.signal()
             if len(signal) < 2:
                 return Survey()
             low, high = np.percentile(signal.coords[:: len(signal) // 50_000 + 1], [1, 99], axis=0)
@@ -92,11 +105,10 @@ class Source:
         """A level between the background and the objects, by Otsu's method."""
         from skimage.filters import threshold_otsu
 
-        if self.is_points:
-            values = from_layer(self.layer, value=self.value).values
-        else:
-            values = self._central_patch().astype(float)
+        values = self.signal().values if self.is_points else self._central_patch().astype(float)
         values = values[np.isfinite(values)]
+        if self.value == DENSITY and len(values):  # Clusters can differ greatly in density.
+            return float(np.exp(threshold_otsu(np.log(values.clip(1e-300)))))
         return float(threshold_otsu(values.clip(*contrast_limits(values)))) if len(values) else 0.0
 
     def _central_patch(self) -> Array:
@@ -111,7 +123,16 @@ class Source:
         check_mask(self.layer, tuple(full_resolution(self.mask).shape))
         return Script({"layer": self.layer, "mask": self.mask})
 
-    def read_signal(self, script: Script, *, surface: bool = False) -> Code:
+    def read_signal(
+        self, script: Script, *, surface: bool = False, all_frames: bool = False
+    ) -> Code:
+        if self.is_series and all_frames:
+            options = {"axes": len(self.plane), "value": self.value, "sigma": self.sigma}
+            signal = script.let("signal", call("irm.frames_of", Code("layer"), **options))
+            script.by_frame.add(signal)
+            return signal
+        if self.plane:
+            self._remark_on(script, self.plane)
         mask = None if self.mask is None else Code("mask")
         reading = call(
             "irm.from_layer",
@@ -119,6 +140,7 @@ class Source:
             value=self.value,
             mask=mask,
             plane=self.plane or None,
+            sigma=self.sigma,
             surface=surface or None,
         )
         return script.let("signal", reading)
@@ -149,15 +171,31 @@ class Source:
             )
         return image
 
-    def read_plane(self, script: Script) -> Code:
-        """Add code that reads the displayed plane and channel."""
-        index = [
-            *map(str, self.plane),
-            "...",
-            *([str(CHANNELS.index(self.value))] if self.value else []),
-        ]
-        data = "layer.data[0]" if self.layer.multiscale else "layer.data"
-        return script.let("image", f"np.asarray({data}[{', '.join(index)}])")
+    def read_plane(self, script: Script, axes: int = 2) -> Code:
+        """Add code that reads the displayed plane, or with 3 ``axes`` volume, of one channel."""
+        if frame := self.plane[: self.layer.ndim - axes]:
+            self._remark_on(script, frame)
+        image = script.let("image", self.part_of("layer", self.layer, axes, self.value))
+        if self.mask is not None:
+            mask = self.part_of("mask", self.mask, axes)
+            script.let(image, f"np.where(np.nan_to_num({mask}) != 0, image, np.nan)")
+        return image
+
+    def part_of(self, variable: str, layer: Layer, axes: int, channel: str | None = None) -> Code:
+        """The code for the displayed plane or volume of a layer that lies like this one."""
+        frame = self.plane[self.layer.ndim - layer.ndim : self.layer.ndim - axes]
+        index = [*map(str, frame), "...", *([str(CHANNELS.index(channel))] if channel else [])]
+        return Code(f"np.asarray({variable}.data{'[0]' * layer.multiscale}[{', '.join(index)}])")
+
+    def _remark_on(self, script: Script, frame: tuple) -> None:
+        script.remark = (
+            f"Only the frame or plane on show, [{', '.join(map(str, frame))}], was used. "
+        )
+
+    @property
+    def is_upright(self) -> bool:
+        """Whether the last two axes are the ones on show."""
+        return self.cut.count(None) <= 2 and not any(i is not None for i in self.cut[-2:])
 
     @property
     def corner(self) -> Array:

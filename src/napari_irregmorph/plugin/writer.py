@@ -9,11 +9,13 @@ import numpy as np
 
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.table import Table, table_of
 from napari_irregmorph.formats.writing import save
 from napari_irregmorph.plugin.extraction import (
     THIRD,
+    all_points,
     from_layer,
     full_resolution,
     is_points,
@@ -24,6 +26,7 @@ from napari_irregmorph.plugin.extraction import (
 )
 from napari_irregmorph.plugin.placement import Placement, notes_of
 from napari_irregmorph.plugin.quantities import HEIGHT, quantity_of
+from napari_irregmorph.plugin.series import series_axes
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -41,6 +44,7 @@ _NEEDED = (
     "multiscale",
     "ndim",
     "units",
+    "axis_labels",
 )
 
 
@@ -72,6 +76,12 @@ def _table(layer: Layer) -> Table:
         value = next(iter(columns))
         provenance = provenance_of_layer(layer, value)._replace(height=None, header=None)
         return Table(coords, columns, value, value, provenance)
+    if axes := series_axes(layer):  # The frames become columns, so that none is taken for a height.
+        coords, columns = point_table(layer, axes)
+        first = next(iter(value_choices(layer, axes)), None)
+        names = unique_names([*columns, *["frame"] * axes])[-axes:]
+        columns |= dict(zip(names, all_points(layer).T, strict=False))
+        return Table(coords, columns, first, first, provenance_of_layer(layer, first, axes))
     if value_choices(layer):
         return table_of(from_layer(layer))
     return Table(*point_table(layer), None, None, provenance_of_layer(layer, None))

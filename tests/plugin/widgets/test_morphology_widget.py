@@ -157,7 +157,7 @@ def test_a_mask_is_the_same_as_holes(viewer, widget):
 
 def test_points_in_three_dimensions(viewer, widget):
     layer = viewer.add_points(RNG.uniform(0, 20, (300, 3)), features={"heat": RNG.random(300)})
-    assert widget.control("value").choices == ("third coordinate", "heat")
+    assert widget.control("value").choices == ("third coordinate", "heat", "local density")
     _, points = widget.run(operator="dilation", radius=100)
     assert_same(points.data[:, 0], layer.data[:, 0].max())
     _, points = widget.run(value="heat")

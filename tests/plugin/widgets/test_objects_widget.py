@@ -81,7 +81,7 @@ def test_the_table_is_sorted_and_leads_to_the_object(viewer, open_widget):
     image[5:8, 5:8], image[20:50, 350:380], image[30:40, 100:110] = 1, 1, 1
     viewer.add_image(image, scale=(2, 2), translate=(10, 0))
     driver = open_widget("Objects")
-    labels, _ = driver.run()
+    labels, _ = driver.run(kind="Peaks (watershed)")
     assert np.array_equal(labels.data > 0, image)
     table = driver.widget.editor.table
     table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
@@ -141,3 +141,13 @@ def test_a_watershed_from_clicked_points(viewer, scan, open_widget):
     (made,) = driver.run(operator="watershed", markers="seeds")
     labels = made.features["object_id"]
     assert (set(labels[X < 1.7]), set(labels[X > 4.3])) == ({1}, {2})
+
+
+def test_the_table_follows_the_brush(viewer, open_widget, qtbot):
+    viewer.add_labels(np.pad(np.ones((3, 3), int), 9))
+    driver = open_widget("Objects")
+    labels, _ = driver.run()
+    labels.fill((0, 0), 7)
+    qtbot.waitUntil(lambda: driver.widget.editor.table.labels.tolist() == [1, 7])
+    labels.undo()
+    qtbot.waitUntil(lambda: driver.widget.editor.table.labels.tolist() == [1])

@@ -11,8 +11,9 @@ from napari_irregmorph.analysis.grains.bodies import bodies_of
 from napari_irregmorph.analysis.grains.facets import NEIGHBOURS, Facets, facets_of
 from napari_irregmorph.analysis.grains.networks import chance_of, predicted
 from napari_irregmorph.analysis.grains.regions import joined
-from napari_irregmorph.analysis.objects.measuring import Objects, Ruler
+from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.outlines import hulls_of, outlines_of
+from napari_irregmorph.analysis.objects.rulers import Ruler
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk

@@ -9,73 +9,23 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_irregmorph.analysis.objects.outlines import outlines_of
+from napari_irregmorph.analysis.objects.rulers import HullRuler, Ruler, VolumeRuler
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, Spacing, frozen
+from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.connected.reconstruction import beside
 from napari_irregmorph.engine.operators.connected.watershed import checked_labels
-from napari_irregmorph.engine.signals.graph import mesh_of
-from napari_irregmorph.engine.signals.images import one_signal, shaped_like
+from napari_irregmorph.engine.signals.images import as_image, in_memory, pixel_signal
 from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
 from napari_irregmorph.engine.signals.kinds import Image
-from napari_irregmorph.engine.signals.positions import lattice_of
-from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
+from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 _RESAMPLES = 1000
-
-
-class Ruler:
-    """Measures any labels on one signal. Each kind of object adds its own columns."""
-
-    size = "diameter"  # The column whose percentiles are taken.
-
-    def __init__(self, signal: Signal) -> None:
-        self.signal = signal
-
-    @cached_property
-    def areas(self) -> Floats:
-        positions = positions_of(self.signal)
-        if lattice_of(positions):
-            return np.full(len(positions), positions.spacing**2)
-        if not len(positions):
-            return np.empty(0)
-        mesh = mesh_of(positions)
-        return positions.for_each(mesh.areas / mesh.sizes)
-
-    def table(self, labels: Array, wanted: Ints | None) -> DataFrame:
-        """A row for each label, or for the wanted ones that occur."""
-        from pandas import DataFrame
-
-        rows = np.flatnonzero(labels if wanted is None else np.isin(labels, wanted))
-        (y, x), areas = self.signal.coords[rows].T, self.areas[rows]
-        weights = np.maximum(areas, 1e-100)
-        columns = {"x": x, "y": y, "z": self.signal.values[rows], "area": areas}
-        columns |= {"wx": weights * x, "wy": weights * y, "weight": weights}
-        groups = DataFrame(columns).groupby(labels[rows].astype(np.int64))
-        sums, (low, high) = (
-            groups.sum(),
-            (groups[["x", "y", "z"]].agg(how) for how in ("min", "max")),
-        )
-        table = DataFrame(
-            {
-                "x": sums["wx"] / sums["weight"],
-                "y": sums["wy"] / sums["weight"],
-                **{"xmin": low["x"], "ymin": low["y"], "xmax": high["x"], "ymax": high["y"]},
-                **{"area": sums["area"], "count": groups.size()},
-                **{"min": low["z"], "mean": groups["z"].mean(), "max": high["z"]},
-            }
-        )
-        return self.complete(table.rename_axis("label"), labels)
-
-    def complete(self, table: DataFrame, labels: Array) -> DataFrame:
-        return table.assign(diameter=2 * np.sqrt(table["area"] / np.pi))
-
-    def outlines(self, labels: Array, wanted: Ints) -> Array:
-        return outlines_of(self.signal, labels, wanted)
 
 
 class Objects:
@@ -121,6 +71,8 @@ class Objects:
 
     @property
     def signal(self) -> Signal:
+        if self.labels.ndim > 2:
+            raise TypeError("The objects of a volume have no signal; use their labels.")
         source = self._ruler.signal
         attributes = {**source.attributes, LABEL: self.labels.ravel()}
         return signal_on(positions_of(source), source.values, attributes, signal_provenance(source))
@@ -163,7 +115,7 @@ class Objects:
             raise ValueError("There are no objects, so they have no sizes.")
         table = self.table.sort_values(self._ruler.size)
         sizes = table[self._ruler.size].to_numpy()
-        return sizes, table["area"].to_numpy() if is_by_area else np.ones(len(sizes))
+        return sizes, table[self._ruler.weight].to_numpy() if is_by_area else np.ones(len(sizes))
 
     @overload
     def percentile(self, per_cent: float, by: str = "area") -> float: ...
@@ -225,29 +177,45 @@ def _weighted(per_cent: ArrayLike, sizes: Floats, weights: Floats) -> Any:
     return np.asarray(np.interp(share * weights.sum(), np.cumsum(weights) - weights / 2, sizes))
 
 
-def size_column(objects: Objects) -> str:
-    return objects._ruler.size  # noqa: SLF001
+def ruler_of(objects: Objects) -> Ruler:
+    return objects._ruler  # noqa: SLF001
+
+
+def some_outlines(objects: Objects, labels: Sequence[int]) -> Series:
+    """Without computing all of them, which is slow for a volume."""
+    if "outlines" in vars(objects):
+        return objects.outlines[list(labels)]
+    return objects._outlines_of(np.array(labels))  # noqa: SLF001
 
 
 def measure(
-    f: Signal | Image, labels: Signal | ArrayLike, *, spacing: Spacing | None = None
+    f: Signal | Image,
+    labels: Signal | ArrayLike,
+    *,
+    spacing: Spacing | None = None,
+    origin: ArrayLike | None = None,
 ) -> Objects:
     """Measure the position, area and values of each labelled object.
 
     Parameters
     ----------
-    f : Signal or 2-D array
-        The samples or the image.
+    f : Signal, 2-D or 3-D array
+        The samples, the image or the volume.
     labels : array of int
         The label of each sample or pixel, such as a result of `watershed`. 0 is no object.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1.
+    origin : tuple, optional
+        For an image: the position of its first pixel, by default 0.
 
     Returns
     -------
     Objects
         Its table also has ``diameter``, which is that of a disk of the same area. A scattered
-        sample has the area of its Voronoi cell. Missing values count for the area only.
+        sample has the area of its Voronoi cell. Missing values count for the area only. If the
+        values are a `local_density`, the area and the outline are those of the convex hull. In 3-D,
+        the table has ``volume`` instead of ``area``, and also ``z``, ``zmin`` and ``zmax``. The
+        diameter is then that of a sphere, and the outlines are as seen along z.
 
     Examples
     --------
@@ -257,6 +225,21 @@ def measure(
     array([[1., 8., 5.],
            [6., 4., 8.]])
     """
-    signal = one_signal("f", f, spacing)
-    like = signal if isinstance(f, Signal) else shaped_like(signal.values, signal)
-    return Objects(Ruler(signal), checked_labels("labels", beside("labels", labels, like)))
+    if isinstance(f, Signal):
+        if spacing is not None or origin is not None:
+            raise TypeError("spacing and origin are for images; a signal has its own coordinates.")
+        ruler = (HullRuler if signal_provenance(f).value == DENSITY else Ruler)(f)
+        return Objects(ruler, checked_labels("labels", beside("labels", labels, f)))
+    if (image := as_image(f)).ndim > 3:
+        raise ValueError(f"f must have two or three axes, not shape {image.shape}; pick one frame.")
+    require_memory(40.0 * image.size, f"Measuring {image.size:,} pixels", "crop the image")
+    image, steps = in_memory(image), 1 if spacing is None else spacing
+    corner = checks.floats("origin", 0 if origin is None else origin)
+    if corner.shape not in ((), (image.ndim,)) or not np.isfinite(corner).all():
+        raise ValueError(f"origin must be {image.ndim} numbers, not {checks.describe(origin)}.")
+    corner = np.broadcast_to(corner, image.ndim)
+    if image.ndim == 3:
+        ruler = VolumeRuler(image, np.array(checks.each_axis("spacing", steps, 3)), corner)
+    else:
+        ruler = Ruler(pixel_signal(image, PixelPositions(image.shape, pixel_basis(steps), corner)))
+    return Objects(ruler, checked_labels("labels", beside("labels", labels, image)))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.operators.labels import boxes_of
 from napari_irregmorph.engine.signals.graph import mesh_of
+from napari_irregmorph.engine.signals.images import pixel_signal
 from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.positions import PixelPositions, lattice_of, pixel_coords
 from napari_irregmorph.engine.signals.signal import Signal
@@ -32,6 +34,19 @@ def outlines_of(signal: Signal, labels: Array, wanted: Ints) -> Array:
         found[np.searchsorted(wanted, present)] = areas
     if (is_empty := shapely.is_empty(found)).any():  # Such samples touch no triangle.
         found[is_empty] = hulls_of(signal, labels, wanted[is_empty])
+    return found
+
+
+def shadows_of(volume: Array, wanted: Ints, steps: Floats, origin: Floats) -> Array:
+    """The outline of each wanted label of a volume, as seen along its first axis."""
+    boxes = dict(boxes_of(volume * np.isin(volume, wanted)))
+    found = np.empty(len(wanted), object)
+    for number, label in enumerate(wanted.tolist()):
+        box = boxes[label]
+        shadow = (volume[box] == label).any(axis=0)
+        corner = origin + steps * (box[1].start, box[2].start)
+        signal = pixel_signal(shadow, PixelPositions(shadow.shape, np.diag(steps), corner))
+        (found[number],) = outlines_of(signal, shadow.ravel().astype(np.int32), np.ones(1, int))
     return found
 
 

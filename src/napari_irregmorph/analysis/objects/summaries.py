@@ -15,6 +15,7 @@ def unit_of_column(column: str, unit: str, value_unit: str) -> str:
     if column in ("min", "mean", "max", "height"):
         return value_unit
     plain = {"count": "", "exposure": "", "azimuth": "°", "area": unit and f"{unit}²"}
+    plain["volume"] = unit and f"{unit}³"
     return plain.get(column, unit)
 
 

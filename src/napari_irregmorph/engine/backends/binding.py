@@ -1,7 +1,9 @@
 """Picking the `Backend` for a kind of signal and an element."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.backends.images.image_backend import ImageBackend
@@ -12,6 +14,7 @@ from napari_irregmorph.engine.backends.splines.profile_backend import ProfileBac
 from napari_irregmorph.engine.backends.splines.surface_backend import DeferredPasses, SurfaceBackend
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.nonflat import Parabola
+from napari_irregmorph.engine.elements.solids import Solid
 from napari_irregmorph.engine.signals.images import pixel_signal
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.profile import Profile
@@ -24,6 +27,7 @@ class Binder(NamedTuple):
 
     basis: Floats | None = None
     pixels: PixelPositions | None = None
+    dtype: np.dtype | None = None  # For the sum of an image's results, in place of float64.
 
     @classmethod
     def to_pixels(cls, shape: tuple[int, ...], basis: Floats) -> "Binder":
@@ -54,12 +58,14 @@ PlaneJob = Callable[[Any, Binder], Any]
 
 def axes_of(elements: Sequence[Element]) -> int:
     """How many of an image's last axes the elements work along."""
-    counts = {
-        len(e.scale) if isinstance(e, Parabola) and isinstance(e.scale, tuple) else 2
-        for e in elements
-    }
+    counts = {3 if isinstance(element, Solid) else _scales(element) for element in elements}
     if len(counts) > 1:
         raise ValueError(
             f"elements must all have the same number of axes, but have {sorted(counts)}."
         )
     return counts.pop() if counts else 2
+
+
+def _scales(element: Element) -> int:
+    is_separable = isinstance(element, Parabola) and isinstance(element.scale, tuple)
+    return len(cast("Any", element).scale) if is_separable else 2

@@ -12,10 +12,11 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Spacing, is_lazy
 from napari_irregmorph.engine.backends.binding import Binder, PlaneJob, axes_of
-from napari_irregmorph.engine.backends.images.lazy import lazily
+from napari_irregmorph.engine.backends.images.lazy import lazily, lazy_if_stored
 from napari_irregmorph.engine.backends.splines.surface_backend import read_if_deferred
 from napari_irregmorph.engine.backends.targets import Boundary, Target
 from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.solids import Solid
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import silently, stage, step
@@ -94,7 +95,7 @@ def _on_image(
     is_local: bool,
 ) -> Any:
     axes, spacing = axes_of(uses), 1 if spacing is None else spacing
-    image = as_image(f, axes=axes)
+    image = as_image(lazy_if_stored(f, any(isinstance(e, Solid) for e in uses)), axes=axes)
     warn_if_points("f", image)
     basis = (
         pixel_basis(spacing) if axes == 2 else np.diag(checks.each_axis("spacing", spacing, axes))

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_irregmorph.engine.arrays import Spacing
 from napari_irregmorph.engine.backends.binding import Binder, PlaneJob
@@ -13,6 +14,7 @@ from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.formula import F, Formula, Link, Sum, has_centres
 from napari_irregmorph.engine.backends.padding import padded
 from napari_irregmorph.engine.backends.protocol import Backend
+from napari_irregmorph.engine.backends.sums import sum_as
 from napari_irregmorph.engine.backends.targets import At, Boundary, Target, target
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.running import stage, step
@@ -29,6 +31,7 @@ def evaluate(
     *,
     name: str,
     safe_border: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> Result:
     """The result of an operator. ``name`` only labels it in files and layers."""
     if cast(object, f) is F:
@@ -38,6 +41,8 @@ def evaluate(
     job: PlaneJob = partial(compute, formula, at=where)
     if safe_border:
         job = padded(job, chain[0].element, highest=chain[0].how.sign < 0)
+    if dtype is not None:
+        job = _in_type(job, np.dtype(dtype), where)
     return run(
         job,
         f,
@@ -48,6 +53,15 @@ def evaluate(
         picks=formula.picks_values,
         is_local=not (safe_border or any(map(has_centres, formula.links))),
     )
+
+
+def _in_type(job: PlaneJob, dtype: np.dtype, at: Target) -> PlaneJob:
+    def typed(data: Any, bind: Binder) -> Any:
+        if bind.basis is None or at is not None or dtype.kind not in "iuf":
+            raise ValueError("dtype must be a type of numbers, and is for an image's own pixels.")
+        return job(data, bind._replace(dtype=dtype))
+
+    return typed
 
 
 def _require_supported(formula: Formula, f: Data, at: Target, safe_border: bool) -> None:
@@ -133,4 +147,6 @@ class _Computation:
                 like = results[0][1] if results else None
                 value = backend.source_like(like, at) if term is F else self.value(term, at)
             results.append((weight, value))
+        if self._bind.dtype is not None:
+            return sum_as(results, formula.clip, self._bind.dtype)
         return backend.weighted_sum(results, clip=formula.clip)

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.backends.binding import Binder, PlaneJob
-from napari_irregmorph.engine.backends.images.volume_backend import VolumeBackend
+from napari_irregmorph.engine.backends.images.volume_backend import curvatures_of
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.forms import form_of
 from napari_irregmorph.engine.elements.geometry.extent import extent
+from napari_irregmorph.engine.elements.solids import Solid
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.signals.extremes import usual_range
 
@@ -25,7 +26,7 @@ def padded(job: PlaneJob, element: Element, *, highest: bool) -> PlaneJob:
             usual = usual_range(image.astype(float, copy=False))
             if usual.extreme_count:
                 low, high = (low, usual.high) if highest else (usual.low, high)
-        margins = np.ceil(_reach(image, element, bind, np.nan_to_num(float(high) - float(low))))
+        margins = np.ceil(_reach(element, bind, np.nan_to_num(float(high) - float(low))))
         size = np.prod(image.shape + 2 * margins)
         require_memory(
             32 * size, f"A safe border of {margins.max():,.0f} pixels", "use a smaller element"
@@ -34,17 +35,19 @@ def padded(job: PlaneJob, element: Element, *, highest: bool) -> PlaneJob:
         larger = np.pad(
             image, np.column_stack([whole, whole]), constant_values=high if highest else low
         )
-        result = job(larger, Binder.to_pixels(larger.shape, bind.basis))
+        result = job(larger, Binder.to_pixels(larger.shape, bind.basis)._replace(dtype=bind.dtype))
         return result[tuple(map(slice, whole, whole + image.shape))].copy()
 
     return on_padded
 
 
-def _reach(image: Array, element: Element, bind: Binder, drop: float) -> Floats:
+def _reach(element: Element, bind: Binder, drop: float) -> Floats:
     """How far the element extends, or has fallen by ``drop``, in pixels along each axis."""
     assert bind.basis is not None
+    if isinstance(element, Solid):
+        return element._halves / np.diag(bind.basis)
     if bind.pixels is None:
-        return np.sqrt(drop / VolumeBackend(image, element, bind.basis).curvatures)
+        return np.sqrt(drop / curvatures_of(element, bind.basis))
     form = form_of(element, bind.pixels)
     box = None if form.support is None else extent(form.support)
     if box is None:

@@ -3,14 +3,20 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.backends.images.footprints import footprint_of, offset_range
+from napari_irregmorph.engine.backends.images.footprints import (
+    footprint_of,
+    offset_range,
+    solid_footprint,
+)
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.forms import form_of, unbounded
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry.extent import extent
 from napari_irregmorph.engine.elements.geometry.sampling import holds
+from napari_irregmorph.engine.elements.solids import Solid
 from napari_irregmorph.engine.kernels.ranks import ranks_in_image, ranks_in_pairs
-from napari_irregmorph.engine.running import in_chunks, report
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.running import in_chunks, report, step
 from napari_irregmorph.engine.signals.images import require_fits_float
 from napari_irregmorph.engine.signals.internals import in_curve_order, positions_of, scattered_back
 from napari_irregmorph.engine.signals.mesh import slack_of
@@ -20,20 +26,29 @@ from napari_irregmorph.engine.signals.signal import Signal
 _PAIRS = 1 << 21  # About this many pairs of a place and a value are handled at once.
 
 
-def ranks_of_pixels(image: Array, element: Element, pixels: PixelPositions, share: float) -> Array:
+def ranks_of_pixels(image: Array, element: Element, basis: Floats, share: float) -> Array:
     require_fits_float(image)
-    form = form_of(element, pixels)
-    footprint = footprint_of(form, *offset_range(form, pixels), pixels.basis)
+    require_memory(20 * image.size, f"Ranks of {image.size:,} pixels", "pass a Dask array")
+    if isinstance(element, Solid):
+        footprint = solid_footprint(element, np.diag(basis), image.shape)
+    else:
+        form = form_of(element, pixels := PixelPositions((len(image), image.shape[1]), basis))
+        footprint = footprint_of(form, *offset_range(form, pixels), basis)
     offsets = np.argwhere(footprint.cells) + footprint.first
     pad = np.abs(offsets).max(axis=0, initial=0)
     padded = np.pad(image.astype(float), np.column_stack([pad, pad]), constant_values=np.nan)
-    steps = np.append((offsets + pad) @ (padded.shape[1], 1), padded.shape[1]).astype(np.int64)
+    strides = np.cumprod([1, *padded.shape[:0:-1]])[::-1]
+    steps = np.append((offsets + pad) @ strides, padded.shape[-1]).astype(np.int64)
     out, flat = np.empty(image.shape), padded.ravel()
-    in_chunks(
-        lambda *rows: ranks_in_image(flat, steps, share, np.empty(len(steps)), out, *rows),
-        len(image),
-        _PAIRS // (len(steps) * image.shape[1]) + 1,
-    )
+    planes, rows = out.reshape(-1, *image.shape[-2:]), _PAIRS // (len(steps) * image.shape[-1]) + 1
+    for number, plane in enumerate(planes):
+        part = flat[number * strides[0] :]
+
+        def work(start: int, stop: int, part: Floats = part, plane: Floats = plane) -> None:
+            ranks_in_image(part, steps, share, np.empty(len(steps)), plane, start, stop)
+
+        with step(number, len(planes)):
+            in_chunks(work, len(plane), min(rows, len(plane) // 2 + 1))
     out[image != image] = np.nan
     return out
 

@@ -33,6 +33,7 @@ class Element:
     - flat shapes: `Disk`, `Square`, `Diamond`, `Rectangle`, `Ellipse`, `Line`, `Polygon`,
       `HalfPlane` and `Field`;
     - shapes with a height: `Parabola`, `Cone`, `Ball` and `NonFlat`;
+    - flat shapes in 3-D: `Sphere`, `Ellipsoid` and `Box`;
     - adaptive elements: `Polar`, `Perspective`, `Amoeba`, `ToleranceRegion` and `Neighbourhoods`.
 
     Then ``a | b`` is the union of two elements, ``a & b`` their intersection and ``a - b`` their

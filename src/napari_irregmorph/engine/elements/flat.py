@@ -34,6 +34,7 @@ from napari_irregmorph.engine.elements.parameters import (
     Site,
     resolved,
 )
+from napari_irregmorph.engine.elements.solids import SolidMask
 
 
 def _norm(
@@ -426,11 +427,12 @@ class Field(Element):
 
         Parameters
         ----------
-        mask : 2-D array
+        mask : 2-D or 3-D array
             Each pixel that is true (not zero or NaN) becomes a closed rectangle in the element.
             Pixel ``(rows // 2, columns // 2)`` is at the origin, as in scipy.ndimage.
-        spacing : float or (y, x) pair, default 1
-            The size of the mask's pixels, in data units.
+            A 3-D mask gives an element for the last three axes of an image.
+        spacing : float or one for each axis, default 1
+            The size of the mask's pixels, in data units. Usually it is that of the image.
 
         Returns
         -------
@@ -446,11 +448,14 @@ class Field(Element):
         """
         checks.refuse_table("mask", mask)
         cells = checks.floats("mask", mask)
-        if cells.ndim != 2:
-            raise ValueError(f"mask must have two axes, not shape {cells.shape}.")
-        rows = tuple(map(tuple, (np.nan_to_num(cells) != 0).astype(int).tolist()))
-        if not any(map(any, rows)):
+        if cells.ndim not in (2, 3):
+            raise ValueError(f"mask must have two axes or three, not shape {cells.shape}.")
+        if not (cells := np.nan_to_num(cells) != 0).any():
             raise ValueError("mask has no true pixel, so the element would be empty.")
+        if cells.ndim == 3:
+            odd = np.pad(cells, [(0, 1 - side % 2) for side in cells.shape])
+            return SolidMask(odd, checks.each_axis("spacing", spacing, 3))
+        rows = tuple(map(tuple, cells.astype(int).tolist()))
         return MaskField(rows, checks.pair("spacing", spacing, checks.positive))
 
     def _form(self, frame: Frame, site: Site) -> Form:

@@ -28,9 +28,10 @@ def dilation(f: Data, element: Element, *, at: At = None, spacing: Spacing | Non
     at : Grid, (M, 2) array of (y, x), Signal, "boundary" or Boundary, optional
         Where to compute the result. The default is the positions of the input. With
         ``"boundary"``, positions are chosen on the borders of the elements.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
 
     Returns
     -------
@@ -79,9 +80,10 @@ def erosion(
     dual : bool, default False
         Compute ``-dilation(-f)`` instead, as Asplund et al. do. The result differs only if the
         element is not symmetric, or varies from place to place.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
 
     Returns
     -------

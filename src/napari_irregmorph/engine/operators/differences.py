@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from numpy.typing import DTypeLike
+
 from napari_irregmorph.engine.arrays import Spacing
 from napari_irregmorph.engine.backends.evaluation import evaluate
 from napari_irregmorph.engine.backends.formula import (
@@ -27,6 +29,7 @@ def white_tophat(
     centres: At = None,
     safe_border: bool = False,
     spacing: Spacing | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Result:
     """Keep only the peaks that the element does not fit into, as heights above their base.
 
@@ -45,9 +48,13 @@ def white_tophat(
     safe_border : bool, default False
         For an image: also place the element's centre outside it. The image is padded with its
         highest value. With a non-flat element, extreme values are not used for that.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
+    dtype : numpy type, optional
+        For an image: the type of the result, by default float64. A smaller one saves memory. It is
+        an error if the result does not fit an integer type exactly.
 
     Returns
     -------
@@ -73,7 +80,9 @@ def white_tophat(
     array([0., 8., 0., 0., 0., 0.])
     """
     formula = at_least_zero(F - opened(F, element, centres))
-    return evaluate(formula, f, at, spacing, name="white_tophat", safe_border=safe_border)
+    return evaluate(
+        formula, f, at, spacing, name="white_tophat", safe_border=safe_border, dtype=dtype
+    )
 
 
 @reads_anywhere
@@ -85,6 +94,7 @@ def black_tophat(
     centres: At = None,
     safe_border: bool = False,
     spacing: Spacing | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Result:
     """Keep only the pits that the element does not fit into, as depths below their rim.
 
@@ -103,9 +113,13 @@ def black_tophat(
     safe_border : bool, default False
         For an image: also place the element's centre outside it. The image is padded with its
         lowest value. With a non-flat element, extreme values are not used for that.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
+    dtype : numpy type, optional
+        For an image: the type of the result, by default float64. A smaller one saves memory. It is
+        an error if the result does not fit an integer type exactly.
 
     Returns
     -------
@@ -131,11 +145,20 @@ def black_tophat(
     array([0., 4., 0., 0., 0., 0.])
     """
     formula = at_least_zero(closed(F, element, centres) - F)
-    return evaluate(formula, f, at, spacing, name="black_tophat", safe_border=safe_border)
+    return evaluate(
+        formula, f, at, spacing, name="black_tophat", safe_border=safe_border, dtype=dtype
+    )
 
 
 @reads_anywhere
-def gradient(f: Data, element: Element, *, at: At = None, spacing: Spacing | None = None) -> Result:
+def gradient(
+    f: Data,
+    element: Element,
+    *,
+    at: At = None,
+    spacing: Spacing | None = None,
+    dtype: DTypeLike | None = None,
+) -> Result:
     """Mark edges: the range of the values under the element.
 
     Parameters
@@ -148,9 +171,13 @@ def gradient(f: Data, element: Element, *, at: At = None, spacing: Spacing | Non
     at : Grid, (M, 2) array of (y, x), Signal, "boundary" or Boundary, optional
         Where to compute the result. The default is the positions of the input. With
         ``"boundary"``, positions are chosen on the borders of the elements.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
+    dtype : numpy type, optional
+        For an image: the type of the result, by default float64. A smaller one saves memory. It is
+        an error if the result does not fit an integer type exactly.
 
     Returns
     -------
@@ -171,12 +198,17 @@ def gradient(f: Data, element: Element, *, at: At = None, spacing: Spacing | Non
     array([0., 0., 8., 8., 0., 0.])
     """
     formula = dilate(F, element) - erode(F, element)
-    return evaluate(formula, f, at, spacing, name="gradient")
+    return evaluate(formula, f, at, spacing, name="gradient", dtype=dtype)
 
 
 @reads_anywhere
 def laplacian(
-    f: Data, element: Element, *, at: At = None, spacing: Spacing | None = None
+    f: Data,
+    element: Element,
+    *,
+    at: At = None,
+    spacing: Spacing | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Result:
     """Mark bends: positive in pits and below edges, negative on peaks and above edges.
 
@@ -190,9 +222,13 @@ def laplacian(
     at : Grid, (M, 2) array of (y, x), Signal, "boundary" or Boundary, optional
         Where to compute the result. The default is the positions of the input. With
         ``"boundary"``, positions are chosen on the borders of the elements.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
+    dtype : numpy type, optional
+        For an image: the type of the result, by default float64. A smaller one saves memory. It is
+        an error if the result does not fit an integer type exactly.
 
     Returns
     -------
@@ -214,4 +250,4 @@ def laplacian(
     array([ 0.,  0.,  8., -8.,  0.,  0.])
     """
     formula = dilate(F, element) + erode(F, element) - 2 * F
-    return evaluate(formula, f, at, spacing, name="laplacian")
+    return evaluate(formula, f, at, spacing, name="laplacian", dtype=dtype)

@@ -42,9 +42,10 @@ def opening(
     safe_border : bool, default False
         For an image: also place the element's centre outside it. The image is padded with its
         highest value. With a non-flat element, extreme values are not used for that.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
 
     Returns
     -------
@@ -103,9 +104,10 @@ def closing(
     safe_border : bool, default False
         For an image: also place the element's centre outside it. The image is padded with its
         lowest value. With a non-flat element, extreme values are not used for that.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
 
     Returns
     -------
@@ -151,9 +153,10 @@ def midrange(f: Data, element: Element, *, at: At = None, spacing: Spacing | Non
     at : Grid, (M, 2) array of (y, x), Signal, "boundary" or Boundary, optional
         Where to compute the result. The default is the positions of the input. With
         ``"boundary"``, positions are chosen on the borders of the elements.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
 
     Returns
     -------
@@ -203,9 +206,10 @@ def alternating_sequential(
         ``"boundary"``, positions are chosen on the borders of the elements.
     centres : same forms as ``at``, optional
         The positions at which the element may be placed. The default is those of the input.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
 
     Returns
     -------

@@ -31,7 +31,7 @@ def rank_filter(
     percentile : float, default 50
         From 0, which gives the erosion, to 100, which gives the highest value. Of n sorted values,
         the one with the index ``floor(n * percentile / 100)`` is taken, as in scipy.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1.
 
     Returns
@@ -58,8 +58,8 @@ def rank_filter(
         raise ValueError(f"element must be flat and the same everywhere, not {element!r}.")
 
     def job(data: Any, bind: Binder) -> Any:
-        if bind.pixels is not None:
-            return ranks_of_pixels(data, element, bind.pixels, share)
+        if bind.basis is not None:
+            return ranks_of_pixels(data, element, bind.basis, share)
         if not isinstance(data, Signal):
             raise TypeError(f"f must be a Signal or an image, not a {type(data).__name__}.")
         return with_values(data, ranks_of_samples(data, element, share))

@@ -37,9 +37,10 @@ def sharpen(
         The structuring element, usually a `Parabola`. Its sizes are in data units.
     iterations : int, default 1
         How many times the filter is applied.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). For an element in 3-D, such as
+        a `Sphere`, give (z, y, x).
 
     Returns
     -------

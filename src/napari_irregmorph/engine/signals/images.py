@@ -41,6 +41,8 @@ def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
             f"{name} must be an image with at least {_COUNTS.get(axes, f'{axes} axes')} "
             "and one pixel, "
             f"but its shape is {image.shape}."
+            + " For a 1-D signal, pass Profile.from_samples(values)."
+            * (image.ndim == 1 < axes)
         )
     return image
 

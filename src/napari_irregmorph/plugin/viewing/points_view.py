@@ -29,7 +29,7 @@ _REACH = 4.0  # Pixels around the cursor.
 class PointsView(LayerView):
     def __init__(self, viewer: Viewer, layer: Layer, budget: int) -> None:
         super().__init__(viewer, layer, budget)
-        self.has_relief = True
+        self.has_relief = not notes_of(layer).get("y_down")
         self.pick: Pick | None = None
         self._picker: Picker | None = None
         self._state: tuple = ()

@@ -90,18 +90,22 @@ class AdaptiveWidget(Panel):
         for part in (self.operators, self.element, self.outputs):
             part.show_what_applies()
         self.dual.visible = self.operators.operator.takes("dual")
-        self.measures.visible = self.element.family.value == TENSOR
-        self.count.visible = self.draw.value
+        self.draw.visible = is_one = not self.picker.frame_axes
+        self.measures.visible = is_one and self.element.family.value == TENSOR
+        self.count.visible = controls.is_ticked(self.draw)
         if self.element.family.value == MATRIX:
             self.operators.sizes.value, self.operators.sizes.visible = 1, False
 
-    def _element_script(self, source: Source) -> tuple[Script, Code]:
+    def _element_script(self, source: Source, all_frames: bool = False) -> tuple[Script, Code]:
         script = source.new_script()
-        source.read_signal(script)
+        source.read_signal(script, all_frames=all_frames)
         return script, self.element.write(script, source)
 
     def write_script(self, source: Source, preview: bool) -> Script:
-        (script, pilot), operator = self._element_script(source), self.operators.operator
+        (script, pilot), operator = (
+            self._element_script(source, not preview),
+            self.operators.operator,
+        )
         if (
             operator.takes("dual")
             and self.outputs.boundary.value
@@ -109,12 +113,12 @@ class AdaptiveWidget(Panel):
         ):
             raise ValueError('For the boundary of an erosion, tick "Erode as Asplund does".')
         name, self.outputs.features = source.layer.name, {}
-        if self.measures.value and self.element.family.value == TENSOR and not preview:
+        if controls.is_ticked(self.measures) and not preview:
             self._write_measures(script, source, pilot)
         operate = partial(self.operators.code, dual=self.dual.value or None)
         script.record = {"operator": operator.name, "parameters": self.settings()}
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
-        if self.draw.value and not preview:
+        if controls.is_ticked(self.draw) and not preview:
             shapes = call(
                 "irm.elements_to_layer",
                 Code("element"),

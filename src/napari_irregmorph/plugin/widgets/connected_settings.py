@@ -101,7 +101,8 @@ class ConnectedSettings:
             raise ValueError(f"{operator.label} needs a grey image; split the colours first.")
         is_seeded = operator is CONNECTED["watershed"] and is_points(marker)
         if source.is_points or is_seeded:
-            data, spacing = source.read_signal(script), None
+            all_frames = marker is None or operator.takes("h")
+            data, spacing = source.read_signal(script, all_frames=all_frames), None
         else:
             data = source.read_image(script)
             spacing = source.axis_spacing(3) if axes == 3 else source.spacing()

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, Slider, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, Label, Slider, SpinBox
 from qtpy.QtCore import QLocale
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QSizePolicy
 
 _SLIDER_STEPS = 200
 
@@ -35,6 +35,13 @@ def offer(box: ComboBox, choices: Sequence[str], chosen: str | None) -> None:
 
 def tick(name: str, text: str, tooltip: str, value: bool = False) -> CheckBox:
     return CheckBox(name=name, text=text, tooltip=tooltip, value=value)
+
+
+def remark(name: str, tooltip: str) -> Label:
+    label = Label(name=name, label="Works", tooltip=tooltip)
+    label.native.setWordWrap(True)
+    label.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+    return label
 
 
 def is_ticked(box: CheckBox) -> bool:

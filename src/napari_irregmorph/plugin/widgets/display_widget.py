@@ -22,6 +22,7 @@ from napari_irregmorph.plugin.colouring import (
 from napari_irregmorph.plugin.extraction import Columns, is_points
 from napari_irregmorph.plugin.layer_units import PIXEL, napari_unit
 from napari_irregmorph.plugin.lineage import input_of, relatives
+from napari_irregmorph.plugin.orientation import set_north_up
 from napari_irregmorph.plugin.placement import Placement, notes_of, unit_of
 from napari_irregmorph.plugin.quantities import title_of
 from napari_irregmorph.plugin.viewing.companion import can_be_shown
@@ -81,6 +82,12 @@ class DisplayWidget(Form):
             "The file does not state its unit. This sets it for the layer, its results and shapes.",
             (_UNKNOWN, *COMMON),
         )
+        self.north_up = controls.tick(
+            "north_up",
+            "y points up, as on a map",
+            "Untick it for positions in an image, where y points down. The layer's results turn "
+            "with it. No coordinate is changed.",
+        )
         self.relief = controls.tick(
             "relief", "Shaded relief", "Light the surface from the upper left, and darken hollows."
         )
@@ -124,6 +131,7 @@ class DisplayWidget(Form):
             self.high: self._set_limits,
             self.point_size: self._resize,
             self.unit: self._set_unit,
+            self.north_up: self._set_north_up,
             self.relief: lambda: setattr(self.view, "has_relief", self.relief.value),
             self.key: lambda: setattr(self.companion, "shows_key", self.key.value),
             self.scale_bar: lambda: setattr(
@@ -196,9 +204,10 @@ class DisplayWidget(Form):
         )
         self.exaggeration.visible = view.is_flat
         self.exaggeration.value = self.companion.framing.exaggeration
-        self.unit.visible = not notes_of(layer).get("unit") and bool(
-            notes_of(layer).get("north_up")
-        )
+        notes = notes_of(layer)
+        self.north_up.visible = bool(notes.get("north_up") or notes.get("y_down"))
+        self.north_up.value = bool(notes.get("north_up"))
+        self.unit.visible = not notes.get("unit") and not self.north_up.native.isHidden()
         self.unit.value = unit_of(layer) if unit_of(layer) in COMMON else _UNKNOWN
         self.point_size.visible = has_points = is_points(layer) and len(layer.data) > 0
         if has_points and (size := layer.size[0] * Placement.of(layer).pixel_size) > 0:
@@ -273,6 +282,10 @@ class DisplayWidget(Form):
     def _resize(self) -> None:
         layer = self.layers.layer
         layer.size = self.point_size.value / Placement.of(layer).pixel_size
+
+    def _set_north_up(self) -> None:
+        set_north_up(relatives(self.layers.layer, self.viewer.layers), self.north_up.value)
+        self.viewer.fit_to_view()
 
     def _set_unit(self) -> None:
         unit = PIXEL if self.unit.value == _UNKNOWN else napari_unit(self.unit.value)

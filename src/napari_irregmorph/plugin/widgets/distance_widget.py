@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from napari.layers import Labels
+from napari.layers import Labels, Layer, Shapes
 
-from napari_irregmorph.plugin.extraction import is_raster, is_rgb
+from napari_irregmorph.plugin.extraction import is_points, is_raster, is_rgb
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.panel import Panel
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -18,13 +19,24 @@ if TYPE_CHECKING:
 _INSIDE, _OUTSIDE, _SIGNED = "Inside the objects", "Outside the objects", "Both, negative inside"
 
 
+def _is_usable(layer: Layer) -> bool:
+    return is_points(layer) or (is_raster(layer) and not is_rgb(layer))
+
+
 class DistanceWidget(Panel):
-    """Exact distances to the border of the objects in a Labels or Image layer."""
+    """Exact distances to the border of the objects in an image, or from points to a region."""
 
     rehearsal = "distance"
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, lambda layer: is_raster(layer) and not is_rgb(layer))
+        super().__init__(napari_viewer, _is_usable)
+        self.region = LayerPicker(
+            "region",
+            "Region",
+            "Each point gets its distance to the border of these labels or shapes, as a feature. "
+            "It is negative inside.",
+            lambda layer: isinstance(layer, Labels | Shapes),
+        )
         self.threshold = controls.coordinate_box(
             "threshold", "Objects above", "Pixels above this value are the objects."
         )
@@ -48,7 +60,7 @@ class DistanceWidget(Panel):
             "Measure through the last three axes, not plane by plane.",
             True,
         )
-        self.arrange([self.threshold, self.label, self.side, self.volume])
+        self.arrange([self.region.box, self.threshold, self.label, self.side, self.volume])
 
     def set_defaults(self) -> None:
         survey = self.picker.survey
@@ -58,12 +70,35 @@ class DistanceWidget(Panel):
 
     def show_what_applies(self) -> None:
         layer = self.picker.layer
-        self.label.visible = isinstance(layer, Labels)
-        self.threshold.visible = not isinstance(layer, Labels)
-        self.volume.visible = layer is not None and layer.ndim > 2
+        self.region.follow(self.viewer.layers)
+        self.region.box.visible = has_points = is_points(layer)
+        self.label.visible = isinstance(self.region.layer if has_points else layer, Labels)
+        self.threshold.visible = not (has_points or isinstance(layer, Labels))
+        self.volume.visible = is_raster(layer) and layer.ndim > 2
+        self.side.visible = not has_points
+        if has_points:
+            self.picker.value.visible = self.picker.sigma.visible = False
+
+    def _write_for_points(self, script: Script, source: Source) -> None:
+        if self.region.layer is None:
+            raise ValueError("Add a Labels or Shapes layer with the region to measure to.")
+        script.layers["region"] = region = self.region.layer
+        options = {
+            "label": self.label.value or None if isinstance(region, Labels) else None,
+            "axes": len(source.plane) if source.layer.ndim > 2 else None,
+        }
+        found = call("irm.distance_to_region", Code("layer"), Code("region"), **options)
+        name = f"{source.layer.name} distance"
+        script.show(
+            "points", script.let("distances", found, 1), name, is_stack=True, quantity="distance"
+        )
+        script.record = {"operator": "distance_to_region", "parameters": self.settings()}
 
     def write_script(self, source: Source, preview: bool) -> Script:
         script, layer, side = source.new_script(), source.layer, self.side.value
+        if source.is_points:
+            self._write_for_points(script, source)
+            return script
         image = source.read_image(script)
         test = f"> {self.threshold.value}"
         if isinstance(layer, Labels):

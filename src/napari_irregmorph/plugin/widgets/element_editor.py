@@ -35,6 +35,7 @@ _KINDS = {
     "Cone": ("depth", "bounded"),
     DRAWN: ("shapes",),
 }
+_SOLIDS = {"Sphere": (), "Ellipsoid": ("half_z",), "Box": ("half_z",)}
 # Pictures use the kernels, which may first have to compile.
 _painter = ThreadPoolExecutor(1, thread_name_prefix="element-picture")
 
@@ -86,9 +87,14 @@ class ElementEditor:
         self.volume = controls.tick(
             "volume", "Across planes too", "Work through the last three axes, not plane by plane."
         )
+        self.half_z = controls.size(
+            "half_z", "Radius along z", "How far the element reaches across the planes."
+        )
+        self.mode = controls.remark("mode", "Whether each plane of a stack is processed by itself.")
         self.picture = ElementPicture()
         self._settings = [
             self.shapes.box,
+            self.half_z,
             self.p,
             self.aspect,
             self.hole,
@@ -110,6 +116,7 @@ class ElementEditor:
         spacing, extent = self._picker.survey.spacing, self._picker.survey.extent
         radius = min(max(extent / 80, spacings[0] * spacing), spacings[1] * spacing)
         self.radius.fit(radius, spacing / 2, extent / 4, self._picker.unit)
+        controls.set_size(self.half_z, radius, self._picker.unit)
 
     def show_what_applies(self, in_use: bool = True) -> None:
         """Hide the controls that do not apply.
@@ -117,18 +124,41 @@ class ElementEditor:
         If no shape is ``in_use``, only the radius is shown.
         """
         self.shapes.follow(self._viewer.layers)
-        controls.show_only(self._settings, lambda c: in_use and c.name in _KINDS[self.kind.value])
+        controls.show_only(
+            self._settings, lambda c: in_use and c.name in (_KINDS | _SOLIDS)[self.kind.value]
+        )
         self.kind.visible = self.picture.visible = in_use
         self.radius.visible = self.kind.value != DRAWN or not in_use
         if self._value_range != self._picker.survey.value_range:
             self._value_range = self._picker.survey.value_range
             controls.set_size(self.depth, self._value_range / 10)
 
-    def offer_volume(self, allowed: bool, in_use: bool = True) -> int:
-        """Offer to work in 3-D, which needs an unbounded parabola. Returns the number of axes."""
-        is_separable = not in_use or (self.kind.value == "Parabola" and not self.bounded.value)
-        self.volume.visible = allowed and is_separable and self._picker.layer.ndim > 2
-        return 3 if controls.is_ticked(self.volume) else 2
+    def offer_solids(self, allowed: bool) -> None:
+        is_stack = allowed and self._picker.layer.ndim > 2
+        controls.offer(self.kind, [*_KINDS, *(_SOLIDS if is_stack else ())], self.kind.value)
+
+    def offer_volume(self, allowed: bool, in_use: bool = True, may_be_parabola: bool = True) -> int:
+        """Offer to work in 3-D, and say what will be done. Returns the number of axes."""
+        is_stack, kind = allowed and self._picker.layer.ndim > 2, self.kind.value
+        is_separable = may_be_parabola and kind == "Parabola" and not self.bounded.value
+        self.volume.visible = is_stack and (is_separable or not in_use)
+        is_3d = controls.is_ticked(self.volume) or (is_stack and in_use and kind in _SOLIDS)
+        self.mode.visible = is_stack
+        advice = " For 3-D, choose a sphere, an ellipsoid or a box." * self.volume.native.isHidden()
+        self.mode.value = (
+            "In 3-D, through the last three axes." if is_3d else f"Plane by plane.{advice}"
+        )
+        return 3 if is_3d else 2
+
+    @property
+    def is_flat(self) -> bool:
+        return "depth" not in _KINDS.get(self.kind.value, ())
+
+    @property
+    def reach(self) -> float:
+        """How far it reaches, or for an unbounded one, how far it usually matters."""
+        deep = 0 if self.half_z.native.isHidden() else self.half_z.value
+        return max(self.radius.value * (1.5 if self.is_flat or self.bounded.value else 4), deep)
 
     def code(self, axes: int = 2) -> Code:
         kind, radius, depth = self.kind.value, self.radius.value, self.depth.value
@@ -136,7 +166,13 @@ class ElementEditor:
         short = controls.round_off(radius * self.aspect.value, 12)
         disk = call("irm.Disk", radius)
         support = disk if self.bounded.value else None
+        if kind in _SOLIDS and axes == 2:  # Its middle plane, for the picture.
+            return call("irm.Square" if kind == "Box" else "irm.Disk", radius)
         match kind:
+            case "Sphere":
+                return call("irm.Sphere", radius)
+            case "Ellipsoid" | "Box":
+                return call(f"irm.{kind}", self.half_z.value, radius, radius)
             case "Disk":
                 return call("irm.Disk", radius, p=None if self.p.value == 2 else self.p.value)
             case "Square" if angle:

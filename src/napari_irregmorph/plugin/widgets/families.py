@@ -182,6 +182,9 @@ class FamilyEditor:
             if self.vary.value == "Exponent p":
                 self.shape.show_what_applies(False)
         controls.show_only(self._settings, lambda control: control.name in wanted)
+        is_own = self._picker.frame_axes or not self._picker.sigma.native.isHidden()
+        if is_own and self.pilot.layer is None:
+            wanted = wanted - {"pilot_value"}
         self.pilot_value.visible = "pilot_value" in wanted and len(self.pilot_value.choices) > 1
 
     def _follow_pilot(self) -> None:
@@ -205,7 +208,9 @@ class FamilyEditor:
         return Source(layer, self.pilot_value.value, None, plane_on_show(layer, self._viewer))
 
     def _write_pilot(self, script: Script, source: Source) -> Code:
-        if self.pilot.layer is None and self.pilot_value.value == source.value:
+        if self.pilot.layer is None and (
+            self.pilot_value.value in (source.value, None) or source.is_series or source.sigma
+        ):
             return Code("signal")
         pilot, name = self._pilot_source(self.pilot.layer or source.layer), Code("layer")
         if self.pilot.layer is not None:

@@ -40,6 +40,7 @@ _ENCODINGS = (
     "gb18030",
     "cp949",
 )
+_DIRECTIONS = {_FIND: None, "Up, as on a map": True, "Down, as in an image": False}
 _ROWS = 30
 _AS_IN_FILE = "As the file says"
 
@@ -100,6 +101,13 @@ class ImportWidget(Panel):
         self.project = controls.tick(
             "project", "Project to metres", "For longitude and latitude: use the local UTM zone."
         )
+        self.direction = controls.combo_box(
+            "direction",
+            "y points",
+            "On a map, y points up. For positions in an image, such as localisations, it points "
+            "down. This only changes the view.",
+            _DIRECTIONS,
+        )
         self.table = QTableWidget()
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
@@ -110,7 +118,7 @@ class ImportWidget(Panel):
         self.arrange(
             [
                 *(self.file, self.separator, self.decimal, self.encoding, *self.columns),
-                *(self.crs, *self.units, self.nodata, self.withheld, self.project),
+                *(self.direction, self.crs, *self.units, self.nodata, self.withheld, self.project),
             ],
             self.table,
         )
@@ -195,7 +203,7 @@ class ImportWidget(Panel):
         signal = script.let("signal", call("irm.read", str(path), **options), 1)
         if self.project.value:
             script.let(signal, call("irm.project", signal))
-        script.show("points", signal, bare_name(path))
+        script.show("points", signal, bare_name(path), north_up=_DIRECTIONS[self.direction.value])
         return script
 
     def should_report(self, notice: str) -> bool:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from napari.layers import Labels
+
 from napari_irregmorph.engine.operators.catalogue import CONNECTED
-from napari_irregmorph.plugin.extraction import is_raster
-from napari_irregmorph.plugin.script import Script
+from napari_irregmorph.plugin.extraction import is_points, is_raster
+from napari_irregmorph.plugin.script import Code, Script
+from napari_irregmorph.plugin.series import is_volume
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.connected_settings import ConnectedSettings, has_own_outputs
 from napari_irregmorph.plugin.widgets.element_editor import DRAWN, ElementEditor
+from napari_irregmorph.plugin.widgets.label_settings import LabelSettings
 from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
 from napari_irregmorph.plugin.widgets.output_chooser import (
     PIXELS,
@@ -25,6 +31,8 @@ from napari_irregmorph.plugin.widgets.panel import Panel
 if TYPE_CHECKING:
     from napari import Viewer
 
+_FAR = 32  # Pixels around the section that the preview of a connected operator takes in.
+
 
 class MorphologyWidget(Panel):
     """Any operator with any fixed element, on points or images."""
@@ -33,7 +41,8 @@ class MorphologyWidget(Panel):
     rehearsal = "morphology"
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+        super().__init__(napari_viewer, lambda layer: is_points(layer) or is_raster(layer))
+        self.labels = LabelSettings()
         self.treatment = controls.combo_box(
             "treatment",
             "Treat image as",
@@ -65,10 +74,12 @@ class MorphologyWidget(Panel):
         self.arrange(
             [
                 self.treatment,
+                self.labels.operator,
                 *self.operators.controls,
                 *self.element.controls,
                 *self.connected.controls,
                 self.element.volume,
+                self.element.mode,
                 self.between,
                 self.safe_border,
                 *self.outputs.controls,
@@ -80,8 +91,20 @@ class MorphologyWidget(Panel):
         self.element.set_defaults()
         self.outputs.set_defaults()
         self.connected.set_defaults()
+        if isinstance(self.picker.layer, Labels):
+            self.element.volume.value = is_volume(self.picker.layer)
+
+    def _show_for_labels(self) -> None:
+        own = self.picker.layers.box, self.labels.operator, self.update_last
+        controls.show_only(self.form, lambda control: any(control is one for one in own))
+        self.element.radius.visible, self.has_preview = self.labels.has_radius, False
+        self.outputs.axes = self.element.offer_volume(True, in_use=False)
 
     def show_what_applies(self) -> None:
+        if isinstance(self.picker.layer, Labels):
+            self._show_for_labels()
+            return
+        self.labels.operator.visible, self.operators.box.visible = False, True
         is_image, operator, outputs = (
             is_raster(self.picker.layer),
             self.operators.operator,
@@ -94,16 +117,15 @@ class MorphologyWidget(Panel):
         )
         on_pixels = outputs.treatment == PIXELS
         self.operators.show_what_applies()
+        self.element.offer_solids(on_pixels)
         self.element.show_what_applies(has_element)
         self.element.radius.visible = has_element and self.element.kind.value != DRAWN
         outputs.show_what_applies()
         outputs.axes = self.element.offer_volume(
-            on_pixels and not operator.takes("elements"), has_element
+            on_pixels, has_element, not operator.takes("elements")
         )
         self.connected.show_what_applies(operator, outputs.axes)
-        self.has_preview = self.live_preview.visible = outputs.row.visible = not has_own_outputs(
-            operator
-        )
+        self.has_preview = self.live_preview.visible = not has_own_outputs(operator)
         if not self.has_preview:
             controls.show_only(outputs.controls, lambda _: False)
         self.treatment.visible = is_image and not is_connected
@@ -114,15 +136,28 @@ class MorphologyWidget(Panel):
         makes_points = outputs.treatment != SURFACE and outputs.axes == 2 and not is_padded
         outputs.allow(samples=makes_points, boundary=makes_points and not is_connected)
 
+    def _with_type(self, operate: Operate, source: Source, data: Code, **options: Any) -> Code:
+        """A difference of small integers need not take eight bytes for each pixel."""
+        kind = np.dtype(source.layer.dtype) if data == "image" else np.dtype(float)
+        if kind.kind in "iu" and kind.itemsize <= 2:
+            is_whole = self.element.is_flat and self.operators.operator.name != "laplacian"
+            is_whole &= source.mask is None and self.element.kind.value not in (DRAWN, "Ring")
+            options["dtype"] = f"uint{8 * kind.itemsize}" if is_whole else "float32"
+        return operate(data, **options)
+
     def write_script(self, source: Source, preview: bool) -> Script:
         script, operator = source.new_script(), self.operators.operator
         script.record = {"operator": operator.name, "parameters": self.settings()}
+        if isinstance(source.layer, Labels):
+            bare = replace(source, mask=None)
+            self.labels.write(script, bare, self.element.radius.value, self.outputs.axes)
+            return script
         if has_own_outputs(operator):
             self.connected.write(script, source, operator, self.outputs.axes)
             return script
         self.outputs.read(script, source, preview)
         if operator.takes("element") or operator.takes("elements"):
-            element = self.element.code(2 if preview else self.outputs.axes)
+            element = self.element.code(self.outputs.axes)
             script.let("element", element)
             script.record["parameters"]["element"] = str(element)
         operate: Operate = partial(
@@ -130,7 +165,12 @@ class MorphologyWidget(Panel):
             centres="boundary" if controls.is_ticked(self.between) else None,
             safe_border=controls.is_ticked(self.safe_border) or None,
         )
+        if operator.takes("dtype"):
+            operate = partial(self._with_type, operate, source)
+        passes = 2 * self.operators.sizes.value + 2 if operator.takes("elements") else 2
+        self.outputs.reach = passes * self.element.reach
         if operator.name in CONNECTED:
+            self.outputs.reach = _FAR * self.picker.survey.spacing
             operate = partial(self.connected.code, operator)
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
         if controls.is_ticked(self.extrema) and not preview:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
 
+from napari_irregmorph.analysis.objects.measuring import some_outlines
 from napari_irregmorph.analysis.objects.summaries import counted, noun_for, unit_of_column
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.provenance import LABEL
@@ -72,7 +74,21 @@ class ObjectEditor(QWidget):
         self._sizes_timer = QTimer(self)
         self._sizes_timer.setSingleShot(True)
         self._sizes_timer.timeout.connect(self.show_sizes)
+        self._paint_timer = QTimer(self)
+        self._paint_timer.setSingleShot(True)
+        self._paint_timer.timeout.connect(self.follow_paint)
         self._show([])
+
+    def _expect_paint(self) -> None:
+        with suppress(RuntimeError):  # The layer may outlive this widget.
+            self._paint_timer.start(300)
+
+    def follow_paint(self) -> None:
+        own = self.corrections
+        if own is not None and own.objects.labels.ndim == 1:
+            own.layers["labels"].editable = False  # It is only a picture of the labelled points.
+        elif own is not None and (change := own.painted()) is not None:
+            self._show(own.correct(change))
 
     def showEvent(self, event: QShowEvent) -> None:
         if self._on_press not in self._viewer.mouse_drag_callbacks:
@@ -90,9 +106,13 @@ class ObjectEditor(QWidget):
             return
         if self.corrections is not None:
             self.corrections.whiten([])
+            self.corrections.layers["labels"].events.set_data.disconnect(self._expect_paint)
         self.corrections = corrections
         if corrections is not None:
             layer, columns = corrections.layers["labels"], corrections.objects.table
+            layer.events.set_data.connect(self._expect_paint)
+            layer.events.paint.connect(self._expect_paint)
+            self._expect_paint()
             is_height = noun_for(corrections.objects) != "object"
             units = unit_of(layer), unit_for(layer, HEIGHT) * is_height
             self._units = {column: unit_of_column(column, *units) for column in columns}
@@ -132,17 +152,24 @@ class ObjectEditor(QWidget):
         if own is not None:
             own.whiten([] if is_map else selected)
         old = self._marks.temporary("selection")
-        if own is None or not (selected and is_map):
+        if own is None or not (selected and self._axes == [-2, -1]):
             if old is not None:
                 self._marks.remove_preview()
             return
         width = 3 / self._viewer.scene.camera.zoom
         look = {"like": own.layers["labels"], "edge_color": "#ff2020", "edge_width": width}
-        new = to_layer(own.objects.outlines[selected], name="selected objects", opacity=1, **look)
+        new = to_layer(
+            some_outlines(own.objects, selected), name="selected objects", opacity=1, **look
+        )
         if old is None:
             self._marks.show_temporary("selection", new)
         else:  # Replacing a layer takes much longer.
             old.data, old.edge_width = new.data, width
+
+    @property
+    def _axes(self) -> list[int]:
+        """The axes on show, counted from the end."""
+        return [axis - self._viewer.dims.ndim for axis in self._viewer.dims.displayed]
 
     def _go_to_selected(self) -> None:
         self._move_to_selected()
@@ -154,10 +181,15 @@ class ObjectEditor(QWidget):
         if own is None or len(selected) != 1 or self._viewer.dims.ndisplay == 3:
             return
         row, layer = own.objects.table.loc[selected[0]], own.layers["labels"]
-        ends = Placement.of(layer).to_data(
-            row[["ymin", "xmin", "ymax", "xmax"]].to_numpy().reshape(2, 2)
+        ends = [[row[axis + end] for axis in "zyx"[-layer.ndim :]] for end in ("min", "max")]
+        box = np.array(
+            [layer.data_to_world(end) for end in Placement.of(layer).to_data(np.array(ends))]
         )
-        box = np.array([layer.data_to_world(end) for end in ends])
+        if min(self._axes) < -layer.ndim:
+            return
+        for axis in set(range(-layer.ndim, 0)) - set(self._axes):
+            self._viewer.dims.set_point(axis, box[:, axis].mean())
+        box = box[:, self._axes]
         size, canvas = np.ptp(box, axis=0).max(), np.array(self._viewer.canvas.size)
         is_too_small = 0 < size * camera.zoom < 12
         if is_too_small:
@@ -173,19 +205,31 @@ class ObjectEditor(QWidget):
         is_free = active is None or active.mode == "pan_zoom"
         if is_free and event.button == 1 and np.abs(event.pos - start).max() <= _STILL:
             adds = any(key in event.modifiers for key in ("Shift", "Control", "Meta"))
-            self.click(event.position, adds, np.array(event.pos, float))
+            self.click(event.position, adds, np.array(event.pos, float), event.view_direction)
 
     def click(
-        self, world: Sequence[float], adds: bool = False, pixel: Floats | None = None
+        self,
+        world: Sequence[float],
+        adds: bool = False,
+        pixel: Floats | None = None,
+        direction: Floats | None = None,
     ) -> None:
         own = self.corrections
         if own is None or not any(layer.visible for layer in own.layers.values()):
             return
+        image = own.layers["labels"]
         if self._viewer.dims.ndisplay == 2:
+            if min(self._axes) < -image.ndim:
+                return
             label = own.label_at(place := own.place_of(world))
             if self.split_button.isChecked():
                 self._continue_split(own, place)
                 return
+        elif image.ndim == 3:
+            ray = {"view_direction": direction, "world": True}
+            label = int(
+                image.get_value(world, dims_displayed=list(self._viewer.dims.displayed), **ray) or 0
+            )
         else:
             view = companion_of(self._viewer).views.get(own.layers.get("points"))
             if view is None or pixel is None:
@@ -207,7 +251,10 @@ class ObjectEditor(QWidget):
         if len(self._cut) == 1:
             self._say("Now click at the end of the cut.")
         else:
-            self._correct(lambda _: own.split(self.table.selected[0], *self._cut), "Split.")
+            self._correct(
+                lambda _: own.split(self.table.selected[0], self._cut[0], place, self._axes),
+                "Split.",
+            )
 
     def _correct(self, action: Callable[[Corrections], list[int]], done: str) -> None:
         assert self.corrections is not None

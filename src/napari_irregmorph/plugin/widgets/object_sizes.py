@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.analysis.objects.measuring import Objects, size_column
+from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 from napari_irregmorph.analysis.objects.summaries import PERCENTILES, noun_for
 from napari_irregmorph.plugin.widgets.plot import Series, axis_label
 
@@ -16,7 +16,7 @@ def plot_of(objects: Objects, units: dict[str, str]) -> tuple[list[Series], dict
     """The cumulative curves of grains, or else a histogram."""
     noun = noun_for(objects)
     if noun != "grain":
-        column = "height" if noun == "tree" else size_column(objects)
+        column = "height" if noun == "tree" else ruler_of(objects).size
         sizes = objects.table[column].dropna()
         counts, edges = np.histogram(sizes, int(np.clip(np.sqrt(len(sizes)), 5, 40)))
         steps = np.repeat(edges, 2), np.pad(np.repeat(counts, 2), 1).astype(float)

@@ -16,7 +16,18 @@ if TYPE_CHECKING:
 
 _Role = Qt.ItemDataRole
 # The dock is narrow, so the columns that people come for are first.
-_FIRST = ("b_axis", "a_axis", "c_axis", "exposure", "height", "crown_diameter", "diameter", "area")
+_FIRST = (
+    "b_axis",
+    "a_axis",
+    "c_axis",
+    "exposure",
+    "height",
+    "crown_diameter",
+    "diameter",
+    "area",
+    "volume",
+    "mean",
+)
 _MEANINGS = {
     "a_axis": "The longest diameter of the whole grain, including its hidden part.",
     "b_axis": "The middle diameter of the whole grain, including its hidden part.",
@@ -25,7 +36,7 @@ _MEANINGS = {
     "azimuth": "The direction of the a-axis, clockwise from +y.",
     "height": "The height of the top above the ground.",
     "crown_diameter": "The diameter of a disk with the crown's area.",
-    "diameter": "The diameter of a disk with the same area.",
+    "diameter": "The diameter of a disk with the same area, or of a sphere with the same volume.",
     "count": "The number of points or pixels.",
 }
 

@@ -2,89 +2,52 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from napari_irregmorph.analysis.grains.segmentation import MIN_POINTS
+from napari.layers import Labels, Layer
+
 from napari_irregmorph.analysis.objects.summaries import counted, noun_for
-from napari_irregmorph.analysis.trees import MIN_HEIGHT
 from napari_irregmorph.engine.signals.provenance import LABEL
-from napari_irregmorph.engine.units import size_in_metres
 from napari_irregmorph.formats.writing import RASTERS
 from napari_irregmorph.plugin.corrections import Corrections, corrections_of
-from napari_irregmorph.plugin.extraction import is_points, value_choices
-from napari_irregmorph.plugin.quantities import HEIGHT, unit_for
+from napari_irregmorph.plugin.extraction import is_points, is_raster
+from napari_irregmorph.plugin.placement import notes_of
 from napari_irregmorph.plugin.script import Code, Output, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.object_editor import ObjectEditor
+from napari_irregmorph.plugin.widgets.object_finder import ObjectFinder
 from napari_irregmorph.plugin.widgets.panel import Panel
 from napari_irregmorph.plugin.widgets.saving import ask_where_for_objects
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-GRAINS, TREES, PEAKS, PITS = "Grains", "Trees", "Peaks (watershed)", "Pits (watershed)"
-_SMALLEST_FOREST = 15  # Metres across.
+
+def _is_input(layer: Layer) -> bool:
+    """The labels of its own runs are corrected through their table instead."""
+    return is_points(layer) or (is_raster(layer) and corrections_of(layer) is None)
 
 
 class ObjectsWidget(Panel):
-    """Grains, trees or basins: found, measured and corrected by hand."""
+    """Grains, trees, nuclei, clusters or basins: found, measured and corrected by hand."""
 
     rehearsal = "objects"
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+        super().__init__(napari_viewer, _is_input)
         self.picker.prefers_heights = True
-        self.kind = controls.combo_box(
-            "kind",
-            "Find",
-            "Grains are for close scans of gravel or rocks, and trees for airborne LiDAR. A "
-            "watershed divides any values into their peaks or pits.",
-            (GRAINS, TREES, PEAKS, PITS),
-        )
-        self.min_points = controls.whole_number(
-            "min_points", "Fewest points", "Smaller grains are left out.", MIN_POINTS, 1, 10**6
-        )
-        self.is_coarse = controls.tick(
-            "is_coarse", "Ignore fine detail", "Use this if rough rocks fall into pieces."
-        )
-        self.voxel = controls.size("voxel", "Finest detail", "Smaller bumps are averaged away.")
-        self.min_height = controls.size(
-            "min_height", "Lowest height", "Points that are nearer to the ground are not trees."
-        )
-        self.depth = controls.size(
-            "depth",
-            "Least depth",
-            "An object that stands out less than this from a neighbour is merged into it. It is "
-            "in the unit of the values.",
-        )
-        self.has_level = controls.tick(
-            "has_level", "Leave out the background", "Label only what is beyond a level."
-        )
-        self.level = controls.coordinate_box(
-            "level", "Level", "Peaks end below this value, and pits end above it."
-        )
-        self.saved = controls.tick(
-            "saved",
-            "Use the saved labels",
-            f"Measure the labels in the feature {LABEL}, to go on with earlier corrections.",
-            True,
-        )
+        self.picker.prefers_density = True
+        self.finder = ObjectFinder(self.viewer, self.picker)
         self.editor = ObjectEditor(self.viewer, self.say)
         self.save_button.setToolTip(
             "Save the table, the outlines or the labels, with all corrections, in true coordinates."
         )
         self._ndisplay = self.viewer.dims.ndisplay
         self._wanted: Corrections | None = None
-        self.arrange(
-            [
-                *(self.kind, self.saved, self.min_points, self.is_coarse, self.voxel),
-                *(self.min_height, self.depth, self.has_level, self.level),
-            ],
-            self.editor,
-        )
+        self.arrange(self.finder.controls, self.editor)
         self.reuse_button.hide()
         self.compare_button.hide()
         self.layout().setStretchFactor(self.scroller, 100)
@@ -94,31 +57,10 @@ class ObjectsWidget(Panel):
         return [*super().viewer_events(), *more]
 
     def set_defaults(self) -> None:
-        layer, survey, unit = self.picker.layer, self.picker.survey, self.picker.unit
-        height_unit = "m" if layer is None else unit_for(layer, HEIGHT)
-        metres, height_metres, level = 1.0, 1.0, 0.0
-        with suppress(ValueError, TypeError):  # Run says what is wrong with such a layer.
-            level = self.picker.source().threshold()
-            metres, height_metres = size_in_metres(unit or "m"), size_in_metres(height_unit or "m")
-        is_cloud = layer is None or is_points(layer)
-        is_survey = layer is not None and "classification" in value_choices(layer)
-        is_forest = is_survey and survey.extent * metres > _SMALLEST_FOREST
-        self.kind.value = TREES if is_forest else GRAINS if is_cloud else PEAKS
-        self.has_level.value = not is_cloud
-        controls.set_size(self.voxel, 2 * survey.spacing, unit)
-        controls.set_size(self.min_height, MIN_HEIGHT / height_metres, height_unit)
-        controls.set_size(self.depth, survey.value_range / (50 if is_cloud else 8))
-        controls.set_coordinate(self.level, level, survey.value_range / 100, "")
+        self.finder.set_defaults()
 
     def show_what_applies(self) -> None:
-        kind, layer = self.kind.value, self.picker.layer
-        self.saved.visible = layer is not None and LABEL in value_choices(layer)
-        kind = None if controls.is_ticked(self.saved) else kind
-        self.min_points.visible = self.is_coarse.visible = kind == GRAINS
-        self.voxel.visible = controls.is_ticked(self.is_coarse)
-        self.min_height.visible = kind == TREES
-        self.depth.visible = self.has_level.visible = kind in (PEAKS, PITS)
-        self.level.visible = controls.is_ticked(self.has_level)
+        self.finder.show_what_applies()
         # The table needs all the room that the form leaves.
         self.form.native.layout().activate()
         self.scroller.setMaximumHeight(self.form.native.sizeHint().height())
@@ -152,48 +94,36 @@ class ObjectsWidget(Panel):
         self.save_button.setEnabled(self.editor.corrections is not None)
 
     def write_script(self, source: Source, preview: bool) -> Script:
-        script, kind = source.new_script(), self.kind.value
-        signal, saved = source.read_signal(script), Code(f"signal.attributes[{LABEL!r}]")
-        is_saved = controls.is_ticked(self.saved)
-        if kind == GRAINS:
-            voxel = self.voxel.value if controls.is_ticked(self.is_coarse) else None
-            found = call(
-                "irm.segment_grains", signal, min_points=self.min_points.value, voxel=voxel
-            )
-        elif kind == TREES:
-            found = call("irm.segment_trees", signal, min_height=self.min_height.value)
-        else:
-            found = call("irm.measure", signal, saved if is_saved else self._basins(script))
-        if is_saved and kind in (GRAINS, TREES):
-            found = call(f"{found}.with_labels", saved)
-        objects = script.let("objects", found, 4)
-        outlines = script.let("outlines", "objects.outlines", 1)
+        if isinstance(source.layer, Labels):
+            source = replace(source, mask=None)
+        script = source.new_script()
+        objects = self.finder.write(script, source)
+        is_volume = controls.is_ticked(self.finder.volume)
+        frame = source.plane[: -1 if is_volume else None]
+        name = " ".join([source.layer.name, *(f"[{at}]" for at in frame), self.finder.title])
 
-        name = f"{source.layer.name} {kind.split()[0].lower()}"
-        is_map = self.viewer.dims.ndisplay == 2
-        for role, result, shown in (
-            ("labels", objects, not source.is_points),
-            ("outlines", outlines, is_map or not source.is_points),
-        ):
-            if role == "outlines" and source.is_points:
-                script.show("points", Code("objects.signal"), name, colour_by=LABEL)
-            look = {"like": Code("layer"), "name": f"{name} {role}", "visible": shown and None}
+        def add(role: str, result: Code, is_shown: bool) -> None:
+            look = {"like": Code("layer"), "name": f"{name} {role}", "visible": is_shown and None}
             script.outputs.append(Output(role, call("irm.to_layer", result, **look)))
-        script.exports = {f"{name}.csv": objects, f"{name}.geojson": objects}
-        operator = {GRAINS: "segment_grains", TREES: "segment_trees"}.get(kind, "watershed")
-        script.record = {"operator": operator, "parameters": self.settings()}
-        return script
 
-    def _basins(self, script: Script) -> Code:
-        data, side = ("-signal", ">") if self.kind.value == PEAKS else ("signal", "<")
-        mask = Code(f"signal.values {side} {self.level.value!r}") if self.has_level.value else None
-        basins = call("irm.watershed", Code(data), depth=self.depth.value, mask=mask)
-        return script.let("labels", basins, 4)
+        add("labels", objects, not source.is_points)
+        if source.is_points:
+            script.show("points", Code("objects.signal"), name, colour_by=LABEL)
+        script.exports = {f"{name}.csv": objects}
+        if not is_volume:
+            outlines = script.let("outlines", "objects.outlines", 1)
+            add("outlines", outlines, self.viewer.dims.ndisplay == 2 or not source.is_points)
+            script.exports[f"{name}.geojson"] = objects
+        script.record = {
+            "operator": self.finder.operator,
+            "parameters": self.settings(),
+            "frame": frame,
+        }
+        return script
 
     def present(self, script: Script) -> str:
         objects = script.variables["objects"]
         self.editor.edit(None)
-        script.made["labels"].editable = False  # Painting would not change the measurements.
         made = Corrections(objects, script.made, script.layers["layer"].name)
         super().present(script)
         self.viewer.layers.selection.active = script.made.get("points", script.made["labels"])
@@ -221,6 +151,7 @@ class ObjectsWidget(Panel):
                 self.export(path)
 
     def export(self, path: Path) -> None:
+        self.editor.follow_paint()
         own = self.editor.corrections
         assert own is not None
         if path.suffix.lower() in RASTERS:
@@ -228,5 +159,6 @@ class ObjectsWidget(Panel):
             return
         script = Script({}, finish=lambda _: f"Saved {path}, in true coordinates.")
         script.variables["objects"] = own.objects
-        script.let("saved", call("irm.write", str(path), Code("objects")), 1)
+        crs = notes_of(own.layers["labels"]).get("crs") if own.objects.labels.ndim > 1 else None
+        script.let("saved", call("irm.write", str(path), Code("objects"), crs=crs), 1)
         self.start_writing(script)

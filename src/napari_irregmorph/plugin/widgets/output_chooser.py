@@ -15,6 +15,7 @@ from napari_irregmorph.plugin.script import Code, Output, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.pickers import SourcePicker
+from napari_irregmorph.plugin.widgets.sections import write_section
 
 # The code that applies the operator to data, given the options ``at`` and ``spacing``.
 Operate = Callable[..., Code]
@@ -51,6 +52,7 @@ class OutputChooser:
         self._picker = picker
         self.treatment = PIXELS  # How an image is treated.
         self.axes = 2  # The number of image axes that the operator works along.
+        self.reach = 0.0  # How far the operator looks, for a preview.
         self.features: dict[str, Code] = {}  # Extra features for the points.
         self.samples = controls.tick(
             "samples", "Points", "The result at each of the input's samples.", True
@@ -105,6 +107,9 @@ class OutputChooser:
         if has_holes != self._had_holes:
             self.samples.value = self.fill.value = self._had_holes = has_holes
         points, image = is_points(layer) or self.treatment == SAMPLES, self.image.value
+        if self._picker.frame_axes:
+            self.samples.value, self.boundary.value = True, False
+        self.row.visible, image = not self._picker.frame_axes, image and not self._picker.frame_axes
         self.finer.visible = image and not is_points(layer) and self.treatment != PIXELS
         self.thin.visible = self.boundary.value
         self.fill.visible = image and has_holes and not points
@@ -121,7 +126,9 @@ class OutputChooser:
         """Make ``signal``, if `write` is going to need it."""
         makes_points = not preview and (self.samples.value or self.boundary.value)
         if source.is_points or self.treatment != PIXELS or makes_points:
-            source.read_signal(script, surface=self.treatment == SURFACE)
+            source.read_signal(script, surface=self.treatment == SURFACE, all_frames=not preview)
+        if not source.is_points and self.treatment == PIXELS and self.image.value:
+            script.remark = script.remark and "The points are those of the plane on show. "
 
     def write(
         self, script: Script, source: Source, operate: Operate, title: str, preview: bool
@@ -130,6 +137,9 @@ class OutputChooser:
         name = f"{source.layer.name} {title}"
         quantity = quantity_after(script.record["operator"], source.quantity)
         samples, boundary = (box.value and not preview for box in (self.samples, self.boundary))
+        if script.by_frame:
+            script.show("points", script.let("points", operate(Code("signal")), 1), name)
+            return
         as_points = source.is_points or self.treatment == SAMPLES
         if not (samples or boundary or self.image.value or preview):
             raise ValueError("Tick at least one output.")
@@ -185,9 +195,12 @@ class OutputChooser:
         preview: bool,
         quantity: str | None,
     ) -> None:
+        if preview and (self.axes == 3 or not source.is_upright):
+            write_section(script, source, operate, self.axes, self.reach, f"{name} preview")
+            return
         step = source.preview_step if preview else None
         image, spacing = source.read_image(script, step), source.spacing(step)
-        steps = spacing if self.axes == 2 or preview else source.axis_spacing(self.axes)
+        steps = spacing if self.axes == 2 else source.axis_spacing(self.axes)
         script.let(image, operate(image, spacing=steps), 1)
         if self.fill.value and self._picker.survey.has_holes:
             gap = self.max_gap.value * (step or 1)

@@ -84,6 +84,7 @@ class Panel(Form):
         self.progress_bar = QProgressBar()
         self._jobs: list[Job] = []  # At most one; a list so that clean-up needs no widget.
         self._run_is_waiting = self._preview_is_stale = False
+        self._slicing: tuple = ()
         self._to_save: list[Script] = []
         self._aside: Script | None = None
         self._last_quick = Script({})  # Consecutive quick jobs share their first steps.
@@ -152,7 +153,9 @@ class Panel(Form):
         self.refresh()
 
     def viewer_events(self) -> list[Any]:
-        return [*super().viewer_events(), self.viewer.canvas.grid.events.enabled]
+        dims = self.viewer.dims.events
+        slicing = [dims.point, dims.order, dims.ndisplay] if type(self).has_preview else []
+        return [*super().viewer_events(), self.viewer.canvas.grid.events.enabled, *slicing]
 
     def refresh(self, event: Any = None) -> None:
         changed = getattr(
@@ -178,6 +181,11 @@ class Panel(Form):
                 self.say(NO_LAYER if new is None else "")
         self.show_what_applies()
         self.enable_result_buttons()
+        dims = self.viewer.dims
+        slicing = dims.displayed, [dims.point[axis] for axis in dims.not_displayed]
+        if slicing != self._slicing and self.results.has_preview:
+            self.preview_soon()
+        self._slicing = slicing
 
     def enable_result_buttons(self) -> None:
         result, is_comparing = self.results.chosen, bool(self.companion.comparison.layers)
@@ -381,7 +389,7 @@ class Panel(Form):
                 self.say(job.script.finish(job.script))
             elif not job.is_preview:
                 made = self._present_and_compare(job)
-                done = f"{made} in {time.perf_counter() - self._started:.1f} s."
+                done = f"{job.script.remark}{made} in {time.perf_counter() - self._started:.1f} s."
                 notices = list(dict.fromkeys(filter(self.should_report, job.notices)))
                 self.say(" ".join([done, *notices[:3]]), is_mistake=bool(notices))
             elif job.script.layers["layer"] is self.picker.layer:

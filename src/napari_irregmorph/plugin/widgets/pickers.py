@@ -6,8 +6,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from napari.layers import Image
 
+from napari_irregmorph.engine.operators.crowding import usual_sigma
+from napari_irregmorph.engine.signals.provenance import DENSITY
 from napari_irregmorph.plugin.extraction import (
     is_points,
     is_raster,
@@ -15,7 +18,8 @@ from napari_irregmorph.plugin.extraction import (
     raster_shape,
     value_choices,
 )
-from napari_irregmorph.plugin.placement import notes_of, unit_of
+from napari_irregmorph.plugin.placement import Placement, notes_of, unit_of
+from napari_irregmorph.plugin.series import Frame, nearest_frame, rows_in, series_axes
 from napari_irregmorph.plugin.source import Source, Survey
 from napari_irregmorph.plugin.widgets import controls
 
@@ -23,6 +27,8 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.components import LayerList
     from napari.layers import Layer
+
+_HEIGHT, _SERIES = "A height", "A series of frames"
 
 
 class LayerPicker:
@@ -80,8 +86,24 @@ class SourcePicker:
             lambda layer: is_raster(layer) and layer is not self.layer and not is_rgb(layer),
             none="(none)",
         )
-        self.controls = [self.layers.box, self.value, self.masks.box]
+        self.first_axis = controls.combo_box(
+            "first_axis",
+            "Axis before y",
+            "A series, such as time, is processed frame by frame. A height can be the value. The "
+            "first choice is a guess from the axis labels and the coordinates.",
+            (_HEIGHT, _SERIES),
+        )
+        self.sigma = controls.size(
+            "sigma",
+            "Density over",
+            "The standard deviation of the Gaussian that counts the neighbours in the plane. Use "
+            "about half the radius of a cluster.",
+        )
+        self.controls = [self.layers.box, self.first_axis, self.value, self.sigma, self.masks.box]
         self.prefers_heights = False  # Otherwise a saved result is the default value.
+        self.prefers_density = False  # For positions in an image.
+        self._had_points = False
+        self._sigma_is_for: tuple = ()
         self.survey = Survey()
         self.surveyed_layer: Any = None
         self.surveyed_unit = ""  # Of the last layer, also once that is gone.
@@ -95,23 +117,59 @@ class SourcePicker:
     def unit(self) -> str:
         return "" if self.layer is None else unit_of(self.layer)
 
+    @property
+    def frame_axes(self) -> int:
+        """How many of the first axes of points count frames."""
+        if not is_points(self.layer) or self.layer.ndim == 2:
+            return 0
+        return self.layer.ndim - 3 + (self.first_axis.value == _SERIES)
+
+    def _plane(self) -> Frame:
+        if not self.frame_axes:
+            return ()
+        wanted = np.array(self.layer.world_to_data(_point_in(self._viewer, self.layer)))
+        return nearest_frame(self.layer.data, wanted[: self.frame_axes])
+
     def follow(self) -> bool:
         """Update the choices from the viewer. Returns whether the defaults should change."""
         self.layers.follow(self._viewer.layers)
         self.masks.follow(self._viewer.layers)
         layer = self.layer
-        values = [] if layer is None else value_choices(layer)
         same_layer, self.surveyed_layer = self.surveyed_layer is layer, layer
+        self.first_axis.visible = has_third = is_points(layer) and layer.ndim > 2
+        if has_third and not (same_layer and self._had_points):
+            is_series = series_axes(layer) == layer.ndim - 2
+            controls.offer(self.first_axis, (_HEIGHT, _SERIES), _SERIES if is_series else _HEIGHT)
+        self._had_points = is_points(layer) and len(layer.data) > 1
+        values = [] if layer is None else value_choices(layer, self.frame_axes)
+        is_new_density = is_points(layer) and DENSITY not in values
+        values += [DENSITY] * is_new_density
         default = notes_of(layer).get("height") if values and self.prefers_heights else None
+        if self.prefers_density and is_points(layer) and notes_of(layer).get("y_down"):
+            default = DENSITY
         default = default if default in values else next(iter(values), None)
         controls.offer(self.value, values, self.value.value if same_layer else default)
         self.value.visible = bool(values)
+        self.sigma.visible = uses_sigma = is_new_density and self.value.value == DENSITY
+        if uses_sigma and self._sigma_is_for != (
+            key := (id(layer), self.frame_axes, self._had_points)
+        ):
+            self._sigma_is_for, data = key, layer.data
+            if frame := self._plane():
+                data = data[rows_in(data, frame)]
+            coords = Placement.of(layer).to_true(data)[:, -2:]
+            thinning = np.sqrt(
+                len(layer.data)
+                / max(len(getattr(notes_of(layer).get("whole"), "data", layer.data)), 1)
+            )
+            controls.set_size(self.sigma, usual_sigma(coords) * (thinning or 1), self.unit)
         self.masks.box.visible = is_raster(layer) and self.masks.has_layers
         state: tuple = (id(layer),)
         if layer is not None:
             self.surveyed_unit = self.unit
             is_bare = is_points(layer) and len(layer.data) < 2
             state += (tuple(layer.scale), self.unit, is_bare)
+            state += (self.frame_axes, self.sigma.value if uses_sigma else None)
         measures = (*state, self.value.value, id(self.masks.layer))
         if measures == self._surveyed:
             return False
@@ -127,12 +185,23 @@ class SourcePicker:
         if layer is None:
             raise ValueError("There is no layer to work on; open a file, or File > Open Sample.")
         if is_points(layer):
-            return Source(layer, self.value.value)
-        return Source(layer, self.value.value, self.masks.layer, plane_on_show(layer, self._viewer))
+            sigma = None if self.sigma.native.isHidden() else self.sigma.value
+            return Source(layer, self.value.value, None, self._plane(), sigma)
+        index, dims = _index_on_show(layer, self._viewer), self._viewer.dims
+        shown = [axis - dims.ndim + layer.ndim for axis in dims.displayed]
+        cut = tuple(None if axis in shown else at for axis, at in enumerate(index))
+        return Source(layer, self.value.value, self.masks.layer, index[:-2], cut=cut)
 
 
 def plane_on_show(layer: Layer, viewer: Viewer) -> tuple[int, ...]:
-    if is_points(layer):
-        return ()
-    at = zip(layer.world_to_data(viewer.dims.point)[:-2], raster_shape(layer), strict=False)
+    return () if is_points(layer) else _index_on_show(layer, viewer)[:-2]
+
+
+def _point_in(viewer: Viewer, layer: Layer) -> tuple[float, ...]:
+    """The viewer may not have made room for the axes of a new layer yet."""
+    return ((0.0,) * layer.ndim + tuple(viewer.dims.point))[-layer.ndim :]
+
+
+def _index_on_show(layer: Layer, viewer: Viewer) -> tuple[int, ...]:
+    at = zip(layer.world_to_data(_point_in(viewer, layer)), raster_shape(layer), strict=False)
     return tuple(min(max(round(index), 0), size - 1) for index, size in at)

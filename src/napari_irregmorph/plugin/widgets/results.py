@@ -61,7 +61,7 @@ class Results:
         self.remove_preview()
         for role, layer in layers.items():
             layer.metadata[KEY] |= record
-            key = (script.record.get("operator"), role)
+            key = (script.record.get("operator"), script.record.get("frame"), role)
             old, place = last.get(key), len(viewer.layers)
             if replace and old is not None and self._is_spare(old, script):
                 place, layer.visible = viewer.layers.index(old), old.visible

@@ -32,7 +32,13 @@ class SharpenWidget(Panel):
         self.outputs = OutputChooser(self.picker)
         self.outputs.boundary.visible = False
         self.arrange(
-            [*self.element.controls, self.element.volume, self.iterations, *self.outputs.controls]
+            [
+                *self.element.controls,
+                self.element.volume,
+                self.element.mode,
+                self.iterations,
+                *self.outputs.controls,
+            ]
         )
 
     def set_defaults(self) -> None:
@@ -40,6 +46,7 @@ class SharpenWidget(Panel):
         self.outputs.set_defaults()
 
     def show_what_applies(self) -> None:
+        self.element.offer_solids(is_raster(self.picker.layer))
         self.element.show_what_applies()
         self.outputs.show_what_applies()
         self.outputs.axes = self.element.offer_volume(is_raster(self.picker.layer))
@@ -48,7 +55,8 @@ class SharpenWidget(Panel):
     def write_script(self, source: Source, preview: bool) -> Script:
         script = source.new_script()
         self.outputs.read(script, source, preview)
-        element = script.let("element", self.element.code(2 if preview else self.outputs.axes))
+        element = script.let("element", self.element.code(self.outputs.axes))
+        self.outputs.reach = self.element.reach * self.iterations.value
 
         def operate(data: Code, **options: Any) -> Code:
             return call("irm.sharpen", data, element, iterations=self.iterations.value, **options)

@@ -1,17 +1,41 @@
 """Operators on Dask arrays, which stay lazy."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.backends.images.footprints import offset_range
+from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
+from napari_irregmorph.engine.backends.images.footprints import offset_range, solid_reach
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.forms import form_of
 from napari_irregmorph.engine.elements.geometry.extent import extent
+from napari_irregmorph.engine.elements.solids import Solid
+from napari_irregmorph.engine.memory import available_bytes, require_memory
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.positions import PixelPositions
+
+_BYTES_WHILE_WORKING = 32  # For each pixel: a few arrays of float64.
+_NOTABLE, _CHUNK_BYTES = 2**29, 2**25
+
+
+def lazy_if_stored(f: Any, always: bool) -> Any:
+    """An array on disk, such as zarr's, as a Dask array. Unless ``always``, only if it is huge."""
+    is_stored = not is_lazy(f) and isinstance(getattr(f, "chunks", None), tuple)
+    if not (is_stored and all(isinstance(side, int) for side in f.chunks)):
+        return f
+    if not always and 2 * math.prod(f.shape) * f.dtype.itemsize < available_bytes():
+        return f
+    import dask.array as da
+
+    return da.from_array(
+        f,
+        chunks=da.core.normalize_chunks(
+            "auto", f.shape, limit=_CHUNK_BYTES, dtype=f.dtype, previous_chunks=f.chunks
+        ),
+    )
 
 
 def lazily(
@@ -39,8 +63,8 @@ def lazily(
             )
         return result.astype(dtype, copy=False)
 
-    can_overlap = uses and is_local and at is None and axes == 2 and not whole
-    depths = _depths(uses, PixelPositions(shape, basis)) if can_overlap else None
+    can_overlap = uses and is_local and at is None and not whole
+    depths = _depths(uses, shape, basis) if can_overlap else None
     if depths is not None:
         depth = {
             outer + axis: int(d)
@@ -48,9 +72,27 @@ def lazily(
             if image.numblocks[outer + axis] > 1
         }
         return image.map_overlap(on_block, depth=depth, boundary="none", meta=meta)
+    _check_merging(image, axes)
     planes = image.rechunk({outer + axis: -1 for axis in range(axes)})
     chunks = (*planes.chunks[:outer], *((size,) for size in (shape if at is None else at.shape)))
     return planes.map_blocks(on_block, chunks=chunks, meta=meta)
+
+
+def _check_merging(image: Any, axes: int) -> None:
+    """Say so now, and not in the middle of the computation, if large chunks must be merged."""
+    if max(image.numblocks[-axes:]) == 1:
+        return
+    count = math.prod(image.shape[-axes:]) * math.prod(image.chunksize[:-axes])
+    sides = " x ".join(map(str, image.shape[-axes:]))
+    what = f"a whole {'plane' if axes == 2 else 'volume'} ({sides})"
+    advice = "a bounded element without safe_border works chunk by chunk"
+    needed = count * (2 * image.dtype.itemsize + _BYTES_WHILE_WORKING)
+    require_memory(needed, f"This operator works on {what} at once, which", advice)
+    if needed > _NOTABLE:
+        warn(
+            f"This operator works on {what} at once, so the chunks are merged. Each thread then "
+            f"needs about {needed / 1e9:.1f} GB; {advice}."
+        )
 
 
 def _without_mask(block: Array) -> Array:
@@ -62,12 +104,17 @@ def _without_mask(block: Array) -> Array:
     return np.ma.filled(block, np.nan)
 
 
-def _depths(uses: Sequence[Element], pixels: PixelPositions) -> Array | None:
-    """How many rows and columns a chain of passes reaches; None if that is unbounded."""
-    depths = np.zeros(2, int)
+def _depths(uses: Sequence[Element], shape: tuple, basis: Floats) -> Array | None:
+    """How far a chain of passes reaches along each axis; None if that is unbounded."""
+    depths = np.zeros(len(shape), int)
     for element in uses:
-        form = form_of(element, pixels)
+        if isinstance(element, Solid):
+            depths += solid_reach(element, np.diag(basis), shape)
+            continue
+        if len(shape) != 2:
+            return None
+        form = form_of(element, pixels := PixelPositions(shape, basis))
         if form.support is None or extent(form.support) is None:
             return None
         depths += np.abs(offset_range(form, pixels)).max(axis=0)
-    return np.minimum(depths, pixels.shape)
+    return np.minimum(depths, shape)

@@ -6,29 +6,36 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.backends.images.height_passes import parabolic_pass
+from napari_irregmorph.engine.backends.images.footprints import flat_pass, solid_footprint
+from napari_irregmorph.engine.backends.images.height_passes import parabolic_pass, with_holes
 from napari_irregmorph.engine.backends.protocol import Pass
 from napari_irregmorph.engine.backends.sums import sum_of
 from napari_irregmorph.engine.backends.targets import Target
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.nonflat import Parabola
+from napari_irregmorph.engine.elements.solids import Solid
+
+
+def curvatures_of(element: Element, basis: Floats) -> Floats:
+    if not isinstance(element, Parabola) or element.support is not None:
+        raise ValueError(f"element {element!r} has {len(basis)} scales, so it can have no support.")
+    return np.diag(basis) ** 2 / (2 * np.array(element.scale))
 
 
 class VolumeBackend:
-    """The `Backend` for a parabola with one scale for each axis of an array that is not 2-D."""
+    """The `Backend` for a solid, or a parabola with a scale for each axis, if that is not 2-D."""
 
     def __init__(self, source: Array, element: Element, basis: Floats) -> None:
-        if not isinstance(element, Parabola) or element.support is not None:
-            raise ValueError(
-                f"element {element!r} has {len(basis)} scales, so it can have no support."
-            )
-        self.source = source
-        self.curvatures = np.diag(basis) ** 2 / (2 * np.array(element.scale))
+        self.source, self._element, self._basis = source, element, basis
 
     def apply(self, data: Array, how: Pass, at: Target) -> Array:
         if at is not None:
-            raise ValueError(f"at and centres must be None for a parabola of {data.ndim} scales.")
-        return parabolic_pass(self.curvatures, data, how, self.source)
+            raise ValueError(f"at and centres must be None for an element of {data.ndim} axes.")
+        if not isinstance(self._element, Solid):
+            return parabolic_pass(curvatures_of(self._element, self._basis), data, how, self.source)
+        footprint = solid_footprint(self._element, np.diag(self._basis), data.shape)
+        result = flat_pass(data, footprint, how)
+        return result if footprint.holds_origin else with_holes(result, self.source)
 
     def at_centres(self, how: Pass, centres: Target) -> Array:
         return self.apply(self.source, how, centres)

@@ -26,6 +26,12 @@ def smoothed(positions: Positions, columns: Floats, sigma: float) -> Floats:
 
     NaN marks a missing sample.
     """
+    sums = weighted_sums(positions, columns, sigma)
+    return sums[:3] / np.maximum(sums[3], 1e-300)
+
+
+def weighted_sums(positions: Positions, columns: Floats, sigma: float) -> Floats:
+    """The three sums, and the sum of the weights, which are 1 at the centre."""
     groups, count = positions.index.groups, len(positions)
     order = groups.slot[:count]
     known = order[~np.isnan(columns[0, order])]
@@ -35,9 +41,9 @@ def smoothed(positions: Positions, columns: Floats, sigma: float) -> Floats:
         for number, part in enumerate(_sources(positions.coords[known], loads, sigma)):
             with step(number, 2):
                 _add_sums(positions, *part, sums)
-    means = np.empty((3, count))
-    means[:, order] = sums[:3, :count] / np.maximum(sums[3, :count], 1e-300)
-    return means
+    out = np.empty((4, count))
+    out[:, order] = sums[:, :count]
+    return out
 
 
 def _sources(coords: Floats, loads: Floats, sigma: float) -> list[tuple[Floats, Floats, float]]:

@@ -11,9 +11,8 @@ from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints, Spacing
 from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.protocol import DILATION, EROSION
-from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.scale.lomo import lomo_of, refuse_surface
+from napari_irregmorph.engine.operators.scale.lomo import disk_or_sphere, lomo_of, refuse_surface
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.extremes import range_for_tolerances, span_of, usual_range
@@ -53,9 +52,10 @@ def lomo_edges(
         The smallest change of value within ``radius`` that counts as an edge. The default is a
         tenth of the range of the filtered values. That range leaves out a few extreme values, with
         a warning if the filter has kept them.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). Three numbers (z, y, x) make it
+        a volume, and the disk a sphere.
 
     Returns
     -------
@@ -84,7 +84,7 @@ def lomo_edges(
 
     def job(unfiltered: Any, bind: Binder) -> Array:
         with stage(0, 0.8):
-            data = lomo_of(unfiltered, bind, radius)
+            data = lomo_of(unfiltered, bind, disk)
         backend, extremes = bind(data, disk), []
         for number, how in enumerate((DILATION, EROSION)):
             with stage(0.8 + 0.05 * number, 0.85 + 0.05 * number):
@@ -102,8 +102,8 @@ def lomo_edges(
         return marks.reshape(values.shape) & (values_of(rise) >= strong)
 
     refuse_surface(f)
-    disk = Disk(checks.positive("radius", radius))
-    return run(job, f, None, spacing)
+    disk = disk_or_sphere(radius, spacing)
+    return run(job, f, None, spacing, uses=[disk], is_local=False)
 
 
 def _levels(unfiltered: Any, root: Any, threshold: float | None) -> tuple[float, float]:
@@ -132,7 +132,9 @@ def _pairs(data: Any, radius: float) -> tuple[Ints, Ints]:
     """Pixels that share a side, or samples that are neighbours within ``radius``."""
     if not isinstance(data, Signal):
         number = np.arange(data.size).reshape(data.shape)
-        return np.append(number[:, :-1], number[:-1]), np.append(number[:, 1:], number[1:])
+        turned = [np.moveaxis(number, axis, 0) for axis in range(data.ndim)]
+        lower, upper = ([n[part] for n in turned] for part in (slice(-1), slice(1, None)))
+        return np.concatenate(lower, axis=None), np.concatenate(upper, axis=None)
     positions = positions_of(present(data))
     if (local := positions.local_spacing) is not None and (sparse := (local > radius).sum()):
         warn(

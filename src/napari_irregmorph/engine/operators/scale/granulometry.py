@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from functools import partial
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,12 +21,21 @@ from napari_irregmorph.engine.arrays import (
     with_masks,
 )
 from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.elements.solids import Sphere
+from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.filters import closing, opening
-from napari_irregmorph.engine.operators.scale.levelling import levelled, levelled_profile
+from napari_irregmorph.engine.operators.scale.levelling import (
+    levelled,
+    levelled_profile,
+    levelled_volume,
+)
 from napari_irregmorph.engine.running import silently, stage, step
 from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range
 from napari_irregmorph.engine.signals.images import (
+    as_floats,
+    as_image,
+    in_memory,
     one_signal,
     refuse_spacing,
     shaped_like,
@@ -145,8 +155,9 @@ def granulometry(
 
     Parameters
     ----------
-    f : Signal, 2-D array, Profile or Surface
-        The input. Each sample of a `Signal` is weighted by the area that it represents.
+    f : Signal, 2-D or 3-D array, Profile or Surface
+        The input. A 3-D array is a volume, which is opened with spheres. Each sample of a `Signal`
+        is weighted by the area that it represents.
     radii : sequence of float
         At least two different radii in data units, in any order. Include 0 to count everything that
         is smaller than the next radius.
@@ -160,9 +171,10 @@ def granulometry(
         Where the volumes are summed: one boolean for each sample or pixel, the (y, x) vertices of a
         polygon, or a list of polygons. For a `Profile`, give (start, stop). The filters still use
         all of ``f``. The default is the whole signal.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). Three numbers (z, y, x) make it
+        a volume, and the disk a sphere.
 
     Returns
     -------
@@ -198,6 +210,8 @@ def granulometry(
         if isinstance(f, Profile):
             refuse_spacing(spacing)
             return _of_profile(levelled_profile(f, base, sieve), sizes, sieve, sign, region)
+        if not isinstance(f, Signal | Surface) and (image := as_image(f)).ndim == 3:
+            return _of_volume(image, sizes, sieve, sign, base, region, spacing)
         return _of_samples(f, sizes, sieve, sign, base, region, spacing)
 
 
@@ -212,6 +226,51 @@ def _of_profile(f: Profile, sizes: Floats, sieve: Any, sign: float, region: Any)
     inside = np.diff(np.clip(f.breaks, *ends))
     noise = float(cubics_of(f).noise @ inside)
     return _distribution(sizes, volume, sign * (volume - volume[0]), noise, None)
+
+
+def _of_volume(
+    image: Any, sizes: Floats, sieve: Any, sign: float, base: Any, region: Any, spacing: Any
+) -> Granulometry:
+    steps = checks.each_axis("spacing", 1 if spacing is None else spacing, 3)
+    require_memory(64.0 * image.size, f"A granulometry of {image.size:,} voxels", "crop the volume")
+    data = in_memory(image)
+    if region is not None and np.shape(region) != data.shape:
+        raise ValueError(f"For a volume, region must be a mask of shape {data.shape}.")
+    picked = np.flatnonzero((data == data) & (True if region is None else np.asarray(region) != 0))
+    if not len(picked):
+        raise ValueError("There are no voxels with a value in the region.")
+    with stage(0, 0.15):
+        data = levelled_volume(data, base, partial(sieve, spacing=steps))
+    with stage(0.15, 1):
+        levels = (sieve(data, Sphere(r), spacing=steps) if r else data for r in sizes)
+        volumes = np.full(len(picked), np.prod(steps))
+        sieved = _sieved(levels, sizes, sign, picked, volumes)
+    local = scattered_back(sieved.width, picked, data.size).reshape(data.shape)
+    return _concluded(sieved, sizes, sign, volumes, usual_range(as_floats(data)), local)
+
+
+class _Sieved(NamedTuple):
+    first: Floats
+    last: Floats
+    change: Floats  # Of the volume, from the first size to each.
+    width: Floats
+
+
+def _sieved(
+    levels: Iterator[Array], sizes: Floats, sign: float, picked: Any, areas: Floats
+) -> _Sieved:
+    drops, largest, width = [0.0], np.zeros(len(areas)), np.full(len(areas), np.nan)
+    with step(0, len(sizes)):
+        first = last = np.asarray(next(levels).ravel()[picked], float)
+    for number in range(1, len(sizes)):
+        with step(number, len(sizes)):
+            level = np.asarray(next(levels).ravel()[picked], float)
+        drop = level - last if sign > 0 else last - level
+        np.putmask(width, drop > largest, sizes[number] + sizes[number - 1])
+        np.maximum(largest, drop, out=largest)
+        drops.append(np.einsum("i,i", drop, areas))
+        last = level
+    return _Sieved(first, last, np.cumsum(drops), width)
 
 
 def _of_samples(
@@ -249,31 +308,25 @@ def _of_samples(
             data = levelled(samples, areas, base, sieve)
     unfiltered = spline_of(data).image if isinstance(data, Surface) else values_of(data)
     picked = slice(None) if counted[order].all() else np.flatnonzero(counted[order])
-    areas, last = areas[picked], None
+    areas = areas[picked]
     if isinstance(data, Signal) and (spacings := positions_of(data).local_spacing) is not None:
         _warn_if_unresolved(spacings[picked], areas, sizes[sizes > 0][0])
-    drops, largest, width = [], np.zeros(len(areas)), np.full(len(areas), np.nan)
     with stage(0.15, 1):
-        for number, radius in enumerate(sizes):
-            with step(number, len(sizes)):
-                level = values_of(sieve(data, Disk(radius), **options)) if radius else unfiltered
-            level = level.ravel()[picked]
-            if last is None:
-                first = level
-            else:
-                drop = level - last if sign > 0 else last - level
-                np.putmask(width, drop > largest, radius + sizes[number - 1])
-                np.maximum(largest, drop, out=largest)
-                drops.append(np.einsum("i,i", drop, areas))
-            last = level
-    values = scattered_back(width, order[picked], len(whole))
+        levels = (values_of(sieve(data, Disk(r), **options)) if r else unfiltered for r in sizes)
+        sieved = _sieved(levels, sizes, sign, picked, areas)
+    values = scattered_back(sieved.width, order[picked], len(whole))
     local: Signal | Floats = shaped_like(values, whole)
     if isinstance(f, Signal):
         local = with_provenance(
             with_values(f, values), signal_provenance(f)._replace(label="local size")
         )
-    change = np.append(0, np.cumsum(drops))
-    usual = usual_range(whole.values)
+    return _concluded(sieved, sizes, sign, areas, usual_range(whole.values), local)
+
+
+def _concluded(
+    sieved: _Sieved, sizes: Floats, sign: float, areas: Floats, usual: UsualRange, local: Any
+) -> Granulometry:
+    first, level, change, _ = sieved
     if usual.extreme_count:
         _warn_if_dominated(usual, np.abs(level - first), areas)
     noise = 1e-13 * usual.magnitude * areas.sum()

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.elements.adaptive.smoothing import smoothed
 from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.elements.solids import Sphere
 from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.extremes import are_stray, usual_range
 from napari_irregmorph.engine.signals.internals import (
@@ -38,6 +39,22 @@ def levelled(signal: Signal, areas: Floats, base: Any, sieve: Any) -> Signal:
     rough = sieve(signal, Disk(base)).values * areas
     total, weight, _ = smoothed(positions_of(signal), np.array([rough, areas, areas]), base / 3)
     return with_values(signal, signal.values - total / np.maximum(weight, 1e-300))
+
+
+def levelled_volume(volume: Array, base: Any, sieve: Any) -> Array:
+    """Subtract the best-fitting linear trend, or else the filter at the radius ``base``."""
+    if base is None:
+        return volume
+    values = volume.astype(float)
+    if base != "plane":
+        return values - sieve(volume, Sphere(base))
+    known = np.flatnonzero(~np.isnan(usual_range(values).masked(values)))
+    known = np.random.default_rng(0).choice(known, min(len(known), 10**6), replace=False)
+    terms = np.column_stack([*np.unravel_index(known, values.shape), np.ones(len(known))])
+    *slopes, offset = np.linalg.lstsq(terms, values.ravel()[known])[0]
+    for slope, index in zip(slopes, np.ix_(*map(np.arange, values.shape)), strict=True):
+        values -= slope * index
+    return values - offset
 
 
 def levelled_profile(profile: Profile, base: Any, sieve: Any) -> Profile:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, TypeAlias, TypedDict, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.evaluation import compute
 from napari_irregmorph.engine.backends.formula import F, Formula, closed, opened
 from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.elements.solids import Sphere
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.filters import alternating_sequential
 from napari_irregmorph.engine.operators.scale.revisiting import Part, parts_near
@@ -86,9 +87,10 @@ def lomo(
         values. That range leaves out a few extreme values.
     max_iterations : int, default 200
         Stop after this many passes, with a warning, if the filter has not converged.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). Three numbers (z, y, x) make it
+        a volume, and the disk a sphere.
 
     Returns
     -------
@@ -112,26 +114,31 @@ def lomo(
     array([0., 0., 0., 0., 0., 0., 0., 5., 5., 5.])
     """
     refuse_surface(f)
-    checks.positive("radius", radius)
+    disk = disk_or_sphere(radius, spacing)
     limit = checks.whole("max_iterations", max_iterations)
     share = checks.not_negative("tolerance", tolerance)
     if isinstance(variant, bool) or variant not in (1, 2, 3):
         raise ValueError(f"variant must be 1, 2 or 3, not {checks.describe(variant)}.")
-    job = partial(lomo_of, radius=radius, variant=int(variant), share=share, limit=limit)
-    return run(job, f, None, spacing, label="lomo")
+    job = partial(lomo_of, disk=disk, variant=int(variant), share=share, limit=limit)
+    return run(job, f, None, spacing, label="lomo", uses=[disk], is_local=False)
+
+
+def disk_or_sphere(radius: float, spacing: Spacing | None) -> Disk | Sphere:
+    is_volume = spacing is not None and np.shape(spacing) == (3,)
+    return (Sphere if is_volume else Disk)(checks.positive("radius", radius))
 
 
 def lomo_of(
     data: Any,
     bind: Binder,
-    radius: float,
+    disk: Disk | Sphere,
     variant: int = 1,
     share: float = TOLERANCE,
     limit: int = _MOST_PASSES,
 ) -> Any:
     """`lomo` of one signal or plane, with arguments that are already checked."""
-    formula = _pass_formula(Disk(radius), variant)
-    one_pass, reach = partial(_one_pass, formula), len(formula.chain) * radius
+    formula = _pass_formula(disk, variant)
+    one_pass, reach = partial(_one_pass, formula), len(formula.chain) * cast(float, disk.radius)
     result: Any
     if isinstance(data, Profile):
         result, has_converged = _iterate_profile(data, one_pass, share, limit)
@@ -153,7 +160,7 @@ def refuse_surface(f: object) -> None:
         )
 
 
-def _pass_formula(disk: Disk, variant: int) -> Formula:
+def _pass_formula(disk: Disk | Sphere, variant: int) -> Formula:
     """The mean of two chains of ``variant`` filters, one starting with each kind."""
     open_first = close_first = F
     for one, other in [(opened, closed), (closed, opened), (opened, closed)][:variant]:
@@ -297,9 +304,10 @@ def lomo_scale_space(
         itself.
     kind : {"lomo", "open-close", "close-open"}, default "lomo"
         The filter. The two alternating filters are offered for comparison with `lomo`.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). Three numbers (z, y, x) make it
+        a volume, and the disk a sphere.
     **options
         Only for ``kind="lomo"``: ``variant`` (default 1), ``tolerance`` (default 1e-5) and
         ``max_iterations`` (default 200), which are passed to `lomo`.
@@ -339,7 +347,7 @@ def lomo_scale_space(
                     level = lomo(level, radius, spacing=spacing, **options)
                 elif radius:
                     level = alternating_sequential(
-                        level, [Disk(radius)], first=first, spacing=spacing
+                        level, [disk_or_sphere(radius, spacing)], first=first, spacing=spacing
                     )
             levels.append(level)
     return levels

@@ -9,11 +9,11 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats, Spacing
-from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.filters import closing, opening
 from napari_irregmorph.engine.operators.scale.lomo import (
     TOLERANCE,
     differences_from,
+    disk_or_sphere,
     refuse_surface,
     tolerance_scales,
 )
@@ -33,7 +33,7 @@ def _filtered(
     """``f`` as floats, its opening, its closing, and a function for the tolerance at each value."""
     refuse_surface(f)
     f = f if isinstance(f, Signal | Profile) else as_floats(in_memory(as_image(f)))
-    disk = Disk(checks.positive("radius", radius))
+    disk = disk_or_sphere(radius, spacing)
     share = checks.not_negative("tolerance", tolerance)
     usual = usual_range_of(f) if isinstance(f, Profile) else range_for_tolerances(values_of(f))
 
@@ -69,9 +69,10 @@ def is_lomo(
         Require that neither the opening nor the closing changes ``f``. This excludes saddles.
     tolerance : float, default 1e-4
         The largest change that counts as no change, as a fraction of the range of the values.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). Three numbers (z, y, x) make it
+        a volume, and the disk a sphere.
 
     Returns
     -------
@@ -126,9 +127,10 @@ def saddle_regions(
         The radius of the disk, in data units.
     tolerance : float, default 1e-4
         The largest change that counts as no change, as a fraction of the range of the values.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). Three numbers (z, y, x) make it
+        a volume, and the disk a sphere.
 
     Returns
     -------

@@ -1,0 +1,251 @@
+"""Morphology of each label by true distances. Labels never overlap or replace each other."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Array, Bools, Spacing
+from napari_irregmorph.engine.elements.solids import SLACK
+from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.operators.connected.watershed import checked_labels
+from napari_irregmorph.engine.operators.distance import distance_transform
+from napari_irregmorph.engine.running import report, silently, stage, step
+from napari_irregmorph.engine.signals.images import as_image, in_memory
+from napari_irregmorph.engine.signals.kinds import Image
+
+Steps = tuple[float, ...]
+
+
+def grow_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
+    """Grow each label into the background, without overlap.
+
+    A background pixel gets the nearest label, if that is within the distance.
+
+    Parameters
+    ----------
+    labels : array of int
+        An image or a volume, in which 0 is the background.
+    distance : float
+        How far the labels grow, in data units.
+    spacing : float or tuple, optional
+        The pixel size in data units, by default 1. An array with three or more axes is a volume on
+        its last three, unless this is a (y, x) pair: then each plane is by itself.
+
+    Returns
+    -------
+    array of int
+        The new labels, of the same shape and type.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> irm.grow_labels([[1, 0, 0, 0, 0, 0, 2]], 2)
+    array([[1, 1, 1, 0, 2, 2, 2]])
+    """
+    return _on_each_part(labels, spacing, partial(_grown, _reach(distance)))
+
+
+def shrink_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
+    """Shrink each label, also where it touches another.
+
+    A pixel is removed if another value is within the distance. The
+    edge of the image does not count.
+
+    Parameters
+    ----------
+    labels : array of int
+        An image or a volume, in which 0 is the background.
+    distance : float
+        How far the labels shrink, in data units.
+    spacing : float or tuple, optional
+        The pixel size in data units, by default 1. An array with three or more axes is a volume on
+        its last three, unless this is a (y, x) pair: then each plane is by itself.
+
+    Returns
+    -------
+    array of int
+        The new labels, of the same shape and type.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> irm.shrink_labels([[0, 1, 1, 1, 2, 2, 2]], 1)
+    array([[0, 0, 1, 0, 0, 2, 2]])
+    """
+    return _on_each_label(labels, spacing, _reach(distance), _eroded)
+
+
+def open_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
+    """Remove the parts of each label that a disk or a sphere does not fit into.
+
+    This removes specks and thin branches. The pieces of a label keep its number.
+
+    Parameters
+    ----------
+    labels : array of int
+        An image or a volume, in which 0 is the background.
+    distance : float
+        The radius of the disk or sphere, in data units.
+    spacing : float or tuple, optional
+        The pixel size in data units, by default 1. An array with three or more axes is a volume on
+        its last three, unless this is a (y, x) pair: then each plane is by itself.
+
+    Returns
+    -------
+    array of int
+        The new labels, of the same shape and type.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> irm.open_labels([[0, 1, 1, 1, 2, 2, 0]], 1)
+    array([[0, 1, 1, 1, 0, 0, 0]])
+    """
+    return _on_each_label(labels, spacing, _reach(distance), _opened)
+
+
+def close_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
+    """Fill the gaps in each label that a disk or a sphere does not fit into.
+
+    Only the background is filled. Where two labels would fill a pixel, the smaller one gets it.
+
+    Parameters
+    ----------
+    labels : array of int
+        An image or a volume, in which 0 is the background.
+    distance : float
+        The radius of the disk or sphere, in data units.
+    spacing : float or tuple, optional
+        The pixel size in data units, by default 1. An array with three or more axes is a volume on
+        its last three, unless this is a (y, x) pair: then each plane is by itself.
+
+    Returns
+    -------
+    array of int
+        The new labels, of the same shape and type.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> irm.close_labels([[1, 0, 1, 0, 2, 0, 0]], 1)
+    array([[1, 1, 1, 0, 2, 0, 0]])
+    """
+    return _on_each_label(labels, spacing, _reach(distance), _closed)
+
+
+def fill_labels(labels: Image, *, spacing: Spacing | None = None) -> Array:
+    """Fill the background that a label encloses.
+
+    Another label inside the hole is kept.
+
+    Parameters
+    ----------
+    labels : array of int
+        An image or a volume, in which 0 is the background.
+    spacing : float or tuple, optional
+        The pixel size in data units, by default 1. An array with three or more axes is a volume on
+        its last three, unless this is a (y, x) pair: then each plane is by itself.
+
+    Returns
+    -------
+    array of int
+        The new labels, of the same shape and type.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> irm.fill_labels([[3, 3, 3], [3, 0, 3], [3, 3, 0]]).tolist()
+    [[3, 3, 3], [3, 3, 3], [3, 3, 0]]
+    """
+    return _on_each_label(labels, spacing, 0.0, _filled)
+
+
+def _reach(distance: float) -> float:
+    return checks.not_negative("distance", distance) * SLACK
+
+
+def _grown(reach: float, labels: Array, steps: Steps) -> Array:
+    from scipy.ndimage import distance_transform_edt
+
+    if not labels.any():
+        return labels
+    is_empty = labels == 0
+    nearest = distance_transform_edt(is_empty, steps, return_distances=False, return_indices=True)
+    with silently():
+        return labels[tuple(nearest)] * (distance_transform(is_empty, spacing=steps) <= reach)
+
+
+def _eroded(mask: Bools, reach: float, steps: Steps) -> Bools:
+    return distance_transform(mask, spacing=steps) > reach
+
+
+def _opened(mask: Bools, reach: float, steps: Steps) -> Bools:
+    return ~_eroded(~_eroded(mask, reach, steps), reach, steps)
+
+
+def _closed(mask: Bools, reach: float, steps: Steps) -> Bools:
+    return ~_opened(~mask, reach, steps)
+
+
+def _filled(mask: Bools, *_: object) -> Bools:
+    from scipy.ndimage import label
+
+    parts = label(np.pad(~mask, 1, constant_values=True))[0]
+    return parts[(slice(1, -1),) * mask.ndim] != parts.flat[0]
+
+
+def _on_each_part(labels: Image, spacing: Spacing | None, work: Callable[..., Array]) -> Array:
+    """Do the work on each plane or volume."""
+    image = as_image(labels, "labels")
+    axes = 3 if image.ndim > 2 and (spacing is None or np.shape(spacing) != (2,)) else 2
+    steps = checks.each_axis("spacing", 1 if spacing is None else spacing, axes)
+    needed = 2 * image.nbytes + 48 * np.prod(image.shape[-axes:], dtype=float)
+    require_memory(needed, f"Labels of {image.size:,} pixels", "crop them")
+    image = checked_labels("labels", in_memory(image))
+    out, parts = np.empty_like(image), list(np.ndindex(image.shape[:-axes]))
+    with stage(0, 1):
+        for number, index in enumerate(parts):
+            with step(number, len(parts)):
+                out[index] = work(image[index], steps)
+    return out
+
+
+def _on_each_label(
+    labels: Image, spacing: Spacing | None, reach: float, change: Callable[..., Bools]
+) -> Array:
+    def work(image: Array, steps: Steps) -> Array:
+        out, boxes = image.copy(), boxes_of(image)
+        # A closing must see beyond the dilation; the others need one pixel of background.
+        margins = 1 + (change is _closed) * np.minimum(reach // np.array(steps), image.shape)
+        for number, (value, box) in enumerate(boxes):
+            wide = tuple(
+                slice(max(part.start - margin, 0), part.stop + margin)
+                for part, margin in zip(box, margins.astype(int), strict=True)
+            )
+            mask, window = image[wide] == value, out[wide]
+            with silently():
+                changed = change(mask, reach, steps)
+            window[mask & ~changed] = 0
+            window[changed & (window == 0)] = value
+            report(number / len(boxes))
+        return out
+
+    return _on_each_part(labels, spacing, work)
+
+
+def boxes_of(labels: Array) -> list[tuple[int, tuple[slice, ...]]]:
+    """Each label that occurs and its bounding box, from the smallest box to the largest."""
+    from scipy.ndimage import find_objects
+
+    values, numbers = np.arange(min(int(labels.max()), labels.size) + 1), labels
+    if labels.max() > labels.size:  # scipy would list every number up to the highest.
+        numbers = np.searchsorted(values := np.union1d(labels, 0), labels)
+    found = zip(
+        values[1:].tolist(), find_objects(numbers.astype(np.int32, copy=False)), strict=True
+    )
+    boxes = [(value, box) for value, box in found if box is not None]
+    return sorted(boxes, key=lambda pair: labels[pair[1]].size)
