@@ -29,6 +29,7 @@ nav:
       - rock-pile.md
       - forest.md
       - surveys.md
+      - microscopy.md
       - holes.md
       - console.md
       - operators.md

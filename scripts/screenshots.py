@@ -83,6 +83,15 @@ def trees(viewer):
     run(viewer, "Objects", "terrain").editor.tabs.setCurrentIndex(1)
 
 
+def nuclei(viewer):
+    _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Morphology")
+    viewer.open_sample("napari-irregmorph", "nuclei")
+    widget.form.element.value = "Sphere"
+    run(viewer, "Morphology", None, operator="white_tophat", radius=5)
+    run(viewer, "Objects", None).editor.table.selectRow(3)
+    settle(seconds=2)
+
+
 def display(viewer):
     viewer.open_sample("napari-irregmorph", "terrain")
     _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Display")
@@ -110,6 +119,7 @@ SCENES = [
     ground,
     grains,
     trees,
+    nuclei,
     display,
     import_points,
 ]
