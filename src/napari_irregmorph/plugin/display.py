@@ -205,7 +205,7 @@ def to_layer(
     elif getattr(result, "name", None) == "outline":
         data, arguments, kind = _outlines_data(result, like, name)
     elif quantity == LABELS:
-        data, arguments, kind = _as_labels(image_data(as_image(result, "result"), like, name, grid))
+        data, arguments, kind = as_labels(image_data(as_image(result, "result"), like, name, grid))
     else:
         data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
     if quantity and kind == "image":
@@ -218,7 +218,7 @@ def to_layer(
     return layer
 
 
-def _as_labels(image: LayerData) -> LayerData:
+def as_labels(image: LayerData) -> LayerData:
     from napari.utils.colormaps import CyclicLabelColormap
 
     data, arguments, _ = image
@@ -235,7 +235,7 @@ def _objects_data(
     from napari.layers import Layer
 
     if objects.labels.ndim > 1:
-        return _as_labels(image_data(objects.labels.copy(), like, name or "objects", grid))
+        return as_labels(image_data(objects.labels.copy(), like, name or "objects", grid))
     name, signal = name or "objects", objects.signal
     if grid is None and is_raster(like):
         shape = raster_shape(like)[-2:]
@@ -244,7 +244,7 @@ def _objects_data(
         grid = grid or Grid.covering(signal, max(0.7 * signal.spacing, widest / 3000))
         shape = grid.shape
     image = np.zeros(shape, np.int32)
-    parts = _as_labels(image_data(image, like, name, grid))
+    parts = as_labels(image_data(image, like, name, grid))
     if like is None and grid is not None:
         notes = signal_map_notes(signal)
         placing = transform_for(Placement(np.diag(grid.spacing), np.array(grid.origin)), notes)

@@ -45,7 +45,8 @@ def fingerprint(layer: Layer) -> Fingerprint:
         content = _checksum(array, content)
     placing = {name: np.asarray(getattr(layer, name)).tolist() for name in _TRANSFORM}
     placing |= {"affine": layer.affine.affine_matrix.tolist(), "units": list(map(str, layer.units))}
-    if notes := notes_of(layer):  # The Display widget can change these together with the affine.
+    # The Display widget can change these together with the affine.
+    if (notes := notes_of(layer)).keys() & {"north_up", "origin", "y_down", "value"}:
         for key, default in (("north_up", False), ("origin", (0.0, 0.0))):
             placing[f"metadata[{KEY!r}][{key!r}]"] = notes.get(key, default)
     return Fingerprint(content, placing)

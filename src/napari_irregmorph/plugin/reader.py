@@ -11,9 +11,11 @@ from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.choices import NO_CHOICES
 from napari_irregmorph.formats.georeferencing import georeferenced
 from napari_irregmorph.formats.missing import UNSCALED, warn_of_fill_values
+from napari_irregmorph.formats.rasters.axes import Axes
 from napari_irregmorph.formats.rasters.geotiff import (
     is_georeferenced,
     is_unplaced_stack_of_version_1,
+    saved_axes,
 )
 from napari_irregmorph.formats.rasters.pixel_signals import load_raster, read_raster
 from napari_irregmorph.formats.reading import bare_name, read, reader_for, reading
@@ -21,6 +23,7 @@ from napari_irregmorph.formats.writing import RASTERS
 from napari_irregmorph.plugin.colouring import contrast_limits, light_viridis
 from napari_irregmorph.plugin.display import (
     LayerData,
+    as_labels,
     axes_for,
     new_map_notes,
     points_data,
@@ -66,7 +69,8 @@ def read_layers(paths: Paths) -> list[LayerData]:
 def _is_for_napari(path: Path) -> bool:
     """napari offers us every TIFF and CSV file, also those that its own reader is meant for."""
     if path.suffix.lower() in RASTERS:
-        return not (is_georeferenced(path) or is_unplaced_stack_of_version_1(path))
+        is_ours = saved_axes(path) or is_unplaced_stack_of_version_1(path)
+        return not (is_ours or is_georeferenced(path))
     if path.suffix != ".csv" or not path.is_file():
         return False
     with path.open("rb") as stream:
@@ -83,7 +87,10 @@ def _read_as_napari_does(paths: Paths) -> list[LayerData]:
 
 def _layer_data(path: Path) -> LayerData:
     if reader_for(path) is read_raster:
-        return _raster_data(path)
+        axes = saved_axes(path) if path.suffix.lower() in RASTERS else None
+        data = _saved_layer(path, axes) if axes and not axes.is_map else None
+        data = data or _raster_data(path)
+        return as_labels(data) if axes and axes.is_labels and data[0].dtype.kind in "iu" else data
     try:
         if signal_provenance(signal := read(path)).y_down:
             warn(
@@ -95,6 +102,44 @@ def _layer_data(path: Path) -> LayerData:
         if "; set " not in str(error):
             raise
         raise ValueError(f"{error} {_IMPORT_HINT}") from error
+
+
+def _saved_layer(path: Path, axes: Axes) -> LayerData | None:
+    """An image that is not a map, as it was saved. None if planes have been removed since."""
+    with reading(path):
+        if is_ome := _is_ome(path):
+            from tifffile import imread
+
+            pixels = imread(path)
+        else:
+            pixels = load_raster(path).bands
+    channels = pixels.size / np.prod(axes.shape)
+    if channels not in (1, 3, 4):
+        return None
+    if channels == 1:
+        pixels = pixels.reshape(axes.shape)
+    elif is_ome:
+        pixels = pixels.reshape(*axes.shape, -1)
+    else:
+        pixels = np.moveaxis(pixels.reshape(*axes.shape[:-2], -1, *axes.shape[-2:]), -3, -1)
+    affine = np.array(axes.affine)
+    scale, shift = np.diag(affine)[:-1].copy(), affine[:-1, -1]
+    is_upright = np.array_equal(affine[:-1, :-1], np.diag(scale))
+    arguments = {
+        "name": path.stem.removesuffix(".ome"),
+        "rgb": channels > 1,
+        "units": tuple(axes.units),
+        "axis_labels": tuple(axes.names),
+        **({"scale": scale, "translate": shift} if is_upright else {"affine": affine}),
+    }
+    return pixels, arguments, "image"
+
+
+def _is_ome(path: Path) -> bool:
+    from tifffile import TiffFile
+
+    with TiffFile(path) as file:
+        return file.is_ome
 
 
 def _raster_data(path: Path) -> LayerData:

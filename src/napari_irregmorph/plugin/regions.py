@@ -13,8 +13,9 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import report, stage
 from napari_irregmorph.plugin.drawn import regions_of
 from napari_irregmorph.plugin.extraction import all_points, full_resolution, is_points
+from napari_irregmorph.plugin.layer_units import PIXEL
 from napari_irregmorph.plugin.placement import Placement
-from napari_irregmorph.plugin.series import rows_by_frame, series_axes
+from napari_irregmorph.plugin.series import rows_by_frame, series_axes, stated_as_series
 
 if TYPE_CHECKING:
     from napari.layers import Labels, Points, Shapes
@@ -33,8 +34,8 @@ def distance_to_region(
         The points.
     region : napari Labels or Shapes layer
         The region: all labelled pixels, or all shapes that have an area. A 2-D region applies to
-        every frame and height. The border of labels runs along the sides of their pixels, and the
-        edge of the image is no border for the points inside.
+        every frame and height. Shapes must lie in one plane. The border of labels runs along the
+        sides of their pixels, and the edge of the image is no border for the points inside.
     label : int, optional
         For a Labels layer: the one label to use.
     axes : int, optional
@@ -69,9 +70,17 @@ def distance_to_region(
         raise ValueError(
             f"{region.name!r} has {region.ndim} axes, but the points have only {points.ndim}."
         )
+    if (str(points.units[-1]) == PIXEL) != (str(region.units[-1]) == PIXEL):
+        warn(
+            f"Only one of {points.name!r} and {region.name!r} has a unit, so their numbers were "
+            "taken to be in the same unit. Check that the two layers line up."
+        )
     placement, out = Placement.over(region, points), np.full(len(true), np.nan)
     pixels, image = placement.to_data(true[:, -region.ndim :]), full_resolution(region)
     count = series_axes(points) if axes is None else int(checks.not_negative("axes", axes))
+    if axes is None and region.ndim > 2 and stated_as_series(points) is None:
+        is_series = stated_as_series(region)
+        count = count if is_series is None else points.ndim - 3 + is_series
     count = max(region.ndim - (points.ndim - count), 0)
     steps = np.linalg.norm(placement.matrix, axis=0)[count:]
     require_memory(8 * np.prod(image.shape[count:], dtype=float), repr(region.name), "crop it")
@@ -84,9 +93,8 @@ def distance_to_region(
                 out[rows] = _to_pixels(pixels[rows, count:], mask, steps)
             report(number / len(frames))
     if missing := np.count_nonzero(np.isnan(out)):
-        warn(
-            f"{missing:,} points have no distance, because the region has no border in their frame."
-        )
+        where = " in their frame" * bool(count)
+        warn(f"Points without a distance: {missing:,}. The region has no border{where}.")
     return out
 
 

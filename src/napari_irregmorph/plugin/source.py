@@ -121,7 +121,24 @@ class Source:
         if self.mask is None:
             return Script({"layer": self.layer})
         check_mask(self.layer, tuple(full_resolution(self.mask).shape))
-        return Script({"layer": self.layer, "mask": self.mask})
+        script = Script({"layer": self.layer})
+        self.add_partner(script, "mask", self.mask)
+        return script
+
+    def add_partner(self, script: Script, variable: str, other: Layer) -> None:
+        """Add an input whose pixels are matched one by one with those of the layer."""
+        script.layers[variable], count = other, min(other.ndim, self.layer.ndim)
+        corners = np.argwhere(np.ones((2,) * count)) * raster_shape(other)[-count:]
+        own, theirs = Placement.of(self.layer), Placement.over(other, self.layer)
+        places = [
+            place.to_true(np.pad(corners, ((0, 0), (len(place.offset) - count, 0))))[:, -count:]
+            for place in (own, theirs)
+        ]
+        if np.abs(places[0] - places[1]).max() > 0.1 * own.pixel_size:
+            script.cautions.append(
+                f"{other.name!r} and {self.layer.name!r} differ in scale or position. Their "
+                "pixels were matched by row and column, not by where they are shown."
+            )
 
     def read_signal(
         self, script: Script, *, surface: bool = False, all_frames: bool = False
@@ -188,9 +205,7 @@ class Source:
         return Code(f"np.asarray({variable}.data{'[0]' * layer.multiscale}[{', '.join(index)}])")
 
     def _remark_on(self, script: Script, frame: tuple) -> None:
-        script.remark = (
-            f"Only the frame or plane on show, [{', '.join(map(str, frame))}], was used. "
-        )
+        script.remark = f"Only the frame or plane [{', '.join(map(str, frame))}] was used. "
 
     @property
     def is_upright(self) -> bool:

@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from napari.layers import Labels, Points, Shapes
+import tifffile
+from napari.layers import Labels, Layer, Points, Shapes
+from qtpy.QtWidgets import QApplication
 
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.series import series_axes
+from napari_irregmorph.plugin.writer import save_layer
 
 RNG = np.random.default_rng(0)
 
@@ -122,7 +125,7 @@ def test_labels_are_grown_and_measured(viewer, open_widget):
     driver = open_widget("Objects")
     driver.run(layer=grown.name)
     assert driver.widget.editor.corrections.objects.table["mean"].tolist() == [7, 7]
-    assert "on show" in driver.status
+    assert "plane [1] was used" in driver.status
 
 
 def test_clusters_of_bare_points(viewer, open_widget):
@@ -149,3 +152,87 @@ def test_the_distance_of_points_to_a_region(viewer, open_widget):
     wanted = np.linalg.norm(gaps.clip(0), axis=1) + gaps.max(axis=1).clip(max=0)
     np.testing.assert_allclose(made.features["distance"], wanted, atol=1e-9)
     assert np.array_equal(made.data, places)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
+@pytest.mark.parametrize(
+    ("kind", "shape", "count"),
+    [("labels", (5, 7, 9), 3), ("image", (7, 9), 2), ("image", (2, 3, 7, 9), 4),
+     ("image", (2, 40, 50, 3), 3)],
+)  # fmt: skip
+@pytest.mark.filterwarnings("ignore:A GeoTIFF has one list")
+def test_a_saved_layer_opens_as_it_was(viewer, tmp_path, name, kind, shape, count):
+    place = {
+        "scale": (2, 1.5, 0.5, 0.25)[-count:],
+        "translate": (0, 3, 4, 5)[-count:],
+        "units": ("s", "um", "um", "um")[-count:],
+        "axis_labels": ("t", 'z <&"é>', "y", "x")[-count:],
+    }
+    layer = Layer.create(RNG.integers(0, 9, shape, dtype="u1"), place, kind)
+    save_layer(tmp_path / name, layer)
+    (again,) = viewer.open(tmp_path / name, plugin="napari-irregmorph")
+    assert type(again) is type(layer)
+    assert np.array_equal(again.data, layer.data)
+    assert all(tuple(getattr(again, key)) == tuple(getattr(layer, key)) for key in place)
+
+
+def test_other_programs_find_the_voxel_size(tmp_path):
+    place = {"scale": (1, 2, 500, 250), "units": ("pixel", "um", "nm", "nm")}
+    save_layer(tmp_path / "a.ome.tif", Labels(np.ones((2, 3, 7, 9), int), **place))
+    with tifffile.TiffFile(tmp_path / "a.ome.tif") as file:
+        pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
+        assert file.series[0].axes == "TZYX"
+    assert [pixels[f"PhysicalSize{axis}"] for axis in "ZYX"] == pytest.approx([2, 0.5, 0.25])
+
+
+def test_a_series_is_not_joined_after_a_volume(viewer, open_widget):
+    data = np.pad(np.ones((2, 10, 10), "u1"), ((1, 1), (5, 5), (5, 5)))
+    viewer.add_labels(data, name="volume")
+    morphology, distance = open_widget("Morphology"), open_widget("Distance Transform")
+    assert distance.run()[0].data.max() == 1
+    viewer.add_image(data, name="series", axis_labels=("t", "y", "x"))
+    assert distance.run(layer="series")[0].data.max() == 5
+    assert not morphology.set(layer="series").control("volume").value
+
+
+def test_the_values_of_labels(viewer, open_widget):
+    viewer.add_labels(np.pad(np.full((4, 4), 7), 3), name="cells", scale=(0.5, 0.5))
+    driver = open_widget("Objects")
+    driver.run()
+    assert "mean" not in driver.widget.editor.corrections.objects.table
+    assert len(driver.run()) == 2
+    assert len(viewer.layers) == 3
+    channels = np.mgrid[:10, :10] * [[[1]], [[2]]]
+    image = viewer.add_image(channels, name="dyes", scale=(1, 0.5, 0.5))
+    viewer.dims.set_point(0, 1)
+    driver.run(values="dyes")
+    assert driver.widget.editor.corrections.objects.table.loc[7, "mean"] == 9
+    assert "differ in scale or position" not in driver.status
+    image.translate = (0, 0, 3)
+    driver.run()
+    assert "differ in scale or position" in driver.status
+
+
+def test_points_follow_what_a_region_says_of_its_axes():
+    block = np.pad(np.ones((2, 5, 5), int), ((2, 2), (5, 5), (5, 5)))
+    spots = Points([[3, 7, 7], [0, 7, 7]], scale=(2, 1, 1))
+    volume = Labels(block, scale=(2, 1, 1), axis_labels=("z", "y", "x"))
+    assert irm.distance_to_region(spots, volume).tolist() == [-1, 3]
+    with pytest.warns(UserWarning, match="has a unit"):
+        irm.distance_to_region(spots, Labels(block[3], units=("um", "um")))
+
+
+def test_a_script_repeats_a_chain_on_a_stack_with_units(viewer, open_widget, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tifffile.imwrite("a.tif", np.pad(np.full((5, 9, 9), 90, "u2"), 6))
+    (layer,) = viewer.open(tmp_path / "a.tif", plugin="napari")
+    layer.scale, layer.units = (2, 1, 1), ("um",) * 3
+    (flat,) = open_widget("Morphology").run(operator="white_tophat", radius=8)
+    driver = open_widget("Objects").set(layer=flat.name)
+    driver.run()
+    driver.widget.script_button.click()
+    assert driver.status.startswith("Copied")
+    exec(QApplication.clipboard().text(), {})
+    (table,) = tmp_path.glob("*.csv")
+    made = driver.widget.editor.corrections.objects.table
+    assert pd.read_csv(table)["volume"].tolist() == made["volume"].tolist() != []

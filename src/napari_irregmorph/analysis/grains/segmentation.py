@@ -133,7 +133,7 @@ def segment_grains(
     fewest, side = checks.whole("min_points", min_points), voxel and checks.positive("voxel", voxel)
     rows = np.flatnonzero(np.isfinite(scan.values))
     if len(rows) <= NEIGHBOURS:
-        raise ValueError(f"scan has only {len(rows)} points with a height, too few to find grains.")
+        raise ValueError(f"There are too few points with a height to find grains: {len(rows)}.")
     require_memory(1100 * len(rows), f"Finding grains in {len(rows):,} points", "crop the scan")
     provenance = signal_provenance(scan)
     if provenance.value not in (None, provenance.height) and provenance.height in scan.attributes:
@@ -157,7 +157,7 @@ def segment_grains(
         labels[rows] = (np.cumsum(is_grain) * is_grain)[own]
         if (share := np.count_nonzero(labels) / len(rows)) < _LEAST_COVER:
             warn(
-                f"Only {share:.0%} of the points lie on grains. The rest is flat, or its grains "
-                "are too small for the spacing of the points."
+                f"Few or none of the points lie on grains ({share:.0%}). The rest is flat, or its "
+                "grains are too small for the spacing of the points."
             )
         return Objects(_GrainRuler(scan, facets, rows), labels)

@@ -202,7 +202,8 @@ def measure(
     f : Signal, 2-D or 3-D array
         The samples, the image or the volume.
     labels : array of int
-        The label of each sample or pixel, such as a result of `watershed`. 0 is no object.
+        The label of each sample or pixel, such as a result of `watershed`. 0 is no object. To
+        measure a label image that has no values, give the same array as ``f`` too.
     spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1.
     origin : tuple, optional
@@ -242,4 +243,5 @@ def measure(
         ruler = VolumeRuler(image, np.array(checks.each_axis("spacing", steps, 3)), corner)
     else:
         ruler = Ruler(pixel_signal(image, PixelPositions(image.shape, pixel_basis(steps), corner)))
+    ruler.has_values = f is not labels
     return Objects(ruler, checked_labels("labels", beside("labels", labels, image)))

@@ -22,6 +22,7 @@ class Ruler:
     """Measures any labels on one signal. Each kind of object adds its own columns."""
 
     size, weight = "diameter", "area"  # The columns for percentiles, and for their weights.
+    has_values = True
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
@@ -71,7 +72,8 @@ class Ruler:
             "max": each(np.fmax, values),
         }
         index = Index(labels[rows[starts]].astype(np.int64), name="label")
-        return self.complete(DataFrame(columns, index), labels)
+        table = self.complete(DataFrame(columns, index), labels)
+        return table if self.has_values else table.drop(columns=["min", "mean", "max"])
 
     def complete(self, table: DataFrame, labels: Array) -> DataFrame:
         return table.assign(diameter=2 * np.sqrt(table["area"] / np.pi))

@@ -18,6 +18,7 @@ from napari_irregmorph.formats.crs import (
 )
 from napari_irregmorph.formats.gdal import crs_in, gdal, wkt_of
 from napari_irregmorph.formats.missing import Scaling, is_nodata
+from napari_irregmorph.formats.rasters.axes import AXES_TAG, Axes, axes_from
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.stamps import Stamp, stamp_from
 
@@ -44,7 +45,7 @@ def load_geotiff(path: Path) -> Raster:
                 (a, b, c, d, e, f), wkt = file.transform[:6], wkt_of(file.crs)
                 scales, offsets = (np.reshape(v, (-1, 1, 1)) for v in (file.scales, file.offsets))
                 is_placed, nodata = not file.transform.is_identity, file.nodata
-                height_unit = unit_named(file.units[0] or "")
+                height_unit, axes = unit_named(file.units[0] or ""), _axes_of(file)
                 if not is_placed and (file.gcps[0] or file.rpcs):
                     warn(f"{path.name} is placed by control points only, so it was read in pixels.")
         except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
@@ -65,8 +66,29 @@ def load_geotiff(path: Path) -> Raster:
         provenance = with_units(provenance, None, height_unit)
     origin = (basis @ (0.5, 0.5) + (f, c)) * is_placed
     scalings = tuple(map(Scaling, scales.ravel().tolist(), offsets.ravel().tolist()))
-    provenance = provenance._replace(north_up=is_placed)
-    return Raster(pixels, basis, origin, provenance, is_colour, scalings)
+    is_map = is_placed and (axes is None or axes.is_map)
+    provenance = provenance._replace(north_up=is_map, y_down=is_placed and not is_map)
+    return Raster(pixels, basis, origin, provenance, is_colour, scalings, axes=axes)
+
+
+def _axes_of(file: Any) -> Axes | None:
+    """The axes that were saved with an image, unless a GIS has placed it elsewhere since."""
+    axes = axes_from(file.tags().get(AXES_TAG), file.shape)
+    if axes is None or axes.is_map or file.transform.is_identity:
+        return axes
+    (e, d, f), (b, a, c) = np.array(axes.affine)[-3:-1, -3:]
+    saved = (a, b, c - (a + b) / 2, d, e, f - (d + e) / 2)
+    is_moved = not np.allclose(file.transform[:6], saved, rtol=1e-9, atol=1e-9 * np.hypot(a, b))
+    return None if is_moved or provenance_of(wkt_of(file.crs)).crs else axes
+
+
+def saved_axes(path: Path) -> Axes | None:
+    with gdal(side_cars=True) as rasterio:
+        try:
+            with rasterio.open(path, driver="GTiff") as file:
+                return _axes_of(file)
+        except (rasterio.errors.RasterioError, rasterio.errors.CRSError):
+            return None
 
 
 def is_georeferenced(path: Path) -> bool:
@@ -139,6 +161,8 @@ def write_tags(file: Any, raster: Raster, stamp: Stamp | None) -> None:
         file.units = [height_unit or unit] * file.count
     if stamp is not None:
         file.update_tags(**{_STAMP_TAG: stamp.text()})
+    if raster.axes is not None:
+        file.update_tags(**{AXES_TAG: raster.axes.text()})
 
 
 def notes_for(wkt: str | None, found: str | None) -> str | None:

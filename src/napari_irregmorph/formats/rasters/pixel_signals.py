@@ -30,7 +30,7 @@ def load_raster(path: Path) -> Raster:
 
 
 def read_raster(path: Path) -> Cloud:
-    bands, basis, origin, provenance, is_colour, scalings, _ = load_raster(path)
+    bands, basis, origin, provenance, is_colour, scalings, *_ = load_raster(path)
     require_room(bands.shape[1:], BYTES_PER_SAMPLE)
     has_alpha = is_colour and len(bands) == 4
     rows, columns = np.nonzero(bands[3] if has_alpha else ~np.isnan(bands).all(axis=0))

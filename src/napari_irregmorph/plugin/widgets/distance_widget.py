@@ -8,6 +8,7 @@ from napari.layers import Labels, Layer, Shapes
 
 from napari_irregmorph.plugin.extraction import is_points, is_raster, is_rgb
 from napari_irregmorph.plugin.script import Code, Script, call
+from napari_irregmorph.plugin.series import is_volume, stated_as_series
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.panel import Panel
@@ -56,7 +57,7 @@ class DistanceWidget(Panel):
         )
         self.volume = controls.tick(
             "volume",
-            "Across planes too",
+            "In 3-D",
             "Measure through the last three axes, not plane by plane.",
             True,
         )
@@ -67,6 +68,8 @@ class DistanceWidget(Panel):
         controls.set_coordinate(
             self.threshold, survey.lowest + survey.value_range / 2, survey.value_range / 100, ""
         )
+        layer = self.picker.layer
+        self.volume.value = is_raster(layer) and is_volume(layer)
 
     def show_what_applies(self) -> None:
         layer = self.picker.layer
@@ -88,6 +91,12 @@ class DistanceWidget(Panel):
             "axes": len(source.plane) if source.layer.ndim > 2 else None,
         }
         found = call("irm.distance_to_region", Code("layer"), Code("region"), **options)
+        if source.layer.ndim > 2 and region.ndim > 2 and stated_as_series(source.layer) is None:
+            is_flat = len(source.plane) == source.layer.ndim - 2
+            script.cautions.append(
+                f"The distances were measured {'in each plane' if is_flat else 'in 3-D'}, as set "
+                "by Axis before y."
+            )
         name = f"{source.layer.name} distance"
         script.show(
             "points", script.let("distances", found, 1), name, is_stack=True, quantity="distance"

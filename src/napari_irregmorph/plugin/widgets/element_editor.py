@@ -85,7 +85,7 @@ class ElementEditor:
             lambda layer: isinstance(layer, Shapes),
         )
         self.volume = controls.tick(
-            "volume", "Across planes too", "Work through the last three axes, not plane by plane."
+            "volume", "In 3-D", "Work through the last three axes, not plane by plane."
         )
         self.half_z = controls.size(
             "half_z", "Radius along z", "How far the element reaches across the planes."

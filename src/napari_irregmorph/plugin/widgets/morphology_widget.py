@@ -91,8 +91,8 @@ class MorphologyWidget(Panel):
         self.element.set_defaults()
         self.outputs.set_defaults()
         self.connected.set_defaults()
-        if isinstance(self.picker.layer, Labels):
-            self.element.volume.value = is_volume(self.picker.layer)
+        layer = self.picker.layer
+        self.element.volume.value = isinstance(layer, Labels) and is_volume(layer)
 
     def _show_for_labels(self) -> None:
         own = self.picker.layers.box, self.labels.operator, self.update_last

@@ -26,7 +26,7 @@ from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.series import is_volume
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker
+from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker, plane_on_show
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -95,12 +95,13 @@ class ObjectFinder:
         self.values = LayerPicker(
             "values",
             "Values from",
-            "The image whose lowest, mean and highest value are measured in each label.",
+            "The image whose lowest, mean and highest value are measured in each label. Of several "
+            "channels, the one on show is used. Split an RGB image into its channels first.",
             self._fits_labels,
             none="(none)",
         )
         self.volume = controls.tick(
-            "volume", "In 3-D", "Use the last three axes. Otherwise only the plane on show is used."
+            "volume", "In 3-D", "Use the last three axes. Otherwise only one XY plane is used."
         )
         self.controls = [
             *(self.kind, self.values.box, self.saved, self.min_points, self.is_coarse, self.voxel),
@@ -111,7 +112,9 @@ class ObjectFinder:
     def _fits_labels(self, layer: Layer) -> bool:
         labels = self._picker.layer
         is_grey = isinstance(layer, Image) and not is_rgb(layer)
-        return is_grey and is_raster(labels) and raster_shape(layer) == raster_shape(labels)
+        if not (is_grey and is_raster(labels)):
+            return False
+        return raster_shape(layer)[-labels.ndim :] == raster_shape(labels)
 
     def _kinds(self) -> tuple[str, ...]:
         """The first is the default."""
@@ -236,8 +239,7 @@ class ObjectFinder:
         if self.kind.value == GIVEN:
             labels = script.let("labels", image)
             if self.values.layer is not None:
-                script.layers["values"] = self.values.layer
-                script.let(image, source.part_of("values", self.values.layer, axes))
+                self._read_values(script, source, image, axes)
         elif self.kind.value == ROUND:
             labels = self._round(script, source.axis_spacing(axes))
         else:
@@ -245,6 +247,15 @@ class ObjectFinder:
         return call(
             "irm.measure", image, labels, spacing=spacing, origin=origin if any(origin) else None
         )
+
+    def _read_values(self, script: Script, source: Source, image: Code, axes: int) -> None:
+        values = self.values.layer
+        source.add_partner(script, "values", values)
+        channel = plane_on_show(values, self._viewer)[: values.ndim - source.layer.ndim]
+        own = Source(values, plane=(*channel, *source.plane))
+        script.let(image, own.part_of("values", values, axes))
+        if channel:
+            script.remark += f"The values are from {values.name!r} {list(channel)}. "
 
     def _round(self, script: Script, steps: tuple[float, ...]) -> Code:
         width, level = self.smallest.value, self.level.value

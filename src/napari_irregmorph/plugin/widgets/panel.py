@@ -390,7 +390,8 @@ class Panel(Form):
             elif not job.is_preview:
                 made = self._present_and_compare(job)
                 done = f"{job.script.remark}{made} in {time.perf_counter() - self._started:.1f} s."
-                notices = list(dict.fromkeys(filter(self.should_report, job.notices)))
+                heard = filter(self.should_report, job.notices)
+                notices = list(dict.fromkeys([*job.script.cautions, *heard]))
                 self.say(" ".join([done, *notices[:3]]), is_mistake=bool(notices))
             elif job.script.layers["layer"] is self.picker.layer:
                 self.results.show_preview(job.script)

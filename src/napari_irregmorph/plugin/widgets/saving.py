@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from napari_irregmorph.formats.rasters.axes import OME
 from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES
 from napari_irregmorph.plugin.chains import file_stem, point_suffix
 from napari_irregmorph.plugin.extraction import is_points
 from napari_irregmorph.plugin.lineage import as_made, first_file
 from napari_irregmorph.plugin.placement import notes_of
 from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.writer import save_layer
+from napari_irregmorph.plugin.series import series_axes
+from napari_irregmorph.plugin.writer import is_on_a_map, save_layer
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -31,13 +33,21 @@ _OBJECT_FORMATS = {
 }
 
 
+def _is_from_a_microscope(points: Layer) -> bool:
+    return bool(notes_of(points).get("y_down") or series_axes(points))
+
+
 def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
     """Each result in each of its formats, by the text that the dialog shows for it."""
     choices: dict[str, tuple[Layer, str]] = {}
     for layer in layers:
         made = as_made(layer)
         usual = point_suffix([made] if made else [])
-        formats = {usual: ""} | _POINT_FORMATS if is_points(layer) else {".tif": "GeoTIFF"}
+        if is_points(layer):
+            formats = {".csv" if _is_from_a_microscope(layer) else usual: ""} | _POINT_FORMATS
+        else:
+            formats = {} if is_on_a_map(layer) else {OME[0]: "OME-TIFF"}
+            formats |= {".tif": "GeoTIFF"}
         name = file_stem(layer.name).translate(str.maketrans("();", "[],"))
         choices |= {f"{name} as {kind} (*{end})": (layer, end) for end, kind in formats.items()}
     return choices
@@ -74,7 +84,8 @@ def _proposed(layer: Layer, name: str) -> str:
 
 
 def ask_where_for_objects(parent: QWidget, layer: Layer, name: str) -> Path | None:
-    choices = {f"{kind} (*{suffix})": suffix for suffix, kind in _OBJECT_FORMATS.items()}
+    formats = _OBJECT_FORMATS | ({} if is_on_a_map(layer) else {OME[0]: "The labels as OME-TIFF"})
+    choices = {f"{kind} (*{suffix})": suffix for suffix, kind in formats.items()}
     typed, chosen = QFileDialog.getSaveFileName(
         parent, "Save the objects", _proposed(layer, name), ";;".join(choices)
     )

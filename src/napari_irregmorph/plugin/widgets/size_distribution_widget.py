@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 _PERCENTILES = (16, 50, 84)
 _LEVEL, _SLOPING, _UNEVEN = "Level", "Sloping", "Uneven"
 _CUMULATIVE, _SPECTRUM = "Cumulative curve", "Pattern spectrum"
+_SHAPES = {
+    "Disk": None,
+    "Square": Code("irm.Square"),
+    "Lines": Code("lambda r: [irm.Line(2 * r, np.pi * k / 24) for k in range(24)]"),
+}
 
 
 class _Run(NamedTuple):
@@ -43,6 +48,13 @@ class SizeDistributionWidget(Panel):
             "Measure",
             "Openings measure peaks, and closings measure pits.",
             [("Peaks", "opening"), ("Pits", "closing")],
+        )
+        self.shape = controls.combo_box(
+            "shape",
+            "Element",
+            "Disks and squares measure widths. Lines are tried in 24 directions, and measure "
+            "lengths, for example of fibres.",
+            tuple(_SHAPES),
         )
         self.smallest = controls.size(
             "smallest",
@@ -100,6 +112,7 @@ class SizeDistributionWidget(Panel):
         self.arrange(
             [
                 self.kind,
+                self.shape,
                 self.unit,
                 self.smallest,
                 self.largest,
@@ -142,6 +155,7 @@ class SizeDistributionWidget(Panel):
         radii = script.let("radii", call("np.geomspace", first, last, self.count.value))
         base = {_LEVEL: None, _SLOPING: "plane", _UNEVEN: 1.5 * last}[self.base.value]
         options = {"kind": self.kind.value, "base": base, "region": region, "spacing": spacing}
+        options["element"] = _SHAPES[self.shape.value]
         script.let("sizes", call("irm.granulometry", data, radii, **options), 1)
         script.let("widths", call("sizes.percentile", _PERCENTILES))
         if self.local.value:
@@ -168,6 +182,8 @@ class SizeDistributionWidget(Panel):
         self._draw()
         super().present(script)
         half = f"{script.variables['widths'][1]:.3g} {run.unit}".strip()
+        if script.record["parameters"]["shape"] == "Lines":
+            return f"Half of the volume is shorter than {half}. Measured"
         return (
             f"Half of the volume is narrower than {half}. That is not a grain size: for D50, use "
             "the Objects widget. Measured"
