@@ -42,7 +42,7 @@ def flat_disks():
                 peers["scipy"] = partial(ndimage.grey_dilation, image, footprint=disk)
             for name, peer in peers.items():
                 job = partial(irm.dilation, image, irm.Disk(radius))
-                ours, theirs = side_by_side(job, peer, rounds=9, patience=3)
+                ours, theirs = side_by_side(job, peer, rounds=25, patience=2)
                 yield (
                     image.dtype,
                     radius,
@@ -51,6 +51,22 @@ def flat_disks():
                     seconds(theirs),
                     rounded(theirs / ours),
                 )
+
+
+def rectangles():
+    yield "element", "half-side", "our time", "OpenCV's", "DIPlib's", "speed-up over the better"
+    image = photograph()
+    for name, (tall, wide) in {"square": (1, 1), "row": (0, 1), "column": (1, 0)}.items():
+        for half in (10, 100, 500):
+            rows, columns = 2 * half * tall + 1, 2 * half * wide + 1
+            ours, *peers = side_by_side(
+                partial(irm.dilation, image, irm.Rectangle(half * tall, half * wide)),
+                partial(cv2.dilate, image, np.ones((rows, columns), np.uint8)),
+                partial(dip.Dilation, image, dip.SE([columns, rows], "rectangular")),
+                rounds=25,
+                patience=2,
+            )
+            yield name, half, *map(seconds, (ours, *peers)), rounded(min(peers) / ours)
 
 
 def parabolas():
@@ -141,4 +157,4 @@ def spheres():
         yield radius, seconds(own), seconds(peer), rounded(peer / own)
 
 
-TABLES = [spheres, flat_disks, parabolas, profiles, surfaces]
+TABLES = [spheres, flat_disks, rectangles, parabolas, profiles, surfaces]

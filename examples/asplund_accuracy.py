@@ -18,7 +18,13 @@ import napari_irregmorph as irm
 STEP, SIZE = 3, 136
 RADII = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11]
 KS = [0, 0.05, 0.1, 0.2, 0.5, 1]
-STYLES = {"discrete": "C0.-", "rounded up": "C1.--", "boundary": "C2.-", "Surface": "C3o-"}
+STYLES = {
+    "discrete": "C0.-",
+    "rounded up": "C1.--",
+    "boundary": "C2.-",
+    "preprocessed": "C4.:",
+    "Surface": "C3o-",
+}
 
 
 def dilations(blurred, radius, k=0):
@@ -42,6 +48,9 @@ def dilations(blurred, radius, k=0):
     }
     if k == 0:
         surface = irm.Surface.from_image(coarse, spacing=STEP)
+        options = irm.Boundary(epsilon=STEP / 2)
+        border = irm.dilation(surface.with_extrema(), element(radius), at=options)
+        results["preprocessed"] = irm.interpolate(border, grid)
         results["Surface"] = irm.dilation(surface, element(radius), at=grid)
     return irm.dilation(blurred, element(radius)), results
 
@@ -86,6 +95,7 @@ def main(folder):
     reference, results = dilations(images["camera"], 6)
     figure, axes = panels(1, 4, 2.6, 2.8)
     del results["rounded up"]  # A radius of two samples needs no rounding.
+    del results["preprocessed"]
     for panel, (name, image) in zip(
         axes, (results | {"reference": reference}).items(), strict=True
     ):

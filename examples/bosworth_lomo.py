@@ -3,7 +3,7 @@
 The paper's table gives the mean squared error of three scale-spaces of a 256 x 256 photograph at
 radii 1, 2 and 4. Alternating filters make the image darker or brighter, depending on which operator
 comes first. The lomo filter averages the opening and the closing, so it should stay closer to the
-photograph. Edges are then found where the midrange crosses the filtered image.
+photograph. As in figure 6, edges are where the midrange crosses a level of that scale-space.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ def main(folder):
     figure, axes = panels(2, 3, 3.3, 3.5)
     counts = []
     for (top, bottom), radius, level in zip(axes.T, RADII, spaces["lomo"], strict=True):
-        edges = irm.lomo_edges(level, radius)
+        edges = irm.lomo_edges(image, [r for r in RADII if r <= radius])
         counts.append(int(edges.sum()))
         show(top, level, f"Lomo, radius {radius}", vmin=0, vmax=255)
         show(bottom, ~edges, "Its edges")

@@ -87,7 +87,7 @@ def test_granulometry_and_info(run):
         ("opening a.laz a.laz -r 2", "--overwrite"),
         ("opening none.laz b.laz -r 2", "none.laz: No such file"),
         ("opening a.laz b.laz", "--radius"),
-        ("opening a.laz b.laz -r -1", "--radius must be a positive"),
+        ("opening a.laz b.laz -r -1", "--radius must"),
         ("opening a.laz b.doc -r 1", "suffix"),
         ("opening a.laz no/b.laz -r 1", "no folder"),
         ("opening a.laz b.laz -r 1 --depth 2", "does not apply"),

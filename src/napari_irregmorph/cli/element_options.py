@@ -21,10 +21,12 @@ ELEMENTS = {
 
 
 def element_of(options: Namespace) -> irm.Element:
-    kind, radius = options.element, checks.positive("--radius", options.radius)
+    kind, radius = options.element, checks.not_negative("--radius", options.radius)
     for flag in ("angle", "width", "depth"):
         if getattr(options, flag) is not None and flag not in ELEMENTS[kind]:
             raise ValueError(f"--{flag} does not apply to --element {kind}.")
+    if not radius:
+        return irm.Disk(0)
     angle = math.radians(options.angle or 0)
     half = radius / 2 if options.width is None else checks.positive("--width", options.width) / 2
     depth = radius if options.depth is None else checks.positive("--depth", options.depth)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
@@ -21,7 +22,7 @@ import numba
 Returned = TypeVar("Returned")
 _THREAD_NAME = "irregmorph-kernel"
 _NEARLY_DONE = 0.99
-_CHECK_EVERY = 0.2  # Seconds.
+_CHECK_EVERY, _STEP_TIME = 0.2, 0.05  # Seconds.
 
 
 class _Watcher:
@@ -138,6 +139,17 @@ def _ends_soon(future: Future) -> bool:
     except TimeoutError:
         return False
     return True
+
+
+def in_steps(work: Callable[[int, int], object], start: int, stop: int) -> None:
+    """Do work of unknown cost in steps that grow while they are quick, so it can be cancelled."""
+    size = 8
+    while start < stop:
+        began = time.perf_counter()
+        work(start, min(start + size, stop))
+        start, took = start + size, time.perf_counter() - began
+        size = int(size * min(4, _STEP_TIME / max(took, 1e-9))) + 1
+        checkpoint()
 
 
 def in_chunks(

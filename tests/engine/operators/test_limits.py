@@ -42,7 +42,7 @@ def test_signals_with_next_to_nothing(name, element):
         (lambda: irm.Grid((0, 3)), ValueError, "shape"),
         (lambda: irm.Grid((3, 3), spacing=(1, -1)), ValueError, "spacing .* not -1"),
         (lambda: irm.Grid.covering(irm.Signal([], [])), ValueError, "no samples"),
-        (lambda: irm.Disk(0), ValueError, "radius must be a positive"),
+        (lambda: irm.Disk(-1), ValueError, "radius must be a positive"),
         (lambda: irm.Disk("3"), TypeError, "radius must be a number"),
         (lambda: irm.Disk(1, p=0.2), ValueError, "p must be between"),
         (lambda: irm.Ellipse(2, np.nan), ValueError, "minor"),

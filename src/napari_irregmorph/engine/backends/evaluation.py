@@ -17,6 +17,7 @@ from napari_irregmorph.engine.backends.protocol import Backend
 from napari_irregmorph.engine.backends.sums import sum_as
 from napari_irregmorph.engine.backends.targets import At, Boundary, Target, target
 from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.nonflat import Cone
 from napari_irregmorph.engine.running import stage, step
 from napari_irregmorph.engine.signals.kinds import Data, Result
 from napari_irregmorph.engine.signals.profile import Profile
@@ -95,6 +96,15 @@ def compute(formula: Formula, data: Any, bind: Binder, at: Target = None) -> Any
     return _Computation(data, bind, formula.links[0].element).value(formula, at)
 
 
+def _changes_nothing(link: Link) -> bool:
+    """The result of a pass with an unbounded cone is nowhere steeper than that cone."""
+    cone, before = link.element, link.source
+    is_whole = isinstance(cone, Cone) and cone.support is None and not cone._varies
+    return (
+        is_whole and isinstance(before, Link) and before.centres is None and before.element == cone
+    )
+
+
 class _Computation:
     def __init__(self, data: Any, bind: Binder, any_element: Element) -> None:
         self._data, self._bind = data, bind
@@ -115,6 +125,8 @@ class _Computation:
 
     def _link(self, last: Link, at: Target) -> Any:
         first, count = last.source, len(last.chain)
+        if at is None and _changes_nothing(last):
+            return self.value(first, None)
         if not isinstance(first, Link) or has_centres(first.source):
             with stage(0, 1 - 1 / count):
                 backend = self._backend(self.value(first, None), last.element)

@@ -16,7 +16,7 @@ from napari_irregmorph.engine.elements.geometry.sampling import holds
 from napari_irregmorph.engine.elements.solids import Solid
 from napari_irregmorph.engine.kernels.ranks import ranks_in_image, ranks_in_pairs
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.running import in_chunks, report, step
+from napari_irregmorph.engine.running import checkpoint, in_chunks, report, step
 from napari_irregmorph.engine.signals.images import require_fits_float
 from napari_irregmorph.engine.signals.internals import in_curve_order, positions_of, scattered_back
 from napari_irregmorph.engine.signals.mesh import slack_of
@@ -72,6 +72,7 @@ def ranks_of_samples(signal: Signal, element: Element, share: float) -> Floats:
         near = KDTree(part, balanced_tree=False)
         count = near.count_neighbors(tree, reach, p=np.inf)
         size = int(np.clip(len(part) * _PAIRS / max(count, 1), 1, 4 * size))
+        checkpoint()
         if count > 2 * _PAIRS and len(part) > 1:
             continue
         pairs = near.sparse_distance_matrix(tree, reach, p=np.inf, output_type="ndarray")

@@ -33,9 +33,10 @@ class Boundary:
         spacing.
     density : float, default 2
         The number of samples along a border, per sample spacing of its length.
-    adaptive : bool, default False
-        Keep at most half of the samples, preferring those where the morphological Laplacian is
-        large.
+    adaptive : bool or "input", default False
+        With True, keep at most half of the samples, preferring those where the morphological
+        Laplacian of the result is large. With ``"input"``, place fewer samples from the start,
+        where the Laplacian of the input is small. That also saves time.
 
     References
     ----------
@@ -54,15 +55,16 @@ class Boundary:
 
     epsilon: float | None = None
     density: float = 2
-    adaptive: bool = False
+    adaptive: bool | Literal["input"] = False
 
     def __post_init__(self) -> None:
         if self.epsilon is not None:
             vars(self)["epsilon"] = checks.positive("epsilon", self.epsilon)
         vars(self)["density"] = checks.positive("density", self.density)
-        if not isinstance(self.adaptive, bool | np.bool_):
+        is_named = isinstance(self.adaptive, str) and self.adaptive == "input"
+        if not (is_named or isinstance(self.adaptive, bool | np.bool_)):
             raise TypeError(
-                f"adaptive must be True or False, not {checks.describe(self.adaptive)}."
+                f"adaptive must be True or False, or 'input', not {checks.describe(self.adaptive)}."
             )
 
 

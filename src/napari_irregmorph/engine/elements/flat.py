@@ -29,9 +29,11 @@ from napari_irregmorph.engine.elements.parameters import (
     EXPONENT,
     FINITE,
     POSITIVE,
+    SIZE,
     Parameter,
     PlaneFunction,
     Site,
+    above_zero,
     resolved,
 )
 from napari_irregmorph.engine.elements.solids import SolidMask
@@ -40,7 +42,8 @@ from napari_irregmorph.engine.elements.solids import SolidMask
 def _norm(
     frame: Frame, half_y: Parameter, half_x: Parameter, p: Parameter, angle: Parameter = 0.0
 ) -> Form:
-    return Form(Norm(half_y, half_x, p, frame=frame.holding(Frame.turned(angle))))
+    turned = frame.holding(Frame.turned(angle))
+    return Form(Norm(above_zero(half_y), above_zero(half_x), p, frame=turned))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,7 +53,7 @@ class Disk(Element):
     Parameters
     ----------
     radius : float, array or function
-        The radius, in data units.
+        The radius, in data units. With 0, the disk holds only its centre, and changes nothing.
     p : float, array or function, default 2
         The exponent, from 0.5 to infinity. 0.5 gives a star, 1 a diamond, 2 a round disk and
         infinity a square.
@@ -75,7 +78,7 @@ class Disk(Element):
 
     radius: Parameter
     p: Parameter = 2
-    _checks: ClassVar[dict[str, Check]] = {"radius": POSITIVE, "p": EXPONENT}
+    _checks: ClassVar[dict[str, Check]] = {"radius": SIZE, "p": EXPONENT}
 
     def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.radius, self.radius, self.p)
@@ -109,7 +112,7 @@ class Square(Element):
     """
 
     half_side: Parameter
-    _checks: ClassVar[dict[str, Check]] = {"half_side": POSITIVE}
+    _checks: ClassVar[dict[str, Check]] = {"half_side": SIZE}
 
     def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.half_side, self.half_side, math.inf)
@@ -143,7 +146,7 @@ class Diamond(Element):
     """
 
     radius: Parameter
-    _checks: ClassVar[dict[str, Check]] = {"radius": POSITIVE}
+    _checks: ClassVar[dict[str, Check]] = {"radius": SIZE}
 
     def _form(self, frame: Frame, site: Site) -> Form:
         return _norm(frame, self.radius, self.radius, 1.0)
@@ -182,8 +185,8 @@ class Rectangle(Element):
     half_x: Parameter
     angle: Parameter = 0
     _checks: ClassVar[dict[str, Check]] = {
-        "half_y": POSITIVE,
-        "half_x": POSITIVE,
+        "half_y": SIZE,
+        "half_x": SIZE,
         "angle": FINITE,
     }
 
@@ -226,8 +229,8 @@ class Ellipse(Element):
     minor: Parameter
     angle: Parameter = 0
     _checks: ClassVar[dict[str, Check]] = {
-        "major": POSITIVE,
-        "minor": POSITIVE,
+        "major": SIZE,
+        "minor": SIZE,
         "angle": FINITE,
     }
 
@@ -275,7 +278,7 @@ class Line(Element):
     angle: Parameter = 0
     width: Parameter | None = None
     _checks: ClassVar[dict[str, Check]] = {
-        "length": POSITIVE,
+        "length": SIZE,
         "angle": FINITE,
         "width": optional(POSITIVE),
     }

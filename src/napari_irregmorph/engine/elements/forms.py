@@ -1,12 +1,16 @@
 """The geometry that a structuring element has on a given signal."""
 
+from functools import reduce
+
 import numpy as np
 
+from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.elements.base import Element, a_shape
 from napari_irregmorph.engine.elements.geometry.extent import extent
 from napari_irregmorph.engine.elements.geometry.frame import Frame
-from napari_irregmorph.engine.elements.geometry.primitives import Form, Shape
-from napari_irregmorph.engine.elements.parameters import Site
+from napari_irregmorph.engine.elements.geometry.primitives import Form, Norm
+from napari_irregmorph.engine.elements.parameters import NO_SIZE, Site
+from napari_irregmorph.engine.kernels.search.program import PARABOLA
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
 
@@ -18,16 +22,32 @@ def form_of(element: Element, site: Positions) -> Form:
     return form
 
 
-def continuous_shape(element: Element, kind: str) -> Shape:
-    """The shape of a fixed, flat element for a continuous signal, where lines have no width."""
-    if not element._is_flat or element._varies:
-        raise TypeError(
-            f"element must be flat and the same everywhere for a {kind}, not {element!r}; "
-            "use a Signal or an image for other elements."
-        )
-    shape = form_of(element, PixelPositions((1, 1), np.zeros((2, 2)))).support
-    assert shape is not None
-    return shape
+def continuous_form(element: Element, kind: str) -> Form:
+    """The geometry for a continuous signal, where lines have no width."""
+    if not element._varies:
+        form = form_of(element, PixelPositions((1, 1), np.zeros((2, 2))))
+        if form.height is None or curvatures_of(form) is not None:
+            return form
+    raise TypeError(
+        f"element must be flat, or a Parabola without a support, and the same everywhere for a "
+        f"{kind}, not {element!r}; use a Signal or an image for other elements."
+    )
+
+
+def curvatures_of(form: Form) -> Floats | None:
+    """For a whole, centred parabola, the matrix C that gives the height ``-d @ C @ d``."""
+    height = form.height
+    if height is None or form.support is not None or height.kind != PARABOLA:
+        return None
+    matrix = np.reshape(height.frame.columns(*height.units)[:4], (2, 2))
+    return None if any(height.frame[:2]) else matrix.T @ matrix
+
+
+def has_no_area(form: Form) -> Bools:
+    """Whether a part of an element, or of each sample's element, has a size of zero."""
+    parts = () if form.support is None else form.support.primitives()
+    sizes = (np.minimum(part.half_u, part.half_v) for part in parts if isinstance(part, Norm))
+    return np.asarray(reduce(np.minimum, sizes, np.inf)) <= NO_SIZE
 
 
 def unbounded(element: Element) -> ValueError:

@@ -14,9 +14,11 @@ from napari_irregmorph.engine.elements.geometry.primitives import Form, Height, 
 from napari_irregmorph.engine.elements.geometry.tracing import on_arrays
 from napari_irregmorph.engine.elements.parameters import (
     POSITIVE,
+    SIZE,
     Parameter,
     PlaneFunction,
     Site,
+    above_zero,
     resolved,
 )
 from napari_irregmorph.engine.kernels.search.program import BALL, CONE, PARABOLA, USER
@@ -163,15 +165,16 @@ class Ball(_Raised):
     radius: Parameter
     height: Parameter | None = None
     _checks: ClassVar[dict[str, Check]] = {
-        "radius": POSITIVE,
+        "radius": SIZE,
         "height": optional(POSITIVE),
     }
 
     def _form(self, frame: Frame, site: Site) -> Form:
-        depth = frame.lift * (self.radius if self.height is None else self.height)
+        radius = above_zero(self.radius)
+        depth = frame.lift * (radius if self.height is None else self.height)
         return Form(
-            Norm(self.radius, self.radius, 2.0, frame=frame),
-            Height(BALL, frame, (frame.scale * self.radius,) * 2, depth),
+            Norm(radius, radius, 2.0, frame=frame),
+            Height(BALL, frame, (frame.scale * radius,) * 2, depth),
         )
 
 

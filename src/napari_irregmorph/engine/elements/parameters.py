@@ -18,11 +18,17 @@ from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 PlaneFunction: TypeAlias = Callable[[Any, Any], ArrayLike]
 # A number, one number for each sample or pixel, or a function of (y, x).
 Parameter: TypeAlias = float | ArrayLike | PlaneFunction
+NO_SIZE = 1e-60
 
 
 def resolved(value: Parameter) -> Floats:
     """Tell type checkers that a parameter holds numbers, as it does in `Element._form`."""
     return cast(Floats, value)
+
+
+def above_zero(size: Parameter) -> Any:
+    """A size to divide by. Zero becomes so small that the element holds only its origin."""
+    return np.maximum(resolved(size), NO_SIZE)
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ class Quantity:
 
 
 POSITIVE = Quantity("a positive, finite number", lambda v: (v > 0) & (v < np.inf))
+SIZE = Quantity("a positive, finite number, or zero", lambda v: (v >= 0) & (v < np.inf))
 FINITE = Quantity("a finite number", np.isfinite)
 EXPONENT = Quantity("between 0.5 and infinity", lambda v: v >= 0.5)
 

@@ -10,7 +10,7 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.elements.base import Check, Element
-from napari_irregmorph.engine.elements.parameters import Parameter
+from napari_irregmorph.engine.elements.parameters import Parameter, above_zero
 
 SLACK = 1 + 1e-9  # As in the plane, an offset on the border is inside.
 
@@ -22,7 +22,7 @@ class Solid(Element):
     @property
     def _halves(self) -> Floats:
         """How far it reaches along each axis."""
-        return np.broadcast_to(list(self._parameters.values()), 3)
+        return np.broadcast_to(above_zero(list(self._parameters.values())), 3)
 
     def _holds(self, z: Floats, y: Floats, x: Floats) -> Bools:
         a, b, c = self._halves * SLACK
@@ -91,7 +91,7 @@ class Sphere(Solid):
     """
 
     radius: float
-    _checks: ClassVar[dict[str, Check]] = {"radius": checks.positive}
+    _checks: ClassVar[dict[str, Check]] = {"radius": checks.not_negative}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,7 +100,7 @@ class _WithThreeSizes(Solid):
     half_y: float
     half_x: float
     _checks: ClassVar[dict[str, Check]] = dict.fromkeys(
-        ("half_z", "half_y", "half_x"), checks.positive
+        ("half_z", "half_y", "half_x"), checks.not_negative
     )
 
 

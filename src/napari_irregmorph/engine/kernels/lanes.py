@@ -19,7 +19,8 @@ ALL = (1 << WIDTH) - 1
 Lanes = Any
 Mask = int
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_FLOAT = ir.DoubleType()
+_VECTOR = ir.VectorType(_FLOAT, WIDTH)
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -201,6 +202,28 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64, _LanesType(array.dtype)), emit
+
+
+@intrinsic
+def store_some(_: Any, array: Any, start: Any, lanes: Any, mask: Any) -> Any:
+    """Write the lanes of a mask side by side. The `WIDTH` numbers from ``start`` may all change."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.bitcast(_address(context, builder, signature, values), _FLOAT.as_pointer())
+        offset = _INT64(0)
+        for index in range(WIDTH):  # No branch depends on the mask, so none is mispredicted.
+            number = builder.extract_element(values[2], _INT32(index))
+            builder.store(number, builder.gep(first, [offset]))
+            bit = builder.and_(builder.lshr(values[3], _INT64(index)), _INT64(1))
+            offset = builder.add(offset, bit)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, _LANES, types.int64), emit
+
+
+@intrinsic
+def lane_count(_: Any, mask: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
 @intrinsic

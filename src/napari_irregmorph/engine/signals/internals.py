@@ -94,7 +94,9 @@ def with_values(signal: Signal, values: Floats) -> Signal:
 
 def subset(signal: Signal, keep: Array) -> Signal:
     """The samples that a mask or an index array picks, without attributes."""
-    return signal_on(Positions(signal.coords[keep], signal._positions.basis), signal.values[keep])
+    rows = np.flatnonzero(keep) if keep.dtype == bool else keep
+    positions = Positions(signal.coords.take(rows, axis=0), signal._positions.basis)
+    return signal_on(positions, signal.values[rows])
 
 
 def present(signal: Signal) -> Signal:
@@ -119,7 +121,7 @@ def merged(signal: Signal, combine: np.ufunc | None = None) -> Signal:
             # Summing in sorted order makes the rounding independent of the samples' order.
             values = values[np.lexsort((values, np.repeat(starts, counts)))]
             values = np.add.reduceat(values, starts) / counts
-    return signal_on(Positions(signal.coords[order[starts]]), values)
+    return signal_on(Positions(signal._positions.distinct()), values)
 
 
 def in_curve_order(signal: Signal) -> tuple[Signal, Array]:

@@ -27,7 +27,7 @@ class Profile:
     Notes
     -----
     Only the section of an element along the x axis is used, so ``Disk(r)`` is the interval [-r, r].
-    The element must be flat and the same everywhere.
+    The element must be the same everywhere, and flat or a `Parabola` without a support.
 
     References
     ----------
@@ -54,7 +54,12 @@ class Profile:
 
     @classmethod
     def from_samples(
-        cls, values: ArrayLike, *, x: ArrayLike | None = None, smoothing: float = 0
+        cls,
+        values: ArrayLike,
+        *,
+        x: ArrayLike | None = None,
+        smoothing: float = 0,
+        pieces: int | None = None,
     ) -> Profile:
         """Fit a cubic spline to samples.
 
@@ -69,6 +74,10 @@ class Profile:
             With 0, the spline passes through the samples. Otherwise it minimises the sum of squared
             errors plus ``smoothing`` times the integral of its squared second derivative. That
             needs at least five samples.
+        pieces : int, optional
+            Instead of ``smoothing``: fit the least-squares spline of this many pieces, which each
+            cover equally many samples. That removes noise, and makes all operators faster. It must
+            be at least three less than the number of samples.
 
         Returns
         -------
@@ -89,6 +98,11 @@ class Profile:
         usual = usual_range(heights)
         warn_of_ringing("values", usual, heights)
         inherited = usual if usual.extreme_count else None
+        if pieces is not None:
+            if penalty:
+                raise ValueError("Give smoothing or pieces, not both.")
+            fitted = _least_squares(places, heights, counts, checks.whole("pieces", pieces))
+            return profile_of(fitted, start, inherited)
         if not penalty:
             return profile_of(spline_through(places, heights), start, inherited)
         if len(places) < _FEWEST_TO_SMOOTH:
@@ -183,6 +197,20 @@ def profile_of(cubics: Cubics, start: float, usual: UsualRange | None) -> Profil
     profile = Profile.__new__(Profile)
     profile._cubics, profile._start, profile._usual = cubics, start, usual
     return profile
+
+
+def _least_squares(places: Floats, heights: Floats, counts: Floats, pieces: int) -> Cubics:
+    from scipy.interpolate import make_lsq_spline
+
+    if pieces > len(places) - 3:
+        raise ValueError(
+            f"{pieces} pieces need at least {pieces + 3} samples, but there are {len(places)}."
+        )
+    # The end pieces get one more sample. With the most pieces, this is the usual spline.
+    ranks = np.linspace(1, len(places) - 2, pieces + 1)[1:-1]
+    breaks = np.array([0, *np.interp(ranks, np.arange(len(places)), places), places[-1]])
+    spline = make_lsq_spline(places, heights, np.pad(breaks, 3, "edge"), w=np.sqrt(counts))
+    return Cubics(breaks, np.array([spline(breaks[:-1], k) / (1, 1, 2, 6)[k] for k in range(4)]))
 
 
 def _distinct(x: ArrayLike | None, values: Floats) -> tuple[Floats, Floats, Floats]:

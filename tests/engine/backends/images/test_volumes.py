@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import ndimage
 
 import napari_irregmorph as irm
-from napari_irregmorph.engine.backends.images import footprints
+from napari_irregmorph.engine.backends.images import flat_tiles
 
 RNG = np.random.default_rng(0)
 VOLUME = RNG.integers(1, 60_000, (7, 19, 23)).astype(np.uint16)
@@ -47,7 +47,7 @@ def opened(volume, footprint):
 @pytest.mark.parametrize(("element", "footprint"), SOLIDS)
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
 def test_equal_to_scipy_in_blocks_of_any_size(monkeypatch, element, footprint, dtype):
-    monkeypatch.setattr(footprints, "_BLOCK", 1)
+    monkeypatch.setattr(flat_tiles, "_BLOCK", 1)
     volume = np.tile(VOLUME, (1, 2, 2)).astype(dtype)
     for operator, peer in ((irm.dilation, dilated), (irm.erosion, eroded), (irm.opening, opened)):
         result = operator(volume, element, spacing=SPACING)

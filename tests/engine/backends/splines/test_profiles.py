@@ -126,7 +126,7 @@ PROFILE = irm.Profile.from_samples([1, 2, 0])
         (lambda: irm.Profile.from_samples([1, np.nan]), "two or more"),
         (lambda: irm.Profile.from_samples([1, 2], x=[0]), "x must be 2 finite"),
         (lambda: irm.Profile.from_samples([1, 2], smoothing=1), "at least 5"),
-        (lambda: irm.dilation(PROFILE, irm.Parabola(1)), "must be flat"),
+        (lambda: irm.dilation(PROFILE, irm.Parabola(1, irm.Disk(2))), "must be flat"),
         (lambda: irm.dilation(PROFILE, irm.Disk(1).translated((3, 0))), "does not meet the x axis"),
         (lambda: irm.dilation(PROFILE, irm.Disk(1), at="boundary"), "call the result"),
     ],

@@ -300,7 +300,7 @@ SIGNAL, OTHER = cloud("UTM"), cloud("clustered")
         (lambda: irm.tensor_ellipses(OTHER, max_radius=3, scale=3), "pilot does not match"),
         (lambda: irm.Amoeba(OTHER, 3, weight=1), "pilot does not match"),
         (lambda: irm.Disk(np.ones(7)), r"radius has shape \(7,\)"),
-        (lambda: irm.Disk(np.arange(260)), "radius must be a positive.* entry 0 is 0"),
+        (lambda: irm.Disk(np.arange(-1, 259)), "radius must be a positive.* entry 0 is -1"),
         (lambda: irm.Disk(np.full(260, np.nan)), "radius is NaN at sample"),
         (lambda: irm.Disk(lambda y, x: -y), "function for radius must be a positive"),
         (lambda: irm.Disk(lambda y, x: np.sqrt(-y)), "gave NaN"),

@@ -9,6 +9,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, aligned
 from napari_irregmorph.engine.backends.images.footprints import offset_range
 from napari_irregmorph.engine.backends.protocol import Pass
+from napari_irregmorph.engine.elements.forms import curvatures_of
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry.primitives import Form
 from napari_irregmorph.engine.elements.geometry.sampling import heights_at
@@ -21,7 +22,6 @@ from napari_irregmorph.engine.kernels.images.parabolas import (
 )
 from napari_irregmorph.engine.kernels.images.taps import FAN_IN, Taps, dilate_by_taps
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.search.program import PARABOLA
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import in_chunks, step
 from napari_irregmorph.engine.signals.images import float_type, require_fits_float
@@ -33,26 +33,32 @@ GridPass = Callable[[Array, Pass, Array], Array]
 
 _MOST_TAPS = 20_000  # Above this, the search for scattered samples is faster.
 _TILE_BYTES = 2048
+_TAPS_PER_TILE = 2**31
 
 
 def grid_pass(form: Form, pixels: PixelPositions) -> GridPass | None:
     """The grid kernel for a non-flat element, if one suits it."""
     if form.height is None:
         return None
-    if form.support is None and form.height.kind == PARABOLA and not any(form.height.frame[:2]):
-        matrix = (
-            np.reshape(form.height.frame.columns(*form.height.units)[:4], (2, 2)) @ pixels.basis
-        )
-        squared = matrix.T @ matrix
-        if abs(squared[0, 1]) <= 1e-14 * math.sqrt(squared[0, 0] * squared[1, 1]):
-            return partial(parabolic_pass, np.diag(squared))
+    if (curvatures := separable_curvatures(form, pixels)) is not None:
+        return partial(parabolic_pass, curvatures)
     first, last = offset_range(form, pixels)
-    if np.prod(last - first + 1) > _MOST_TAPS:
+    # The search cannot skip anything under a user's function, since it has no known bound.
+    if np.prod(last - first + 1) > _MOST_TAPS and form.height.function is None:
         return None
     rows, columns = np.mgrid[first[0] : last[0] + 1, first[1] : last[1] + 1].reshape(2, -1)
     heights = heights_at(Compiled(form), pixel_coords(rows, columns, pixels.basis))
     inside = ~np.isnan(heights)
     return partial(_by_taps, np.column_stack([rows, columns])[inside], heights[inside])
+
+
+def separable_curvatures(form: Form, pixels: PixelPositions) -> Floats | None:
+    """For a parabola along the axes of the pixels, its curvature per pixel along each."""
+    if (matrix := curvatures_of(form)) is None:
+        return None
+    squared = pixels.basis.T @ matrix @ pixels.basis
+    is_separable = abs(squared[0, 1]) <= 1e-14 * math.sqrt(squared[0, 0] * squared[1, 1])
+    return np.diag(squared) if is_separable else None
 
 
 def with_holes(result: Array, source: Array) -> Array:
@@ -78,7 +84,7 @@ def _by_taps(offsets: Ints, heights: Floats, image: Array, how: Pass, source: Ar
     (rows, columns), dtype = pixels.shape, pixels.dtype
     width = min(_TILE_BYTES // dtype.itemsize, -(-columns // 64) * 64)
     height, across, stride = (
-        min(max(128, 2 * tall), rows),
+        min(max(128, 2 * tall), rows, _TAPS_PER_TILE // (len(offsets) * width) + 1),
         -(-columns // width),
         (width + wide + 15) // 16 * 16 + 16,
     )

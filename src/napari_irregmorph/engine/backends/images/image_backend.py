@@ -1,14 +1,17 @@
 """Dilation and erosion of one plane of an image. Results equal those on its samples."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
+
+import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.backends.images.footprints import (
     Footprint,
     flat_pass,
     footprint_of,
+    is_rectangle,
     offset_range,
 )
 from napari_irregmorph.engine.backends.images.height_passes import GridPass, grid_pass, with_holes
@@ -19,6 +22,7 @@ from napari_irregmorph.engine.backends.sums import sum_of
 from napari_irregmorph.engine.backends.targets import Target
 from napari_irregmorph.engine.checks import fits_float
 from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.flat import Field
 from napari_irregmorph.engine.elements.forms import form_of
 from napari_irregmorph.engine.signals.images import float_type, pixel_signal
 from napari_irregmorph.engine.signals.positions import PixelPositions
@@ -28,6 +32,18 @@ from napari_irregmorph.engine.signals.signal import (
 
 # Above this many rows of footprint, the search for scattered samples is faster.
 _TALLEST_FOOTPRINT = 600
+
+
+@lru_cache(maxsize=4)
+def _footprint_on(
+    element: Element, shape: tuple[int, int], basis: tuple[float, ...], may_be_samples: bool
+) -> Footprint | None:
+    pixels = PixelPositions(shape, np.reshape(basis, (2, 2)))
+    first, last = offset_range(form := form_of(element, pixels), pixels)
+    is_tall = last[0] - first[0] > _TALLEST_FOOTPRINT and may_be_samples
+    if is_tall and not is_rectangle(form, first, last, pixels.basis):
+        return None
+    return footprint_of(form, first, last, pixels.basis)
 
 
 class ImageBackend:
@@ -43,12 +59,13 @@ class ImageBackend:
 
     @cached_property
     def _footprint(self) -> Footprint | None:
-        if self._form is None or self._form.height is not None:
+        form, pixels = self._form, self._pixels
+        if form is None or form.height is not None:
             return None
-        first, last = offset_range(self._form, self._pixels)
-        if last[0] - first[0] > _TALLEST_FOOTPRINT and fits_float(self.source):
-            return None
-        return footprint_of(self._form, first, last, self._pixels.basis)
+        # A user's function may give other answers the next time.
+        is_plain = not any(isinstance(part, Field) for part in self._element._parts())
+        find = _footprint_on if is_plain else _footprint_on.__wrapped__
+        return find(self._element, pixels.shape, (*pixels.basis.flat,), fits_float(self.source))
 
     @cached_property
     def _weighted(self) -> GridPass | None:

@@ -9,13 +9,16 @@ from napari_irregmorph.engine.backends.points.between_samples import nearest
 from napari_irregmorph.engine.backends.points.boundary.completion import completed, epsilon_of
 from napari_irregmorph.engine.backends.points.boundary.own_points import surviving_points
 from napari_irregmorph.engine.backends.points.boundary.resolution import Resolution
+from napari_irregmorph.engine.backends.points.boundary.thinning import halvings_of
 from napari_irregmorph.engine.backends.points.envelope import search
+from napari_irregmorph.engine.backends.points.ground_plane import SignalOnTheGround
 from napari_irregmorph.engine.backends.points.signal_backend import (
     SignalBackend,
     SignalWithFixedElement,
 )
 from napari_irregmorph.engine.backends.protocol import Pass
 from napari_irregmorph.engine.backends.targets import Boundary, Place
+from napari_irregmorph.engine.elements.adaptive.groups import Perspective
 from napari_irregmorph.engine.elements.adaptive.per_position import (
     CompiledPerPosition,
     boxes_of,
@@ -23,6 +26,7 @@ from napari_irregmorph.engine.elements.adaptive.per_position import (
 )
 from napari_irregmorph.engine.elements.adaptive.regions import SampleSets
 from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.elements.forms import has_no_area
 from napari_irregmorph.engine.elements.geometry.primitives import Form
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.running import silently, stage
@@ -37,6 +41,8 @@ _BYTES_PER_ELEMENT = 400
 def signal_backend_for(source: Signal, element: Element) -> SignalBackend:
     if isinstance(element, SampleSets):
         return SignalWithSampleSets(source, element)
+    if isinstance(element, Perspective) and element.flat_at is not None:
+        return SignalOnTheGround(source, element)
     return (
         SignalWithVaryingElement(source, element)
         if element._varies_on(positions_of(source))
@@ -96,7 +102,11 @@ class SignalWithVaryingElement(SignalBackend):
             )
             spacing = resolution.at(np.column_stack([groups.y, groups.x]))
             step = spacing / options.density
+            if options.adaptive == "input":
+                step = step * 2.0 ** halvings_of(sources, options, resolution)[groups.slot]
             coords = surviving_points(sources, form, epsilon_of(options, spacing), step)
+            is_bare = has_no_area(form) & (groups.slot >= 0)
+            coords = np.concatenate([coords, signal.coords[groups.slot[is_bare]]])
         with stage(0.75, 1):
             read = partial(self.read, signal, how)
             return completed(coords, present(sources), read, options, resolution)

@@ -1,25 +1,32 @@
 """Dilation and erosion of scattered samples, read at any positions."""
 
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.backends.protocol import Pass
+from napari_irregmorph.engine.elements.geometry.calling import read_in_rounds
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
-from napari_irregmorph.engine.elements.geometry.primitives import Form
+from napari_irregmorph.engine.elements.geometry.frame import Frame
+from napari_irregmorph.engine.elements.geometry.primitives import Form, Norm
 from napari_irregmorph.engine.kernels.lanes import WIDTH
+from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.probes import Probe
+from napari_irregmorph.engine.kernels.search.program import CONE
 from napari_irregmorph.engine.kernels.search.traversal import read_envelope
 from napari_irregmorph.engine.kernels.search.tree import Groups, build_tree
-from napari_irregmorph.engine.running import in_chunks
+from napari_irregmorph.engine.running import in_chunks, in_steps, silently, stage
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes
 from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 _GROUPS_PER_CHUNK = 2048
 _TILE = 4
+_FEW = 500  # Samples.
+_ROUNDING = 1e-11
 
 
 class Searchable(Protocol):
@@ -37,12 +44,42 @@ class Searchable(Protocol):
 
 def envelope(signal: Signal, form: Form, how: Pass, where: Positions | Grid) -> Floats:
     """The dilation or erosion at each position, or pixel, and NaN where nothing reaches."""
+    if is_whole_cone(form) and len(signal) > _FEW:
+        with stage(0, 0.3):
+            signal = _exposed(signal, form, how.sign)
     return search(signal, Compiled(form, reflected=how.reflected), how.sign, where)
+
+
+def is_whole_cone(form: Form) -> bool:
+    height = form.height
+    return (
+        form.support is None
+        and height is not None
+        and height.kind == CONE
+        and not any(height.frame[:2])
+    )
+
+
+def _exposed(signal: Signal, cone: Form, sign: float) -> Signal:
+    """Leave out samples that lie under another's cone, since their own cone then does so too.
+
+    On a slope that is about as steep as the cone, the search could otherwise skip few of them.
+    """
+    reach, span = 3 * signal.spacing, np.ptp(signal.coords, axis=0).max()
+    while reach < span and len(signal) > _FEW:
+        near = Compiled(Form(Norm(reach, reach, 2.0, frame=Frame()), cone.height))
+        with silently():
+            above = sign * (search(signal, near, sign, positions_of(signal)) - signal.values)
+        kept = positions_of(signal).order
+        kept = kept[above[kept] <= _ROUNDING * (np.abs(signal.values[kept]) + reach)]
+        if len(kept) > 0.8 * len(signal):
+            break
+        signal, reach = signal_on(positions_of(signal).picked(kept), signal.values[kept]), 6 * reach
+    return signal
 
 
 def search(signal: Signal, element: Searchable, sign: float, where: Positions | Grid) -> Floats:
     tree = build_tree(positions_of(signal).index, signal.values, sign)
-    chunk = _GROUPS_PER_CHUNK if element.parallel else _GROUPS_PER_CHUNK // 16
     out = np.empty(where.shape if isinstance(where, Grid) else (len(where),))
     if isinstance(where, Grid):
         axes = grid_axes(where)
@@ -56,10 +93,16 @@ def search(signal: Signal, element: Searchable, sign: float, where: Positions | 
             queries, start, stop = _tiles(*axes, start, stop), 0, stop - start
         else:
             queries = groups
-        read_envelope(element.probe, tree, queries, sign, out.reshape(-1), start, stop)
+        probe, arguments = element.probe, (tree, queries, sign, out.reshape(-1))
+        if isinstance(probe, Round):  # It is never slow.
+            read_envelope(probe, *arguments, start, stop)
+        elif isinstance(element, Compiled) and not element.parallel:
+            read_in_rounds(element, *arguments, start, stop)
+        else:
+            in_steps(partial(read_envelope, probe, *arguments), start, stop)
         element.check()
 
-    in_chunks(work, count, chunk, parallel=element.parallel)
+    in_chunks(work, count, _GROUPS_PER_CHUNK, parallel=element.parallel)
     return out
 
 

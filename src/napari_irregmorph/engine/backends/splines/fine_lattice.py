@@ -1,20 +1,24 @@
-"""Several passes in a row over a `Surface`.
+"""Several passes in a row over a `Surface`, or any pass with a parabola.
 
 The first pass creates creases, which a spline cannot represent. So the passes run on a fine
 lattice, tile by tile. Only the difference between their result and the surface is taken from the
 lattice, so the result is exact wherever the passes change nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.backends.images.footprints import (
-    Footprint,
     flat_pass,
     footprint_of,
     offset_range,
+)
+from napari_irregmorph.engine.backends.images.height_passes import (
+    parabolic_pass,
+    separable_curvatures,
 )
 from napari_irregmorph.engine.backends.protocol import Pass
 from napari_irregmorph.engine.elements.base import Element
@@ -24,22 +28,18 @@ from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.image_spline import ImageSpline
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
-_FINEST, _COARSEST = 16, 2  # Lattice points per pixel, along each axis.
+_FINEST, _COARSEST, _FOR_PARABOLAS = 16, 2, 8  # Lattice points per pixel, along each axis.
 _POINTS_PER_RADIUS = 128
-_TILE = 2048
+_TILE = 4200
 
 
 def chain(spline: ImageSpline, steps: Sequence[tuple[Element, Pass]], where: Positions) -> Floats:
     pixels = spline.pixels
-    radius = max(np.abs(offset_range(form_of(e, pixels), pixels)).max() for e, _ in steps)
-    factor = int(np.clip(np.ceil(_POINTS_PER_RADIUS / max(radius, 1)), _COARSEST, _FINEST))
+    factor = min(_factor_for(element, spline) for element, _ in steps)
     shape = (np.array(pixels.shape) - 1) * factor + 1
     fine = PixelPositions((shape[0], shape[1]), pixels.basis / factor)
-    footprints = {element: _footprint(element, fine) for element in dict(steps)}
-    halo = sum(
-        np.abs([f.first, f.first + f.cells.shape]).max(axis=0)
-        for f in map(footprints.__getitem__, (e for e, _ in steps))
-    )
+    passes = {element: _on_lattice(element, spline, fine) for element in dict(steps)}
+    halo = sum(passes[element].reach for element, _ in steps)
     side = np.maximum(_TILE, 3 * halo)
 
     points = spline.in_pixels(where.coords)
@@ -58,15 +58,38 @@ def chain(spline: ImageSpline, steps: Sequence[tuple[Element, Pass]], where: Pos
             result = source = _upsampled(spline, factor, first, last)
             for done, (element, how) in enumerate(steps, 1):
                 with step(done, len(steps) + 2):  # Upsampling and reading count as one each.
-                    result = flat_pass(result, footprints[element], how)
+                    result = passes[element].run(result, how)
             change = _between(result, source, places - first)
             out[group] = spline.read(points[group]) + change
     return out
 
 
-def _footprint(element: Element, fine: PixelPositions) -> Footprint:
+class _LatticePass(NamedTuple):
+    run: Callable[[Array, Pass], Array]
+    reach: Array  # In lattice points, along each axis.
+
+
+def _factor_for(element: Element, spline: ImageSpline) -> int:
+    pixels = spline.pixels
+    if not element._is_flat:
+        return _FOR_PARABOLAS
+    radius = np.abs(offset_range(form_of(element, pixels), pixels)).max()
+    return int(np.clip(np.ceil(_POINTS_PER_RADIUS / max(radius, 1)), _COARSEST, _FINEST))
+
+
+def _on_lattice(element: Element, spline: ImageSpline, fine: PixelPositions) -> _LatticePass:
     form = form_of(element, fine)
-    return footprint_of(form, *offset_range(form, fine), fine.basis)
+    if form.height is None:
+        cells = footprint_of(form, *offset_range(form, fine), fine.basis)
+        reach = np.abs([cells.first, cells.first + cells.cells.shape]).max(axis=0)
+        return _LatticePass(lambda image, how: flat_pass(image, cells, how), reach)
+    if (curvatures := separable_curvatures(form, fine)) is None:
+        raise ValueError(f"On a Surface, the axes of {element!r} must be those of the pixels.")
+    # Further away, the parabola has fallen by more than the whole range of the surface.
+    reach = np.minimum(np.sqrt(np.ptp(spline.coefficients) / curvatures) + 1, fine.shape)
+    return _LatticePass(
+        lambda image, how: parabolic_pass(curvatures, image, how, image), reach.astype(int)
+    )
 
 
 def _upsampled(spline: ImageSpline, factor: int, first: Array, last: Array) -> Array:

@@ -7,9 +7,10 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.backends.protocol import Pass
+from napari_irregmorph.engine.backends.splines.parabolic import dilated_by_parabola
 from napari_irregmorph.engine.backends.targets import Target
 from napari_irregmorph.engine.elements.base import Element
-from napari_irregmorph.engine.elements.forms import continuous_shape
+from napari_irregmorph.engine.elements.forms import continuous_form, curvatures_of
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry.extent import extent, landmarks
 from napari_irregmorph.engine.elements.geometry.outline import bisect
@@ -19,16 +20,18 @@ from napari_irregmorph.engine.kernels.splines.sliding import Pieces, SlidingMaxi
 from napari_irregmorph.engine.running import report
 from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.cubics import Cubics, horner
-from napari_irregmorph.engine.signals.internals import cubics_of, with_cubics
+from napari_irregmorph.engine.signals.internals import cubics_of, usual_range_of, with_cubics
 from napari_irregmorph.engine.signals.profile import Profile
 
 _SCAN = 8193
+_TOLERANCE = 1e-6  # For a parabola, as a fraction of the usual range.
 
 
 @lru_cache(maxsize=8)
 def intervals_of(element: Element) -> Floats:
     """The element's section along x, as rows of (low, high)."""
-    shape = continuous_shape(element, "Profile")
+    shape = continuous_form(element, "Profile").support
+    assert shape is not None
     box, exact = extent(shape), Compiled(Form(shape), slack=1e-4)
     assert box is not None
     size = float(np.abs(box).max()) or 1.0
@@ -72,12 +75,20 @@ class ProfileBackend:
     """The `Backend` of a `Profile`."""
 
     def __init__(self, source: Profile, element: Element) -> None:
-        self.source, self._intervals = source, intervals_of(element)
+        self.source = source
+        self._curvatures = curvatures_of(continuous_form(element, "Profile"))
+        self._intervals = intervals_of(element) if self._curvatures is None else np.empty((0, 2))
 
     def apply(self, data: Profile, how: Pass, at: Target) -> Profile:
         breaks, terms = cubics_of(data)
-        intervals = -self._intervals[:, ::-1] if how.reflected else self._intervals
-        result = _dilated(Cubics(breaks, how.sign * terms), intervals)
+        signed = Cubics(breaks, how.sign * terms)
+        if self._curvatures is not None:
+            tolerance = _TOLERANCE * usual_range_of(self.source).width + 1e-300
+            result = dilated_by_parabola(signed, self._curvatures[1, 1], tolerance)
+        else:
+            result = _dilated(
+                signed, -self._intervals[:, ::-1] if how.reflected else self._intervals
+            )
         result = Cubics(result.breaks, how.sign * result.terms + 0.0)
         if np.isnan(cubics_of(self.source).terms[0]).any():  # Its gaps stay gaps.
             result = cubics.weighted_sum([(1, result), (0, cubics_of(self.source))])

@@ -12,8 +12,7 @@ from napari_irregmorph.engine.backends.splines.fine_lattice import chain
 from napari_irregmorph.engine.backends.sums import sum_of
 from napari_irregmorph.engine.backends.targets import Boundary, Place, Target, result_at
 from napari_irregmorph.engine.elements.base import Element
-from napari_irregmorph.engine.elements.forms import continuous_shape
-from napari_irregmorph.engine.elements.geometry.primitives import Form
+from napari_irregmorph.engine.elements.forms import continuous_form
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.grid import Grid, pixels_of
 from napari_irregmorph.engine.signals.images import refilled, values_of
@@ -35,11 +34,11 @@ class DeferredPasses(NamedTuple):
         where = spline_of(self.surface).pixels if at is None else _positions(at)
         if not self.steps:
             values = self.surface(where.coords)
-        elif len(self.steps) == 1:
+        elif len(self.steps) == 1 and self.steps[0][0]._is_flat:
             element, how = self.steps[0]
-            values = exact_pass(
-                spline_of(self.surface), continuous_shape(element, "Surface"), how, where
-            )
+            shape = continuous_form(element, "Surface").support
+            assert shape is not None
+            values = exact_pass(spline_of(self.surface), shape, how, where)
         else:
             values = chain(spline_of(self.surface), self.steps, where)
         is_image = isinstance(where, PixelPositions) and not isinstance(at, Positions)
@@ -85,16 +84,16 @@ class SurfaceBackend:
 
     def __init__(self, source: Surface | DeferredPasses, element: Element) -> None:
         self.source = source if isinstance(source, DeferredPasses) else DeferredPasses(source)
-        self._element, self._shape = element, continuous_shape(element, "Surface")
+        self._element, self._form = element, continuous_form(element, "Surface")
 
     def apply(self, data: DeferredPasses | Signal, how: Pass, at: Target) -> Any:
         place = _place(at)
         if isinstance(data, DeferredPasses):
             return DeferredPasses(data.surface, (*data.steps, (self._element, how)), place)
         if place is not None:
-            return result_at(place, envelope(data, Form(self._shape), how, place))
+            return result_at(place, envelope(data, self._form, how, place))
         pixels = spline_of(self.source.surface).pixels
-        return envelope(data, Form(self._shape), how, pixels).reshape(pixels.shape)
+        return envelope(data, self._form, how, pixels).reshape(pixels.shape)
 
     def at_centres(self, how: Pass, centres: Target) -> Any:
         place = _place(centres)

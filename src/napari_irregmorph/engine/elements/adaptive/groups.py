@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.elements.base import Check, Element, a_shape
+from napari_irregmorph.engine.elements.base import Check, Element, a_shape, optional
 from napari_irregmorph.engine.elements.geometry.frame import Frame
 from napari_irregmorph.engine.elements.geometry.primitives import Form
 from napari_irregmorph.engine.elements.parameters import Site
@@ -93,6 +93,11 @@ class Perspective(_Placed):
         The y coordinate of the horizon, in data units.
     distance : float, default 1
         The distance from the horizon at which the element has its given size, in data units.
+    flat_at : float, optional
+        Lay the element flat on the ground instead. It then has its given shape at this x, which is
+        usually the middle of the picture, and is foreshortened elsewhere. Operators commute with
+        all shifts along the ground, which form an abelian group. All samples must lie on one side
+        of the horizon, and the element can no longer be moved or combined.
 
     References
     ----------
@@ -109,14 +114,21 @@ class Perspective(_Placed):
 
     horizon: float
     distance: float = 1
+    flat_at: float | None = None
 
     _checks: ClassVar[dict[str, Check]] = {
         "element": a_shape,
         "horizon": checks.finite,
         "distance": checks.positive,
+        "flat_at": optional(checks.finite),
     }
 
     def _form(self, frame: Frame, site: Site) -> Form:
+        if self.flat_at is not None:
+            raise TypeError(
+                "An element that lies flat on the ground works only by itself, in dilations, "
+                "erosions and the operators that are made of them."
+            )
         scale = np.maximum(
             np.abs(site.points[:, 0] - self.horizon) / self.distance, _SMALLEST_SCALE
         )

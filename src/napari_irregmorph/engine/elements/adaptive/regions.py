@@ -16,9 +16,15 @@ from napari_irregmorph.engine.arrays import Floats, Ints, Spacing
 from napari_irregmorph.engine.elements.base import Check, Element
 from napari_irregmorph.engine.elements.geometry.tracing import TOLERANCE
 from napari_irregmorph.engine.elements.parameters import Parameter, Site
-from napari_irregmorph.engine.kernels.mesh.flooding import FloodScratch, Graph, Rule, flood_maxima
+from napari_irregmorph.engine.kernels.mesh.flooding import (
+    FloodScratch,
+    Graph,
+    Rule,
+    flood_from_highest,
+    flood_maxima,
+)
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.running import in_chunks, silently, thread_count
+from napari_irregmorph.engine.running import in_chunks, in_steps, silently, thread_count
 from napari_irregmorph.engine.signals.images import one_signal
 from napari_irregmorph.engine.signals.internals import positions_of, present
 from napari_irregmorph.engine.signals.kinds import Image
@@ -250,11 +256,35 @@ class Amoeba(_Flooded):
     weight: float
     spacing: Spacing | None = field(default=None, compare=False)
 
-    _checks: ClassVar[dict[str, Check]] = {"radius": checks.positive, "weight": checks.not_negative}
+    _checks: ClassVar[dict[str, Check]] = dict.fromkeys(("radius", "weight"), checks.not_negative)
 
     @property
     def _rule(self) -> Rule:
         return Rule(self.radius * (1 + TOLERANCE), self.weight, -1.0)
+
+    def _maxima(self, values: Floats, gather: bool) -> Floats:
+        """One sample is in another's amoeba if that one is in its own, so both ways are alike."""
+        own, rule = values[self._samples], self._rule
+
+        def work(start: int, stop: int) -> Floats:
+            scratch, raised = self._new_scratch()
+            seeds = (
+                start + np.argsort(-own[start:stop])[: np.count_nonzero(own[start:stop] > -np.inf)]
+            )
+            in_steps(
+                lambda a, b: flood_from_highest(
+                    self._graph, rule, own, seeds[a:b], scratch, raised
+                ),
+                0,
+                len(seeds),
+            )
+            return raised
+
+        out = values.copy()  # Where the pilot is missing, a region is just its own sample.
+        if len(own):
+            parts = in_chunks(work, len(own), -(-len(own) // thread_count()))
+            out[self._samples] = np.max(parts, axis=0)
+        return out
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -301,7 +331,7 @@ class ToleranceRegion(_Flooded):
 
     _checks: ClassVar[dict[str, Check]] = {
         "tolerance": checks.not_negative,
-        "radius": checks.positive,
+        "radius": checks.not_negative,
     }
 
     @property

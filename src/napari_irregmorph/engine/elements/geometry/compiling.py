@@ -24,7 +24,7 @@ from napari_irregmorph.engine.elements.geometry.primitives import (
 )
 from napari_irregmorph.engine.elements.geometry.tracing import TOLERANCE
 from napari_irregmorph.engine.kernels.search import program as code
-from napari_irregmorph.engine.kernels.search.fixed import Bowl, Round
+from napari_irregmorph.engine.kernels.search.fixed import Bowl, Dome, Round
 from napari_irregmorph.engine.kernels.search.probes import Probe
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
@@ -118,25 +118,33 @@ class ProgramBuilder:
     def _answer(self, request: int) -> None:
         """Evaluate users' functions on the offsets that a kernel posted."""
         owner, question = divmod(request, code.QUESTIONS)
-        exchange = self._exchange
-        exchange[code.HEIGHTS if question == code.HEIGHTS else slice(code.FIELDS, None)] = np.nan
-        asked = np.flatnonzero(~np.isnan(exchange[code.OFFSET_Y]))
-        if self._failure is not None or not len(asked):
+        if self._failure is not None:
+            self._exchange[code.HEIGHTS :] = np.nan
             return
         # An exception cannot pass through the kernel, so it is stored until `check`.
         try:
-            dy, dx = self._direction * exchange[: code.HEIGHTS, asked]
-            if question == code.FIELDS:
-                for row, part in enumerate(self._functions, code.FIELDS):
-                    exchange[row, asked] = part.field(*part.frame.of(owner).inward(dy, dx))
-            elif self._height.function is not None:
-                frame = self._height.frame.of(owner)
-                heights = frame.lift * self._height.function(*frame.inward(dy, dx))
-                if (heights == np.inf).any():
-                    raise ValueError("height_function returned infinity; heights must be finite.")
-                exchange[code.HEIGHTS, asked] = heights
+            self.answer(self._exchange, question, owner)
         except BaseException as error:
             self._failure = error
+
+    def answer(self, exchange: Floats, question: int, owner: int = 0) -> None:
+        asked: Any = ~np.isnan(exchange[code.OFFSET_Y])
+        if asked.all():
+            asked = slice(None)
+        else:
+            exchange[code.HEIGHTS if question == code.HEIGHTS else slice(code.FIELDS, None)] = (
+                np.nan
+            )
+        dy, dx = (self._direction * offsets[asked] for offsets in exchange[: code.HEIGHTS])
+        if len(dy) and question == code.FIELDS:
+            for row, part in enumerate(self._functions, code.FIELDS):
+                exchange[row, asked] = part.field(*part.frame.of(owner).inward(dy, dx))
+        elif len(dy) and self._height.function is not None:
+            frame = self._height.frame.of(owner)
+            heights = frame.lift * self._height.function(*frame.inward(dy, dx))
+            if (heights == np.inf).any():
+                raise ValueError("height_function returned infinity; heights must be finite.")
+            exchange[code.HEIGHTS, asked] = heights
 
 
 class Compiled(ProgramBuilder):
@@ -154,7 +162,7 @@ class Compiled(ProgramBuilder):
         self.probe: Probe = _as_round(form, slack) or self.program(table)
 
 
-def _as_round(form: Form, slack: float) -> Round | Bowl | None:
+def _as_round(form: Form, slack: float) -> Round | Bowl | Dome | None:
     """The element as one of the round special cases, which are faster than a program."""
     disk, height, squared = form.support, form.height, np.inf
     if disk is not None:
@@ -166,10 +174,12 @@ def _as_round(form: Form, slack: float) -> Round | Bowl | None:
         squared = float(half_u * (1 + slack * TOLERANCE)) ** 2
     if height is None:
         return Round(squared)
-    is_bowl = (
-        height.kind == code.PARABOLA and len(set(height.units)) == 1 and not any(height.frame[:2])
-    )
-    return Bowl(squared, float(height.units[0]) ** -2) if is_bowl else None
+    if len(set(height.units)) > 1 or any(height.frame[:2]):
+        return None
+    unit = float(height.units[0])
+    if height.kind == code.BALL:
+        return Dome(squared, unit * unit, unit, float(height.amount) / unit)
+    return Bowl(squared, unit**-2) if height.kind == code.PARABOLA else None
 
 
 def _tolerance_size(form: Form) -> float:

@@ -41,8 +41,10 @@ class Frame(NamedTuple):
         return self.y + self.scale * y, self.x + self.scale * x
 
     def inward(self, dy: Any, dx: Any) -> tuple[Any, Any]:
-        y, x = (dy - self.y) / self.scale, (dx - self.x) / self.scale
         # Adding zero turns -0.0 into 0.0, because arctan2 treats the two differently.
+        if all(np.ndim(part) == 0 for part in self) and self[:5] == (0, 0, 1, 0, 1):
+            return dy + 0.0, dx + 0.0
+        y, x = (dy - self.y) / self.scale, (dx - self.x) / self.scale
         return self.cos * y - self.sin * x + 0.0, self.sin * y + self.cos * x + 0.0
 
     def place(self, points: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.elements.geometry.calling import read_in_rounds
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.search.traversal import read_envelope
@@ -18,8 +19,10 @@ def heights_at(element: Compiled, offsets: Floats) -> Floats:
     z = np.append(0.0, np.full(WIDTH - 1, -np.inf))
     sample = Tree(np.zeros(WIDTH), np.zeros(WIDTH), z, np.zeros((2, 4)), np.zeros(2))
     heights = np.empty(groups * WIDTH)
-    read_envelope(element.probe, sample, queries, 1.0, heights, 0, groups)
-    element.check()
+    if element.parallel:
+        read_envelope(element.probe, sample, queries, 1.0, heights, 0, groups)
+    elif groups:
+        read_in_rounds(element, sample, queries, 1.0, heights, 0, groups)
     return heights[:count]
 
 

@@ -7,20 +7,21 @@ overlapping runs of one of them. The cost grows with the element's height, not i
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from napari_irregmorph.engine.arrays import Array, Bools, Ints
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 
-FAN_IN = 8
+_FAN_IN, _HALF = 8, 4
 
 
 class Chords(NamedTuple):
     """A footprint as horizontal runs of pixels.
 
     ``runs`` has (row, level, column) for each run, from the footprint's top left corner. Its length
-    is a multiple of `FAN_IN`. ``top`` and ``left`` are the offset from a pixel to that corner.
+    is a multiple of four. ``top`` and ``left`` are the offset from a pixel to that corner.
     """
 
     runs: Ints
@@ -37,7 +38,7 @@ def cut_into_chords(footprint: Bools, top: int, left: int) -> Chords:
     level = np.frexp(stop - start)[1].astype(np.int64) - 1
     ends = np.column_stack([row, level, start]), np.column_stack([row, level, stop - (1 << level)])
     runs = np.concatenate([ends[0], ends[1][stop - start > 1 << level]])
-    runs = runs[np.minimum(np.arange(len(runs) + -len(runs) % FAN_IN), len(runs) - 1)]
+    runs = runs[np.minimum(np.arange(len(runs) + -len(runs) % _HALF), len(runs) - 1)]
     rows, columns = footprint.shape
     return Chords(np.ascontiguousarray(runs), top, left, rows, columns, int(level.max()) + 1)
 
@@ -62,9 +63,21 @@ def _flipped_for(value: Any) -> Any:
     return (lambda value: -value) if isinstance(value, types.Float) else (lambda value: ~value)
 
 
-@helper
-def larger(a: Any, b: Any) -> Any:
-    return a if a > b else b
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """Neither may be NaN. A plain comparison can become a masked store, which is slow with AVX2."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(a, types.Float):
+            compare = builder.icmp_signed if a.signed else builder.icmp_unsigned
+            return builder.select(compare(">", *values), *values)
+        kind = values[0].type
+        function = builder.module.declare_intrinsic(
+            "llvm.maxnum", [kind], ir.FunctionType(kind, [kind, kind])
+        )
+        return builder.call(function, values, fastmath=("nnan", "nsz"))
+
+    return a(a, a), emit
 
 
 @helper
@@ -76,6 +89,13 @@ def read_row(source: Array, flip: bool, bottom: Any, out: Array) -> bool:
         infinite |= _is_infinite(value)
         out[i] = value if value == value else bottom
     return infinite
+
+
+@helper
+def write_row(best: Array, source: Array, flip: bool, keep_holes: bool, out: Array) -> None:
+    for i in range(len(out)):
+        value = _flipped(best[i]) if flip else best[i]
+        out[i] = source[i] if keep_holes & (source[i] != source[i]) else value
 
 
 @helper
@@ -144,8 +164,14 @@ def dilate_tile(
         row = first_row + step - (chords.rows - 1)
         if row < first_row:
             continue
-        fill(best, bottom)
-        for k in range(0, len(runs), FAN_IN):
+        if len(runs) % _FAN_IN:
+            a, b = _run(tables, runs, 0, newest), _run(tables, runs, 1, newest)
+            c, d = _run(tables, runs, 2, newest), _run(tables, runs, 3, newest)
+            for i in range(np.uint64((count + 255) & ~255)):
+                best[i] = larger(larger(flat[a + i], flat[b + i]), larger(flat[c + i], flat[d + i]))
+        else:
+            fill(best, bottom)
+        for k in range(len(runs) % _FAN_IN, len(runs), _FAN_IN):
             a, b = _run(tables, runs, k, newest), _run(tables, runs, k + 1, newest)
             c, d = _run(tables, runs, k + 2, newest), _run(tables, runs, k + 3, newest)
             e, f = _run(tables, runs, k + 4, newest), _run(tables, runs, k + 5, newest)
@@ -154,8 +180,7 @@ def dilate_tile(
                 first = larger(larger(flat[a + i], flat[b + i]), larger(flat[c + i], flat[d + i]))
                 second = larger(larger(flat[e + i], flat[f + i]), larger(flat[g + i], flat[h + i]))
                 best[i] = larger(best[i], larger(first, second))
-        source, result = image[row, first_column:], out[row, first_column:]
-        for i in range(count):
-            value = _flipped(best[i]) if flip else best[i]
-            result[i] = source[i] if keep_holes & (source[i] != source[i]) else value
+        write_row(
+            best, image[row, first_column:], flip, keep_holes, out[row, first_column:last_column]
+        )
     return infinite

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.kernels.jit import helper, kernel, wide
 
 
@@ -97,3 +97,34 @@ def flood_maxima(
                 giver, taker = (wide(member), seed) if gather else (seed, wide(member))
                 out[taker] = max(out[taker], values[giver])
     return count
+
+
+@kernel
+def flood_from_highest(
+    graph: Graph, rule: Rule, values: Floats, seeds: Ints, scratch: FloodScratch, out: Floats
+) -> None:
+    """Spread the values of ``seeds`` over their amoebas. They must come in falling order.
+
+    ``costs`` keeps the least cost from any earlier seed. A flood stops where an earlier one was
+    cheaper, because that one went on from there at least as far, with a value at least as high.
+    """
+    costs, _, queue, waiting = scratch
+    for seed in seeds:
+        out[seed] = max(out[seed], values[seed])
+        costs[seed], queue[0] = 0.0, seed
+        head, tail = 0, 1
+        while head != tail:
+            node = wide(queue[head])
+            head, waiting[node] = head + 1 if head + 1 < len(queue) else 0, False
+            position, so_far, own = graph.position[node], costs[node], graph.pilot[node]
+            for link in range(graph.first_link[position], graph.first_link[position + 1]):
+                far = graph.linked[link]
+                for other in range(graph.first_node[far], graph.first_node[far + 1]):
+                    cost = so_far + (
+                        graph.lengths[link] + rule.weight * abs(graph.pilot[other] - own)
+                    )
+                    if (cost <= rule.radius) & (cost < costs[other]):
+                        costs[other], out[other] = cost, max(out[other], values[seed])
+                        if not waiting[other]:
+                            queue[tail], waiting[other] = other, True
+                            tail = tail + 1 if tail + 1 < len(queue) else 0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine.kernels.jit import helper
+from napari_irregmorph.engine.kernels.jit import by_first_argument, helper
 from napari_irregmorph.engine.kernels.lanes import (
     ALL,
     WIDTH,
@@ -14,7 +14,9 @@ from napari_irregmorph.engine.kernels.lanes import (
     lane,
     load,
     maximum,
+    root,
     select,
+    splat,
     store,
 )
 from napari_irregmorph.engine.kernels.search.program import (
@@ -69,6 +71,29 @@ class Bowl(NamedTuple):
     curvature: float
 
 
+class Dome(NamedTuple):
+    """A centred ball over a disk. The ball's own radius has no tolerance or margin."""
+
+    radius_squared: float
+    own_squared: float
+    own: float
+    stretch: float  # The depth, divided by the radius.
+
+
+def _dome_fall(dome: Dome, squared: Lanes) -> Lanes:
+    return (dome.own - root(maximum(dome.own_squared - squared, 0.0))) * dome.stretch
+
+
+# How far below its top a round element is, at a squared distance.
+fall = by_first_argument(
+    {
+        Round: lambda disk, squared: splat(0.0),
+        Bowl: lambda bowl, squared: squared * bowl.curvature,
+        Dome: _dome_fall,
+    }
+)
+
+
 @helper
 def _gaps_squared(tree: Tree, node: int, y: Lanes, x: Lanes) -> Lanes:
     box = tree.boxes[node]
@@ -77,30 +102,31 @@ def _gaps_squared(tree: Tree, node: int, y: Lanes, x: Lanes) -> Lanes:
     return dy * dy + dx * dx
 
 
-def bowl_promising(
-    bowl: Bowl, group: int, tree: Tree, node: int, y: Lanes, x: Lanes, best: Lanes
+def curved_promising(
+    cap: Bowl | Dome, group: int, tree: Tree, node: int, y: Lanes, x: Lanes, best: Lanes
 ) -> Mask:
     squared = _gaps_squared(tree, node, y, x)
-    return (squared <= bowl.radius_squared) & (tree.tops[node] - squared * bowl.curvature > best)
+    return (squared <= cap.radius_squared) & (tree.tops[node] - fall(cap, squared) > best)
 
 
-def bowl_scan(
-    bowl: Bowl, group: int, tree: Tree, leaf: int, y: Lanes, x: Lanes, best: Lanes, own: Mask
+def curved_scan(
+    cap: Bowl | Dome, group: int, tree: Tree, leaf: int, y: Lanes, x: Lanes, best: Lanes, own: Mask
 ) -> Lanes:
     for i in range(WIDTH):
         sample = leaf * WIDTH + i
         dy, dx = y - tree.y[sample], x - tree.x[sample]
         squared = dy * dy + dx * dx
-        inside = (squared <= bowl.radius_squared) & ~(own & 1 << i)
-        best = select(inside, maximum(best, tree.z[sample] - squared * bowl.curvature), best)
+        inside = (squared <= cap.radius_squared) & ~(own & 1 << i)
+        best = select(inside, maximum(best, tree.z[sample] - fall(cap, squared)), best)
     return best
 
 
-def bowl_prefers_first(bowl: Bowl, group: int, tree: Tree, first: int, y: Lanes, x: Lanes) -> bool:
-    further = lane(
-        _gaps_squared(tree, first, y, x) - _gaps_squared(tree, first + 1, y, x), WIDTH // 2
-    )
-    return tree.tops[first] - further * bowl.curvature > tree.tops[first + 1]
+def curved_prefers_first(
+    cap: Bowl | Dome, group: int, tree: Tree, first: int, y: Lanes, x: Lanes
+) -> bool:
+    one, other = _gaps_squared(tree, first, y, x), _gaps_squared(tree, first + 1, y, x)
+    lower = lane(fall(cap, one) - fall(cap, other), WIDTH // 2)
+    return tree.tops[first] - lower > tree.tops[first + 1]
 
 
 @helper

@@ -7,16 +7,17 @@ Each also receives the number of the query group, for elements that are placed o
 
 from napari_irregmorph.engine.kernels.jit import by_first_argument
 from napari_irregmorph.engine.kernels.search import fixed, varying
-from napari_irregmorph.engine.kernels.search.fixed import Bowl, Round
+from napari_irregmorph.engine.kernels.search.fixed import Bowl, Dome, Round
 from napari_irregmorph.engine.kernels.search.program import Program
 from napari_irregmorph.engine.kernels.search.varying import OnQueries, OnSamples
 
-Probe = Round | Bowl | Program | OnSamples | OnQueries
+Probe = Round | Bowl | Dome | Program | OnSamples | OnQueries
 
 promising = by_first_argument(
     {
         Round: fixed.round_promising,
-        Bowl: fixed.bowl_promising,
+        Bowl: fixed.curved_promising,
+        Dome: fixed.curved_promising,
         Program: fixed.program_promising,
         OnSamples: varying.samples_promising,
         OnQueries: varying.queries_promising,
@@ -25,7 +26,8 @@ promising = by_first_argument(
 scan = by_first_argument(
     {
         Round: fixed.round_scan,
-        Bowl: fixed.bowl_scan,
+        Bowl: fixed.curved_scan,
+        Dome: fixed.curved_scan,
         Program: fixed.program_scan,
         OnSamples: varying.samples_scan,
         OnQueries: varying.queries_scan,
@@ -34,7 +36,8 @@ scan = by_first_argument(
 prefers_first = by_first_argument(
     {
         Round: fixed.round_prefers_first,
-        Bowl: fixed.bowl_prefers_first,
+        Bowl: fixed.curved_prefers_first,
+        Dome: fixed.curved_prefers_first,
         Program: fixed.program_prefers_first,
         OnSamples: varying.varying_prefers_first,
         OnQueries: varying.varying_prefers_first,

@@ -170,7 +170,8 @@ def supports(
         elif sample < 0:
             inside = ALL if step[SIGN] > 0 else 0
         else:
-            answers = load(program.exchange, (FIELDS + int(step[START])) * PAIRS + sample * WIDTH)
+            row = (FIELDS + int(step[START])) * program.exchange.shape[1]
+            answers = load(program.exchange, row + sample * WIDTH)
             inside = answers <= step[SIGN] * step[AMOUNT]
         masks[depth] = inside if step[SIGN] > 0 else ~inside
         depth += 1

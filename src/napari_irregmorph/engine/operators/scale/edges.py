@@ -12,7 +12,13 @@ from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.protocol import DILATION, EROSION
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.scale.lomo import disk_or_sphere, lomo_of, refuse_surface
+from napari_irregmorph.engine.operators.scale.lomo import (
+    Radii,
+    disk_or_sphere,
+    lomo_of,
+    refuse_surface,
+    rising_radii,
+)
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals import cubics
 from napari_irregmorph.engine.signals.extremes import range_for_tolerances, span_of, usual_range
@@ -34,7 +40,7 @@ _NOISE = 1e-4  # The variation that the lomo filter may leave, as a fraction of 
 
 def lomo_edges(
     f: Signal | Profile | Image,
-    radius: float,
+    radius: float | Radii,
     *,
     threshold: float | None = None,
     spacing: Spacing | None = None,
@@ -46,8 +52,9 @@ def lomo_edges(
     f : Signal, array or Profile
         The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
         processed plane by plane.
-    radius : float
-        The scale: the radius of the disk, in data units.
+    radius : float or sequence of float
+        The scale: the radius of the disk, in data units. With several rising radii, ``f`` is
+        filtered with each in turn, as in `lomo_scale_space`, and the edges are those at the last.
     threshold : float, optional
         The smallest change of value within ``radius`` that counts as an edge. The default is a
         tenth of the range of the filtered values. That range leaves out a few extreme values, with
@@ -83,8 +90,10 @@ def lomo_edges(
     least = None if threshold is None else checks.not_negative("threshold", threshold)
 
     def job(unfiltered: Any, bind: Binder) -> Array:
-        with stage(0, 0.8):
-            data = lomo_of(unfiltered, bind, disk)
+        data = unfiltered
+        for number, one in enumerate(disks):
+            with stage(0.8 * number / len(disks), 0.8 * (number + 1) / len(disks)):
+                data = lomo_of(data, bind, one)
         backend, extremes = bind(data, disk), []
         for number, how in enumerate((DILATION, EROSION)):
             with stage(0.8 + 0.05 * number, 0.85 + 0.05 * number):
@@ -97,12 +106,14 @@ def lomo_edges(
             return _on_profile(data, bend, rise, noise, strong)
         values = values_of(data)
         with stage(0.9, 1):
-            pairs = _pairs(data, radius)
+            pairs = _pairs(data, radii[-1])
         marks = _crossings(*pairs, values.ravel(), values_of(bend).ravel(), noise)
         return marks.reshape(values.shape) & (values_of(rise) >= strong)
 
     refuse_surface(f)
-    disk = disk_or_sphere(radius, spacing)
+    radii = rising_radii("radius", radius if np.iterable(radius) else [radius])
+    disks = [disk_or_sphere(one, spacing) for one in radii]
+    disk = disks[-1]
     return run(job, f, None, spacing, uses=[disk], is_local=False)
 
 

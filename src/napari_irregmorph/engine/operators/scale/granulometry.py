@@ -30,6 +30,7 @@ from napari_irregmorph.engine.operators.scale.levelling import (
     levelled_profile,
     levelled_volume,
 )
+from napari_irregmorph.engine.operators.scale.sieves import Family, Sieve
 from napari_irregmorph.engine.running import silently, stage, step
 from napari_irregmorph.engine.signals.extremes import UsualRange, usual_range
 from napari_irregmorph.engine.signals.images import (
@@ -71,7 +72,7 @@ class Granulometry:
     Attributes
     ----------
     radii : array
-        The radii of the disks in data units, in increasing order.
+        The radii of the elements in data units, in increasing order.
     volume : array
         The volume under the filtered signal at each radius, in units of value times area (times
         length, for a `Profile`).
@@ -147,6 +148,7 @@ def granulometry(
     base: str | float | None = None,
     region: ArrayLike | Sequence[ArrayLike] | None = None,
     spacing: Spacing | None = None,
+    element: Family | None = None,
 ) -> Granulometry:
     """Measure a size distribution: how the volume of peaks or pits is spread over their widths.
 
@@ -175,6 +177,10 @@ def granulometry(
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
         give the matrix that takes (row, column) to (y, x). Three numbers (z, y, x) make it
         a volume, and the disk a sphere.
+    element : function, optional
+        Makes the element for a radius, such as ``Square`` or ``lambda r: Line(2 * r)``. The default
+        is `Disk`, or `Sphere` for a volume. If it returns several elements, a place is kept while
+        any of them fits. So lines in all directions measure the lengths of fibres.
 
     Returns
     -------
@@ -206,30 +212,38 @@ def granulometry(
         raise ValueError(f"base must be 'plane' or a radius, not {base!r}.")
     base = base if base is None or isinstance(base, str) else checks.positive("base", base)
     sign = -1.0 if kind == "opening" else 1.0
+    if element is not None and not callable(element):
+        raise TypeError(
+            "element must be a function that makes the element for a radius, such as Square or "
+            f"lambda r: Line(2 * r), not {checks.describe(element)}."
+        )
     with stage(0, 1):
         if isinstance(f, Profile):
             refuse_spacing(spacing)
-            return _of_profile(levelled_profile(f, base, sieve), sizes, sieve, sign, region)
+            at_radius = Sieve(sieve, element or Disk, sign)
+            return _of_profile(levelled_profile(f, base, sieve), sizes, at_radius, region)
         if not isinstance(f, Signal | Surface) and (image := as_image(f)).ndim == 3:
-            return _of_volume(image, sizes, sieve, sign, base, region, spacing)
-        return _of_samples(f, sizes, sieve, sign, base, region, spacing)
+            return _of_volume(
+                image, sizes, Sieve(sieve, element or Sphere, sign), base, region, spacing
+            )
+        return _of_samples(f, sizes, Sieve(sieve, element or Disk, sign), base, region, spacing)
 
 
-def _of_profile(f: Profile, sizes: Floats, sieve: Any, sign: float, region: Any) -> Granulometry:
+def _of_profile(f: Profile, sizes: Floats, sieve: Sieve, region: Any) -> Granulometry:
     ends = f.domain if region is None else checks.pair("region", region, checks.finite)
     if min(ends[1], f.domain[1]) <= max(ends[0], f.domain[0]):
         raise ValueError(f"region {ends} is empty: the profile runs over {f.domain}.")
     volume = np.empty(len(sizes))
     for number, radius in enumerate(sizes):
         with step(number, len(sizes)):
-            volume[number] = (sieve(f, Disk(radius)) if radius else f).integral(*ends)
+            volume[number] = (sieve.of_profile(f, radius) if radius else f).integral(*ends)
     inside = np.diff(np.clip(f.breaks, *ends))
     noise = float(cubics_of(f).noise @ inside)
-    return _distribution(sizes, volume, sign * (volume - volume[0]), noise, None)
+    return _distribution(sizes, volume, sieve.sign * (volume - volume[0]), noise, None)
 
 
 def _of_volume(
-    image: Any, sizes: Floats, sieve: Any, sign: float, base: Any, region: Any, spacing: Any
+    image: Any, sizes: Floats, sieve: Sieve, base: Any, region: Any, spacing: Any
 ) -> Granulometry:
     steps = checks.each_axis("spacing", 1 if spacing is None else spacing, 3)
     require_memory(64.0 * image.size, f"A granulometry of {image.size:,} voxels", "crop the volume")
@@ -240,13 +254,13 @@ def _of_volume(
     if not len(picked):
         raise ValueError("There are no voxels with a value in the region.")
     with stage(0, 0.15):
-        data = levelled_volume(data, base, partial(sieve, spacing=steps))
+        data = levelled_volume(data, base, partial(sieve.filter, spacing=steps))
     with stage(0.15, 1):
-        levels = (sieve(data, Sphere(r), spacing=steps) if r else data for r in sizes)
+        levels = (sieve.values(data, r, spacing=steps) if r else data for r in sizes)
         volumes = np.full(len(picked), np.prod(steps))
-        sieved = _sieved(levels, sizes, sign, picked, volumes)
+        sieved = _sieved(levels, sizes, sieve.sign, picked, volumes)
     local = scattered_back(sieved.width, picked, data.size).reshape(data.shape)
-    return _concluded(sieved, sizes, sign, volumes, usual_range(as_floats(data)), local)
+    return _concluded(sieved, sizes, sieve.sign, volumes, usual_range(as_floats(data)), local)
 
 
 class _Sieved(NamedTuple):
@@ -276,8 +290,7 @@ def _sieved(
 def _of_samples(
     f: Any,
     sizes: Floats,
-    sieve: Any,
-    sign: float,
+    sieve: Sieve,
     base: str | float | None,
     region: Any,
     spacing: Spacing | None,
@@ -296,7 +309,7 @@ def _of_samples(
     with stage(0, 0.15):
         if isinstance(pixels, PixelPositions):
             order, areas = np.arange(len(whole)), np.full(len(whole), pixels.spacing**2)
-            data: Any = shaped_like(levelled(whole, areas, base, sieve).values, whole)
+            data: Any = shaped_like(levelled(whole, areas, base, sieve.filter).values, whole)
             if isinstance(f, Surface):
                 data = Surface.from_image(data, spacing=pixels.basis)
             else:
@@ -305,22 +318,22 @@ def _of_samples(
             samples, order = in_curve_order(whole)
             with silently():
                 areas = sample_areas(positions_of(samples))
-            data = levelled(samples, areas, base, sieve)
+            data = levelled(samples, areas, base, sieve.filter)
     unfiltered = spline_of(data).image if isinstance(data, Surface) else values_of(data)
     picked = slice(None) if counted[order].all() else np.flatnonzero(counted[order])
     areas = areas[picked]
     if isinstance(data, Signal) and (spacings := positions_of(data).local_spacing) is not None:
         _warn_if_unresolved(spacings[picked], areas, sizes[sizes > 0][0])
     with stage(0.15, 1):
-        levels = (values_of(sieve(data, Disk(r), **options)) if r else unfiltered for r in sizes)
-        sieved = _sieved(levels, sizes, sign, picked, areas)
+        levels = (sieve.values(data, r, **options) if r else unfiltered for r in sizes)
+        sieved = _sieved(levels, sizes, sieve.sign, picked, areas)
     values = scattered_back(sieved.width, order[picked], len(whole))
     local: Signal | Floats = shaped_like(values, whole)
     if isinstance(f, Signal):
         local = with_provenance(
             with_values(f, values), signal_provenance(f)._replace(label="local size")
         )
-    return _concluded(sieved, sizes, sign, areas, usual_range(whole.values), local)
+    return _concluded(sieved, sizes, sieve.sign, areas, usual_range(whole.values), local)
 
 
 def _concluded(

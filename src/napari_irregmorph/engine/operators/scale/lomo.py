@@ -125,7 +125,16 @@ def lomo(
 
 def disk_or_sphere(radius: float, spacing: Spacing | None) -> Disk | Sphere:
     is_volume = spacing is not None and np.shape(spacing) == (3,)
-    return (Sphere if is_volume else Disk)(checks.positive("radius", radius))
+    return (Sphere if is_volume else Disk)(checks.not_negative("radius", radius))
+
+
+def rising_radii(name: str, radii: Any) -> Floats:
+    sizes = checks.radii(name, radii)
+    if (np.diff(sizes) <= 0).any():
+        raise ValueError(
+            f"{name} must rise, with no repeats, not {checks.describe(sizes.tolist())}."
+        )
+    return sizes
 
 
 def lomo_of(
@@ -331,12 +340,8 @@ def lomo_scale_space(
     [9, 5, 0]
     """
     refuse_surface(f)
-    sizes, levels = checks.radii("radii", radii), []
+    sizes, levels = rising_radii("radii", radii), []
     level: Any = f
-    if (np.diff(sizes) <= 0).any():
-        raise ValueError(
-            f"radii must rise, with no repeats, not {checks.describe(sizes.tolist())}."
-        )
     if checks.one_of("kind", kind, KINDS) != "lomo" and options:
         raise ValueError(f"{next(iter(options))} applies only to kind='lomo'.")
     first = "opening" if kind == "open-close" else "closing"

@@ -14,7 +14,7 @@ from napari_irregmorph.engine.backends.targets import Boundary
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.elements.forms import form_of
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.running import stage
+from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.extremes import usual_range
 from napari_irregmorph.engine.signals.internals import merged, positions_of
 from napari_irregmorph.engine.signals.positions import Positions
@@ -33,14 +33,17 @@ def completed(
     resolution: Resolution,
 ) -> Signal:
     """The boundary output, from the border points that survived."""
-    split = 0.6 if options.adaptive else 1
+    is_thinned = options.adaptive and options.adaptive != "input"
+    split = 0.6 if is_thinned else 1
+    parts = [Positions(coords)]
     with stage(0, split / 3):
         if len(sources) > 1:
-            coords = np.concatenate([coords, _uncovered(sources, coords, resolution)])
-    with stage(split / 3, split):
-        positions = Positions(coords)
-        result = merged(signal_on(positions, read(positions)), np.maximum)
-    if not options.adaptive:
+            parts.append(Positions(_uncovered(sources, parts[0], resolution)))
+    with stage(split / 3, split), silently():
+        values = np.concatenate(list(map(read, parts)))
+        positions = Positions(np.concatenate([part.coords for part in parts]))
+        result = merged(signal_on(positions, values), np.maximum)
+    if not is_thinned:
         return result
     reaches = [
         (max(1.5 * epsilon_of(options, spacing), 0.75 * spacing), members)
@@ -60,12 +63,12 @@ def require_output(count: float) -> None:
     )
 
 
-def _uncovered(sources: Signal, coords: Floats, resolution: Resolution) -> Floats:
+def _uncovered(sources: Signal, border: Positions, resolution: Resolution) -> Floats:
     """The source positions that have no border point nearby.
 
     With border points alone, plateaus would have no samples inside them for the next operator.
     """
-    points = signal_on(Positions(coords), np.zeros(len(coords)))
+    points = signal_on(border, np.zeros(len(border)))
     is_bare = np.zeros(len(sources), bool)
     for spacing, members in resolution.bands(sources.coords):
         near = form_of(Disk(spacing), positions_of(points))

@@ -113,4 +113,4 @@ def _survivors(
 
 
 def _listed(y: Floats, x: Floats, levels: Floats) -> Candidates:
-    return Candidates(y.ravel(), x.ravel(), levels.ravel(), np.zeros((1, 3)), 0, False)
+    return Candidates(y.ravel(), x.ravel(), levels.ravel())

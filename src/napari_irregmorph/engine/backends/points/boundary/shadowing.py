@@ -6,6 +6,7 @@ different ways, and then share the rules here.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,10 @@ from numpy.typing import NDArray
 from napari_irregmorph.engine.arrays import Bools
 from napari_irregmorph.engine.backends.points.envelope import Searchable
 from napari_irregmorph.engine.kernels.search.covering import Candidates, drop_shadowed
+from napari_irregmorph.engine.kernels.search.covering_stencils import (
+    StencilPoints,
+    drop_shadowed_stencils,
+)
 from napari_irregmorph.engine.kernels.search.tree import Tree
 
 Masks = NDArray[np.uint16]  # A bit for each point of a group.
@@ -31,8 +36,8 @@ def drop_hidden(
     tree: Tree,
     element: Searchable,
     grown: Searchable,
-    points: Candidates,
-    just_outside: Callable[[], Candidates] | None,
+    points: Candidates | StencilPoints,
+    just_outside: Callable[[], Candidates | StencilPoints] | None,
     alive: Masks,
 ) -> None:
     """Clear the bits in ``alive`` of the hidden ``points``, which lie on ``element``.
@@ -40,11 +45,12 @@ def drop_hidden(
     ``element`` may be ``grown`` itself. For points on a border, ``just_outside`` gives the same
     points moved a little outwards; it is called after the first rule has cleared its bits.
     """
+    drop: Any = drop_shadowed if isinstance(points, Candidates) else drop_shadowed_stencils
     if element is not grown:  # A point is hidden if another grown element is higher there.
-        drop_shadowed(grown.probe, tree, points, False, alive)
+        drop(grown.probe, tree, points, False, alive)
         grown.check()
     # In the paper, a grown element of equal height also hides a point. That would erase the rim of
     # every plateau, so here it applies only if the plateau continues beyond the point.
     if just_outside is not None:
-        drop_shadowed(element.probe, tree, just_outside(), True, alive)
+        drop(element.probe, tree, just_outside(), True, alive)
         element.check()

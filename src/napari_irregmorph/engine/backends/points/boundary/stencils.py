@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 from napari_irregmorph.engine.backends.points.boundary.completion import (
     BYTES_PER_OUTPUT,
     MEMORY_ADVICE,
@@ -20,23 +20,27 @@ from napari_irregmorph.engine.backends.points.boundary.shadowing import (
     flags_of,
     masks_of,
 )
+from napari_irregmorph.engine.backends.points.boundary.thinning import MOST_HALVINGS, halvings_of
 from napari_irregmorph.engine.backends.points.envelope import envelope
 from napari_irregmorph.engine.backends.protocol import Pass
 from napari_irregmorph.engine.backends.targets import Boundary
+from napari_irregmorph.engine.elements.forms import has_no_area
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled, size_of
 from napari_irregmorph.engine.elements.geometry.extent import extent
 from napari_irregmorph.engine.elements.geometry.outline import moved_inside, outline
 from napari_irregmorph.engine.elements.geometry.primitives import Form, Height
 from napari_irregmorph.engine.elements.geometry.sampling import heights_at, holds
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.search.covering import Candidates
+from napari_irregmorph.engine.kernels.search.covering_stencils import stencil_points
 from napari_irregmorph.engine.kernels.search.tree import Tree, build_tree
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.running import in_chunks, stage
+from napari_irregmorph.engine.running import checkpoint, in_chunks, stage
 from napari_irregmorph.engine.signals.extremes import usual_range, without_strays
 from napari_irregmorph.engine.signals.internals import merged, positions_of, with_values
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
+
+_POINTS_AT_ONCE = 512  # Of a stencil. A job can be cancelled between two such parts.
 
 
 class _Stencil(NamedTuple):
@@ -47,6 +51,9 @@ class _Stencil(NamedTuple):
     rows: Floats
     beyond: Floats
     lowest: float  # Points below this value are not needed.
+
+    def part(self, picked: slice) -> "_Stencil":
+        return self._replace(rows=self.rows[picked], beyond=self.beyond[picked])
 
 
 def boundary_samples(
@@ -62,12 +69,16 @@ def boundary_samples(
     direction, resolution = -1.0 if how.reflected else 1.0, Resolution(home, size_of(form) / 2)
     index, found = positions_of(sources).index, []
     tree, bands = build_tree(index, sources.values, 1.0), list(resolution.bands(sources.coords))
+    halvings = halvings_of(sources, options, resolution)[index.groups.slot]
     with stage(0, 0.75):
         for number, (spacing, members) in enumerate(bands):
             epsilon, slot = epsilon_of(options, spacing), index.groups.slot
             stencils = _stencils(sources, form, direction, epsilon, spacing / options.density)
             with stage(number / len(bands), (number + 1) / len(bands)):
-                found.append(_surviving_points(tree, members[slot] & (slot >= 0), stencils))
+                owners = _owners(members[slot] & (slot >= 0), halvings)
+                found.append(_surviving_points(tree, owners, stencils))
+    if has_no_area(form):  # Rounding moves its border points off it.
+        found.append(sources.coords)
     with stage(0.75, 1):
         read = partial(envelope, signal, form, how)
         return completed(np.concatenate(found), sources, read, options, resolution)
@@ -140,52 +151,64 @@ def _rings(height: Height, box: Floats, step: float) -> Floats:
     return points[((points >= box[0]) & (points <= box[1])).all(axis=1)]
 
 
-def _alive(tree: Tree, owners: Bools, stencil: _Stencil, start: int, stop: int) -> Masks:
+def _owners(is_member: Bools, halvings: Ints) -> Masks:
+    """For each leaf, the samples that offer the stencil's point n, by n modulo a power of two."""
+    turns = np.arange(1 << MOST_HALVINGS)[:, None]
+    offers = turns % (1 << halvings.reshape(-1, 1, WIDTH)) == 0 if halvings.any() else turns >= 0
+    return masks_of(is_member.reshape(-1, 1, WIDTH) & offers)
+
+
+def _alive(tree: Tree, owners: Masks, stencil: _Stencil, start: int, stop: int) -> Masks:
     """For each leaf in a range and each point, a mask of the samples on which it survives."""
-    z = tree.z[start * WIDTH : stop * WIDTH].reshape(-1, 1, WIDTH)
-    heights = stencil.rows[:, 2, None] if stencil.lowest > -np.inf else 0.0
-    wanted = owners[start * WIDTH : stop * WIDTH].reshape(z.shape) & (z + heights >= stencil.lowest)
-    alive = np.array(np.broadcast_to(masks_of(wanted), (len(z), len(stencil.rows))), order="C")
-    points = Candidates(tree.y, tree.x, tree.z, stencil.rows, start, True)
-    outside = partial(points._replace, offsets=stencil.beyond)
+    alive = owners[start:stop].take(np.arange(len(stencil.rows)) % owners.shape[1], axis=1)
+    if stencil.lowest > -np.inf:
+        z = tree.z[start * WIDTH : stop * WIDTH].reshape(-1, 1, WIDTH)
+        alive &= masks_of(z + stencil.rows[:, 2, None] >= stencil.lowest)
+    checkpoint()
+    points = stencil_points(stencil.rows, start)
+    outside = partial(stencil_points, stencil.beyond, start)
     drop_hidden(tree, stencil.element, stencil.grown, points, outside, alive)
     return alive
 
 
-def _surviving_points(tree: Tree, owners: Bools, stencils: list[_Stencil]) -> Floats:
+def _surviving_points(tree: Tree, owners: Masks, stencils: list[_Stencil]) -> Floats:
     """The stencil points that are not hidden, for the samples in ``owners``, in tree order."""
     leaves = len(tree.z) // WIDTH
     size = sum(len(stencil.rows) for stencil in stencils)
     _require_room(tree, owners, stencils, size)
 
+    parts = [
+        stencil.part(slice(first, first + _POINTS_AT_ONCE))
+        for stencil in stencils
+        for first in range(0, len(stencil.rows), _POINTS_AT_ONCE)
+    ]
+
     def work(start: int, stop: int) -> Floats:
         found = [np.empty((0, 2))]
-        for stencil in stencils if owners[start * WIDTH : stop * WIDTH].any() else ():
+        for stencil in parts if owners[start:stop].any() else ():
             alive = _alive(tree, owners, stencil, start, stop)
-            leaf, point = np.nonzero(alive)
-            which, lane = np.nonzero(flags_of(alive[leaf, point]))
-            sample = (start + leaf[which]) * WIDTH + lane
-            found.append(
-                np.column_stack([tree.y[sample], tree.x[sample]]) + stencil.rows[point[which], :2]
-            )
+            live = np.flatnonzero(alive != 0)
+            which, lane = np.divmod(np.flatnonzero(flags_of(alive.ravel()[live])), WIDTH)
+            leaf, point = np.divmod(live[which], alive.shape[1])
+            sample, offsets = (start + leaf) * WIDTH + lane, stencil.rows[:, :2].take(point, axis=0)
+            found.append(np.column_stack([tree.y[sample], tree.x[sample]]) + offsets)
         return np.concatenate(found)
 
     parallel = stencils[0].element.parallel
-    chunk = max((1 << 15 if parallel else 1 << 11) // max(size, 1), 1)
+    chunk = max((1 << 16 if parallel else 1 << 11) // max(size, 1), 1)
     return np.concatenate(in_chunks(work, leaves, chunk, parallel=parallel))
 
 
-def _require_room(tree: Tree, owners: Bools, stencils: list[_Stencil], size: int) -> None:
+def _require_room(tree: Tree, owners: Masks, stencils: list[_Stencil], size: int) -> None:
     """Estimate the output size from a few evenly spread leaves, and raise if it is too large."""
-    leaves = np.flatnonzero(owners.reshape(-1, WIDTH).any(axis=1))
+    leaves = np.flatnonzero(owners.any(axis=1))
     if len(leaves) * WIDTH * size * BYTES_PER_OUTPUT < 1e9:
         return
     tried = leaves[np.unique(np.linspace(0, len(leaves) - 1, 256).astype(int))]
     expected = 0.0
     for stencil in stencils:
         stride = len(stencil.rows) // 64 + 1
-        rows, beyond = stencil.rows[::stride].copy(), stencil.beyond[::stride].copy()
-        few = stencil._replace(rows=rows, beyond=beyond)
+        few = stencil.part(slice(None, None, stride))
         found = sum(int(np.bitwise_count(_alive(tree, owners, few, i, i + 1)).sum()) for i in tried)
         expected += found * stride * len(leaves) / len(tried)
     require_output(expected)
