@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from functools import partial
+from itertools import product
 
 import numpy as np
 from common import MILLION, peak_bytes, rounded, scatter, seconds, side_by_side
@@ -37,18 +38,18 @@ def disks():
 
 
 def thinning():
-    yield "image", "radius", "fraction of samples kept", "error with thinning / error without"
-    for name in ("camera", "gravel"):
-        signal = irm.Signal.from_image(getattr(data, name)()[128:384:2, 128:384:2])
-        grid = irm.Grid((480, 480), spacing=0.25, origin=3.1)
-        for radius in (1.5, 3, 6):
-            disk = irm.Disk(radius)
-            exact = irm.dilation(signal, disk, at=grid)
-            whole, half = (
-                irm.dilation(signal, disk, at=irm.Boundary(adaptive=thin)) for thin in (False, True)
-            )
-            errors = [np.mean((irm.interpolate(s, grid) - exact) ** 2) for s in (half, whole)]
-            yield name, radius, f"{len(half) / len(whole):.2f}", rounded(np.divide(*errors))
+    yield "image", "radius", "`adaptive`", "samples", "error", "time"
+    for name, radius in product(("camera", "gravel"), (1.5, 3, 6)):
+        signal, disk = irm.Signal.from_image(getattr(data, name)()[::2, ::2]), irm.Disk(radius)
+        grid = irm.Grid((992, 992), spacing=0.25, origin=3.1)
+        exact, kinds = irm.dilation(signal, disk, at=grid), (False, True, "input")
+        jobs = [partial(irm.dilation, signal, disk, at=irm.Boundary(adaptive=k)) for k in kinds]
+        whole, *others = (
+            (len(border := job()), np.mean((irm.interpolate(border, grid) - exact) ** 2), time)
+            for job, time in zip(jobs, side_by_side(*jobs), strict=True)
+        )
+        for kind, figures in zip(kinds[1:], others, strict=True):
+            yield name, radius, f"`{kind!r}`", *(f"{x:.2f}" for x in np.divide(figures, whole))
 
 
 def adaptive():

@@ -16,19 +16,22 @@ DATA = Path(os.environ.get("IRREGMORPH_TEST_DATA", Path(__file__).parents[2] / "
 def side_by_side(*jobs, rounds=5, patience=20.0):
     """The best time of each job, after one run to warm up.
 
-    The jobs take turns, so that other load on the machine affects them equally. A job is not
-    repeated once it has used ``patience`` seconds. The first job is ours, and always runs twice,
-    because its first run may include compiling.
+    The jobs take turns, so that other load on the machine affects them equally. In its turn, a
+    short job is repeated for 0.1 s. A job gets no more turns once it has used ``patience`` seconds.
+    The first job is ours, and always runs twice, because its first run may include compiling.
     """
     best, spent = [np.inf] * len(jobs), [0.0] * len(jobs)
     for turn in range(rounds + 1):
         for index, job in enumerate(jobs):
             if spent[index] > patience and (index or turn > 1):
                 continue
-            start = time.perf_counter()
-            job()
-            elapsed = time.perf_counter() - start
-            spent[index] += elapsed
+            times = []
+            while sum(times) < 0.1:  # The threads of the job before may still be spinning.
+                start = time.perf_counter()
+                job()
+                times.append(time.perf_counter() - start)
+            elapsed = min(times)
+            spent[index] += sum(times)
             if turn or spent[index] > patience:
                 best[index] = min(best[index], elapsed)
     return best

@@ -4,8 +4,8 @@ A photograph is blurred with sigma 1, and its dilation is used as the continuous
 third pixel of every third row is kept as a sample. Each method dilates these samples, and its
 error is measured on the full grid. Radii are in pixels of the full grid, so the samples are 3
 apart. Figure 8 varies the radius of a disk, and figure 9 is a close-up. Figure 10 varies k in the
-height -k |d|^2 over a disk of radius 16. A Surface accepts only flat elements, so in figure 10 it
-appears only at k = 0.
+height -k |d|^2 over a disk of radius 16. A Surface accepts no parabola that is cut off, so in
+figure 10 it appears only at k = 0. The paper's preprocessing inserts the extrema of the spline.
 """
 
 import numpy as np

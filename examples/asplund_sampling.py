@@ -31,10 +31,11 @@ def main(folder):
     save(figure, folder, "asplund_adaptive")
 
     reference = irm.opening(blurred, DISK)
+    eroded = irm.erosion(samples, DISK, at="boundary")
     openings = {
         "on the samples": irm.opening(samples, DISK),
-        "chained": irm.opening(samples, DISK, centres="boundary", at="boundary"),
-        "centres only": irm.opening(samples, DISK, centres="boundary"),
+        "chained": irm.dilation(eroded, DISK, at="boundary"),
+        "chained in one call": irm.opening(samples, DISK, centres="boundary", at="boundary"),
     }
     figure, axes = panels(1, 4, 2.6, 2.8)
     for panel, (name, opened) in zip(axes, openings.items(), strict=False):

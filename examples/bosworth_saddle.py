@@ -1,8 +1,8 @@
 """Bosworth and Acton, figures 2 and 3: a saddle that no opening or closing can settle.
 
-A bright disk lies close to a bright half-plane, and the element is as large as the disk. The
-opening keeps the dark gap between them. The closing fills it. The lomo filter makes it half as
-bright, and keeps all pixels on which the two agree.
+Two bright disks lie close together, and the element is as large as each of them. The opening keeps
+the dark gap between them. The closing fills it. The lomo filter makes it half as bright, and keeps
+all pixels on which the two agree.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ RADIUS = 10
 
 
 def main(folder):
-    y, x = np.mgrid[-32:33, -32:33]
-    image = 1.0 * ((np.hypot(y, x + 5) <= RADIUS) | (x >= 10))
+    y, x = np.mgrid[-40:41, -40:41]
+    image = 1.0 * (np.hypot(y, np.abs(x) - 14) <= RADIUS)
     opened, closed = irm.opening(image, irm.Disk(RADIUS)), irm.closing(image, irm.Disk(RADIUS))
     root = irm.lomo(image, RADIUS)
     figure, axes = panels(1, 4, 2.4, 2.6)

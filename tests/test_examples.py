@@ -15,6 +15,10 @@ PICTURES = {
     "asplund_elements": ["asplund_03_composed", "asplund_04_varying", "asplund_06_parabolic"],
     "asplund_ellipses": ["asplund_11_ellipses", "asplund_12_rocks"],
     "asplund_extrema": ["asplund_07_extrema"],
+    "asplund_sampling": ["asplund_adaptive", "asplund_opening"],
+    "bosworth_saddle": ["bosworth_saddle"],
+    "luengo_signals": ["luengo_01_shift", "luengo_04_row", "luengo_pieces"],
+    "roerdink_perspective": ["roerdink_perspective"],
     "beare_parabolic": ["beare_distance", "beare_sharpening"],
     "bosworth_lomo": ["bosworth_lomo"],
     "luengo_granulometry": ["luengo_granulometry"],
@@ -81,6 +85,10 @@ def test_asplund_accuracy(run):
     assert (surface < mse[:3]).all()
     assert (ssim[3] > ssim[:3]).all()
 
+    inserted = np.array([image["MSE"]["preprocessed"] for image in measured["flat"].values()])
+    assert inserted.mean(axis=1) == about([126, 65])
+    assert (inserted < boundary).tolist() == [[False] * 10, [False] * 4 + [True] * 6]
+
     ks = np.array(importlib.import_module("asplund_accuracy").KS)
     discrete, _, boundary, surface = table("parabolic", "MSE")
     ssim = table("parabolic", "SSIM")
@@ -130,3 +138,32 @@ def test_roerdink_counterexample(run):
         "afresh": {"union of dilations": 2, "dilation of union": 8, "equal": False},
         "frozen": {"union of dilations": 8, "dilation of union": 8, "equal": True},
     }
+
+
+def test_asplund_sampling(run):
+    measured = run("asplund_sampling")
+    assert list(measured["samples"].values()) == pytest.approx([11022, 5511, 4659], rel=0.01)
+    assert all(76 < error < 79 for error in measured["dilation MSE"].values())
+    assert list(measured["opening MSE"].values()) == pytest.approx([62, 294, 273], rel=0.02)
+
+
+def test_luengo_signals(run):
+    measured = run("luengo_signals")
+    assert measured["shift"]["discrete"] == about([0.11, 0.14], 0.006)
+    assert measured["shift"]["Profile"] == about([0.005, 0.005], 0.0006)
+    assert measured["row"] == about({"dilation": 33, "closing": 17})
+    assert measured["pieces"] == about({199: 0.19, 20: 0.08}, 0.006)
+
+
+def test_bosworth_saddle(run):
+    assert run("bosworth_saddle") == {
+        "levels": [0, 0.5, 1],
+        "saddle pixels": 103,
+        "changed elsewhere": 0,
+        "is a root after one pass": True,
+    }
+
+
+def test_roerdink_perspective(run):
+    apart = run("roerdink_perspective")["pixels between the two orders"]
+    assert apart == about({"upright": 0.9, "flat": 0}, 1e-3)

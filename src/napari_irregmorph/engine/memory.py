@@ -4,7 +4,7 @@ import psutil
 
 from napari_irregmorph.engine.cgroups import free_in_groups
 
-_ALWAYS_FITS = 2**24
+_ALWAYS_FITS = 2**26  # Asking the system takes a millisecond, which small jobs would notice.
 
 
 class TooLargeError(MemoryError, ValueError):

@@ -68,8 +68,8 @@ def save_inventory(
 
 def _crs_name(system: Provenance) -> str | None:
     horizontal = parts_of(crs_of(system.crs))[0] if system.crs else None
-    if horizontal is None and not system.north_up:
-        return None
+    if horizontal is None and (system.y_down or system.unit in ("nm", "µm")):
+        return None  # It is a picture, and no map.
     if horizontal is None:
         warn(
             "The data has no coordinate system, and a GIS takes a GeoJSON file without one to be "

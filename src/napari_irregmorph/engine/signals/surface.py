@@ -26,9 +26,9 @@ class Surface:
 
     Notes
     -----
-    Operators on a surface also find the extreme values that lie between pixels. They take flat
-    elements that are the same everywhere. They return an image on the same pixels, or the result at
-    the positions ``at``.
+    Operators on a surface also find the extreme values that lie between pixels. The element must
+    be the same everywhere, and flat or a `Parabola` without a support. They return an image on the
+    same pixels, or the result at the positions ``at``.
 
     Examples
     --------

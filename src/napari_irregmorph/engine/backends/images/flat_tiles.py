@@ -108,7 +108,7 @@ def _by_steps(image: Array, window: Footprint, steps: Ints) -> _Plan:
 
 def _plans_for(image: Array, window: Footprint) -> list[_Plan]:
     """The windows of the plans together make up the given one."""
-    if window.is_full:
+    if window.is_full and window.cells.size > 9:  # The smallest disks need no second kernel.
         return [_as_rectangle(image, window)]
     # With longer rows, the window is a volume's.
     is_large = len(window.cells) > _MANY_ROWS and window.cells.shape[1] < 8 * len(window.cells)
@@ -138,7 +138,7 @@ def extreme(image: Array, window: Footprint, lowest: bool) -> Array:
         with step(number, len(plans)):
             parts.append(_in_tiles(pixels, plan, lowest, window.holds_origin))
     if len(parts) > 1:
-        (np.minimum if lowest else np.maximum)(*parts, out=parts[0])
+        (np.minimum if lowest else np.maximum)(parts[0], parts[1], out=parts[0])
     return parts[0]
 
 

@@ -32,7 +32,8 @@ def is_rectangle(form: Form, first: Array, last: Array, basis: Floats) -> bool:
     shape = form.support
     if not (isinstance(shape, Norm) and shape.p >= 1 and shape.sign > 0):
         return False
-    corners = pixel_coords(*np.ix_(*np.transpose([first, last])), basis)
+    rows, columns = np.transpose([first, last])
+    corners = pixel_coords(rows[:, None], columns, basis)
     return bool(holds(Compiled(form), corners).all())
 
 

@@ -23,7 +23,7 @@ class _Nodes(NamedTuple):
     piece: Ints  # Where the parabola touches.
 
     def at(self, rows: Ints) -> "_Nodes":
-        return _Nodes(*(column[rows] for column in self))
+        return _Nodes(self.x[rows], self.value[rows], self.slope[rows], self.piece[rows])
 
 
 def _joined(*parts: _Nodes) -> _Nodes:

@@ -26,7 +26,7 @@ def read_in_rounds(
     exchange = np.zeros((len(element.probe.exchange), _ROOM))
     program, groups = element.probe._replace(exchange=exchange), stop - start
     has_fields, has_heights = len(exchange) > code.FIELDS, program.height[code.KIND] == code.USER
-    part = Groups(*(array[start * WIDTH : stop * WIDTH] for array in queries))
+    part = Groups._make(array[start * WIDTH : stop * WIDTH] for array in queries)
     state = Progress(
         np.ones((groups, 64), np.int64),
         np.ones(groups, np.int64),

@@ -22,8 +22,8 @@ def steps_of(cells: Bools) -> tuple[Ints, Bools] | None:
 
 @lru_cache(maxsize=8)
 def _steps_of(bits: bytes, shape: tuple[int, int]) -> tuple[Ints, Bools] | None:
-    cells = np.unpackbits(np.frombuffer(bits, np.uint8), count=shape[0] * shape[1])
-    cells = cells.reshape(shape).astype(bool)
+    in_a_row = np.unpackbits(np.frombuffer(bits, np.uint8), count=shape[0] * shape[1])
+    cells = in_a_row.reshape(shape).astype(bool)
     if not (cells.any(axis=1).all() and np.array_equal(cells, np.flip(cells))):
         return None
     hull: list[tuple[int, int]] = []

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.backends.points.boundary.resolution import Resolution
 from napari_irregmorph.engine.backends.points.boundary.thinning import thinned
 from napari_irregmorph.engine.backends.points.envelope import envelope
@@ -16,7 +16,7 @@ from napari_irregmorph.engine.elements.forms import form_of
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.extremes import usual_range
-from napari_irregmorph.engine.signals.internals import merged, positions_of
+from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
@@ -35,14 +35,17 @@ def completed(
     """The boundary output, from the border points that survived."""
     is_thinned = options.adaptive and options.adaptive != "input"
     split = 0.6 if is_thinned else 1
-    parts = [Positions(coords)]
-    with stage(0, split / 3):
-        if len(sources) > 1:
-            parts.append(Positions(_uncovered(sources, parts[0], resolution)))
-    with stage(split / 3, split), silently():
-        values = np.concatenate(list(map(read, parts)))
-        positions = Positions(np.concatenate([part.coords for part in parts]))
-        result = merged(signal_on(positions, values), np.maximum)
+    positions = Positions(np.concatenate([coords, sources.coords]))  # They are sorted only once.
+    with stage(0, split / 2):
+        is_covered = _covered(sources, positions, resolution)
+    with stage(split / 2, split):
+        values = read(positions)
+    values[len(coords) :][is_covered] = np.nan
+    order, starts = positions.runs()
+    values = values[order] if len(starts) == len(order) else np.fmax.reduceat(values[order], starts)
+    kept, groups = np.flatnonzero(~np.isnan(values)), positions.index.groups
+    rows = kept if len(starts) == len(order) else starts[kept]
+    result = signal_on(Positions(np.column_stack([groups.y[rows], groups.x[rows]])), values[kept])
     if not is_thinned:
         return result
     reaches = [
@@ -63,14 +66,16 @@ def require_output(count: float) -> None:
     )
 
 
-def _uncovered(sources: Signal, border: Positions, resolution: Resolution) -> Floats:
-    """The source positions that have no border point nearby.
+def _covered(sources: Signal, both: Positions, resolution: Resolution) -> Bools:
+    """Which sources have a border point nearby. ``both`` is those points, and then the sources.
 
-    With border points alone, plateaus would have no samples inside them for the next operator.
+    The other sources are kept, or plateaus would have no samples inside them for the next operator.
     """
-    points = signal_on(border, np.zeros(len(border)))
-    is_bare = np.zeros(len(sources), bool)
+    is_covered, marks = np.full(len(sources), len(sources) == 1), np.zeros(len(both))
+    marks[len(both) - len(sources) :] = np.nan
     for spacing, members in resolution.bands(sources.coords):
-        near = form_of(Disk(spacing), positions_of(points))
-        is_bare |= members & np.isnan(envelope(points, near, DILATION, positions_of(sources)))
-    return sources.coords[is_bare]
+        near = form_of(Disk(spacing), both)
+        with silently():
+            found = envelope(signal_on(both, marks), near, DILATION, positions_of(sources))
+        is_covered |= members & ~np.isnan(found)
+    return is_covered
