@@ -6,6 +6,7 @@ import pytest
 from beds import scores, simulated_bed
 
 import napari_irregmorph as irm
+from napari_irregmorph.engine.signals.internals import signal_provenance
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +68,23 @@ def test_a_real_scan_is_near_the_result_of_g3point(public_data):
 def test_repeated_points_add_no_grains(bed):
     twice = bed.scan.select(np.tile(np.arange(len(bed.scan)), 2))
     assert len(irm.segment_grains(twice)) == len(irm.segment_grains(bed.scan))
+
+
+def test_boulders_that_were_scanned_from_all_sides_are_not_too_small():
+    rng, half = np.random.default_rng(0), np.array([0.55, 0.4, 0.3])
+    around = rng.normal(size=(100_000, 3))
+    shell = half * around / np.linalg.norm(around, axis=1)[:, None]
+    shell = shell[np.unique(shell // 0.02, axis=0, return_index=True)[1]]
+    shell = shell[shell[:, 2] > -0.6 * half[2]]
+    points = np.vstack([shell + np.array([1.6 * k, 0, 0]) for k in range(3)])
+    scan = irm.Signal.from_xyz(*(points + rng.normal(0, 0.002, points.shape)).T)
+    table = irm.segment_grains(scan).table.nlargest(3, "count")
+    np.testing.assert_allclose(table[["a_axis", "b_axis"]], [2 * half[:2]] * 3, rtol=0.06)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_saved_table_opens_as_a_map_of_sizes(bed, tmp_path):
+    irm.write(tmp_path / "a.csv", grains := irm.segment_grains(bed.scan))
+    table = irm.read(tmp_path / "a.csv")
+    np.testing.assert_allclose(table.values, grains.table["b_axis"])
+    assert signal_provenance(table).north_up

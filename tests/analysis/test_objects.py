@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from pyproj import CRS
 from skimage import measure
 
 import napari_irregmorph as irm
@@ -112,3 +113,12 @@ def test_a_volume_is_measured_as_by_scikit_image(tmp_path):
     assert objects.outlines[1].area == 2 * (labels == 1).any(axis=0).sum()
     irm.write(tmp_path / "a.csv", objects)
     assert len(pd.read_csv(tmp_path / "a.csv")) == labels.max()
+
+
+@pytest.mark.parametrize("code", [0, 32618])
+def test_a_wrong_code_in_the_system_is_not_saved(tmp_path, code):
+    own = CRS("+proj=tmerc +lon_0=-80.3 +x_0=500000 +ellps=WGS84")
+    wkt = own.to_wkt("WKT1_GDAL")[:-1] + f',AUTHORITY["EPSG","{code}"]]'
+    irm.write(tmp_path / "a.geojson", irm.measure(IMAGE, LABELS), crs=wkt)
+    name = json.loads((tmp_path / "a.geojson").read_text())["crs"]["properties"]["name"]
+    assert CRS(name).equals(own)

@@ -94,6 +94,14 @@ def own_code(crs: CRS) -> int | None:
     return int(mark["code"]) if mark.get("authority") == "EPSG" else None
 
 
+def true_code(crs: CRS) -> int | None:
+    """The stored code, if it is in the register and means this system. Some files store 0."""
+    with suppress(ValueError):
+        if (code := own_code(crs)) and _are_same(crs, crs_of(code)):
+            return code
+    return None
+
+
 def _registered(crs: CRS) -> CRS:
     bare = _unbound(crs)
     if bare.is_engineering or not _has_datum(bare):

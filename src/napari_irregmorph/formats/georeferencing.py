@@ -69,7 +69,8 @@ def georeferenced(
         if provenance.unit is None:
             warn(
                 f"{file} has no coordinate system, and its x and y look like degrees. If they "
-                f"are, {_PROJECTING}. If they are not, state their unit with unit=."
+                f"are, {_PROJECTING}. If they are not, state their unit in Import Points or "
+                "Display, or with unit=."
             )
         else:
             warn(

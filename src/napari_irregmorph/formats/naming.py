@@ -99,9 +99,18 @@ def are_of_an_image(names: Sequence[str], x: str, has_height: bool) -> bool:
         return False
     if (unit := unit_in(x)) is not None:
         return unit in ("nm", "µm")
+    if measure_in(names) in ("b_axis", "height"):
+        return False
     marks = {_bare(name) for name in names if _OF_IMAGES.fullmatch(_bare(name))}
     is_in_pixels = re.search(r"(?i)p(i?x)|centroid-", x)
     return bool(is_in_pixels or marks - ({"label"} if has_height else set()))
+
+
+def measure_in(names: Sequence[str]) -> str | None:
+    """In our own table of grains, trees or other objects, the column that best describes them."""
+    if not {"label", "xmin", "ymax", "count"} <= set(names):
+        return None
+    return next((name for name in ("b_axis", "height", "mean") if name in names), None)
 
 
 def brightness_in(names: Sequence[str]) -> str | None:

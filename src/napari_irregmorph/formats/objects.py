@@ -14,7 +14,7 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import replacing
-from napari_irregmorph.formats.crs import crs_of, crs_to_record, own_code, parts_of
+from napari_irregmorph.formats.crs import crs_of, crs_to_record, parts_of, true_code
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -73,10 +73,10 @@ def _crs_name(system: Provenance) -> str | None:
     if horizontal is None:
         warn(
             "The data has no coordinate system, and a GIS takes a GeoJSON file without one to be "
-            "in degrees. Set the system in the GIS, or give crs=."
+            "in degrees. Set the system in the GIS, in Import Points, or with crs=."
         )
         return None
-    code = own_code(horizontal)
+    code = true_code(horizontal)
     return horizontal.to_wkt() if code is None else f"urn:ogc:def:crs:EPSG::{code}"
 
 

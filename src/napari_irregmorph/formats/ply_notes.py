@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote
 
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import checked_unit
-from napari_irregmorph.formats.crs import crs_of, own_code, parts_of, provenance_of, with_units
+from napari_irregmorph.formats.crs import crs_of, parts_of, provenance_of, true_code, with_units
 
 _WIDTH = 72
 _NOTE = re.compile(r"^comment irregmorph (\w+)(\+?) (.*?)\r?$", re.MULTILINE)
@@ -44,7 +44,7 @@ def notes_in(header: str) -> dict[str, str]:
 def system_notes(provenance: Provenance) -> dict[str, str | None]:
     """The coordinate system, by its EPSG codes if it has them, and units that it does not give."""
     crs, implied = provenance.crs, provenance_of(provenance.crs)
-    codes = [own_code(part) for part in parts_of(crs_of(crs)) if part] if crs else [None]
+    codes = [true_code(part) for part in parts_of(crs_of(crs)) if part] if crs else [None]
     if all(codes) and provenance_of(short := f"EPSG:{'+'.join(map(str, codes))}") == implied:
         crs = short
     units = {key: getattr(provenance, key) for key in ("unit", "height_unit")}

@@ -13,7 +13,7 @@ from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import plain_head, read_text
 from napari_irregmorph.formats.guessing import fit_utm, is_whole
 from napari_irregmorph.formats.layout import Layout, Roles, Wanted, columns_for, judged, layout_of
-from napari_irregmorph.formats.naming import are_of_an_image, brightness_in, unit_in
+from napari_irregmorph.formats.naming import are_of_an_image, brightness_in, measure_in, unit_in
 from napari_irregmorph.formats.parsing import BLOCK_BYTES, Parsed, parse, read_whole, typed
 from napari_irregmorph.formats.spreadsheets import unguarded
 from napari_irregmorph.formats.totals import count_points
@@ -102,6 +102,7 @@ def _as_cloud(
     is_on_a_map = fit_utm(columns[roles[0]], columns[roles[1]]) and provenance.unit is None
     y_down = are_of_an_image(layout.names, roles[0], bool(roles[2])) and not is_on_a_map
     value = third if layout.names[:2] == ["x", "y"] and _is_result(third) else None
+    value = value or measure_in(layout.numeric)
     if y_down and not (value or roles[2]):
         value = brightness_in(layout.numeric)
     return Cloud(

@@ -58,7 +58,10 @@ class Inventory(NamedTuple):
             raise ValueError(f"The files' values differ: {found}; set value= to one column.")
         value, file = next(iter(files.items()), ("z", Path()))
         if value != "z":
-            warn(f"{file.name}: using its saved result {value!r}; value='z' picks the height.")
+            whose = (
+                f"{file.name}: using its" if len(self.entries) == 1 else "All files: using their"
+            )
+            warn(f"{whose} saved result {value!r}; value='z' picks the height.")
         return value
 
 

@@ -236,3 +236,32 @@ def test_a_script_repeats_a_chain_on_a_stack_with_units(viewer, open_widget, tmp
     (table,) = tmp_path.glob("*.csv")
     made = driver.widget.editor.corrections.objects.table
     assert pd.read_csv(table)["volume"].tolist() == made["volume"].tolist() != []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"imagej": True, "resolution": (4, 2), "metadata": {"spacing": 2, "unit": "micron"}},
+        {
+            "ome": True,
+            "metadata": {
+                **{"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5},
+                **{"PhysicalSizeZ": 2000, "PhysicalSizeZUnit": "nm"},
+            },
+        },
+    ],
+)
+def test_the_voxel_size_of_a_file_is_offered(viewer, open_widget, tmp_path, options):
+    stack = RNG.integers(0, 99, (2, 6, 12, 14), np.uint16)
+    metadata = options["metadata"] | {"axes": "TZYX"}
+    tifffile.imwrite(path := tmp_path / "a.tif", stack, **options | {"metadata": metadata})
+    (layer,) = viewer.open(path, plugin="napari-irregmorph")
+    widget = open_widget("Morphology")
+    widget.run()
+    assert "the file states voxels of 2 x 0.5 x 0.25 µm" in widget.status
+    widget.control("use_voxel_size").native.click()
+    assert layer.scale == pytest.approx([1, 2, 0.5, 0.25])
+    assert list(map(str, layer.units)) == ["pixel"] + ["micrometer"] * 3
+    widget.run()
+    assert "pixels" not in widget.status
+    assert not widget.shows("use_voxel_size")

@@ -36,7 +36,7 @@ def test_the_curve_of_a_real_scan(viewer, open_widget, public_data):
     widget.run()
     d16, d50, d84 = widget.widget.plot.series[1].x
     assert 0.03 < d16 < d50 < d84 < 1.5
-    assert f"narrower than {d50:.3g} m. That is not a grain size" in widget.status
+    assert f"narrower than {d50:.3g} units. That is not a grain size" in widget.status
 
 
 def test_regions_overlays_themes_and_exports(viewer, open_widget, tmp_path):
@@ -65,3 +65,5 @@ def test_regions_overlays_themes_and_exports(viewer, open_widget, tmp_path):
     assert (header[1], first) == ("diameter (mm)", ["'=1+$x^$ (1)", "1.0", "0.0"])
     widget.set(curve="Pattern spectrum")
     assert_same([series.y.sum() for series in plot.series], 100)
+    widget.run(shape="Square")
+    assert [series.label.split(", ")[-1] for series in plot.series] == ["disk", "disk", "square"]

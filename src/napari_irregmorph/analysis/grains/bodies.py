@@ -12,6 +12,7 @@ from napari_irregmorph.engine.arrays import Floats, Ints
 class Bodies(NamedTuple):
     features: Floats
     width: Floats  # Four standard deviations along the second main axis, in voxels.
+    extents: Floats  # Along the three main axes, the shortest first, without stray points.
     azimuth: Floats  # Of the first main axis, in degrees clockwise from +y.
 
 
@@ -46,4 +47,8 @@ def bodies_of(facets: Facets, regions: Ints, count: int) -> Bodies:
         border[:, 1:] / (contact + 1),
     ]
     azimuth = np.degrees(np.arctan2(axes[:, 1, 2], axes[:, 0, 2])) % 180
-    return Bodies(np.hstack(features), 4 * spans[:, 1], azimuth)
+    ends = np.zeros((6, count))
+    for end, along in zip(ends, [*local.T, *-local.T], strict=True):
+        np.maximum.at(end, regions, along)
+    ends = np.minimum(ends, 2)  # A filled ellipse ends at two standard deviations.
+    return Bodies(np.hstack(features), 4 * spans[:, 1], (ends[:3] + ends[3:]).T * spans, azimuth)

@@ -30,10 +30,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 MIN_POINTS = 20
-_NARROW, _HIDDEN = (
-    3.0,
-    4.0,
-)  # In voxels: the radius and the depth of the pits that are hidden points.
+# In voxels: the radius and the depth of the pits that are hidden points.
+_NARROW, _HIDDEN = 3.0, 4.0
 _LEAST_COVER = 0.3  # A scan with a smaller share of its points in grains gets a warning.
 
 
@@ -76,7 +74,9 @@ class _GrainRuler(Ruler):
         regions = table.index.get_indexer(own[rows]) % (count + 1)  # The last is for all others.
         bodies = bodies_of(facets, regions, count + 1)
         ratios = np.sort(np.exp(predicted("axes", bodies.features[:count])), axis=1)
-        c, b, a = ratios.T * bodies.width[:count] * facets.voxel
+        # A grain is not smaller than the part of it that is seen.
+        axes = np.maximum(ratios * bodies.width[:count, None], bodies.extents[:count])
+        c, b, a = np.sort(axes, axis=1).T * facets.voxel
         exposure = np.minimum(table["area"] / (np.pi / 4 * a * b), 1)
         return table.assign(
             a_axis=a, b_axis=b, c_axis=c, azimuth=bodies.azimuth[:count], exposure=exposure

@@ -84,7 +84,7 @@ class GroundWidget(Panel):
         self.terrain = controls.tick(
             "terrain",
             "Terrain image",
-            "The bare earth, interpolated between the ground points.",
+            "The layer 'bare earth', interpolated between the ground points.",
             True,
         )
         self.surface = controls.tick(

@@ -147,7 +147,9 @@ class ObjectsWidget(Panel):
     def ask_and_save(self) -> None:
         if (own := self.editor.corrections) is not None:
             name = f"{own.source} {noun_for(own.objects)}s"
-            if path := ask_where_for_objects(self, own.layers["labels"], name):
+            if path := ask_where_for_objects(
+                self, own.layers["labels"], name, own.objects.labels.ndim == 3
+            ):
                 self.export(path)
 
     def export(self, path: Path) -> None:

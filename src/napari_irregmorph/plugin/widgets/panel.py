@@ -16,6 +16,7 @@ from napari_irregmorph.plugin.lineage import input_of
 from napari_irregmorph.plugin.script import Script
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.viewing.companion import can_be_shown
+from napari_irregmorph.plugin.voxel_size import unused_voxel_size
 from napari_irregmorph.plugin.warming import compiling_message, warm_up
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.form import NO_LAYER, Form, button, plain_sentence
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from napari.layers import Layer
     from qtpy.QtGui import QHideEvent
 
+_NO_SETTINGS = ("picture", "add", "use_voxel_size")
 _PAINT_EVERY = 0.4  # Seconds. Without a graphics card, each repaint takes time from the job.
 
 
@@ -118,7 +120,7 @@ class Panel(Form):
             if not c.native.isHidden() and c not in (self.live_preview, self.update_last)
         ]
         parts = [p for c in shown for p in (c if not hasattr(c, "value") else [c])]
-        values = {part.name: part.value for part in parts if part.name not in ("picture", "add")}
+        values = {part.name: part.value for part in parts if part.name not in _NO_SETTINGS}
         return {name: str(v) if isinstance(v, Path) else v for name, v in values.items()}
 
     def arrange(self, settings: Sequence[Any], footer: QWidget | None = None) -> None:
@@ -392,6 +394,8 @@ class Panel(Form):
                 done = f"{job.script.remark}{made} in {time.perf_counter() - self._started:.1f} s."
                 heard = filter(self.should_report, job.notices)
                 notices = list(dict.fromkeys([*job.script.cautions, *heard]))
+                if size := unused_voxel_size(job.script.layers.get("layer")):
+                    notices.insert(0, f"Sizes are in pixels, but the file states voxels of {size}.")
                 self.say(" ".join([done, *notices[:3]]), is_mistake=bool(notices))
             elif job.script.layers["layer"] is self.picker.layer:
                 self.results.show_preview(job.script)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from magicgui.widgets import PushButton
 from napari.layers import Image
 
 from napari_irregmorph.engine.operators.crowding import usual_sigma
@@ -21,6 +22,7 @@ from napari_irregmorph.plugin.extraction import (
 from napari_irregmorph.plugin.placement import Placement, notes_of, unit_of
 from napari_irregmorph.plugin.series import Frame, nearest_frame, rows_in, series_axes
 from napari_irregmorph.plugin.source import Source, Survey
+from napari_irregmorph.plugin.voxel_size import unused_voxel_size
 from napari_irregmorph.plugin.widgets import controls
 
 if TYPE_CHECKING:
@@ -99,7 +101,14 @@ class SourcePicker:
             "The standard deviation of the Gaussian that counts the neighbours in the plane. Use "
             "about half the radius of a cluster.",
         )
-        self.controls = [self.layers.box, self.first_axis, self.value, self.sigma, self.masks.box]
+        self.voxel_button = PushButton(
+            name="use_voxel_size",
+            tooltip="The file states this voxel size, but the layer is in pixels. Click to set the "
+            "layer's scale and unit.",
+        )
+        self.voxel_button.clicked.connect(self._use_voxel_size)
+        self.controls = [self.layers.box, self.voxel_button, self.first_axis, self.value]
+        self.controls += [self.sigma, self.masks.box]
         self.prefers_heights = False  # Otherwise a saved result is the default value.
         self.prefers_density = False  # For positions in an image.
         self._had_points = False
@@ -124,6 +133,11 @@ class SourcePicker:
             return 0
         return self.layer.ndim - 3 + (self.first_axis.value == _SERIES)
 
+    def _use_voxel_size(self) -> None:
+        if size := unused_voxel_size(self.layer):
+            size.give_to(self.layer)
+            self._viewer.reset_view()
+
     def _plane(self) -> Frame:
         if not self.frame_axes:
             return ()
@@ -136,6 +150,8 @@ class SourcePicker:
         self.masks.follow(self._viewer.layers)
         layer = self.layer
         same_layer, self.surveyed_layer = self.surveyed_layer is layer, layer
+        self.voxel_button.visible = bool(size := unused_voxel_size(layer))
+        self.voxel_button.text = f"Use the voxel size {size}" if size else ""
         self.first_axis.visible = has_third = is_points(layer) and layer.ndim > 2
         if has_third and not (same_layer and self._had_points):
             is_series = series_axes(layer) == layer.ndim - 2

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+from threading import Event
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 
@@ -15,6 +17,10 @@ from napari_irregmorph.plugin.script import Script
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
+
+# At exit, Qt hides the widgets of a window that it has already begun to destroy.
+_EXITING = Event()
+atexit.register(_EXITING.set)
 
 
 def _can_be_saved(layer: Layer) -> bool:
@@ -111,7 +117,7 @@ class Results:
 
     def _remove_temporary(self, role: str) -> None:
         layer = self._temporary.pop(role, None)
-        if layer in list(self._viewer.layers):
+        if layer in list(self._viewer.layers) and not _EXITING.is_set():
             self._viewer.layers.remove(layer)
 
     def _insert(self, place: int, layer: Layer) -> None:

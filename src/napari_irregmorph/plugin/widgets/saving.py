@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -83,9 +84,10 @@ def _proposed(layer: Layer, name: str) -> str:
     return str(((made and first_file(made)) or Path("file")).parent / file_stem(name))
 
 
-def ask_where_for_objects(parent: QWidget, layer: Layer, name: str) -> Path | None:
+def ask_where_for_objects(parent: QWidget, layer: Layer, name: str, is_volume: bool) -> Path | None:
     formats = _OBJECT_FORMATS | ({} if is_on_a_map(layer) else {OME[0]: "The labels as OME-TIFF"})
-    choices = {f"{kind} (*{suffix})": suffix for suffix, kind in formats.items()}
+    unfit = [*LAS, ".ply"] * is_volume + [".gpkg"] * (not find_spec("pyogrio"))
+    choices = {f"{kind} (*{end})": end for end, kind in formats.items() if end not in unfit}
     typed, chosen = QFileDialog.getSaveFileName(
         parent, "Save the objects", _proposed(layer, name), ";;".join(choices)
     )

@@ -33,6 +33,7 @@ _SHAPES = {
 class _Run(NamedTuple):
     layer_name: str
     unit: str
+    shape: str
     result: Granulometry
 
 
@@ -53,7 +54,7 @@ class SizeDistributionWidget(Panel):
             "shape",
             "Element",
             "Disks and squares measure widths. Lines are tried in 24 directions, and measure "
-            "lengths, for example of fibres.",
+            "lengths, for example of fibres. On points, they take about fifty times as long.",
             tuple(_SHAPES),
         )
         self.smallest = controls.size(
@@ -98,7 +99,7 @@ class SizeDistributionWidget(Panel):
             "unit",
             "Data is in",
             "The layer does not state its unit. This only labels the sizes.",
-            ("m", "cm", "mm", "µm", "ft", "units"),
+            ("units", "m", "cm", "mm", "µm", "ft"),
         )
         self.update_last.tooltip = (
             "Replace the last curve and layer of this input. Untick to overlay runs."
@@ -127,8 +128,6 @@ class SizeDistributionWidget(Panel):
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit
-        is_scan = self.picker.layer is not None and self.picker.source().is_map
-        self.unit.value = "m" if is_scan else "units"
         controls.set_size(self.smallest, 2 * survey.spacing, unit)
         controls.set_size(
             self.largest,
@@ -156,6 +155,11 @@ class SizeDistributionWidget(Panel):
         base = {_LEVEL: None, _SLOPING: "plane", _UNEVEN: 1.5 * last}[self.base.value]
         options = {"kind": self.kind.value, "base": base, "region": region, "spacing": spacing}
         options["element"] = _SHAPES[self.shape.value]
+        if self.shape.value == "Lines":
+            script.cautions.append(
+                "A fibre comes out too short if it is under three samples wide, or over ten times "
+                "as long as wide. Widen such fibres with a dilation first."
+            )
         script.let("sizes", call("irm.granulometry", data, radii, **options), 1)
         script.let("widths", call("sizes.percentile", _PERCENTILES))
         if self.local.value:
@@ -172,6 +176,7 @@ class SizeDistributionWidget(Panel):
         run = _Run(
             script.layers["layer"].name,
             self.picker.unit or self.unit.value,
+            script.record["parameters"]["shape"],
             script.variables["sizes"],
         )
         kept = [other for other in self._runs if other.unit == run.unit]
@@ -182,7 +187,7 @@ class SizeDistributionWidget(Panel):
         self._draw()
         super().present(script)
         half = f"{script.variables['widths'][1]:.3g} {run.unit}".strip()
-        if script.record["parameters"]["shape"] == "Lines":
+        if run.shape == "Lines":
             return f"Half of the volume is shorter than {half}. Measured"
         return (
             f"Half of the volume is narrower than {half}. That is not a grain size: for D50, use "
@@ -194,10 +199,11 @@ class SizeDistributionWidget(Panel):
         self._draw()
 
     def _draw(self) -> None:
-        series = []
-        for number, (name, _, result) in enumerate(self._runs):
+        series, shapes = [], {run.shape for run in self._runs}
+        for number, (name, _, shape, result) in enumerate(self._runs):
             diameters, style = 2 * result.radii, {"color": f"C{number % 10}"}
             label = f"{name} ({number + 1})" if len(self._runs) > 1 else name
+            label += f", {shape.lower()}" if len(shapes) > 1 else ""
             if self.curve.value == _SPECTRUM:
                 middles = (diameters[:-1] + diameters[1:]) / 2
                 series.append(
@@ -219,6 +225,5 @@ class SizeDistributionWidget(Panel):
             )
         share = "volume at each size (%)" if self.curve.value == _SPECTRUM else "volume finer (%)"
         unit = self._runs[-1].unit if self._runs else ""
-        self.plot.show_series(
-            series, xlabel=axis_label("diameter", unit), ylabel=share, xscale="log"
-        )
+        size = "diameter" if "Lines" not in shapes else "size" if len(shapes) > 1 else "length"
+        self.plot.show_series(series, xlabel=axis_label(size, unit), ylabel=share, xscale="log")

@@ -21,7 +21,7 @@ from napari_irregmorph.engine.arrays import (
     with_masks,
 )
 from napari_irregmorph.engine.elements.flat import Disk
-from napari_irregmorph.engine.elements.solids import Sphere
+from napari_irregmorph.engine.elements.solids import Solid, Sphere
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.filters import closing, opening
@@ -180,7 +180,9 @@ def granulometry(
     element : function, optional
         Makes the element for a radius, such as ``Square`` or ``lambda r: Line(2 * r)``. The default
         is `Disk`, or `Sphere` for a volume. If it returns several elements, a place is kept while
-        any of them fits. So lines in all directions measure the lengths of fibres.
+        any of them fits. So lines in all directions measure the lengths of fibres. A fibre
+        comes out too short unless a line fits into it: it must be three or more samples wide, and
+        a long fibre needs many directions.
 
     Returns
     -------
@@ -246,6 +248,10 @@ def _of_volume(
     image: Any, sizes: Floats, sieve: Sieve, base: Any, region: Any, spacing: Any
 ) -> Granulometry:
     steps = checks.each_axis("spacing", 1 if spacing is None else spacing, 3)
+    if not all(isinstance(one, Solid) for one in sieve.elements(sizes[-1])):
+        raise ValueError(
+            "For a volume, element must make a 3-D element, such as a Sphere or a Box."
+        )
     require_memory(64.0 * image.size, f"A granulometry of {image.size:,} voxels", "crop the volume")
     data = in_memory(image)
     if region is not None and np.shape(region) != data.shape:
@@ -386,7 +392,7 @@ def _distribution(
     if not change[-1] > noise:
         raise ValueError(
             f"the volume is the same at radius {sizes[0]:g} as at {sizes[-1]:g}, so there is no "
-            "size distribution: the signal is flat at those sizes. Try other radii."
+            "size distribution: the signal is flat at those sizes. Try a wider range of sizes."
         )
     # On scattered samples a larger disk can remove less, but a distribution must not decrease.
     cumulative = np.clip(np.maximum.accumulate(change) / change[-1], 0, 1) + 0.0

@@ -19,14 +19,14 @@ class Sieve(NamedTuple):
     family: Family
     sign: float  # -1 for an opening, which lowers the signal.
 
-    def _elements(self, radius: float) -> list[Element]:
+    def elements(self, radius: float) -> list[Element]:
         made = self.family(float(radius))
         several = made if isinstance(made, Sequence) and len(made) else [made]
         return [an_element("the result of element", one) for one in several]
 
     def values(self, data: Any, radius: float, **options: object) -> Array:
         """At each place, the result of the element that changes it least."""
-        elements, kept = self._elements(radius), None
+        elements, kept = self.elements(radius), None
         for number, element in enumerate(elements):
             with step(number, len(elements)):
                 level = values_of(self.filter(data, element, **options))
@@ -35,7 +35,7 @@ class Sieve(NamedTuple):
         return kept
 
     def of_profile(self, profile: Profile, radius: float) -> Profile:
-        element, *others = self._elements(radius)
+        element, *others = self.elements(radius)
         if others:
             raise ValueError("For a Profile, element must make one element for each radius.")
         return self.filter(profile, element)
