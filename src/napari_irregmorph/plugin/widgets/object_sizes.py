@@ -40,7 +40,7 @@ def percentiles_of(objects: Objects, unit: str) -> str:
     rows = [f"<td>{title}</td>" + "".join(f"<td><b>D{share}</b></td>" for share in PERCENTILES)]
     for by in _WEIGHTS:
         sizes, ends = objects.percentile(PERCENTILES, by), objects.interval(PERCENTILES, by)
-        digits = max(2 - int(np.floor(np.log10(sizes[0]))), 0)
+        digits = max(2 - int(np.floor(np.log10(sizes[1]))), 0)
         cells = (
             f"<td><b>{size:.{digits}f}</b><br>"
             f"<small>{low:.{digits}f}&ndash;{high:.{digits}f}</small></td>"

@@ -21,6 +21,7 @@ from napari_irregmorph.plugin.widgets.object_editor import ObjectEditor
 from napari_irregmorph.plugin.widgets.object_finder import ObjectFinder
 from napari_irregmorph.plugin.widgets.panel import Panel
 from napari_irregmorph.plugin.widgets.saving import ask_where_for_objects
+from napari_irregmorph.plugin.writer import is_on_a_map
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -131,6 +132,10 @@ class ObjectsWidget(Panel):
         self._show_chosen()
         is_saved = script.record["parameters"].get("saved")
         return f"{'Measured the saved labels as' if is_saved else 'Found'} {counted(objects)}"
+
+    def should_report(self, notice: str) -> bool:
+        own = self.editor.corrections
+        return "a GIS" not in notice or own is None or is_on_a_map(own.layers["labels"])
 
     def copy(self) -> None:
         super().copy()

@@ -382,7 +382,8 @@ class Panel(Form):
         try:
             is_saved = not (job.is_preview or job.is_run or job.error)
             if is_saved and job.script.finish is not None:  # It may be too late to cancel.
-                self.say(" ".join([job.script.finish(job.script), *job.notices]))
+                heard = filter(self.should_report, job.notices)
+                self.say(" ".join([job.script.finish(job.script), *heard]))
             elif job.cancelled:
                 self.say("Cancelled." if not self.is_busy else "")
             elif job.error is not None:
