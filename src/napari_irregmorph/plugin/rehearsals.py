@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, frozen
-from napari_irregmorph.engine.kernels.images import chords, parabolas, rectangles
+from napari_irregmorph.engine.kernels.images import chords, parabolas
 from napari_irregmorph.engine.kernels.mesh import corners, delaunay, triangles
 from napari_irregmorph.engine.kernels.search import hilbert, nearby, planes, sorting, tree, varying
 from napari_irregmorph.engine.kernels.search.fixed import Round
@@ -82,11 +82,6 @@ CALLS = {
             chords.dilate_tile,
             *(_COORDS, _CHORDS, True, True, 0.0, (_F3, _F1, _F1), _F2, (0, 0, 0, 0)),
         ),
-        (
-            "double_rectangle",
-            rectangles.dilate_rectangle,
-            *(_COORDS, _CHORDS, True, True, 0.0, (_F2, _F2), _F2, (0, 0, 0, 0)),
-        ),
         ("strips", parabolas.dilate_strips, _F3, 0.0, 0.0, _STRIP, _F3, 0, 0),
         ("runs", parabolas.squared_runs, _MASK, 0.0, _F2, 0, 0),
         ("slide", sliding.slide, _PIECES, 0.0, 0.0, _I1, _SLID),
@@ -102,10 +97,7 @@ _COMMON = [*_INTERPOLATION, "disk", *_TREES]
 REHEARSALS = {
     "file": _COMMON,
     "morphology": [*_COMMON, "chords"],
-    "ground": [
-        *(*_INTERPOLATION, "points", "planes", "double_chords", "lonely", "disk", *_TREES),
-        "double_rectangle",  # On a small survey, the largest disks hold the whole lattice.
-    ],
+    "ground": ["planes", "double_chords", *_INTERPOLATION, "lonely", "disk", *_TREES, "points"],
     "adaptive": [
         # The slopes take longest, and the job needs them only after it has compiled five others.
         *("slopes", "grid", "dilate_ellipses", "gaussian", "blur", "areas", "insert", "triangle"),

@@ -108,7 +108,7 @@ def _by_steps(image: Array, window: Footprint, steps: Ints) -> _Plan:
 
 def _plans_for(image: Array, window: Footprint) -> list[_Plan]:
     """The windows of the plans together make up the given one."""
-    if window.is_full and window.cells.size > 9:  # The smallest disks need no second kernel.
+    if window.is_full and max(window.cells.shape) > 5:  # Small disks need no second kernel.
         return [_as_rectangle(image, window)]
     # With longer rows, the window is a volume's.
     is_large = len(window.cells) > _MANY_ROWS and window.cells.shape[1] < 8 * len(window.cells)
