@@ -84,6 +84,7 @@ class Cloud:
     aliases: dict[Any, str] = field(default_factory=dict)  # Alternative column names.
     basis: Floats | None = None  # The pixel axes, for a raster.
     scalings: dict[str, Scaling] = field(default_factory=dict)  # For a raster's bands.
+    value_doubt: str | None = None  # A warning for those who do not choose the value column.
 
     def signal(self, value: str | None, file: str, choices: Choices = NO_CHOICES) -> Signal:
         for name in (self.x, self.y):
@@ -161,6 +162,8 @@ class Cloud:
                     f"value={value!r} is not among its numeric columns: {listed(numeric, 30)}."
                 )
             return matches[0] if matches else self.z
+        if self.value_doubt is not None:
+            warn(f"{file}: {self.value_doubt}")
         for name in (self.value, self.z):
             if name in numeric:
                 return name

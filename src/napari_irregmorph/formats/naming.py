@@ -53,9 +53,10 @@ _UNITS = {
     "nm": r"nm|nanomet(re|er)s?",
 }
 # Columns that only the programs of microscopists write.
+_NUMBERINGS = re.compile(r"frame(no|nr|number|index)?|slice|trackid|particle|(image|object)number")
 _OF_IMAGES = re.compile(
-    r"frame|frame(no|nr|number|index)|slice|phot(ons?)?|intensityphotons?|lp[xy]|locprec\w*"
-    r"|uncertainty\w*|sigmanm|netgradient|trackid|particle|label|imagenumber|objectnumber"
+    rf"{_NUMBERINGS.pattern}|phot(ons?)?|intensityphotons?|lp[xy]|locprec\w*"
+    r"|uncertainty\w*|sigmanm|netgradient|label"
 )
 _BRIGHTNESS = re.compile(r"phot(ons?)?|intensity(photons?)?|mass")
 _COUNTER = re.compile(
@@ -87,6 +88,10 @@ def names_the_axes(names: Sequence[str]) -> bool:
 
 def is_counter_name(name: str) -> bool:
     return bool(_COUNTER.fullmatch(_bare(name)))
+
+
+def numbers_frames_or_objects(name: str) -> bool:
+    return bool(_NUMBERINGS.fullmatch(_bare(name)))
 
 
 def _bare(name: str) -> str:

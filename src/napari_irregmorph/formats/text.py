@@ -9,11 +9,17 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.catalogue import CONNECTED, OPERATORS
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.cells import has_fraction, is_word
-from napari_irregmorph.formats.cloud import Cloud
+from napari_irregmorph.formats.cloud import Cloud, listed
 from napari_irregmorph.formats.decoding import plain_head, read_text
 from napari_irregmorph.formats.guessing import fit_utm, is_whole
 from napari_irregmorph.formats.layout import Layout, Roles, Wanted, columns_for, judged, layout_of
-from napari_irregmorph.formats.naming import are_of_an_image, brightness_in, measure_in, unit_in
+from napari_irregmorph.formats.naming import (
+    are_of_an_image,
+    brightness_in,
+    measure_in,
+    numbers_frames_or_objects,
+    unit_in,
+)
 from napari_irregmorph.formats.parsing import BLOCK_BYTES, Parsed, parse, read_whole, typed
 from napari_irregmorph.formats.spreadsheets import unguarded
 from napari_irregmorph.formats.totals import count_points
@@ -113,7 +119,28 @@ def _as_cloud(
         provenance=provenance._replace(y_down=y_down),
         value=value,
         north_up=not (y_down or roles[0].startswith("axis-")),
+        value_doubt=None if value or roles[2] or z is None else _doubt_about(z, layout, columns),
     )
+
+
+def _doubt_about(value: str, layout: Layout, columns: dict[str, Array]) -> str | None:
+    """Why the only column with numbers in its first rows may not be the one that is meant."""
+    blank = [
+        repr(name)
+        for name, column in columns.items()
+        if column.dtype.kind == "f" and name not in layout.numeric
+    ]
+    if blank:
+        return (
+            f"the values are {value!r}, because the first rows have no numbers in "
+            f"{listed(blank)}. Set value= to choose the column."
+        )
+    if numbers_frames_or_objects(value):
+        return (
+            f"the values are {value!r}, which counts frames or objects and is not a measurement. "
+            "To find clusters of these points, use their local density as the value."
+        )
+    return None
 
 
 def _check_count(claimed: int | None, found: int, totals: int, file: str) -> None:
