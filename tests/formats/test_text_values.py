@@ -32,7 +32,8 @@ def test_a_column_that_starts_blank_is_not_passed_over_in_silence(read, mark, bl
     columns = {"channel": FRAMES, "width": [mark] * blanks + MEASURED[blanks:].tolist()}
     values, notices = read(columns)
     np.testing.assert_array_equal(values, FRAMES)
-    assert "the values are 'channel'" in notices and "no numbers in 'width'" in notices
+    assert "the values are 'channel'" in notices
+    assert "no numbers in 'width'" in notices
 
     values, notices = read(columns, value="width")
     np.testing.assert_array_equal(values, np.where(np.arange(ROWS) < blanks, np.nan, MEASURED))
