@@ -1,4 +1,4 @@
-"""The column that gives the values, in text files without a z column."""
+"""The column that gives the values, in text files without a usable z column."""
 
 import numpy as np
 import pytest
@@ -38,6 +38,22 @@ def test_a_column_that_starts_blank_is_not_passed_over_in_silence(read, mark, bl
     values, notices = read(columns, value="width")
     np.testing.assert_array_equal(values, np.where(np.arange(ROWS) < blanks, np.nan, MEASURED))
     assert "the values are" not in notices
+
+
+@pytest.mark.parametrize("mark", ["", "NaN"])
+def test_an_empty_z_column_is_reported(read, mark):
+    columns = {"z [nm]": [mark] * ROWS, "width": MEASURED}
+    values, notices = read(columns)
+    assert np.isnan(values).all()
+    assert "'z [nm]' holds no numbers" in notices
+
+    values, notices = read(columns, value="width")
+    np.testing.assert_array_equal(values, MEASURED)
+    assert notices == ""
+
+    values, notices = read({"z [nm]": [mark, *MEASURED[1:]]})
+    np.testing.assert_array_equal(values, [np.nan, *MEASURED[1:]])
+    assert "holds no numbers" not in notices
 
 
 @pytest.mark.parametrize("name", ["frame", "Slice", "TRACK_ID"])

@@ -70,6 +70,11 @@ def narrowed(column: Array, kind: np.dtype) -> Array:
     return whole if np.array_equal(whole, column) else column
 
 
+def _holds_only_nan(column: Array) -> bool:
+    # The first test saves a pass over an ordinary column.
+    return bool(np.isnan(column[:1]).any() and np.isnan(column).all())
+
+
 @dataclass
 class Cloud:
     """A file's columns. ``x`` and ``y`` name the coordinates, and ``z`` the height, if any."""
@@ -166,6 +171,12 @@ class Cloud:
             warn(f"{file}: {self.value_doubt}")
         for name in (self.value, self.z):
             if name in numeric:
+                # A raster without valid pixels is usual at the edge of a survey.
+                if self.basis is None and _holds_only_nan(others[name]):
+                    warn(
+                        f"{file}: the column {name!r} holds no numbers, so every value is missing "
+                        "(NaN). Set value= to use another column."
+                    )
                 return name
         if not numeric:
             warn(f"{file} holds positions only, so every value is missing (NaN).")
