@@ -24,6 +24,12 @@ def test_the_library_imports_neither_napari_nor_qt():
     assert python("-c", code) == "[]"
 
 
+def test_without_the_compiler_the_error_names_the_setting():
+    code = "import napari_irregmorph as irm; irm.dilation([[0, 1]], irm.Disk(1))"
+    with pytest.raises(AssertionError, match="cannot run while NUMBA_DISABLE_JIT is set"):
+        python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+
+
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_it_works_installed_outside_the_checkout(tmp_path, route):
     if route == "wheel":  # Built from the sdist, so that both are known to be whole.

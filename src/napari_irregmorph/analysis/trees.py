@@ -94,7 +94,7 @@ def highest(labels: Array, values: Floats, ties: Array | None = None) -> Ints:
     """The highest sample of each label that occurs, apart from 0. The lowest of ``ties`` wins."""
     rows = np.flatnonzero(labels)
     rows = rows[np.lexsort((rows if ties is None else ties[rows], -values[rows], labels[rows]))]
-    return rows[np.diff(labels[rows], prepend=0) != 0]
+    return rows[labels[rows] != np.insert(labels[rows], 0, 0)[:-1]]
 
 
 class _TreeRuler(HullRuler):

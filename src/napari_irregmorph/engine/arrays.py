@@ -22,6 +22,17 @@ def is_lazy(image: object) -> bool:
     return kind is not None and isinstance(image, kind)
 
 
+def dimension_names(array: object) -> tuple[str, ...]:
+    """The names of an xarray's dimensions. Other arrays have none."""
+    names = getattr(array, "dims", None) if hasattr(type(array), "dims") else None
+    return tuple(map(str, names)) if isinstance(names, tuple) else ()
+
+
+def unwrapped(array: Any) -> Any:
+    """The numpy or Dask array inside an xarray, or any other array as it is."""
+    return array.data if dimension_names(array) else array
+
+
 def with_masks(value: Any) -> Array:
     """``value`` as an array in memory. Unlike numpy's own conversions, this keeps masks."""
     if is_lazy(value):

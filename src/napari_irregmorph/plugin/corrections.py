@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
+from napari_irregmorph.analysis.objects.measuring import Objects, labels_among, ruler_of
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.colouring import ByLabel, apply_colouring, noted_colouring
@@ -49,7 +49,9 @@ class Corrections:
         return int(image[tuple(pixel.astype(int))]) if is_inside else 0
 
     def _rows_of(self, labels: Sequence[int]) -> Ints:
-        return np.flatnonzero(np.isin(self.objects.labels, labels))
+        return np.flatnonzero(
+            np.isin(self.objects.labels, np.array(labels, self.objects.labels.dtype))
+        )
 
     def merge(self, labels: Sequence[int]) -> list[int]:
         """Each of these corrections returns the labels that are worth looking at next."""
@@ -67,7 +69,7 @@ class Corrections:
         part = rows[is_left != (is_left.mean() > 0.5)]
         if not len(part):
             raise ValueError(f"That line does not cross object {label}, so nothing was split.")
-        return self.correct((part, np.full(len(part), self.objects.labels.max() + 1)))
+        return self.correct((part, np.full(len(part), int(self.objects.labels.max()) + 1)))
 
     def painted(self) -> Change | None:
         """What has been changed with napari's own tools, if the objects are pixels."""
@@ -90,9 +92,9 @@ class Corrections:
         old, labels.flat[rows] = labels.flat[rows], new
         self.objects = self.objects.with_labels(labels)
         history.append((rows, old))
-        changed = np.setdiff1d(np.union1d(old, new), 0)
+        changed = labels_among(old, new)
         self._redraw(np.union1d(rows, self._rows_of(changed.tolist())), changed)
-        return np.intersect1d(changed, self.objects.table.index).tolist()
+        return [label for label in changed.tolist() if label in self.objects.table.index]
 
     def _redraw(self, rows: Ints, changed: Ints) -> None:
         objects, image, lines = self.objects, self.layers["labels"], self.layers.get("outlines")

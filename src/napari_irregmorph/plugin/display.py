@@ -243,7 +243,7 @@ def _objects_data(
         widest = float(np.ptp(signal.coords, axis=0).max(initial=0))
         grid = grid or Grid.covering(signal, max(0.7 * signal.spacing, widest / 3000))
         shape = grid.shape
-    image = np.zeros(shape, np.int32)
+    image = np.zeros(shape, objects.labels.dtype)
     parts = as_labels(image_data(image, like, name, grid))
     if like is None and grid is not None:
         notes = signal_map_notes(signal)

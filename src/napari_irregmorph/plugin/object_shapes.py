@@ -45,8 +45,11 @@ def paint_labels(
     window[:] = 0
     if len(outlines) and window.size:
         transform = Affine(a, b, corners[0, 1], d, e, corners[0, 0])
-        shapes = zip(outlines, outlines.index, strict=True)
-        window[:] = rasterize(shapes, window.shape, transform=transform, dtype="int32")
+        shapes = zip(
+            outlines, range(1, len(outlines) + 1), strict=True
+        )  # GDAL rounds large labels.
+        numbers = rasterize(shapes, window.shape, transform=transform, dtype="int32")
+        window[:] = np.insert(outlines.index.to_numpy(), 0, 0)[numbers]
 
 
 def outline_segments(outlines: Series, origin: Floats) -> tuple[Floats, Ints]:

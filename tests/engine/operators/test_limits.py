@@ -135,3 +135,26 @@ def test_raising_in_the_callback_cancels_the_work():
         irm.dilation(signal, DISK)
     assert 0 < seen[-1] < 0.5
     assert np.isfinite(irm.dilation(signal, DISK).values).all()  # The threads still serve.
+
+
+PLAIN = np.arange(36.0).reshape(6, 6)
+WITH_INFINITY = {
+    "rank_filter": lambda f: irm.rank_filter(f, irm.Disk(1), 50),
+    "watershed": irm.watershed,
+    "markers": lambda f: irm.watershed(PLAIN, f),
+    "h_maxima": lambda f: irm.h_maxima(f, 1),
+    "area_closing": lambda f: irm.area_closing(f, 2),
+    "fill_pits": irm.fill_pits,
+    "marker": lambda f: irm.reconstruction(f, PLAIN),
+    "mask": lambda f: irm.reconstruction(PLAIN, f),
+    "distance_transform": irm.distance_transform,
+    "grow_labels": lambda f: irm.grow_labels(f, 1),
+    "measure": lambda f: irm.measure(f[None], np.ones((1, 6, 6), int)),
+}
+
+
+@pytest.mark.parametrize("value", [np.inf, -np.inf])
+@pytest.mark.parametrize("name", WITH_INFINITY)
+def test_an_infinite_value_is_an_error_in_every_operator(name, value):
+    with pytest.raises(ValueError, match="infinite"):
+        WITH_INFINITY[name](np.where(PLAIN == 14, value, PLAIN))

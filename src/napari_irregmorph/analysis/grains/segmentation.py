@@ -68,8 +68,8 @@ class _GrainRuler(Ruler):
 
     def complete(self, table: DataFrame, labels: Array) -> DataFrame:
         facets, count = self._facets, len(table)
-        own = np.zeros(len(facets.points), np.int64)
-        np.maximum.at(own, facets.owner, labels[self._rows].astype(np.int64))
+        own = np.zeros(len(facets.points), labels.dtype)
+        np.maximum.at(own, facets.owner, labels[self._rows])
         facets, rows = facets.around(np.isin(own, table.index))
         regions = table.index.get_indexer(own[rows]) % (count + 1)  # The last is for all others.
         bodies = bodies_of(facets, regions, count + 1)

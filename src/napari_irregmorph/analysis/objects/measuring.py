@@ -14,13 +14,18 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, Spacing, frozen
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.connected.reconstruction import beside
-from napari_irregmorph.engine.operators.connected.watershed import checked_labels
+from napari_irregmorph.engine.operators.label_values import (
+    checked_labels,
+    label_type,
+    numbered_names,
+)
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.signals.images import as_image, in_memory, pixel_signal
 from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
 from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
-from napari_irregmorph.engine.signals.signal import Signal, signal_on
+from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity, signal_on
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -33,7 +38,7 @@ class Objects:
 
     Attributes
     ----------
-    labels : array of int32
+    labels : array of int32, or of 64 bits if a label needs that
         The label of each sample, in the input's order, or of each pixel. 0 is no object.
     table : pandas.DataFrame
         A row for each label. ``x`` and ``y`` are the centre of its area, and ``xmin``, ``ymin``,
@@ -50,7 +55,7 @@ class Objects:
     """
 
     def __init__(self, ruler: Ruler, labels: Array, table: DataFrame | None = None) -> None:
-        self._ruler, self.labels = ruler, frozen(labels.astype(np.int32))
+        self._ruler, self.labels = ruler, frozen(labels.astype(label_type(labels)))
         self.table = ruler.table(self.labels.ravel(), None) if table is None else table
 
     def __len__(self) -> int:
@@ -92,9 +97,10 @@ class Objects:
         """
         from pandas import concat
 
-        new = checked_labels("labels", beside("labels", labels, self.labels)).astype(np.int32)
+        new = checked_labels("labels", beside("labels", labels, self.labels))
+        new = new.astype(label_type(new))
         differs = new != self.labels
-        changed = np.setdiff1d(np.union1d(new[differs], self.labels[differs]), 0)
+        changed = labels_among(new[differs], self.labels[differs])
         fresh = self._ruler.table(new.ravel(), changed)
         kept = self.table.drop(changed, errors="ignore")
         result = Objects(
@@ -177,6 +183,12 @@ def _weighted(per_cent: ArrayLike, sizes: Floats, weights: Floats) -> Any:
     return np.asarray(np.interp(share * weights.sum(), np.cumsum(weights) - weights / 2, sizes))
 
 
+def labels_among(*parts: Array) -> Array:
+    """The labels that occur, in rising order. numpy would join int64 and uint64 as floats."""
+    found = np.unique(np.concatenate([part.astype(np.uint64) for part in parts]))
+    return found[found > 0].astype(label_type(found))
+
+
 def ruler_of(objects: Objects) -> Ruler:
     return objects._ruler  # noqa: SLF001
 
@@ -185,9 +197,10 @@ def some_outlines(objects: Objects, labels: Sequence[int]) -> Series:
     """Without computing all of them, which is slow for a volume."""
     if "outlines" in vars(objects):
         return objects.outlines[list(labels)]
-    return objects._outlines_of(np.array(labels))  # noqa: SLF001
+    return objects._outlines_of(np.array(labels, objects.table.index.dtype))  # noqa: SLF001
 
 
+@by_named_axes
 def measure(
     f: Signal | Image,
     labels: Signal | ArrayLike,
@@ -201,9 +214,12 @@ def measure(
     ----------
     f : Signal, 2-D or 3-D array
         The samples, the image or the volume.
-    labels : array of int
+    labels : array of int or str
         The label of each sample or pixel, such as a result of `watershed`. 0 is no object. To
-        measure a label image that has no values, give the same array as ``f`` too.
+        measure a label image that has no values, give the same array as ``f`` too. The labels of a
+        signal may be names, such as those of cells. They are numbered in alphabetical order, and
+        the table gets the column ``name``. An empty name and ``"UNASSIGNED"`` are no object, and
+        so is -1 among labels without any 0.
     spacing : float, tuple or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1.
     origin : tuple, optional
@@ -230,18 +246,33 @@ def measure(
         if spacing is not None or origin is not None:
             raise TypeError("spacing and origin are for images; a signal has its own coordinates.")
         ruler = (HullRuler if signal_provenance(f).value == DENSITY else Ruler)(f)
+        if not isinstance(labels, Signal) and _holds_text(given := np.asarray(labels)):
+            labels, ruler.names = numbered_names(given)
         return Objects(ruler, checked_labels("labels", beside("labels", labels, f)))
-    if (image := as_image(f)).ndim > 3:
-        raise ValueError(f"f must have two or three axes, not shape {image.shape}; pick one frame.")
+    steps = 1 if spacing is None else spacing
+    if (image := as_image(f)).ndim > (2 if np.shape(steps) == (2,) else 3):
+        raise ValueError(
+            f"f must have two or three axes that are all in space, with a spacing for each, not "
+            f"shape {image.shape}; pick one frame or channel."
+        )
     require_memory(40.0 * image.size, f"Measuring {image.size:,} pixels", "crop the image")
-    image, steps = in_memory(image), 1 if spacing is None else spacing
+    image = in_memory(image)
     corner = checks.floats("origin", 0 if origin is None else origin)
     if corner.shape not in ((), (image.ndim,)) or not np.isfinite(corner).all():
         raise ValueError(f"origin must be {image.ndim} numbers, not {checks.describe(origin)}.")
     corner = np.broadcast_to(corner, image.ndim)
+    numbers = checked_labels("labels", beside("labels", labels, image))
+    image = np.zeros(image.shape, bool) if f is labels else image  # Labels may not fit a float.
+    refuse_infinity("f", image)
     if image.ndim == 3:
         ruler = VolumeRuler(image, np.array(checks.each_axis("spacing", steps, 3)), corner)
     else:
         ruler = Ruler(pixel_signal(image, PixelPositions(image.shape, pixel_basis(steps), corner)))
     ruler.has_values = f is not labels
-    return Objects(ruler, checked_labels("labels", beside("labels", labels, image)))
+    return Objects(ruler, numbers)
+
+
+def _holds_text(array: Array) -> bool:
+    if array.dtype.kind == "O":
+        return any(isinstance(item, str | bytes) for item in array.flat)
+    return array.dtype.kind in "SUT"

@@ -58,7 +58,7 @@ def hulls_of(signal: Signal, labels: Array, wanted: Ints) -> Array:
     if not len(rows):
         return np.empty(0, object)
     rows = rows[np.argsort(labels[rows], kind="stable")]
-    rows = np.repeat(rows, 1 + (np.diff(labels[rows], prepend=-1) != 0))  # A line needs two points.
+    rows = np.repeat(rows, 2)  # A line needs two points.
     index = np.searchsorted(wanted, labels[rows])
     hulls = shapely.convex_hull(shapely.linestrings(signal.coords[rows, ::-1], indices=index))
     is_thin = shapely.area(hulls) == 0

@@ -23,6 +23,7 @@ class Ruler:
 
     size, weight = "diameter", "area"  # The columns for percentiles, and for their weights.
     has_values = True
+    names: dict[int, str] | None = None  # Of the labels, if they were given as text.
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
@@ -51,7 +52,7 @@ class Ruler:
 
         rows = np.flatnonzero(labels if wanted is None else np.isin(labels, wanted))
         rows = rows[np.argsort(labels[rows], kind="stable")]
-        starts = np.flatnonzero(np.diff(labels[rows], prepend=0))
+        starts = np.flatnonzero(labels[rows] != np.insert(labels[rows], 0, 0)[:-1])
 
         def each(function: np.ufunc, column: Array) -> Array:
             return function.reduceat(column, starts).astype(float)
@@ -71,8 +72,11 @@ class Ruler:
             / np.where(known, known, np.nan),
             "max": each(np.fmax, values),
         }
-        index = Index(labels[rows[starts]].astype(np.int64), name="label")
+        found = labels[rows[starts]]
+        index = Index(found if found.dtype == np.uint64 else found.astype(np.int64), name="label")
         table = self.complete(DataFrame(columns, index), labels)
+        if self.names is not None:
+            table["name"] = [self.names.get(label, "") for label in index]
         return table if self.has_values else table.drop(columns=["min", "mean", "max"])
 
     def complete(self, table: DataFrame, labels: Array) -> DataFrame:

@@ -86,18 +86,22 @@ def area_opened(links: Links, values: Floats, areas: Floats, least: float) -> Fl
     return out
 
 
-def flooded(links: Links, values: Floats, markers: Array) -> Array:
+def flooded(links: Links, places: Floats, values: Floats, markers: Array) -> Array:
     """Each node gets the label of the marker whose water reaches it first."""
     order, nodes = _rising(values), np.empty((len(values), 2), np.int32)
     if not len(order):
         return np.zeros(len(values), np.int32)
     nodes[:, basins.LABEL] = np.where(np.isnan(values), basins.BLOCKED, markers)
-    levels, level = basins.rank_levels(values, order, nodes), 0
+    levels = basins.rank_levels(values, order, nodes)
     queues = basins.Queues(
         nodes, np.empty(len(values), np.int32), np.full((levels, 2), -1, np.int32)
     )
     basins.queue_markers(queues)
-    while level < levels:
-        level = basins.flood(links, queues, level, _CHUNK)
-        report(level / levels)
+    claims, state = np.empty((len(values), basins.CLAIM_COLUMNS), np.float32), np.array([-1, 0, 0])
+    keys, claimed = np.empty(0), np.empty(0, np.int64)
+    while state[0] < levels:
+        front = basins.Front(places, claims, keys, claimed)
+        if needed := basins.flood(links, queues, front, state, _CHUNK):
+            keys, claimed = np.resize(keys, 2 * needed), np.resize(claimed, 2 * needed)
+        report(state[0] / levels)
     return np.maximum(nodes[:, basins.LABEL], 0)

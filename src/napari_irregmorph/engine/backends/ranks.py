@@ -21,13 +21,14 @@ from napari_irregmorph.engine.signals.images import require_fits_float
 from napari_irregmorph.engine.signals.internals import in_curve_order, positions_of, scattered_back
 from napari_irregmorph.engine.signals.mesh import slack_of
 from napari_irregmorph.engine.signals.positions import PixelPositions
-from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity
 
 _PAIRS = 1 << 21  # About this many pairs of a place and a value are handled at once.
 
 
 def ranks_of_pixels(image: Array, element: Element, basis: Floats, share: float) -> Array:
     require_fits_float(image)
+    refuse_infinity("image", image)
     require_memory(20 * image.size, f"Ranks of {image.size:,} pixels", "pass a Dask array")
     if isinstance(element, Solid):
         footprint = solid_footprint(element, np.diag(basis), image.shape)

@@ -14,6 +14,12 @@ from numba.extending import overload
 from napari_irregmorph.engine.kernels.caching import ForgivingCache
 from napari_irregmorph.engine.kernels.sharing import SharedCompile
 
+if numba.config.DISABLE_JIT:
+    raise RuntimeError(
+        "napari-irregmorph cannot run while NUMBA_DISABLE_JIT is set, because its inner loops "
+        "exist only as compiled code. Remove that setting, and start Python again."
+    )
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is turned off. fastmath is off too, because NaN

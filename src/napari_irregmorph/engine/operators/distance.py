@@ -6,25 +6,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.backends.images.height_passes import along_axis, with_holes
 from napari_irregmorph.engine.kernels.images.parabolas import squared_runs
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.operators.named_axes import in_named_space
 from napari_irregmorph.engine.running import in_chunks, silently, stage, step, thread_count
 from napari_irregmorph.engine.signals.images import as_image, as_native, in_memory
 from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.signal import refuse_infinity
 
 
+@in_named_space
 def distance_transform(mask: Image, *, spacing: ArrayLike = 1, signed: bool = False) -> Floats:
     """Measure the distance from each true pixel to the nearest false one.
 
     Parameters
     ----------
     mask : array
-        An array with any number of axes. Distances are measured along all of them. Zero is false. A
-        NaN pixel is neither true nor false, and stays NaN.
+        An array with any number of axes. Zero is false. A NaN pixel is neither true nor false, and
+        stays NaN.
     spacing : float or sequence of float, default 1
-        The pixel size in data units: one number, or one for each axis.
+        The pixel size in data units: one number, or one for each axis. With only two or three
+        numbers, each plane or volume of the last axes is measured by itself.
     signed : bool, default False
         Make the distances at true pixels negative, and give each false pixel its distance to the
         nearest true one. The result is then never zero.
@@ -51,11 +55,23 @@ def distance_transform(mask: Image, *, spacing: ArrayLike = 1, signed: bool = Fa
     array([ 1., -1., -2., -1.,  1.,  2.])
     """
     image = as_image(mask, "mask", axes=1)
-    steps = checks.each_axis("spacing", spacing, image.ndim)
+    axes = np.size(spacing) if np.shape(spacing) in ((2,), (3,)) else image.ndim
+    steps = checks.each_axis("spacing", spacing, min(axes, image.ndim))
     require_memory(
         image.size * (20 if signed else 12), f"A mask of {image.size:,} pixels", "crop it"
     )
-    image = in_memory(image)
+    refuse_infinity("mask", image := in_memory(image))
+    if len(steps) == image.ndim:
+        return _within(image, steps, signed)
+    out, parts = np.empty(image.shape), list(np.ndindex(image.shape[: -len(steps)]))
+    with stage(0, 1):
+        for number, index in enumerate(parts):
+            with step(number, len(parts)):
+                out[index] = _within(image[index], steps, signed)
+    return out
+
+
+def _within(image: Array, steps: tuple[float, ...], signed: bool) -> Floats:
     with stage(0, 1):
         with step(0, 1 + signed):
             result = _distances(image if image.dtype == bool else image != 0, steps)

@@ -13,6 +13,7 @@ from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.points.between_samples import linear, nearest
 from napari_irregmorph.engine.backends.targets import Boundary, result_at, target
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.operators.signatures import Lazy
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.kinds import Image, LazyImage
@@ -47,6 +48,7 @@ def interpolate(
     max_gap: float | None = ...,
     spacing: Spacing | None = ...,
 ) -> Signal: ...
+@by_named_axes
 def interpolate(
     signal: Signal | Image,
     at: Grid | ArrayLike | Signal | Positions | None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -11,15 +12,19 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Spacing
 from napari_irregmorph.engine.elements.solids import SLACK
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.operators.connected.watershed import checked_labels
 from napari_irregmorph.engine.operators.distance import distance_transform
+from napari_irregmorph.engine.operators.label_values import checked_labels, counted_from_one
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.running import report, silently, stage, step
+from napari_irregmorph.engine.signals.graph import spanned_axes
 from napari_irregmorph.engine.signals.images import as_image, in_memory
 from napari_irregmorph.engine.signals.kinds import Image
+from napari_irregmorph.engine.signals.signal import refuse_infinity
 
 Steps = tuple[float, ...]
 
 
+@by_named_axes
 def grow_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
     """Grow each label into the background, without overlap.
 
@@ -49,6 +54,7 @@ def grow_labels(labels: Image, distance: float, *, spacing: Spacing | None = Non
     return _on_each_part(labels, spacing, partial(_grown, _reach(distance)))
 
 
+@by_named_axes
 def shrink_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
     """Shrink each label, also where it touches another.
 
@@ -79,6 +85,7 @@ def shrink_labels(labels: Image, distance: float, *, spacing: Spacing | None = N
     return _on_each_label(labels, spacing, _reach(distance), _eroded)
 
 
+@by_named_axes
 def open_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
     """Remove the parts of each label that a disk or a sphere does not fit into.
 
@@ -108,10 +115,12 @@ def open_labels(labels: Image, distance: float, *, spacing: Spacing | None = Non
     return _on_each_label(labels, spacing, _reach(distance), _opened)
 
 
+@by_named_axes
 def close_labels(labels: Image, distance: float, *, spacing: Spacing | None = None) -> Array:
     """Fill the gaps in each label that a disk or a sphere does not fit into.
 
     Only the background is filled. Where two labels would fill a pixel, the smaller one gets it.
+    There is background beyond the edge of the image, so no label grows towards that edge.
 
     Parameters
     ----------
@@ -137,10 +146,11 @@ def close_labels(labels: Image, distance: float, *, spacing: Spacing | None = No
     return _on_each_label(labels, spacing, _reach(distance), _closed)
 
 
+@by_named_axes
 def fill_labels(labels: Image, *, spacing: Spacing | None = None) -> Array:
     """Fill the background that a label encloses.
 
-    Another label inside the hole is kept.
+    Another label inside the hole is kept. A volume that is one plane thick is filled as a plane.
 
     Parameters
     ----------
@@ -188,14 +198,22 @@ def _opened(mask: Bools, reach: float, steps: Steps) -> Bools:
 
 
 def _closed(mask: Bools, reach: float, steps: Steps) -> Bools:
-    return ~_opened(~mask, reach, steps)
+    """The disk may lie anywhere around the mask, also beyond the edge of the image."""
+    margins = [
+        int(reach // size) + 1 if n > 1 else 0 for n, size in zip(mask.shape, steps, strict=True)
+    ]
+    count = math.prod(n + 2.0 * margin for n, margin in zip(mask.shape, margins, strict=True))
+    require_memory(16 * count, f"Closing a label over {reach:.3g}", "use a smaller distance")
+    inner = tuple(slice(margin, margin + n) for n, margin in zip(mask.shape, margins, strict=True))
+    return ~_opened(~np.pad(mask, [(margin, margin) for margin in margins]), reach, steps)[inner]
 
 
 def _filled(mask: Bools, *_: object) -> Bools:
     from scipy.ndimage import label
 
-    parts = label(np.pad(~mask, 1, constant_values=True))[0]
-    return parts[(slice(1, -1),) * mask.ndim] != parts.flat[0]
+    plane = mask.reshape(np.compress(spanned_axes(mask.shape), mask.shape))
+    parts = label(np.pad(~plane, 1, constant_values=True))[0]
+    return (parts[(slice(1, -1),) * plane.ndim] != parts.flat[0]).reshape(mask.shape)
 
 
 def _on_each_part(labels: Image, spacing: Spacing | None, work: Callable[..., Array]) -> Array:
@@ -205,7 +223,8 @@ def _on_each_part(labels: Image, spacing: Spacing | None, work: Callable[..., Ar
     steps = checks.each_axis("spacing", 1 if spacing is None else spacing, axes)
     needed = 2 * image.nbytes + 48 * np.prod(image.shape[-axes:], dtype=float)
     require_memory(needed, f"Labels of {image.size:,} pixels", "crop them")
-    image = checked_labels("labels", in_memory(image))
+    refuse_infinity("labels", image := in_memory(image))
+    image = checked_labels("labels", image)
     out, parts = np.empty_like(image), list(np.ndindex(image.shape[:-axes]))
     with stage(0, 1):
         for number, index in enumerate(parts):
@@ -219,13 +238,9 @@ def _on_each_label(
 ) -> Array:
     def work(image: Array, steps: Steps) -> Array:
         out, boxes = image.copy(), boxes_of(image)
-        # A closing must see beyond the dilation; the others need one pixel of background.
-        margins = 1 + (change is _closed) * np.minimum(reach // np.array(steps), image.shape)
         for number, (value, box) in enumerate(boxes):
-            wide = tuple(
-                slice(max(part.start - margin, 0), part.stop + margin)
-                for part, margin in zip(box, margins.astype(int), strict=True)
-            )
+            # With a pixel of background around it, a box is only as thin as the image is.
+            wide = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
             mask, window = image[wide] == value, out[wide]
             with silently():
                 changed = change(mask, reach, steps)
@@ -243,7 +258,7 @@ def boxes_of(labels: Array) -> list[tuple[int, tuple[slice, ...]]]:
 
     values, numbers = np.arange(min(int(labels.max()), labels.size) + 1), labels
     if labels.max() > labels.size:  # scipy would list every number up to the highest.
-        numbers = np.searchsorted(values := np.union1d(labels, 0), labels)
+        numbers, values = counted_from_one(labels)
     found = zip(
         values[1:].tolist(), find_objects(numbers.astype(np.int32, copy=False)), strict=True
     )

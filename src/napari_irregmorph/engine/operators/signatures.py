@@ -1,6 +1,6 @@
 """Decorators that tell type checkers which kind of result each kind of input gives.
 
-They do nothing at run time.
+At run time, they only make the operator follow an xarray's names.
 """
 
 # mypy: disable-error-code="overload-overlap"
@@ -26,6 +26,7 @@ from numpy.typing import ArrayLike
 from napari_irregmorph.engine.arrays import Array, Spacing
 from napari_irregmorph.engine.backends.targets import At, Points
 from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.kinds import Data, Image, LazyImage, Result
 from napari_irregmorph.engine.signals.profile import Profile
@@ -108,11 +109,11 @@ class _ReadsAnywhere(Protocol[Options]):
 
 def keeps_kind(operator: Callable[Concatenate[Any, Options], Result]) -> _KeepsKind[Options]:
     """For an operator whose result is of the same kind as ``f``."""
-    return cast("_KeepsKind[Options]", operator)
+    return cast("_KeepsKind[Options]", by_named_axes(operator))
 
 
 def reads_anywhere(
     operator: Callable[Concatenate[Data, Options], Result],
 ) -> _ReadsAnywhere[Options]:
     """For an operator with ``at``: a `Grid` gives an image, and positions give a `Signal`."""
-    return cast("_ReadsAnywhere[Options]", operator)
+    return cast("_ReadsAnywhere[Options]", by_named_axes(operator))

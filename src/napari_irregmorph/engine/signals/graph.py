@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints, Spacing
 from napari_irregmorph.engine.kernels.connected.gaps import drop_gaps
 from napari_irregmorph.engine.kernels.connected.links import (
     Links,
@@ -36,7 +36,7 @@ from napari_irregmorph.engine.signals.positions import (
     lattice_of,
     pixel_basis,
 )
-from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity
 
 _BYTES_PER_NODE = 64
 
@@ -113,25 +113,30 @@ class NodeGraph:
     def areas(self) -> Floats:
         raise NotImplementedError
 
+    def places(self) -> Floats:
+        """What the kernels need to measure a link; see `links.offset`."""
+        raise NotImplementedError
+
     def outer(self) -> Bools:
         """Which nodes lie on the edge of the data, beside a gap, or beside a missing node."""
         raise NotImplementedError
 
 
 class PixelGraph(NodeGraph):
-    def __init__(self, image: Array, sign: float, axes: int, size: float) -> None:
-        self._lay_out(image.shape, axes, size)
+    def __init__(self, image: Array, sign: float, basis: Floats) -> None:
+        self._lay_out(image.shape, basis)
         self.values = self.to_nodes(image, np.nan, float)
         if sign < 0:
             np.negative(self.values, out=self.values)
 
-    def _lay_out(self, shape: tuple[int, ...], axes: int, size: float) -> None:
-        self.shape, self._size = shape, size
+    def _lay_out(self, shape: tuple[int, ...], basis: Floats) -> None:
+        self.shape, self._basis, axes = shape, basis, len(basis)
         self._inner: Any = (..., *[slice(1, -1)] * axes)
         self._padded = (*shape[:-axes], *(n + 2 for n in shape[-axes:]))
         strides = np.cumprod([1, *self._padded[:-axes:-1]])[::-1]
-        steps = np.array(list(itertools.product((-1, 0, 1), repeat=axes))) @ strides
-        self._steps = steps[steps != 0].astype(np.int64)
+        moves = [(-1, 0, 1) if spans else (0,) for spans in spanned_axes(shape[-axes:])]
+        self._moves = np.array([move for move in itertools.product(*moves) if any(move)])
+        self._steps = (self._moves @ strides).astype(np.int64)
         self.links = Steps(self._steps)
 
     def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:
@@ -145,7 +150,10 @@ class PixelGraph(NodeGraph):
         return array.reshape(self._padded)[self._inner]
 
     def areas(self) -> Floats:
-        return np.full(len(self.values), self._size)
+        return np.full(len(self.values), abs(np.linalg.det(self._basis)))
+
+    def places(self) -> Floats:
+        return np.pad(self._moves @ self._basis.T, ((0, 0), (3 - len(self._basis), 0)))
 
     def outer(self) -> Bools:
         is_missing, found = np.isnan(self.values), np.zeros(len(self.values), bool)
@@ -185,6 +193,9 @@ class SampleGraph(NodeGraph):
     def areas(self) -> Floats:
         return (self._mesh.areas / self._mesh.sizes)[self._places]
 
+    def places(self) -> Floats:
+        return self._mesh.coords[self._places]
+
     def outer(self) -> Bools:
         first, linked = self._mesh.lists
         missing = np.append(0, np.cumsum(np.isnan(self.values)[linked]))
@@ -212,14 +223,22 @@ def checked_data(name: str, f: Any) -> Signal | Array:
     )
     warn_if_points(name, image := in_memory(image))
     require_fits_float(image)
+    refuse_infinity(name, image)
     return image
 
 
-def pixel_measure(ndim: int, spacing: Any) -> tuple[int, float]:
-    """How many of the last axes are connected, and the area or volume of a pixel."""
-    if ndim > 2 and np.shape(spacing) in ((), (3,)):
-        return 3, float(np.prod(checks.each_axis("spacing", 1 if spacing is None else spacing, 3)))
-    return 2, abs(float(np.linalg.det(pixel_basis(1 if spacing is None else spacing))))
+def spanned_axes(shape: tuple[int, ...]) -> list[bool]:
+    """Which axes of a plane or volume count. A volume that is one voxel thick is a plane."""
+    thin = shape.index(1) if len(shape) == 3 and 1 in shape else None
+    return [axis != thin for axis in range(len(shape))]
+
+
+def _connected_basis(ndim: int, spacing: Spacing | None) -> Floats:
+    """The sides of a pixel, as a column for each of the last axes that are connected."""
+    steps = 1 if spacing is None else spacing
+    if ndim > 2 and np.shape(steps) in ((), (3,)):
+        return np.diag(checks.each_axis("spacing", steps, 3))
+    return pixel_basis(steps)
 
 
 def graph_of(
@@ -231,7 +250,7 @@ def graph_of(
     if values.size >= 2**30:
         raise ValueError(f"A connected operator takes at most 2**30 samples, not {values.size:,}.")
     if not isinstance(data, Signal):
-        return PixelGraph(values, sign, *pixel_measure(values.ndim, spacing))
+        return PixelGraph(values, sign, _connected_basis(values.ndim, spacing))
     refuse_spacing(spacing)
     if lattice := lattice_of(positions_of(data)):
         return _SignalOnPixels(*lattice, values, sign)
@@ -243,7 +262,7 @@ class _SignalOnPixels(PixelGraph):
         self, pixels: PixelPositions, places: Array | slice, values: Floats, sign: float
     ) -> None:
         self._places = places
-        self._lay_out(pixels.shape, 2, abs(float(np.linalg.det(pixels.basis))))
+        self._lay_out(pixels.shape, pixels.basis)
         self.values = sign * self.to_nodes(values, np.nan, float)
 
     def to_nodes(self, array: Array, padding: Any, dtype: type) -> Array:

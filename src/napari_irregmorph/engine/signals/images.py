@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Floats, is_lazy, with_masks
+from napari_irregmorph.engine.arrays import Array, Floats, is_lazy, unwrapped, with_masks
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.internals import with_values
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
@@ -23,7 +23,7 @@ def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
     Masked pixels become NaN.
     """
     checks.refuse_table(name, f)
-    image = f
+    image = f = unwrapped(f)
     if is_lazy(f):
         if np.ma.isMaskedArray(f._meta) and f.dtype.kind in "biuf":
             image = f.map_blocks(partial(checks.floats, name), meta=np.empty((0,) * f.ndim))

@@ -250,9 +250,13 @@ class Signal:
 
 def checked_values(name: str, values: Any) -> Floats:
     array = checks.floats(name, values)
-    if np.isinf(array).any():
-        raise infinite_values(name, array)
+    refuse_infinity(name, array)
     return array
+
+
+def refuse_infinity(name: str, array: Array) -> None:
+    if array.dtype.kind == "f" and np.isinf(array).any():
+        raise infinite_values(name, array)
 
 
 def infinite_values(name: str, array: Array) -> ValueError:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from napari_irregmorph.engine.arrays import Array, Ints
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.kernels.jit import by_first_argument, helper, kernel, wide
 
 
@@ -20,6 +20,7 @@ class Steps(NamedTuple):
 
 
 Links = Lists | Steps
+Offset = tuple[float, float, float]
 
 
 def _span_of_list(links: Lists, node: int) -> tuple[int, int]:
@@ -38,6 +39,17 @@ def _by_step(links: Steps, node: int, link: int) -> int:
     return node + links.steps[link]
 
 
+def _offset_in_list(links: Lists, places: Floats, node: int, link: int) -> Offset:
+    other = links.linked[link]
+    return 0.0, places[other, 0] - places[node, 0], places[other, 1] - places[node, 1]
+
+
+def _offset_of_step(links: Steps, places: Floats, node: int, link: int) -> Offset:
+    return places[link, 0], places[link, 1], places[link, 2]
+
+
+# ``places`` are the (y, x) of each node for lists, and the (z, y, x) of each step for pixels.
+offset = by_first_argument({Lists: _offset_in_list, Steps: _offset_of_step})
 span = by_first_argument({Lists: _span_of_list, Steps: _span_of_steps})
 neighbour = by_first_argument({Lists: _in_list, Steps: _by_step})
 

@@ -1,8 +1,9 @@
 """Reconstruction by dilation: sweeps do most of the work, and a heap does the rest."""
 
 from napari_irregmorph.engine.arrays import Floats, Ints
+from napari_irregmorph.engine.kernels.connected.heap import drop_top, push
 from napari_irregmorph.engine.kernels.connected.links import Links, neighbour, span
-from napari_irregmorph.engine.kernels.jit import helper, kernel
+from napari_irregmorph.engine.kernels.jit import kernel
 
 
 @kernel
@@ -19,27 +20,6 @@ def sweep(links: Links, mask: Floats, out: Floats, start: int, stop: int, step: 
             out[node] = level if level < mask[node] else mask[node]
             changes += level > old
     return changes
-
-
-@helper
-def _push(keys: Floats, nodes: Ints, size: int, key: float, node: int) -> None:
-    while size and keys[(size - 1) >> 1] < key:
-        parent = (size - 1) >> 1
-        keys[size], nodes[size], size = keys[parent], nodes[parent], parent
-    keys[size], nodes[size] = key, node
-
-
-@helper
-def _drop_top(keys: Floats, nodes: Ints, size: int) -> None:
-    """``size`` is the number of entries that remain."""
-    key, node, place = keys[size], nodes[size], 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += (child + 1 < size) & (keys[child + 1] > keys[child])
-        if keys[child] <= key:
-            break
-        keys[place], nodes[place], place = keys[child], nodes[child], child
-    keys[place], nodes[place] = key, node
 
 
 @kernel
@@ -63,7 +43,7 @@ def gather(
                 level = other if other > level else level
             if level > old:
                 out[node] = level if level < mask[node] else mask[node]
-                _push(keys, nodes, size, out[node], node)
+                push(keys, nodes, size, out[node], node)
                 size += 1
     return size
 
@@ -75,7 +55,7 @@ def spread(
     """Spread from at most ``most`` of the highest nodes. Each node is pushed at most once here."""
     while size and most:
         level, node, size, most = keys[0], nodes[0], size - 1, most - 1
-        _drop_top(keys, nodes, size)
+        drop_top(keys, nodes, size)
         if level < out[node]:
             continue
         first, last = span(links, node)
@@ -83,6 +63,6 @@ def spread(
             other = neighbour(links, node, link)
             if out[other] < level and out[other] < mask[other]:
                 out[other] = level if level < mask[other] else mask[other]
-                _push(keys, nodes, size, out[other], other)
+                push(keys, nodes, size, out[other], other)
                 size += 1
     return size

@@ -12,13 +12,14 @@ from napari_irregmorph.engine.backends.binding import axes_of
 from napari_irregmorph.engine.backends.connected import reconstructed
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.operators.basic import dilation, erosion
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.operators.signatures import keeps_kind
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.graph import checked_data, graph_of, like_input
 from napari_irregmorph.engine.signals.images import values_of
 from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.kinds import Image, Result
-from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity
 
 
 def beside(name: str, given: Any, data: Signal | Array) -> Array:
@@ -30,7 +31,9 @@ def beside(name: str, given: Any, data: Signal | Array) -> Array:
     array, shape = np.asarray(values_of(given)), values_of(data).shape
     if array.shape != shape or array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must be numbers of shape {shape}, not {checks.describe(given)}.")
-    return checks.floats(name, given) if np.ma.isMaskedArray(given) else array
+    array = checks.floats(name, given) if np.ma.isMaskedArray(given) else array
+    refuse_infinity(name, array)
+    return array
 
 
 def _rebuilt(marker: Array, mask: Signal | Array, sign: float, spacing: Any, label: str) -> Any:
@@ -216,6 +219,7 @@ def _standing_out(f: Any, h: float, spacing: Any, sign: float) -> Bools:
     return np.ascontiguousarray(graph.from_nodes(nodes))
 
 
+@by_named_axes
 def h_maxima(f: Signal | Image, h: float, *, spacing: Spacing | None = None) -> Bools:
     """Find the peaks that rise at least h above the pass to any higher peak.
 
@@ -245,6 +249,7 @@ def h_maxima(f: Signal | Image, h: float, *, spacing: Spacing | None = None) -> 
     return _standing_out(f, h, spacing, 1.0)
 
 
+@by_named_axes
 def h_minima(f: Signal | Image, h: float, *, spacing: Spacing | None = None) -> Bools:
     """Find the pits that lie at least h below the pass to any deeper pit.
 

@@ -16,6 +16,12 @@ from napari_irregmorph.engine.backends.connected import (
 from napari_irregmorph.engine.kernels.connected.links import Links
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.connected.reconstruction import beside
+from napari_irregmorph.engine.operators.label_values import (
+    checked_labels,
+    counted_from_one,
+    label_type,
+)
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.graph import checked_data, graph_of
 from napari_irregmorph.engine.signals.internals import positions_of
@@ -25,6 +31,7 @@ from napari_irregmorph.engine.signals.signal import Signal
 _FAR = 10  # Sample spacings.
 
 
+@by_named_axes
 def watershed(
     f: Signal | Image,
     markers: Signal | ArrayLike | None = None,
@@ -35,7 +42,9 @@ def watershed(
 ) -> Array:
     """Divide the data into basins, by flooding it upwards from its pits or from markers.
 
-    To separate peaks, such as objects that touch, pass ``-f``.
+    To separate peaks, such as objects that touch, flood the negative values: ``-signal``, or
+    ``-image.astype(float)``. An unsigned image must be converted first, because its negative
+    wraps round to large numbers.
 
     Parameters
     ----------
@@ -57,14 +66,14 @@ def watershed(
 
     Returns
     -------
-    array of int32
+    array of int32, or of 64 bits if a marker needs that
         The label of each sample or pixel. It is 0 where the value is NaN, outside the mask, and
         where no marker can be reached. There are no lines between the basins.
 
     Notes
     -----
-    A plateau is shared out by the distance from its edges. The labels do not depend on the order
-    of the samples.
+    A plateau is shared out by the true distance from the places where the water enters it. The
+    labels do not depend on the order of the samples.
 
     References
     ----------
@@ -82,6 +91,9 @@ def watershed(
     data, depth = checked_data("f", f), checks.not_negative("depth", depth)
     keep = None if mask is None else np.nan_to_num(beside("mask", mask, data)) != 0
     given = None if markers is None else checked_labels("markers", _placed(markers, data))
+    numbers = None
+    if given is not None and (kind := label_type(given)) != np.int32:
+        given, numbers = counted_from_one(given.astype(kind))
     with stage(0, 1):
         graph = graph_of(data, spacing, -1.0, keep)
         links, values = graph.links, np.negative(graph.values, out=graph.values)
@@ -94,7 +106,8 @@ def watershed(
                 seeds = numbered_parts(links, seeds > 0) if given.dtype == bool else seeds
                 seeds = _deep_enough(links, values, seeds, depth) if depth else seeds
         with stage(0.4, 1):
-            return np.ascontiguousarray(graph.from_nodes(flooded(links, values, seeds)))
+            labels = graph.from_nodes(flooded(links, graph.places(), values, seeds))
+    return np.ascontiguousarray(labels if numbers is None else numbers[labels])
 
 
 def _placed(markers: Signal | ArrayLike, data: Signal | Array) -> Array:
@@ -111,15 +124,6 @@ def _placed(markers: Signal | ArrayLike, data: Signal | Array) -> Array:
             warn(f"{far:,} markers lie far from any sample; each marks its nearest one.")
         np.maximum.at(placed, rows[nearest], seeds.values)
     return placed
-
-
-def checked_labels(name: str, labels: Array) -> Array:
-    if labels.dtype.kind == "f":
-        labels = np.where(np.isnan(labels), 0, labels)
-    is_whole = labels.dtype.kind != "f" or np.array_equal(labels, np.floor(labels))
-    if not is_whole or labels.min(initial=0) < 0 or labels.max(initial=0) >= 2**31:
-        raise ValueError(f"{name} must be whole numbers from 0 to 2**31 - 1, where 0 is no label.")
-    return labels
 
 
 def _deep_enough(links: Links, values: Floats, seeds: Array, depth: float) -> Array:

@@ -12,6 +12,7 @@ from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.protocol import DILATION, EROSION
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.operators.scale.lomo import (
     Radii,
     disk_or_sphere,
@@ -38,6 +39,7 @@ _STRONG = 0.1  # The default threshold, as a fraction of the range of the values
 _NOISE = 1e-4  # The variation that the lomo filter may leave, as a fraction of that range.
 
 
+@by_named_axes
 def lomo_edges(
     f: Signal | Profile | Image,
     radius: float | Radii,

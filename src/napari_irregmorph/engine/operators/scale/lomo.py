@@ -22,6 +22,7 @@ from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.elements.solids import Sphere
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.filters import alternating_sequential
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.operators.scale.revisiting import Part, parts_near
 from napari_irregmorph.engine.operators.signatures import Kept, Lazy, keeps_kind
 from napari_irregmorph.engine.running import report, silently, stage, step
@@ -293,6 +294,7 @@ def lomo_scale_space(
     spacing: Spacing | None = ...,
     **options: Unpack[LomoOptions],
 ) -> list[Array]: ...
+@by_named_axes
 def lomo_scale_space(
     f: Signal | Profile | Image,
     radii: Radii,

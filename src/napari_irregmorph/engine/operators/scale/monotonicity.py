@@ -10,6 +10,7 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats, Spacing
 from napari_irregmorph.engine.operators.filters import closing, opening
+from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.operators.scale.lomo import (
     TOLERANCE,
     differences_from,
@@ -47,6 +48,7 @@ def _filtered(
         return f, below, closing(f, disk, spacing=spacing), slack
 
 
+@by_named_axes
 @stage(0, 1)
 def is_lomo(
     f: Signal | Profile | Image,
@@ -106,6 +108,7 @@ def is_lomo(
     return is_same((values_of(below) + values_of(above)) / 2)
 
 
+@by_named_axes
 @stage(0, 1)
 def saddle_regions(
     f: Signal | Image,
