@@ -65,7 +65,8 @@ contributions:
       accepts_directories: false
       filename_patterns:
         ["*.las", "*.laz", "*.ply", "*.pcd", "*.pts", "*.ptx", "*.e57", "*.tif", "*.tiff",
-         "*.csv", "*.tsv", "*.txt", "*.xyz", "*.asc", "*.dat", "*.gz", "*.bz2", "*.xz", "*.zip"]
+         "*.csv", "*.tsv", "*.txt", "*.xyz", "*.asc", "*.dat", "*.gz", "*.bz2", "*.xz", "*.zip",
+         "*.xls", "*.hdf5", "*.parquet"]
   writers:
     - command: napari-irregmorph.write_points
       display_name: Points in true coordinates

@@ -24,7 +24,7 @@ from napari_irregmorph.engine.backends.points.between_samples import linear
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import silently, stage
-from napari_irregmorph.engine.signals.grid import Grid, grid_axes, snapped_grid
+from napari_irregmorph.engine.signals.grid import Grid, grid_axes, note_elevations, snapped_grid
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.engine.signals.signal import Signal
 
@@ -113,7 +113,7 @@ def terrain_models(
         metre, coords = metre_in(signal.unit), signal.coords[survey.order]
         box = np.array([[axis.min(), axis.max()] for axis in coords.T]).T
         side = pixel or default_pixel(survey.settings.cell * metre)
-        grid = snapped_grid(box, side, signal_provenance(signal))
+        note_elevations(grid := snapped_grid(box, side, signal_provenance(signal)), signal)
         count = float(grid.shape[0]) * grid.shape[1]
         require_memory(60 * count, f"A raster of {count:,.0f} pixels", "use larger pixels")
         with stage(0, 0.7):

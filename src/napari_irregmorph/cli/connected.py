@@ -42,7 +42,7 @@ def run_connected(options: Namespace) -> bool:
         with stage(0.1, 0.9):
             result = operator(**{"mask" if "marker" in others else "f": data}, **others, **settings)
         if not isinstance(result, irm.Signal):
-            provenance = signal_provenance(signal)._replace(label=operator.__name__)
+            provenance = signal_provenance(signal).after(operator.__name__)
             result = with_provenance(with_values(signal, result.astype(float)), provenance)
         save_signal(target, result, stamp)
 

@@ -18,6 +18,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import set_aside, signal_provenance, subset
 from napari_irregmorph.engine.units import is_angle
+from napari_irregmorph.formats.crs import system_for_values
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES, raster_for, save
 from napari_irregmorph.surveys.gridding import Gridding, grid_survey
@@ -144,7 +145,7 @@ def _grid_one(options: Namespace, source: Path, target: Path, stamp: Stamp | Non
     area = signal if withheld is None else subset(signal, ~withheld)
     pixels = irm.Grid.covering(area, options.pixel)
     image = irm.interpolate(used, pixels, method=options.method, max_gap=options.max_gap)
-    system = signal_provenance(signal)
+    system = system_for_values(signal_provenance(signal))
     if system.height is not None and system.value != system.height:
         system = system._replace(height_unit=None)
     save(target, raster_for(image, pixels, system), stamp)

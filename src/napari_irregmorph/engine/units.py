@@ -20,6 +20,8 @@ COMMON = {
     "mm": 1e-3,
     "µm": 1e-6,
     "nm": 1e-9,
+    "Å": 1e-10,
+    "pm": 1e-12,
 }
 DEGREE = "degree"
 _ANGLES = (DEGREE, "grad", "radian")
@@ -27,7 +29,9 @@ _SPELLINGS = {
     **dict.fromkeys(("um", "μm", "micron", "micrometre"), "µm"),
     **dict.fromkeys(("usft", "ftus", "footus", "usfoot", "surveyfoot"), "US ft"),
     **dict.fromkeys(("deg", DEGREE), DEGREE),
+    **dict.fromkeys(("angstrom", "ångström", "angstroms", "angstroem"), "Å"),
     "nanometre": "nm",
+    "picometre": "pm",
     "in": "inch",
     "internationalfoot": "ft",
 }
@@ -55,6 +59,11 @@ def symbol_for(metres: float) -> str:
 
 def is_angle(unit: str | None) -> bool:
     return unit in _ANGLES
+
+
+def is_microscopic(unit: str | None) -> bool:
+    """Whether positions in this unit are from a microscope, and so cannot be on a map."""
+    return unit in ("µm", "nm", "Å", "pm")
 
 
 def size_in_metres(unit: str) -> float:

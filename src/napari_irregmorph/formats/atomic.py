@@ -61,17 +61,38 @@ def partial_beside(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Start an error with the name of the file, in place of that of its temporary file."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        is_plain = type(error) is ValueError or isinstance(error, OSError | UnicodeError)
+        if hasattr(error, "unwritten") or not is_plain:
+            raise
+        cause = getattr(error, "strerror", None) or error
+        kind = type(error) if type(error).__module__ == "builtins" else OSError
+        named = (kind if isinstance(error, OSError) else ValueError)(
+            f"Cannot write {name}: {cause}"
+        )
+        vars(named)["unwritten"] = name  # Several files may be open, and one is the cause.
+        if isinstance(named, OSError) and isinstance(error, OSError):
+            named.errno = error.errno
+        raise named from error
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a hidden temporary file, which replaces ``path`` if the block succeeds."""
-    path = path.resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path.name}: there is no folder {path.parent}.")
-    if path.is_dir():
-        raise IsADirectoryError(f"Cannot write {path.name}: it is a folder.")
-    with partial_beside(path) as partial:
-        yield partial
-        with partial.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        if path.exists():
-            shutil.copymode(path, partial)
-        partial.replace(path)
+    with _naming(path.name):
+        path = path.resolve()
+        if not path.parent.is_dir():
+            raise FileNotFoundError(f"there is no folder {path.parent}.")
+        if path.is_dir():
+            raise IsADirectoryError("it is a folder.")
+        with partial_beside(path) as partial:
+            yield partial
+            with partial.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            if path.exists():
+                shutil.copymode(path, partial)
+            partial.replace(path)

@@ -13,6 +13,7 @@ from napari_irregmorph.engine.signals.internals import withheld_in
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on
+from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.choices import NO_CHOICES, Choices
 from napari_irregmorph.formats.crs import provenance_of
 from napari_irregmorph.formats.georeferencing import (
@@ -28,6 +29,8 @@ from napari_irregmorph.formats.missing import (
     warn_of_withheld,
     without_missing,
 )
+
+_ENOUGH_POINTS = 1000  # To judge their spacing.
 
 
 def listed(items: Sequence[object], most: int = 10) -> str:
@@ -75,6 +78,22 @@ def _holds_only_nan(column: Array) -> bool:
     return bool(np.isnan(column[:1]).any() and np.isnan(column).all())
 
 
+def _warn_if_rounded(coords: Floats, box: Floats, file: str) -> None:
+    """Warn if the coordinates were once 32-bit floats, whose steps are wider than the spacing."""
+    some = coords[:: len(coords) // _ENOUGH_POINTS + 1]
+    step = float(np.spacing(np.abs(box).max().astype(np.float32)))
+    if len(coords) < _ENOUGH_POINTS or not np.array_equal(some, some.astype(np.float32)):
+        return
+    sides = np.ptp(some, axis=0) + step / 2
+    # A grid whose spacing is just that step loses nothing.
+    if len(coords) * step**2 > 1.5 * sides.prod() and np.ptp(box, axis=0).any():
+        warn(
+            f"{file} has its coordinates with the precision of 32-bit floats, so they are rounded "
+            f"to steps of up to {step:.2g}, which is more than the spacing of its points. Sizes "
+            "and shapes will be wrong. Export it again with 64 bits, or with an offset subtracted."
+        )
+
+
 @dataclass
 class Cloud:
     """A file's columns. ``x`` and ``y`` name the coordinates, and ``z`` the height, if any."""
@@ -106,6 +125,8 @@ class Cloud:
             coords, values = coords[placed], values[placed]
             columns = {name: column[placed] for name, column in columns.items()}
             box = np.array([coords.min(axis=0), coords.max(axis=0)]) if len(coords) else None
+        if box is not None and self.basis is None:
+            _warn_if_rounded(coords, box, file)
         is_lonlat = are_named_as_degrees(self.x, self.y) and (box is None or could_be_degrees(box))
         if provenance.crs is None and is_lonlat:
             wgs84 = provenance_of("EPSG:4326")
@@ -114,7 +135,7 @@ class Cloud:
         if provenance.value == self.z and box is not None and could_be_degrees(box):
             relief = np.fmax.reduce(values) - np.fmin.reduce(values)
         provenance = georeferenced(provenance, choices, box, relief, file)._replace(height=self.z)
-        y_down = provenance.crs is None and (provenance.y_down or provenance.unit in ("nm", "µm"))
+        y_down = provenance.crs is None and (provenance.y_down or is_microscopic(provenance.unit))
         north_up = (self.north_up or provenance.y_down) and not y_down
         if self.basis is not None:  # A raster's own header says which way up it is.
             y_down, north_up = False, self.north_up

@@ -193,6 +193,21 @@ def with_system(provenance: Provenance, system: Provenance) -> Provenance:
     return provenance._replace(crs=system.crs, unit=system.unit, height_unit=system.height_unit)
 
 
+def without_datum(provenance: Provenance) -> Provenance:
+    """For values that are not heights above the vertical datum, which a GIS would convert."""
+    if provenance.crs is None:
+        return provenance
+    horizontal, vertical = parts_of(crs_of(provenance.crs))
+    if horizontal is None or (vertical is None and len(horizontal.axis_info) < 3):
+        return provenance
+    return provenance._replace(crs=provenance_of(horizontal.to_2d()).crs)
+
+
+def system_for_values(provenance: Provenance) -> Provenance:
+    """The system to record in a file whose only heights, if any, are the signal's values."""
+    return provenance if provenance.holds_elevations else without_datum(provenance)
+
+
 def _json_unit(unit: str) -> dict[str, object]:
     names = {"m": "metre", "ft": "foot", "US ft": "US survey foot", "µm": "micrometre"}
     name = names.get(unit, unit)

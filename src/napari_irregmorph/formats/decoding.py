@@ -12,6 +12,7 @@ from typing import Any
 
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.formats.instruments import without_footer
 
 COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _MARKS = (
@@ -83,7 +84,7 @@ def _marked_encoding(data: bytes) -> str | None:
 def read_text(path: Path, encoding: str | None = None, limit: int | None = None) -> bytes:
     """A file's text, or the whole lines in its first ``limit`` bytes."""
     data = _unpacked(path, limit)
-    is_cut = len(data) == limit
+    is_cut, data = len(data) == limit, without_footer(data)
     encoding = encoding or _marked_encoding(data)
     if encoding is not None or not data.isascii():
         try:
@@ -102,7 +103,8 @@ def read_text(path: Path, encoding: str | None = None, limit: int | None = None)
         data = text.replace("\ufeff", "").replace("\u2212", "-").encode(errors="replace")
     data = data.rstrip(b"\x1a")  # DOS programs end a file with this.
     if b"\0" in data:
-        raise ValueError("it holds binary data, not text.")
+        advice = " If it is a workbook, save it as CSV." * (path.suffix.lower() == ".xls")
+        raise ValueError(f"it holds binary data, not text.{advice}")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data[: data.rfind(b"\n") + 1] if is_cut else data

@@ -17,6 +17,7 @@ from napari_irregmorph.formats.cells import (
 from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.decimal_marks import decimal_mark, measurements
 from napari_irregmorph.formats.descriptions import Description, find_description
+from napari_irregmorph.formats.instruments import names_in_comment
 from napari_irregmorph.formats.naming import names_the_axes
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -74,10 +75,32 @@ def _head(data: bytes) -> Iterator[tuple[int, int, str]]:
             number + 1,
             data[offset : min(end, offset + 100_000)].decode(errors="replace"),
         )
+        rest = _rest_of_header(line, data, end + 1)
         if line.strip(' \t,;|"'):
             found += 1
-            yield number, offset, line
-        offset = end + 1
+            yield (
+                number,
+                offset,
+                " ".join([line, *(part.decode(errors="replace") for part in rest)]),
+            )
+        number, offset = number + len(rest), end + 1 + sum(len(part) + 1 for part in rest)
+
+
+def _rest_of_header(line: str, data: bytes, start: int) -> list[bytes]:
+    """The further lines of a header that has line breaks in quoted cells."""
+
+    def is_row(text: str) -> bool:
+        return bool(run_of_numbers(re.split(r"[ \t,;|]+", text)))
+
+    if not line.count('"') % 2 or not re.search(r'(^|[ \t,;|])"[^"]*$', line) or is_row(line):
+        return []
+    lines = data[start : start + 100_000].split(b"\n")[:_HEAD_LINES]
+    for count, part in enumerate(lines, 1):
+        if is_row(part.decode(errors="replace")):
+            break
+        if part.count(b'"') % 2:
+            return lines[:count]
+    return []
 
 
 def _numbers_in(cells: list[str]) -> int:
@@ -112,7 +135,12 @@ def _is_tabbed(line: str) -> bool:
 
 
 def _header_cells(line: str, separator: str) -> list[str]:
+    if names := names_in_comment(line):
+        return names
     line = re.sub(r"^\s*(//|[#%!])+ *", "", line)
+    # A spreadsheet quotes a whole line that it has taken for one cell.
+    if whole := re.fullmatch(r'\s*"((?:[^"]|"")*)"[\s,;]*', line):
+        line = whole[1].replace('""', '"')
     if separator == SPACES and '"' not in line:
         return _SPACED_NAME.findall(line)
     return split(line, separator)

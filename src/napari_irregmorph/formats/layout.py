@@ -164,7 +164,4 @@ def columns_for(layout: Layout, x: Wanted, y: Wanted) -> Roles:
     candidates = [name for name in layout.numeric if name != layout.counter]
     if layout.northing_first and x is None and y is None:
         candidates[:2] = candidates[1::-1]
-    roles = coordinate_columns(layout.names, candidates, x, y, layout.dialect.names is not None)
-    if roles[0] == roles[1]:
-        raise ValueError(f"x and y are both {roles[0]!r}; they must be different columns.")
-    return roles
+    return coordinate_columns(layout.names, candidates, x, y, layout.dialect.names is not None)

@@ -62,7 +62,9 @@ def on_heights(signal: Signal) -> Signal:
     if provenance.height is None or provenance.height not in columns:
         return signal
     name, nodata = provenance.height, provenance.nodata
-    provenance = provenance._replace(value=name, label=name, nodata=nodata and (name, nodata[1]))
+    provenance = provenance._replace(
+        value=name, label=name, is_relative=False, nodata=nodata and (name, nodata[1])
+    )
     heights = without_missing(columns[name].astype(float), columns, provenance)
     return signal_on(positions_of(signal), heights, columns, provenance)
 

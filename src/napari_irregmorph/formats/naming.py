@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.cloud import listed
+from napari_irregmorph.formats.instruments import first_of, instrument_of
 
 _EAST = (
     "eastings",
@@ -51,7 +53,19 @@ _UNITS = {
     "mm": r"mm|millimet(re|er)s?",
     "µm": r"[uµμ]m|microns?|micromet(re|er)s?",
     "nm": r"nm|nanomet(re|er)s?",
+    "Å": r"å|[aå]ngstr[oö]ms?",
+    "pm": r"pm|picomet(re|er)s?",
 }
+# The aliases that belong together as a pair. Any other x goes with the y of the same spelling.
+_FAMILIES = {
+    "degrees": r"lon(g|gitude)?|lng|lat(itude)?",
+    "grid": r"(east|north)(ings?)?|[en]|(ost|nord|rechts|hoch)(wert)?|este?|norte",
+}
+# Words that make another kind of position out of x and y. Earlier ones win.
+_FRAMES = (
+    *("global", "world", "absolute", "abs", "corrected", "corr", "aligned", "registered"),
+    *("transformed", "map", "stage", "image", "img", "local", "raw", "original", "orig"),
+)
 # Columns that only the programs of microscopists write.
 _NUMBERINGS = re.compile(r"frame(no|nr|number|index)?|slice|trackid|particle|(image|object)number")
 _OF_IMAGES = re.compile(
@@ -80,7 +94,57 @@ def _named(role: str, names: Sequence[str]) -> str | None:
     return min(found, key=lambda name: _ALIASES[role].index(_stem(name)), default=None)
 
 
+def _pair_key(name: str, role: str) -> tuple[int, str] | None:
+    """The rank of a name for x or y, and what its partner must have in common with it."""
+    stem, spelling = _stem(name), re.sub(rf"(?<![pie]){role}|{role}$", "*", name.lower(), count=1)
+    if role_of(name) == role:
+        family = next((key for key, known in _FAMILIES.items() if re.fullmatch(known, stem)), None)
+        return _ALIASES[role].index(stem), f"{family} {unit_in(name)}" if family else spelling
+    frames = (n for n, word in enumerate(_FRAMES) if stem in (word + role, role + word))
+    return None if (rank := next(frames, None)) is None else (len(_ALIASES[role]) + rank, spelling)
+
+
+def coordinate_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
+    """The pairs of columns that could be x and y, the most likely one first."""
+    xs, ys = ({name: key for name in names if (key := _pair_key(name, role))} for role in "xy")
+    fitting = [(x, y) for x in xs for y in ys if xs[x][1] == ys[y][1]]
+    pairs: list[tuple[str, str]] = []
+    for x, y in sorted(
+        fitting,
+        key=lambda p: (
+            xs[p[0]][0],
+            ys[p[1]][0],
+            unit_in(p[0]) is None,
+            p[0].islower() != p[1].islower(),
+        ),
+    ):
+        if not any(x == taken[0] or y == taken[1] for taken in pairs):
+            pairs.append((x, y))
+    instrument = instrument_of(names)
+    written = [("x", "y")] if is_laid_out_as_ours(names) else []
+    return list(
+        dict.fromkeys([*written, *(instrument.pairs_in(names) if instrument else ()), *pairs])
+    )
+
+
+def rival_pair(names: Sequence[str], x: str, y: str) -> tuple[str, str] | None:
+    """Another pair that may be the one that is meant. Degrees beside a grid are the same places."""
+    if (instrument := instrument_of(names)) and (x, y) in instrument.pairs_in(names)[:1]:
+        return None
+    others = coordinate_pairs(names)
+    if re.fullmatch(_FAMILIES["grid"], _stem(x)):
+        others = [pair for pair in others if not re.fullmatch(_FAMILIES["degrees"], _stem(pair[0]))]
+    return next((pair for pair in others if pair != (x, y)), None)
+
+
+def is_laid_out_as_ours(names: Sequence[str]) -> bool:
+    """`write` starts a table with x, y and the values."""
+    return list(names[:2]) == ["x", "y"]
+
+
 def names_the_axes(names: Sequence[str]) -> bool:
+    if coordinate_pairs(names):
+        return True
     return {"x", "y"} <= set(map(role_of, names)) or any(
         {f"{stem}-0", f"{stem}-1"} <= set(names) for stem in ("axis", "centroid")
     )
@@ -103,7 +167,7 @@ def are_of_an_image(names: Sequence[str], x: str, has_height: bool) -> bool:
     if _stem(x)[:1] != "x" and not x.startswith("centroid-"):
         return False
     if (unit := unit_in(x)) is not None:
-        return unit in ("nm", "µm")
+        return is_microscopic(unit)
     if measure_in(names) in ("b_axis", "height"):
         return False
     marks = {_bare(name) for name in names if _OF_IMAGES.fullmatch(_bare(name))}
@@ -154,10 +218,23 @@ def coordinate_columns(
     names: Sequence[str], candidates: Sequence[str], x: str | None, y: str | None, has_header: bool
 ) -> tuple[str, str, str | None]:
     """The columns for x, y and z. ``candidates`` are the numeric ones that are not counters."""
+    roles = _coordinate_columns(names, candidates, x, y, has_header)
+    if roles[0] == roles[1]:
+        raise ValueError(f"x and y are both {roles[0]!r}; they must be different columns.")
+    return roles
+
+
+def _coordinate_columns(
+    names: Sequence[str], candidates: Sequence[str], x: str | None, y: str | None, has_header: bool
+) -> tuple[str, str, str | None]:
     axes = [name for name in names if re.fullmatch(r"axis-\d+", name)]
     axes = axes or sorted(name for name in names if re.fullmatch(r"centroid-\d", name))
     if len(axes) >= 2:  # The order of napari and scikit-image ends with y and x.
         return x or axes[-1], y or axes[-2], axes[-3] if len(axes) > 2 else _named("z", names)
+    for pair in coordinate_pairs(names):
+        if x in (None, pair[0]) and y in (None, pair[1]):
+            x, y = pair
+            break
     x, y = x or _named("x", names), y or _named("y", names)
     rest = [name for name in candidates if name not in (x, y)]
     if x is None or y is None:
@@ -169,9 +246,11 @@ def coordinate_columns(
             )
         x, y, *rest = rest
     z = _named("z", [name for name in names if name not in (x, y)])
-    if has_header:  # For example, znm goes with xnm and ynm.
-        twin = f"z{x[1:]}".lower() if x[:1] in "xX" else None
-        return x, y, z or next((name for name in rest if name.lower() == twin), None)
+    if instrument := instrument_of(names):  # N-STORM's "Height" is that of a peak of light.
+        return x, y, first_of((*instrument.heights, "z"), names)
+    if has_header:  # For example, znm goes with xnm and ynm, and global_z with global_x.
+        twins = (name for name in rest if name.lower() == x.lower().replace("x", "z", 1))
+        return x, y, next(twins, z) if role_of(x) is None else z or next(twins, None)
     # A column before the coordinates is more likely a point number or a time than a height.
     later = [name for name in rest if names.index(name) > min(names.index(x), names.index(y))]
     return x, y, next(iter(later or rest), None)

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import json
+import math
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Protocol, TypeGuard
 
+import numpy as np
+
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.atomic import replacing
 from napari_irregmorph.formats.crs import crs_of, crs_to_record, parts_of, true_code
+from napari_irregmorph.formats.spreadsheets import guarded
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -63,12 +68,22 @@ def save_inventory(
                 stream.writelines(_geojson(parts, system))
                 return
             for number, (table, _) in enumerate(parts):
-                table.to_csv(stream, header=not number, float_format="%.12g", lineterminator="\n")
+                _for_spreadsheets(table).to_csv(
+                    stream, header=not number, float_format="%.12g", lineterminator="\n"
+                )
+
+
+def _for_spreadsheets(table: DataFrame) -> DataFrame:
+    def safe(cell: object) -> object:
+        return guarded(cell) if isinstance(cell, str) else cell
+
+    table = table.rename(columns=safe, index=safe if table.index.dtype.kind == "O" else None)
+    return table.apply(lambda column: column.map(safe) if column.dtype.kind == "O" else column)
 
 
 def _crs_name(system: Provenance) -> str | None:
     horizontal = parts_of(crs_of(system.crs))[0] if system.crs else None
-    if horizontal is None and (system.y_down or system.unit in ("nm", "µm")):
+    if horizontal is None and (system.y_down or is_microscopic(system.unit)):
         return None  # It is a picture, and no map.
     if horizontal is None:
         warn(
@@ -90,12 +105,25 @@ def _geojson(parts: Iterable[tuple[DataFrame, Array | None]], system: Provenance
     yield '"features": ['
     comma = ""
     for table, outlines in parts:
-        rows = table.reset_index().to_json(orient="records", lines=True, double_precision=12)
+        columns = {str(name): _json_cells(column) for name, column in table.reset_index().items()}
+        rows = (
+            json.dumps(dict(zip(columns, cells, strict=True)), default=str)
+            for cells in zip(*columns.values(), strict=True)
+        )
         shapes = shapely.to_geojson(shapely.orient_polygons(outlines))
-        for row, shape in zip(rows.split(), shapes, strict=True):
+        for row, shape in zip(rows, shapes, strict=True):
             yield f'{comma}\n{{"type": "Feature", "properties": {row}, "geometry": {shape}}}'
             comma = ","
     yield "\n]}\n"
+
+
+def _json_cells(column: Series) -> list[object]:
+    """Numbers with all their digits. JSON has neither NaN nor infinity, so those become null."""
+    cells = (cell.item() if isinstance(cell, np.number | np.bool_) else cell for cell in column)
+    return [
+        None if is_missing or (isinstance(cell, float) and math.isinf(cell)) else cell
+        for cell, is_missing in zip(cells, column.isna(), strict=True)
+    ]
 
 
 def _write_geopackage(
@@ -122,5 +150,5 @@ def _write_geopackage(
                     append=bool(number),
                 )
             except (errors.DataSourceError, errors.DataLayerError) as error:
-                raise OSError(f"Cannot write the GeoPackage: {error}") from error
+                raise OSError(str(error)) from error
         shutil.copyfile(path, partial)

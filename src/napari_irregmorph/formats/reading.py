@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.formats.binary_tables import read_hdf5, read_parquet
 from napari_irregmorph.formats.choices import checked_choices
 from napari_irregmorph.formats.cloud import Cloud
 from napari_irregmorph.formats.decoding import COMPRESSED
@@ -38,7 +40,9 @@ READERS: dict[str, Callable[..., Cloud]] = {
     ".e57": read_e57,
     ".tif": read_raster,
     ".tiff": read_raster,
-    **dict.fromkeys(TEXT, read_delimited),
+    **dict.fromkeys((".hdf5", ".h5"), read_hdf5),
+    ".parquet": read_parquet,
+    **dict.fromkeys((*TEXT, ".xls"), read_delimited),  # ThunderSTORM's .xls is text.
 }
 
 
@@ -90,14 +94,14 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        A LAS, LAZ, PLY, PCD, PTS, PTX, E57 or delimited text file, or an elevation raster
-        (GeoTIFF or ESRI ASCII grid), whose pixels become the samples. The suffix decides the
+        A LAS, LAZ, PLY, PCD, PTS, PTX, E57, Parquet, HDF5 or delimited text file, or an elevation
+        raster (GeoTIFF or ESRI ASCII grid), whose pixels become the samples. The suffix decides the
         format. Text may be compressed, as in ``points.csv.gz``.
     value : str, optional
         The column to use as the values. The default is the height or, in a file that `write`
         made, the values that were written.
     x, y : str or int, optional
-        For text: the coordinate columns, by name or by index from 0. By default they are found
+        For a table: the coordinate columns, by name or by index from 0. By default they are found
         from the header or from the numbers.
     separator : str, optional
         For text: the character between cells, or ``" "`` for any white space. By default it is
@@ -165,6 +169,7 @@ def read(
         reader = reader_for(file)
         if reader is None:
             raise ValueError(f"its suffix is not one of {', '.join(READERS)}.")
-        if options and reader is not read_delimited:
-            raise ValueError(f"{next(iter(options))}= applies only to delimited text.")
+        if unfit := [name for name in options if name not in signature(reader).parameters]:
+            tables = ", Parquet and HDF5" * (unfit[0] in "xy")
+            raise ValueError(f"{unfit[0]}= applies only to delimited text{tables}.")
         return reader(file, **options).signal(value, file.name, choices)

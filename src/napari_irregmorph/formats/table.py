@@ -11,6 +11,7 @@ from napari_irregmorph.engine.signals.internals import labelled_columns, signal_
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.cloud import unique_names
+from napari_irregmorph.formats.crs import system_for_values
 
 
 class Table(NamedTuple):
@@ -44,6 +45,8 @@ def table_of(signal: Signal) -> Table:
     if height is not None and height != "z" and value == height and "z" not in columns:
         value = height = "z"
         columns = {"z" if name == provenance.height else name: c for name, c in columns.items()}
+    if height is None:  # The values take the place of z.
+        provenance = system_for_values(provenance)
     return Table(
         signal.coords, {str(n): c for n, c in columns.items()}, height or value, value, provenance
     )

@@ -1,27 +1,20 @@
 """Delimited text."""
 
-import re
 from contextlib import suppress
 from pathlib import Path
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.operators.catalogue import CONNECTED, OPERATORS
-from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.cells import has_fraction, is_word
 from napari_irregmorph.formats.cloud import Cloud, listed
 from napari_irregmorph.formats.decoding import plain_head, read_text
 from napari_irregmorph.formats.guessing import fit_utm, is_whole
 from napari_irregmorph.formats.layout import Layout, Roles, Wanted, columns_for, judged, layout_of
+from napari_irregmorph.formats.named_columns import NamedColumns, warn_of_rival_pair
 from napari_irregmorph.formats.naming import (
-    are_of_an_image,
-    brightness_in,
-    measure_in,
     numbers_frames_or_objects,
-    unit_in,
 )
 from napari_irregmorph.formats.parsing import BLOCK_BYTES, Parsed, parse, read_whole, typed
-from napari_irregmorph.formats.spreadsheets import unguarded
 from napari_irregmorph.formats.totals import count_points
 
 __all__ = ["cloud_of", "columns_for", "layout_of", "read_delimited"]
@@ -103,24 +96,10 @@ def _as_cloud(
         return Cloud(
             {renamed.get(name, name): column for name, column in columns.items()}, aliases=renamed
         )
-    third = "".join(layout.names[2:3])
-    provenance = _stated_units(layout, (roles[0], roles[1], z), file)
-    is_on_a_map = fit_utm(columns[roles[0]], columns[roles[1]]) and provenance.unit is None
-    y_down = are_of_an_image(layout.names, roles[0], bool(roles[2])) and not is_on_a_map
-    value = third if layout.names[:2] == ["x", "y"] and _is_result(third) else None
-    value = value or measure_in(layout.numeric)
-    if y_down and not (value or roles[2]):
-        value = brightness_in(layout.numeric)
-    return Cloud(
-        {unguarded(name): column for name, column in columns.items()},
-        roles[0],
-        roles[1],
-        z,
-        provenance=provenance._replace(y_down=y_down),
-        value=value,
-        north_up=not (y_down or roles[0].startswith("axis-")),
-        value_doubt=None if value or roles[2] or z is None else _doubt_about(z, layout, columns),
-    )
+    below = dict(zip(layout.names, layout.dialect.units or (), strict=False))
+    doubt = None if roles[2] or z is None else _doubt_about(z, layout, columns)
+    table = NamedColumns(columns, layout.names, layout.numeric, below)
+    return table.cloud(roles, z, file, doubt)
 
 
 def _doubt_about(value: str, layout: Layout, columns: dict[str, Array]) -> str | None:
@@ -164,6 +143,8 @@ def _report_assumptions(layout: Layout, columns: dict[str, Array], roles: Roles,
             f"{file}: {x} was taken for east and {y} for north, but their sizes suggest the "
             f"opposite. If {x} is the northing, set x={y!r} and y={x!r}."
         )
+    if layout.dialect.names is not None:
+        warn_of_rival_pair(layout.names, roles, file)
     if layout.dialect.has_bare_row_names and layout.names[0] in layout.numeric:
         warn(
             f"{file} has one name fewer than it has columns, so its first column was taken for "
@@ -185,23 +166,3 @@ def _starts_with_heading(layout: Layout, x: Array) -> bool:
         return True
     is_bare = is_word(first[0]) and not any(map(has_fraction, first))
     return is_bare and bool(abs(x[0]) < abs(x[1:100]).min() / 10)
-
-
-def _stated_units(layout: Layout, roles: Roles, file: str) -> Provenance:
-    below = dict(zip(layout.names, layout.dialect.units or (), strict=False))
-    across, up, height = (
-        name and (unit_in(name) or unit_in(f"({below.get(name, '').strip('()[]')})"))
-        for name in roles
-    )
-    if across and up and across != up:
-        warn(
-            f"{file} gives x in {across} but y in {up}. They were not converted, so distances "
-            "will be wrong; bring both columns to one unit."
-        )
-    return Provenance(unit=across if across == up else None, height_unit=height)
-
-
-def _is_result(name: str) -> bool:
-    """Whether a third column of this name is a result that we saved, and so holds the values."""
-    others = ("value", "sharpened", "lomo", "local size", "local density", "height_above_ground")
-    return re.sub(r"_\d+$", "", name) in (*OPERATORS, *CONNECTED, *others)

@@ -11,7 +11,7 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.signals.grid import Grid, covered_system
+from napari_irregmorph.engine.signals.grid import Grid, covered_system, may_be_elevations
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
     positions_of,
@@ -23,7 +23,7 @@ from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import replacing
-from napari_irregmorph.formats.crs import agree, provenance_of, with_system
+from napari_irregmorph.formats.crs import agree, provenance_of, with_system, without_datum
 from napari_irregmorph.formats.decoding import COMPRESSED
 from napari_irregmorph.formats.las.from_table import write_las
 from napari_irregmorph.formats.objects import (
@@ -73,8 +73,9 @@ def write(
         and the other formats the points with their labels.
     grid : Grid, optional
         For an image: the positions of its pixels. A grid from `Grid.covering` also gives the
-        coordinate system and the units of the signal that it covers. By default the image is
-        saved without map coordinates.
+        coordinate system and the units of the signal that it covers. The vertical datum is left out
+        if the values do not fit that signal's heights, as those of a top-hat do not. By default the
+        image is saved without map coordinates.
     crs : str, int or pyproj.CRS, optional
         The coordinate system to record, if the signal has none. Anything that pyproj accepts will
         do, such as ``"EPSG:32632"``. No coordinate is changed; use `project` for that.
@@ -113,7 +114,10 @@ def write(
         signal = Signal([], []) if is_volume else objects.signal
     if not isinstance(signal, Signal):
         image = np.asarray(as_image(signal, "signal"))
-        save(file, raster_for(image, grid, _with_units_of(grid, given)))
+        system = _with_units_of(grid, given)
+        if grid is not None and not may_be_elevations(image, grid):
+            system = without_datum(system)
+        save(file, raster_for(image, grid, system))
         return
     if grid is not None:
         raise ValueError("grid is for images.")
@@ -143,7 +147,7 @@ def save_objects(
         )
     if suffix in RASTERS:
         labelled = with_values(labelled, labelled.attributes[LABEL].astype(float))
-        labelled = with_provenance(labelled, system._replace(label=LABEL))
+        labelled = with_provenance(labelled, system.after(LABEL))
     if file.suffix.lower() not in INVENTORIES:
         save_signal(file, labelled, stamp)
         return
@@ -198,20 +202,17 @@ def suffix_of(file: Path, more: tuple[str, ...] = ()) -> str:
 
 def save(file: Path, content: Table | Raster, stamp: Stamp | None = None) -> None:
     suffix, notes = suffix_of(file), None
-    try:
-        with replacing(file) as partial:
-            if isinstance(content, Raster) != (suffix in RASTERS):
-                raise ValueError("an image goes into .tif, and points into the other formats.")
-            if isinstance(content, Raster):
-                notes = write_geotiff(content, partial, stamp)
-            elif suffix in LAS:
-                write_las(content, partial, file.name, stamp)
-            elif suffix == ".ply":
-                write_ply(content, partial, stamp)
-            else:
-                write_delimited(content, partial, file.name)
-    except ValueError as error:
-        raise ValueError(f"Cannot write {file.name}: {error}") from error
+    with replacing(file) as partial:
+        if isinstance(content, Raster) != (suffix in RASTERS):
+            raise ValueError("an image goes into .tif, and points into the other formats.")
+        if isinstance(content, Raster):
+            notes = write_geotiff(content, partial, stamp)
+        elif suffix in LAS:
+            write_las(content, partial, file.name, stamp)
+        elif suffix == ".ply":
+            write_ply(content, partial, stamp)
+        else:
+            write_delimited(content, partial, file.name)
     renew_side_cars(file, notes)
     if suffix in TEXT:
         stamp_text_file(file, stamp)

@@ -20,6 +20,7 @@ from napari_irregmorph.engine.signals.internals import (
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.plugin.colouring import (
     colour_arguments,
     colouring_by,
@@ -313,7 +314,7 @@ def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> dict[s
     notes = {key: getattr(provenance, key) for key in FILE_NOTES}
     if provenance.y_down and not provenance.north_up:
         notes["y_down"] = True
-    elif provenance.north_up or (is_far(box, spacing) and provenance.unit not in ("nm", "µm")):
+    elif provenance.north_up or (is_far(box, spacing) and not is_microscopic(provenance.unit)):
         notes |= {"origin": origin_for(box, spacing), "north_up": True}
     return {key: note for key, note in notes.items() if note is not None and note is not False}
 

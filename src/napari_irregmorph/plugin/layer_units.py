@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 PIXEL = "pixel"
-_PINT_NAMES = {"US ft": "survey_foot", "µm": "micrometer"}
+_PINT_NAMES = {"US ft": "survey_foot", "µm": "micrometer", "Å": "angstrom"}
 _ALIKE = 1e-4  # pint lacks historical feet, but they differ from its foot by less than this.
 
 

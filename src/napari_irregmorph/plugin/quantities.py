@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.provenance import DIFFERENCES, Provenance
 from napari_irregmorph.engine.units import conversion, is_angle, size_in_metres
 from napari_irregmorph.plugin.extraction import THIRD, is_points, value_choices
 from napari_irregmorph.plugin.layer_units import length_unit
@@ -17,7 +17,6 @@ HEIGHT, DIFFERENCE = "height", "height difference"
 DISTANCE, SIZE, ANGLE = "distance", "size", "angle"
 LABELS = "label"
 HEIGHTS = (HEIGHT, DIFFERENCE)
-_SUBTRACTING = ("white_tophat", "black_tophat", "gradient", "laplacian", "height_above_ground")
 _METRES_PER_DEGREE = 111_195.0
 
 
@@ -25,7 +24,7 @@ def quantity_after(operator: str | None, quantity: str | None) -> str | None:
     """What an operator's result measures, given what its input measures."""
     if operator == "local size":
         return SIZE
-    return DIFFERENCE if operator in _SUBTRACTING and quantity in HEIGHTS else quantity
+    return DIFFERENCE if operator in DIFFERENCES and quantity in HEIGHTS else quantity
 
 
 def quantity_of(layer: Layer, feature: str | None = None) -> str | None:

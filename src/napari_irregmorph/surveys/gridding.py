@@ -16,6 +16,7 @@ from napari_irregmorph.engine.running import stage, step
 from napari_irregmorph.engine.signals.grid import Grid, snapped_grid
 from napari_irregmorph.formats.atomic import partial_beside, remove_leftovers, replacing
 from napari_irregmorph.formats.choices import Choices
+from napari_irregmorph.formats.crs import system_for_values
 from napari_irregmorph.formats.rasters.mosaic import write_mosaic
 from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import renew_side_cars
@@ -67,9 +68,7 @@ def grid_survey(
             pixel = job.pixel or _usual_spacing(survey)
             survey.recipe = survey.recipe._replace(options=survey.recipe.options | {"pixel": pixel})
             with stage(0.4, 1):
-                _write(
-                    survey, inventory, _outputs(survey, inventory, ledger, targets), value == "z"
-                )
+                _write(survey, inventory, _outputs(survey, inventory, ledger, targets), value)
     return conclude(ledger, inventory)
 
 
@@ -102,11 +101,12 @@ def _write(
     survey: TiledSurvey,
     inventory: Inventory,
     outputs: list[tuple[Path, Array, Stamp | None]],
-    is_height: bool,
+    value: str,
 ) -> None:
     if not outputs:
         return
-    system, options = inventory.system(), survey.recipe.options
+    options, is_height = survey.recipe.options, value == "z"
+    system = system_for_values(inventory.system()._replace(value=value))
     system = system if is_height else system._replace(height_unit=None)
     grids = [snapped_grid(box, options["pixel"], system) for _, box, _ in outputs]
     for grid in grids:

@@ -28,6 +28,7 @@ from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.atomic import partial_beside, remove_leftovers, replacing
 from napari_irregmorph.formats.choices import Choices, checked_choices
+from napari_irregmorph.formats.crs import without_datum
 from napari_irregmorph.formats.missing import on_heights
 from napari_irregmorph.formats.rasters.mosaic import write_mosaic
 from napari_irregmorph.formats.reading import read
@@ -182,7 +183,8 @@ def _write(targets: list[Path], grid: Grid, bands: Sequence[Callable[..., Array]
         for number, (target, band) in enumerate(zip(targets, bands, strict=True)):
             with step(number, len(targets)):
                 partial = stack.enter_context(replacing(target))
-                notes.append(write_mosaic(partial, grid, system, band, is_height=True))
+                own = without_datum(system) if PRODUCTS[number] == "canopy" else system
+                notes.append(write_mosaic(partial, grid, own, band, is_height=True))
     for target, text in zip(targets, notes, strict=True):
         renew_side_cars(target, text)
 

@@ -205,7 +205,7 @@ def classify_ground(
     if provenance.height not in attributes:
         attributes.setdefault("z", signal.values)
     return signal_on(
-        positions_of(signal), heights, attributes, provenance._replace(label="height_above_ground")
+        positions_of(signal), heights, attributes, provenance.after("height_above_ground")
     )
 
 

@@ -71,7 +71,7 @@ def run(
     if not isinstance(result, Signal):
         return result
     result = present(result) if isinstance(at, Boundary) else result
-    return with_provenance(result, provenance._replace(label=label or provenance.label))
+    return with_provenance(result, provenance.after(label) if label else provenance)
 
 
 def _warn_of_mixed_units(provenance: Provenance, uses: Sequence[Element]) -> None:

@@ -277,5 +277,5 @@ class _SignalOnPixels(PixelGraph):
 def like_input(data: Signal | Array, values: Floats, label: str) -> Any:
     """A result whose values were all picked from the input's, so an image keeps its type."""
     if isinstance(data, Signal):
-        return with_provenance(with_values(data, values), data._provenance._replace(label=label))
+        return with_provenance(with_values(data, values), data._provenance.after(label))
     return values.astype(data.dtype)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
@@ -101,6 +101,7 @@ class Grid:
         shape = [math.ceil(steps_across - 1e-6) + 1 for steps_across in (high - low) / steps]
         grid, own = cls(shape, spacing=steps, origin=low), signal._provenance
         vars(grid)["_system"] = Provenance(crs=own.crs, unit=own.unit, height_unit=own.height_unit)
+        note_elevations(grid, signal)
         return grid
 
     def __repr__(self) -> str:
@@ -122,6 +123,27 @@ def pixels_of(grid: Grid) -> PixelPositions:
 def covered_system(grid: Grid) -> Provenance | None:
     """The coordinate system and units of the signal that the grid was made to cover, if any."""
     return vars(grid).get("_system")
+
+
+def note_elevations(grid: Grid, signal: Signal) -> None:
+    """Keep the range of a signal's heights above the vertical datum. It is empty if it has none."""
+    own, values = signal._provenance, signal.values
+    if not own.holds_elevations:
+        values = signal.attributes.get(own.height or "z", np.full(1, np.nan))
+    if values.dtype.kind in "iuf":
+        vars(grid)["_elevations"] = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+
+
+def may_be_elevations(image: Array, grid: Grid) -> bool:
+    """Whether an image fits the heights that its grid was made for, unlike their differences.
+
+    Differences lie outside the range of the heights or, near sea level, start at exactly zero.
+    """
+    some = image.ravel()[:: image.size // 100_000 + 1]
+    if "_elevations" not in vars(grid) or not len(some := some[some == some]):
+        return True
+    low, high = vars(grid)["_elevations"]
+    return bool(low <= np.median(some.astype(float)) <= high and (some.min() != 0 or low == 0))
 
 
 def snapped_grid(box: Floats, pixel: float, system: Provenance) -> Grid:

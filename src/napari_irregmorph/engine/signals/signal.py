@@ -235,7 +235,8 @@ class Signal:
         return signal_on(positions, self.values[rows], columns, self._provenance)
 
     def __neg__(self) -> Signal:
-        return signal_on(self._positions, -self._values, self._attributes, self._provenance)
+        provenance = self._provenance._replace(is_relative=True)
+        return signal_on(self._positions, -self._values, self._attributes, provenance)
 
     def __len__(self) -> int:
         return len(self._positions)

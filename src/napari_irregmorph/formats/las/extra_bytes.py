@@ -130,6 +130,8 @@ def set_dimensions(header: LasHeader, descriptors: Sequence[Descriptor]) -> None
     records.remove(header, records.EXTRA_BYTES)
     if descriptors:
         records.put(header, records.EXTRA_BYTES, "Extra Bytes Record", record_of(descriptors))
+        # PDAL ignores extra dimensions in earlier versions. The point format stays as it is.
+        header.version = max(header.version, laspy.header.Version(1, 4))
 
 
 def reserved_names(header: LasHeader) -> list[str]:

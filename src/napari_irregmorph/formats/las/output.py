@@ -81,4 +81,4 @@ def writer_for(
             if header.evlrs:
                 writer.write_evlrs(LateRecords(header.evlrs))
     except lazrs.LazrsError as error:
-        raise OSError(f"Cannot write {name}: {error}") from error
+        raise OSError(str(error)) from error

@@ -61,7 +61,7 @@ def write_mosaic(
         except rasterio.errors.RasterioError:
             found = -1
     if found != written:
-        raise OSError(f"A GeoTIFF could not be written into {path.parent}; is the disk full?")
+        raise OSError(f"it does not read back from {path.parent}; is the disk full?")
     return notes
 
 

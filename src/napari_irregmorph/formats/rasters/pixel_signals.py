@@ -11,6 +11,7 @@ from napari_irregmorph.engine.signals.internals import positions_of, signal_prov
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, pixel_coords
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.cloud import Cloud
+from napari_irregmorph.formats.crs import system_for_values
 from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid, load_ascii_grid
 from napari_irregmorph.formats.rasters.geotiff import load_geotiff
 from napari_irregmorph.formats.rasters.raster import Raster
@@ -64,7 +65,8 @@ def raster_of(signal: Signal) -> Raster:
             image[*(cells - first).T] = signal.values
             if canvas and fits_dtype(canvas.dtype, image):
                 image = image.astype(canvas.dtype)
-            return Raster(image[None], basis, origin + basis @ first, signal_provenance(signal))
+            system = system_for_values(signal_provenance(signal))
+            return Raster(image[None], basis, origin + basis @ first, system)
     raise ValueError(
         "GeoTIFF holds images, and these samples are not pixels; "
         "interpolate them to a grid first (interpolate, or 'irregmorph grid'), "

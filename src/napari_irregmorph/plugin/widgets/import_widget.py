@@ -14,6 +14,7 @@ from napari_irregmorph.engine.units import COMMON, DEGREE
 from napari_irregmorph.formats.decoding import read_text
 from napari_irregmorph.formats.georeferencing import advises_projecting
 from napari_irregmorph.formats.las.to_cloud import read_las
+from napari_irregmorph.formats.naming import rival_pair
 from napari_irregmorph.formats.reading import bare_name, reader_for, reading
 from napari_irregmorph.formats.text import columns_for, layout_of, read_delimited
 from napari_irregmorph.plugin.script import Script, call
@@ -25,7 +26,7 @@ from napari_irregmorph.plugin.widgets.panel import Panel
 if TYPE_CHECKING:
     from napari import Viewer
 
-_FIND, _DEFAULT = "Find out", "(the height)"
+_FIND, _DEFAULT = "Find out", "(the usual column)"
 _SEPARATORS = {_FIND: None, "Comma": ",", "Semicolon": ";", "Tab": "\t", "Spaces": " ", "Bar": "|"}
 _DECIMALS = {_FIND: None, "Point": ".", "Comma": ","}
 _ENCODINGS = (
@@ -163,7 +164,9 @@ class ImportWidget(Panel):
         names = layout.numeric or layout.names
         guesses: Any = [*(name for name in names if name != layout.counter), None, None, None]
         with suppress(ValueError):
-            guesses = columns_for(layout, None, None)
+            guesses = [*columns_for(layout, None, None)[:2], _DEFAULT]
+            if rival := rival_pair(layout.names, *guesses[:2]):
+                self.say(f"The file also has the coordinates {rival[0]!r} and {rival[1]!r}.")
         for box, guess in zip(self.columns, guesses, strict=False):
             controls.offer(box, [_DEFAULT] * (box.name == "value") + names, guess)
         if layout.doubt is not None:

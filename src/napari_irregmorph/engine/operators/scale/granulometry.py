@@ -336,9 +336,7 @@ def _of_samples(
     values = scattered_back(sieved.width, order[picked], len(whole))
     local: Signal | Floats = shaped_like(values, whole)
     if isinstance(f, Signal):
-        local = with_provenance(
-            with_values(f, values), signal_provenance(f)._replace(label="local size")
-        )
+        local = with_provenance(with_values(f, values), signal_provenance(f).after("local size"))
     return _concluded(sieved, sizes, sieve.sign, areas, usual_range(whole.values), local)
 
 

@@ -1,0 +1,119 @@
+"""What other programs make of our files: datums, GeoJSON, spreadsheets, and failed writes."""
+
+import csv
+import errno
+import json
+import os
+
+import laspy
+import numpy as np
+import pyproj
+import pytest
+import rasterio
+
+import napari_irregmorph as irm
+from napari_irregmorph.cli.main import main
+
+COMPOUND = "EPSG:32632+5773"
+
+
+def has_datum(path):
+    if path.suffix == ".tif":
+        with rasterio.Env(GTIFF_REPORT_COMPD_CS=True), rasterio.open(path) as file:
+            crs = pyproj.CRS(file.crs.to_wkt())
+    else:
+        crs = laspy.read(path).header.parse_crs()
+    assert "32N" in crs.name
+    return len(crs.axis_info) == 3
+
+
+@pytest.fixture(params=[300, -0.5], ids=["inland", "at the coast"])
+def scan(request, tmp_path):
+    x, y = np.random.default_rng(0).uniform(0, 40, (2, 3000))
+    z = request.param + x / 20 + np.maximum(0, 20 - (x - 20) ** 2 - (y - 20) ** 2)
+    irm.write(tmp_path / "a.las", irm.Signal.from_xyz(x + 500_000, y + 5_300_000, z), crs=COMPOUND)
+    return irm.read(tmp_path / "a.las")
+
+
+def test_only_heights_keep_the_vertical_datum(tmp_path, scan):
+    def saved(data, suffix="tif", **options):
+        irm.write(path := tmp_path / f"b.{suffix}", data, **options)
+        return has_datum(path)
+
+    products = irm.terrain_products(tmp_path / "a.las", tmp_path / "out", pixel=1)
+    assert list(map(has_datum, products)) == [True, True, False]
+    assert irm.read(products[2]).unit == "m"
+    grid, *images = irm.terrain_models(scan, pixel=1)
+    assert [saved(image, grid=grid, crs=scan.crs) for image in images] == [True, True, False]
+
+    surface, disk = irm.read(products[1]), irm.Disk(6)
+    assert saved(irm.opening(surface, disk))
+    assert not saved(irm.opening(irm.white_tophat(surface, disk), disk))
+    assert not saved(-surface)
+    assert not saved(irm.measure(surface, surface.values > surface.values.mean()))
+    assert saved(irm.white_tophat(scan, disk), "las")  # Its points keep their own z.
+    assert not saved(irm.gradient(scan, irm.Disk(1), at=scan.coords[:9] + 0.1), "las")
+
+
+@pytest.mark.parametrize("tiles", [[], ["--tile-points", "5000"]])
+@pytest.mark.parametrize(("operator", "is_height"), [("opening", True), ("white_tophat", False)])
+def test_a_grid_of_a_saved_result(tmp_path, scan, tiles, operator, is_height):
+    irm.write(tmp_path / "b.las", getattr(irm, operator)(scan, irm.Disk(6)))
+    assert not main(
+        ["grid", str(tmp_path / "b.las"), str(tmp_path / "b.tif"), "--pixel", "1", *tiles]
+    )
+    assert has_datum(tmp_path / "b.tif") == is_height
+
+
+@pytest.fixture
+def objects():
+    return irm.measure([[3, 5, 0, 8]], np.array([[1, 1, 0, 2**62 + 1]]), spacing=65e-9)
+
+
+def test_geojson_takes_any_text_and_keeps_all_digits(tmp_path, objects):
+    texts = ['Scots pine\n"old"\u2028', "härm\t\\"]
+    objects.table["the species"], objects.table["ratio"] = texts, [np.inf, np.nan]
+    irm.write(tmp_path / "a.geojson", objects, crs=32632)
+    saved = json.loads((tmp_path / "a.geojson").read_bytes(), parse_constant=pytest.fail)
+    rows = [feature["properties"] for feature in saved["features"]]
+    assert [row["the species"] for row in rows] == texts
+    assert [row["area"] for row in rows] == objects.table["area"].tolist()
+    assert [(row["label"], row["ratio"]) for row in rows] == [(1, None), (2**62 + 1, None)]
+
+
+@pytest.mark.parametrize("kind", [object, "string", "category"])
+def test_text_in_a_table_of_objects_is_no_formula(tmp_path, objects, kind):
+    objects.table["=note"], objects.table["change"] = ["=A1", "@moss"], [-1.5, -2]
+    objects.table["=note"] = objects.table["=note"].astype(kind)
+    irm.write(tmp_path / "a.csv", objects)
+    rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
+    assert [row[-2:] for row in rows] == [["'=note", "change"], ["'=A1", "-1.5"], ["'@moss", "-2"]]
+    assert irm.read(tmp_path / "a.csv").attributes["=note"].tolist() == ["=A1", "@moss"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "geojson", "gpkg", "laz", "ply", "tif"])
+def test_a_failed_write_names_its_file(tmp_path, monkeypatch, objects, suffix):
+    def fail(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), ".a.partial")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match=rf"^Cannot write a\.{suffix}: No space") as caught:
+        irm.write(tmp_path / f"a.{suffix}", irm.measure([[3, 0]], [[1, 0]]), crs=32632)
+    assert caught.value.errno == errno.ENOSPC
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("is_tiled", [False, True])
+def test_extra_dimensions_make_a_file_las_1_4(tmp_path, is_tiled):
+    source = laspy.LasData(laspy.LasHeader(version="1.2", point_format=1))
+    source.x, source.y, source.z = np.random.default_rng(0).uniform(0, 20, (3, 300))
+    source.write(a := tmp_path / "a.las")
+    irm.write(b := tmp_path / "b.las", irm.read(a))
+    assert laspy.read(b).header.version == "1.2"
+    if is_tiled:
+        irm.process_tiles(a, c := tmp_path / "c.las", irm.opening, irm.Disk(2))
+    else:
+        irm.write(c := tmp_path / "c.las", irm.opening(irm.read(a), irm.Disk(2)))
+    saved = laspy.read(c)
+    assert (saved.header.version, saved.header.point_format.id) == ("1.4", 1)
+    assert np.array_equal(saved["opening"], irm.opening(irm.read(a), irm.Disk(2)).values)
