@@ -12,6 +12,9 @@ contributions:
     - id: napari-irregmorph.write_image
       title: Save an image as GeoTIFF
       python_name: napari_irregmorph.plugin.writer:write_image
+    - id: napari-irregmorph.write_labels
+      title: Save labels as GeoTIFF
+      python_name: napari_irregmorph.plugin.writer:write_labels
     - id: napari-irregmorph.import_points
       title: Import Points
       python_name: napari_irregmorph.plugin.widgets.import_widget:ImportWidget
@@ -76,6 +79,18 @@ contributions:
       display_name: GeoTIFF
       layer_types: [image]
       filename_extensions: [.tif, .tiff]
+    - command: napari-irregmorph.write_image
+      display_name: OME-TIFF
+      layer_types: [image]
+      filename_extensions: [.ome.tif]
+    - command: napari-irregmorph.write_labels
+      display_name: GeoTIFF
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff]
+    - command: napari-irregmorph.write_labels
+      display_name: OME-TIFF
+      layer_types: [labels]
+      filename_extensions: [.ome.tif]
   widgets:
     - command: napari-irregmorph.morphology
       display_name: Morphology

@@ -18,13 +18,12 @@ from napari_irregmorph.plugin.lineage import (
     inputs_of,
     needed_lines,
 )
-from napari_irregmorph.plugin.placement import notes_of
+from napari_irregmorph.plugin.notes import PLUGIN, notes_of
 from napari_irregmorph.plugin.script import Code, Output, Script, call, names_in, with_imports
 
 if TYPE_CHECKING:
     from napari.layers import Layer
 
-PLUGIN = "napari-irregmorph"
 _IMPORT_MODEL = "from napari.components import ViewerModel"
 _FIND_PLUGINS = "npe2.PluginManager.instance().discover()  # A napari window would do this."
 

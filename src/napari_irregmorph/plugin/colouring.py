@@ -13,7 +13,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.extraction import CHANNELS, Columns
-from napari_irregmorph.plugin.placement import KEY, notes_of
+from napari_irregmorph.plugin.notes import KEY, notes_of
 
 if TYPE_CHECKING:
     from napari.layers import Layer

@@ -10,9 +10,13 @@ import numpy as np
 from napari_irregmorph.analysis.objects.measuring import Objects, labels_among, ruler_of
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.plugin.axes import axes_of
 from napari_irregmorph.plugin.colouring import ByLabel, apply_colouring, noted_colouring
+from napari_irregmorph.plugin.embedding import spread_coordinates
+from napari_irregmorph.plugin.extraction import pixels_in_order
+from napari_irregmorph.plugin.notes import notes_of
 from napari_irregmorph.plugin.object_shapes import outline_segments, paint_labels
-from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.plugin.placement import Placement
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -32,19 +36,28 @@ class Corrections:
         self.objects, self.layers, self.source = objects, layers, source
         self.to_undo: list[Change] = []
         self.to_redo: list[Change] = []
-        self._placement = Placement.of(layers["labels"])
+        count = max(objects.labels.ndim, 2)
+        self._order = axes_of(layers["labels"]).order(count)
+        # Where the labels lie. Their layer may have further axes, each of length 1.
+        self.placement = Placement.of(layers["labels"], axes=self._order[-count:])
         for layer in layers.values():
             notes_of(layer)[_NOTE] = self
 
     def __deepcopy__(self, _: object) -> None:
         """A copy of a layer is not kept in step."""
 
+    @property
+    def _image(self) -> Array:
+        """A view of the layer's pixels along the axes of the objects."""
+        pixels = pixels_in_order(self.layers["labels"], self._order)
+        return pixels[(0,) * (pixels.ndim - len(self.placement.axes))]
+
     def place_of(self, world: Sequence[float]) -> Floats:
         """The true (y, x) or (z, y, x) of a position in the viewer."""
-        return self._placement.to_true(self.layers["labels"].world_to_data(world))
+        return self.placement.locate(self.layers["labels"].world_to_data(world))
 
     def label_at(self, place: Floats) -> int:
-        image, pixel = self.layers["labels"].data, np.rint(self._placement.to_data(place))
+        image, pixel = self._image, np.rint(self.placement.to_data(place))
         is_inside = ((pixel >= 0) & (pixel < image.shape)).all()
         return int(image[tuple(pixel.astype(int))]) if is_inside else 0
 
@@ -73,7 +86,7 @@ class Corrections:
 
     def painted(self) -> Change | None:
         """What has been changed with napari's own tools, if the objects are pixels."""
-        image, labels = self.layers["labels"].data, self.objects.labels
+        image, labels = self._image, self.objects.labels
         rows = np.flatnonzero(image != labels) if np.shape(image) == labels.shape else ()
         return (np.asarray(rows), image.flat[rows]) if len(rows) else None
 
@@ -99,18 +112,20 @@ class Corrections:
     def _redraw(self, rows: Ints, changed: Ints) -> None:
         objects, image, lines = self.objects, self.layers["labels"], self.layers.get("outlines")
         if objects.labels.ndim > 1:
-            image.data.flat[rows] = objects.labels.flat[rows]
+            self._image.flat[rows] = objects.labels.flat[rows]
         else:
-            paint_labels(image.data, self._placement, objects, rows)
+            paint_labels(self._image, self.placement, objects, rows)
         image.refresh()
         if lines is None:
             return
 
         notes, outlines = notes_of(lines), objects.outlines
         kept = ~np.isin(notes["owners"], changed)
+        place = Placement.of(lines)
         segments, owners = outline_segments(
-            outlines[outlines.index.isin(changed)], Placement.of(lines).offset
+            outlines[outlines.index.isin(changed)], place.offset[-2:]
         )
+        segments = spread_coordinates(segments, place.axes[-2:], lines.ndim)
         notes["owners"] = np.append(notes["owners"][kept], owners)
         lines.data = np.concatenate([lines.data[kept], segments])
 

@@ -9,6 +9,7 @@ import numpy as np
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
+from napari_irregmorph.engine.axes import DEPTH, SERIES, undone
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
@@ -21,6 +22,7 @@ from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.units import is_microscopic
+from napari_irregmorph.plugin.axes import Axes, Order, axes_of, order_of
 from napari_irregmorph.plugin.colouring import (
     colour_arguments,
     colouring_by,
@@ -28,6 +30,7 @@ from napari_irregmorph.plugin.colouring import (
     label_colours,
     light_viridis,
 )
+from napari_irregmorph.plugin.embedding import LayerData, embedded
 from napari_irregmorph.plugin.extraction import (
     THIRD,
     FullCloud,
@@ -38,15 +41,12 @@ from napari_irregmorph.plugin.extraction import (
     raster_shape,
 )
 from napari_irregmorph.plugin.layer_units import PIXEL, napari_unit
+from napari_irregmorph.plugin.notes import FILE_NOTES, KEY, MAP_NOTES, notes_of
 from napari_irregmorph.plugin.object_shapes import outline_segments, paint_labels
 from napari_irregmorph.plugin.origins import is_far, origin_for
 from napari_irregmorph.plugin.placement import (
-    FILE_NOTES,
-    KEY,
-    MAP_NOTES,
     Placement,
     axes_like,
-    notes_of,
     transform_for,
     transform_like,
     y_sign,
@@ -62,7 +62,6 @@ if TYPE_CHECKING:
     from napari.layers import Labels, Layer, Points, Vectors
     from pandas import Series
 
-LayerData = tuple[Any, dict[str, Any], str]
 # A layer of more points than this would take many seconds to make, so it holds only some.
 MOST_SHOWN = 2_000_000
 _HELD = 100_000
@@ -236,7 +235,10 @@ def _objects_data(
     from napari.layers import Layer
 
     if objects.labels.ndim > 1:
-        return as_labels(image_data(objects.labels.copy(), like, name or "objects", grid))
+        labels = objects.labels.copy()
+        return as_labels(
+            image_data(labels, like, name or "objects", grid, along=_space_of(labels, like))
+        )
     name, signal = name or "objects", objects.signal
     if grid is None and is_raster(like):
         shape = raster_shape(like)[-2:]
@@ -250,8 +252,16 @@ def _objects_data(
         notes = signal_map_notes(signal)
         placing = transform_for(Placement(np.diag(grid.spacing), np.array(grid.origin)), notes)
         parts[1].update(placing, metadata={KEY: notes}, **axes_for(notes))
-    paint_labels(image, Placement.of(Layer.create(*parts)), objects)
+    paint_labels(image, Placement.of(Layer.create(*parts)).in_plane(()), objects)
     return parts
+
+
+def _space_of(image: Array, like: Layer | None) -> Order | None:
+    """The axes z, y and x of a layer, if the image is one of its volumes."""
+    if like is None or not is_raster(like) or not (axes := axes_of(like)).has_depth:
+        return None
+    space = axes.order(3)[-3:]
+    return space if image.shape == raster_shape(like, space) else None
 
 
 def _outlines_data(outlines: Any, like: Layer | None, name: str | None) -> LayerData:
@@ -263,7 +273,7 @@ def _outlines_data(outlines: Any, like: Layer | None, name: str | None) -> Layer
     width = (
         min(0.35 * np.median(lengths), 0.015 * lengths.sum() / len(outlines)) if len(data) else 1.0
     )
-    arguments = {"name": name or "outlines", "scale": (y_sign(notes), 1.0), **axes_like(like, 2)}
+    arguments = {"name": name or "outlines", "scale": (y_sign(notes), 1.0), **axes_like(like)}
     look: dict[str, Any] = {
         "vector_style": "line",
         "edge_width": width,
@@ -271,7 +281,8 @@ def _outlines_data(outlines: Any, like: Layer | None, name: str | None) -> Layer
     }
     colour = "#151515" if is_points(like) else "#ffe000"
     look["opacity"] = 0.9
-    return data, arguments | look | {"edge_color": colour, "metadata": {KEY: notes}}, "vectors"
+    arguments |= look | {"edge_color": colour, "metadata": {KEY: notes}}
+    return embedded((data, arguments, "vectors"), like, order_of(like)[-2:])
 
 
 def _stack_data(
@@ -298,12 +309,14 @@ def _stack_data(
         kept = ("name", "rgb", "metadata", "colormap", "contrast_limits")
         arguments, kind = {key: getattr(first, key) for key in kept} | {"affine": affine}, "image"
     count = data.shape[1] if kind == "points" else len(arguments["affine"]) - 1
-    own = axes_for(arguments["metadata"][KEY]) if like is None else axes_like(like, 2)
+    own = axes_for(arguments["metadata"][KEY]) if like is None else axes_like(like)
     arguments["metadata"][KEY]["has_levels"] = True
     own.setdefault("axis_labels", ("y", "x"))
     arguments["units"] = (*[PIXEL] * (count - 2), *own["units"])
     arguments["axis_labels"] = ("scale", *["plane"] * (count - 3), *own["axis_labels"])
-    return data, arguments, kind
+    if like is None or count > 3:
+        return data, arguments, kind
+    return embedded((data, arguments, kind), like, order_of(like)[-2:], levels=1)
 
 
 def map_notes(like: Layer) -> dict[str, Any]:
@@ -336,6 +349,13 @@ def spacing_for_display(signal: Signal) -> float:
     return signal.spacing if len(signal) <= MOST_SHOWN else rough_spacing(signal.coords)
 
 
+def _axes_of_points(like: Layer, frame_axes: int) -> Axes:
+    """The samples of one plane have no height."""
+    roles = axes_of(like).roles
+    is_flat = is_raster(like) or frame_axes == like.ndim - 2
+    return Axes(roles.replace(DEPTH, SERIES) if is_flat else roles)
+
+
 def points_data(
     signal: Signal,
     like: Layer | None = None,
@@ -357,6 +377,9 @@ def points_data(
         data = data_like(signal, like) if data is None else data
         if is_points(like) and like.ndim > 2:
             notes["series"] = len(provenance.plane)
+        if like.ndim > 2:
+            notes["axes"] = _axes_of_points(like, len(provenance.plane))
+            data = data[:, undone(order_of(like))]
         spacing /= Placement.of(like).pixel_size
 
     label, columns = labelled_columns(signal, "value")
@@ -379,7 +402,8 @@ def points_data(
         colours = colour_arguments(notes["colouring"], held)
         # napari draws points under two pixels wide in their border's colour.
         arguments |= {f"{p}_{key}": v for p in ("face", "border") for key, v in colours.items()}
-    extent = max(np.ptp(held_data[:, -1]), np.ptp(held_data[:, -2])) if len(data) else 0.0
+    plane = (-2, -1) if like is None else order_of(like)[-2:]
+    extent = max(np.ptp(held_data[:, axis]) for axis in plane) if len(data) else 0.0
     arguments |= {
         "name": name or label,
         "features": held,
@@ -396,11 +420,17 @@ def points_data(
 
 
 def image_data(
-    image: Any, like: Any, name: str | None, grid: Grid | None = None, step: int | None = None
+    image: Any,
+    like: Any,
+    name: str | None,
+    grid: Grid | None = None,
+    step: int | None = None,
+    along: Order | None = None,
 ) -> LayerData:
     """The layer data for an image.
 
-    With ``step``, it holds every n-th pixel of a plane of ``like``.
+    With ``step``, it holds every n-th pixel of a plane of ``like``. ``along`` are the axes of
+    ``like`` that it has, if its shape may not tell.
     """
     on_pixels = grid is None and is_raster(like)
     rgb = is_rgb(like) and image.ndim > 2 and image.shape[-1] in (3, 4)
@@ -409,13 +439,20 @@ def image_data(
         grid = Grid.covering(from_layer(like))
     notes = {} if like is None else map_notes(like)
     arguments: dict[str, Any] = {}
-    if on_pixels and shape == raster_shape(like):
+    if on_pixels and along is None and len(shape) > 2:
+        last = tuple(range(like.ndim))[-len(shape) :]
+        is_whole = len(shape) == like.ndim and shape == raster_shape(like, last)
+        along = None if is_whole else _space_of(image, like)
+        along = along or (last if shape == raster_shape(like, last) else None)
+    if on_pixels and (
+        along == tuple(range(like.ndim)) or (like.ndim == 2 and shape == raster_shape(like))
+    ):
         arguments = transform_like(like)
-    elif on_pixels and 2 < len(shape) < like.ndim and shape == raster_shape(like)[-len(shape) :]:
-        world, count = Placement.of(like, {}), len(shape)
-        arguments = axes_like(like, count) | {
-            "scale": np.diag(world.matrix)[-count:],
-            "translate": world.offset[-count:],
+    elif on_pixels and along is not None:
+        world = Placement.of(like, {}, axes=along)
+        arguments = axes_like(like, along) | {
+            "scale": np.diag(world.matrix),
+            "translate": world.offset,
         }
     elif like is not None or grid is not None:
         if shape != (grid.shape if grid else shape if step else raster_shape(like)[-2:]):
@@ -431,15 +468,16 @@ def image_data(
         if like is None:
             box = placement.to_true(np.array([(0, 0), shape]))
             notes = new_map_notes(box, placement.pixel_size, Provenance())
-        arguments = transform_for(placement, notes) | ({} if like is None else axes_like(like, 2))
+        arguments = transform_for(placement, notes) | ({} if like is None else axes_like(like))
 
     if not is_lazy(image) and image.dtype != bool and not (rgb and image.dtype == np.uint8):
         arguments["contrast_limits"] = contrast_limits(image)
     if not rgb:
         inherited = getattr(like, "colormap", None) if hasattr(like, "gamma") else None
         arguments["colormap"] = inherited or (light_viridis() if is_points(like) else "gray")
-    return (
+    parts = (
         image,
         arguments | {"name": name or "image", "rgb": rgb, "metadata": {KEY: notes}},
         "image",
     )
+    return parts if like is None else embedded(parts, like, along or order_of(like)[-2:])

@@ -20,7 +20,7 @@ def drawn_shapes(shapes: Layer, over: Layer | None) -> list[tuple[str, Floats]]:
         raise ValueError("Draw a shape in a Shapes layer first.")
     placement = Placement.over(shapes, over)
     picked = sorted(shapes.selected_data) or [len(shapes.data) - 1]
-    return [(shapes.shape_type[i], placement.to_true(shapes.data[i])[:, -2:]) for i in picked]
+    return [(shapes.shape_type[i], placement.locate(shapes.data[i])[:, -2:]) for i in picked]
 
 
 def element_code(shapes: Layer, over: Layer | None) -> Code:
@@ -70,7 +70,7 @@ def regions_of(shapes: Layer, over: Layer | None) -> list[Floats]:
     """All the shapes that have an area, as polygons."""
     placement, polygons = Placement.over(shapes, over), []
     for kind, data in zip(shapes.shape_type, shapes.data, strict=True):
-        vertices = placement.to_true(data)[:, -2:]
+        vertices = placement.locate(data)[:, -2:]
         if kind == "ellipse":
             turns = np.linspace(0, 2 * np.pi, 90, endpoint=False)
             circle = np.column_stack([np.cos(turns), np.sin(turns)])

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Ints
+from napari_irregmorph.engine.arrays import Array, Ints, is_lazy, unwrapped
+from napari_irregmorph.engine.axes import undone
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.crowding import local_density, usual_sigma, warn_of_sigma
@@ -26,8 +27,10 @@ from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
 from napari_irregmorph.formats.crs import with_units
 from napari_irregmorph.formats.missing import without_missing
+from napari_irregmorph.plugin.axes import Order, axes_of, is_in_order, order_of
 from napari_irregmorph.plugin.layer_units import length_unit
-from napari_irregmorph.plugin.placement import FILE_NOTES, Placement, notes_of
+from napari_irregmorph.plugin.notes import FILE_NOTES, notes_of
+from napari_irregmorph.plugin.placement import Placement, order_over
 from napari_irregmorph.plugin.series import Frame, rows_by_frame, rows_in, series_axes
 
 if TYPE_CHECKING:
@@ -86,12 +89,24 @@ def is_rgb(layer: object) -> bool:
 
 
 def full_resolution(layer: Layer) -> Any:
-    return layer.data[0] if layer.multiscale else layer.data
+    return unwrapped(layer.data[0] if layer.multiscale else layer.data)
 
 
-def raster_shape(layer: Layer) -> tuple[int, ...]:
-    """The shape of a layer's data, without the colour axis."""
-    return tuple(full_resolution(layer).shape[: layer.ndim])
+def pixels_in_order(layer: Layer, order: Order | None = None) -> Any:
+    """A layer's pixels with y and x last, before any colours. Nothing is read from disk."""
+    pixels, order = full_resolution(layer), order or order_of(layer)
+    if order == tuple(range(layer.ndim)):
+        return pixels
+    if not (isinstance(pixels, np.ndarray) or is_lazy(pixels)):
+        import dask.array as da
+
+        pixels = da.asarray(pixels)
+    return pixels.transpose((*order, *range(layer.ndim, pixels.ndim)))
+
+
+def raster_shape(layer: Layer, order: Order | None = None) -> tuple[int, ...]:
+    """The shape of a layer's data with y and x last, and without the colour axis."""
+    return tuple(full_resolution(layer).shape[axis] for axis in order or order_of(layer))
 
 
 def value_choices(layer: Layer, frame_axes: int = 0) -> list[str]:
@@ -162,8 +177,8 @@ def from_layer(
         For an image: zero where there is no sample. By default every pixel is used unless it is
         NaN.
     plane : sequence of int, default ()
-        For a stack: the indices of one plane, one for each axis before y and x. For a series of
-        points: the coordinates of one frame. Leave out the axis before y if that is a height.
+        For a stack: the indices of one plane, one for each axis other than y and x. For a series
+        of points: the coordinates of one frame. Leave out any axis that is a height.
     sigma : float, optional
         For ``value="local density"``: as in `local_density`.
     surface : bool, default False
@@ -174,7 +189,8 @@ def from_layer(
     Signal or Surface
         The data in world units, with the layer's transform applied. A layer that shows map data
         gets its original map coordinates back. If the layer has a unit of length, that becomes
-        the unit of the signal.
+        the unit of the signal. With more than two axes, the layer's axis labels or its file say
+        which are y and x. By default they are the last two.
 
     Raises
     ------
@@ -197,9 +213,11 @@ def from_layer(
             raise ValueError("mask, plane and surface apply to images, not to this Points layer.")
         if not len(plane) and layer.ndim == 3 and value != THIRD and series_axes(layer):
             warn(
-                f"The first axis of {layer.name!r} seems to count frames, and this signal mixes "
+                f"One axis of {layer.name!r} seems to count frames, and this signal mixes "
                 "them. To keep them apart, give plane=, or use frames_of."
             )
+        if len(plane) == layer.ndim - 2:  # A height among these comes last in `all_points`.
+            plane = [plane[place] for place in undone(np.argsort(order_of(layer)[:-2]).tolist())]
         signal: Any = _from_points(layer, value, len(plane))
         if not len(plane):
             return _completed(signal, sigma)
@@ -210,6 +228,8 @@ def from_layer(
         raise TypeError(
             f"layer must be a Points, Image or Labels layer, not {checks.describe(layer)}."
         )
+    if (axes := axes_of(layer)).is_guess and not is_in_order(layer):
+        warn(f"The axes of {layer.name!r} were guessed to be {axes}. If not, set its axis_labels.")
     signal = _from_raster(layer, value, mask, tuple(plane), surface)
     provenance = provenance_of_layer(layer, value)._replace(plane=tuple(plane))
     if surface:
@@ -279,6 +299,7 @@ def provenance_of_layer(layer: Layer, value: str | None, frame_axes: int = 0) ->
         label=None if value == THIRD else value,
         north_up=bool(notes.get("north_up")),
         y_down=bool(notes.get("y_down")),
+        is_relative=is_raster(layer) and notes.get("quantity") != "height",
         **{key: notes[key] for key in FILE_NOTES if key in notes},
     )
     if is_points(layer) and layer.ndim - frame_axes == 3:
@@ -310,14 +331,15 @@ def _from_points(layer: Layer, value: str | None, frame_axes: int) -> Signal:
 
 
 def all_points(layer: Layer) -> Array:
-    """A Points layer's data, including the points that are not drawn."""
+    """A Points layer's data, including the points that are not drawn, with y and x last."""
     whole = notes_of(layer).get("whole")
     if whole is not None and len(layer.data) != len(whole.rows):
         raise ValueError(
             f"{layer.name!r} holds only some of its points, so edits to them cannot be used; "
             "undo them, or open the file again."
         )
-    return layer.data if whole is None else whole.data
+    data = layer.data if whole is None else whole.data
+    return data if is_in_order(layer) else data[:, order_of(layer)]
 
 
 def point_table(layer: Layer, frame_axes: int = 0) -> tuple[Array, dict[str, Array]]:
@@ -351,13 +373,16 @@ def _from_raster(
             f"as in plane={(0,) * (len(shape) - 2)}; it is {plane}."
         )
     require_room(shape[-2:], BYTES_PER_SAMPLE)
-    image = np.asarray(full_resolution(layer)[(*plane, ...)])
+    image = np.asarray(pixels_in_order(layer)[(*plane, ...)])
     if is_rgb(layer):
         image = image[..., CHANNELS.index(checks.one_of("value", value, CHANNELS))]
     elif value is not None:
         raise ValueError(f"value={value!r} does not apply to a grey image; leave it out.")
     if mask is not None:
-        mask = full_resolution(mask) if is_raster(mask) else np.asarray(mask)
+        if is_raster(mask):
+            mask = pixels_in_order(mask, order_over(mask, layer))
+        elif (mask := np.asarray(mask)).ndim == layer.ndim:
+            mask = mask.transpose(order_of(layer))
         check_mask(layer, tuple(mask.shape))
         mask = np.asarray(mask[(*plane[len(shape) - mask.ndim :], ...)])
     placement = Placement.of(layer).in_plane(plane)

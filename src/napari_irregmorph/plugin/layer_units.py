@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.units import COMMON, is_angle, size_in_metres, symbol_for
+from napari_irregmorph.plugin.axes import order_of
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -17,7 +18,7 @@ _PINT_NAMES = {"US ft": "survey_foot", "µm": "micrometer", "Å": "angstrom"}
 _ALIKE = 1e-4  # pint lacks historical feet, but they differ from its foot by less than this.
 
 
-def _metres(unit: Any) -> float | None:
+def metres_in(unit: Any) -> float | None:
     quantity = 1.0 * unit
     return float(quantity.to("m").magnitude) if quantity.check("[length]") else None
 
@@ -37,9 +38,14 @@ def napari_unit(unit: str | None) -> str:
     return _PINT_NAMES.get(nearest, nearest) if is_alike else PIXEL
 
 
+def x_unit(layer: Layer) -> Any:
+    """The pint unit of a layer's x axis."""
+    return layer.units[order_of(layer)[-1]]
+
+
 def length_unit(layer: Layer, noted: str | None) -> str | None:
     """The unit of a layer's x: the layer's own, or else the one that was noted from its file."""
-    metres = _metres(layer.units[-1])
+    metres = metres_in(x_unit(layer))
     if metres is None:
         return noted
     shown = symbol_for(metres)
@@ -48,10 +54,10 @@ def length_unit(layer: Layer, noted: str | None) -> str | None:
 
 def axis_factors(layer: Layer, unit: Any) -> Floats:
     """The factors that convert each of a layer's axes to a pint unit; 1 unless both are lengths."""
-    target = _metres(unit)
+    target = metres_in(unit)
     return np.array(
         [
-            size / target if target and own != unit and (size := _metres(own)) else 1.0
+            size / target if target and own != unit and (size := metres_in(own)) else 1.0
             for own in layer.units
         ]
     )

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from napari_irregmorph.plugin.extraction import Columns, is_points
-from napari_irregmorph.plugin.placement import KEY, notes_of
+from napari_irregmorph.plugin.notes import KEY, notes_of
 from napari_irregmorph.plugin.script import Code, Output, Script, names_in
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def fingerprint(layer: Layer) -> Fingerprint:
         content = _checksum(array, content)
     placing = {name: np.asarray(getattr(layer, name)).tolist() for name in _TRANSFORM}
     placing |= {"affine": layer.affine.affine_matrix.tolist(), "units": list(map(str, layer.units))}
+    placing["axis_labels"] = tuple(layer.axis_labels)
     # The Display widget can change these together with the affine.
     if (notes := notes_of(layer)).keys() & {"north_up", "origin", "y_down", "value"}:
         for key, default in (("north_up", False), ("origin", (0.0, 0.0))):

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_irregmorph.plugin.placement import KEY, y_sign
+from napari_irregmorph.plugin.notes import KEY
+from napari_irregmorph.plugin.placement import y_sign
 
 if TYPE_CHECKING:
     from napari.layers import Layer

@@ -13,19 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.plugin.layer_units import axis_factors, length_unit
+from napari_irregmorph.plugin.axes import Order, order_of
+from napari_irregmorph.plugin.layer_units import axis_factors, length_unit, x_unit
+from napari_irregmorph.plugin.notes import notes_of
 
 if TYPE_CHECKING:
     from napari.layers import Layer
-
-KEY = "irregmorph"
-# What a layer remembers of its file's provenance.
-FILE_NOTES = ("crs", "unit", "height_unit", "height", "header", "skips_withheld", "nodata")
-MAP_NOTES = ("origin", "north_up", "y_down", *FILE_NOTES)
-
-
-def notes_of(layer: Layer) -> dict[str, Any]:
-    return layer.metadata.get(KEY, {})
 
 
 @dataclass(frozen=True)
@@ -34,26 +27,35 @@ class Placement:
 
     matrix: Floats
     offset: Floats
+    axes: Order = (0, 1)  # Those of the layer, in the order in which the matrix has them.
 
     @classmethod
-    def of(cls, layer: Layer, notes: dict[str, Any] | None = None, unit: Any = None) -> Placement:
+    def of(
+        cls,
+        layer: Layer,
+        notes: dict[str, Any] | None = None,
+        unit: Any = None,
+        axes: Order | None = None,
+    ) -> Placement:
         """Where a layer lies; with ``notes`` and a pint ``unit``, on another layer's map."""
         from napari.utils.transforms import CompositeAffine
 
         own = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
         world = layer.affine.affine_matrix @ own.affine_matrix
         notes = notes_of(layer) if notes is None else notes
-        world[:-1] *= axis_factors(layer, layer.units[-1] if unit is None else unit)[:, None]
-        world[-3] *= y_sign(notes)
-        world[-3:-1, -1] += notes.get("origin", (0.0, 0.0))
-        return cls(world[:-1, :-1], world[:-1, -1])
+        world[:-1] *= axis_factors(layer, x_unit(layer) if unit is None else unit)[:, None]
+        axes = axes or order_of(layer)
+        world = world[np.ix_(axes, (*axes, -1))]
+        world[-2] *= y_sign(notes)
+        world[-2:, -1] += notes.get("origin", (0.0, 0.0))
+        return cls(world[:, :-1], world[:, -1], axes)
 
     @classmethod
     def over(cls, layer: Layer, under: Layer | None) -> Placement:
         """Where a layer lies on the map of another, which may be None."""
-        return (
-            cls.of(layer, {}) if under is None else cls.of(layer, notes_of(under), under.units[-1])
-        )
+        if under is None:
+            return cls.of(layer, {})
+        return cls.of(layer, notes_of(under), x_unit(under), order_over(layer, under))
 
     def in_plane(self, plane: Sequence[float]) -> Placement:
         """The 2-D placement of one plane of a stack. No indices means the first."""
@@ -63,6 +65,10 @@ class Placement:
     def to_true(self, data: Any) -> Floats:
         return np.asarray(data, float) @ self.matrix.T + self.offset
 
+    def locate(self, data: Any) -> Floats:
+        """The true coordinates of positions whose axes are in the layer's own order."""
+        return self.to_true(np.asarray(data)[..., self.axes])
+
     def to_data(self, true: Floats) -> Floats:
         return (true - self.offset) @ np.linalg.inv(self.matrix).T
 
@@ -70,6 +76,11 @@ class Placement:
     def pixel_size(self) -> float:
         """The true length of one data unit in the plane, on average."""
         return float(np.sqrt(abs(np.linalg.det(self.matrix[-2:, -2:])))) or 1.0
+
+
+def order_over(layer: Layer, under: Layer) -> Order:
+    """The order of a layer's axes where it is matched with another, as napari shows them."""
+    return order_of(under if under.ndim == layer.ndim else layer)
 
 
 def y_sign(notes: dict[str, Any]) -> float:
@@ -89,11 +100,14 @@ def transform_like(layer: Layer) -> dict[str, Any]:
     }
 
 
-def axes_like(layer: Layer, count: int) -> dict[str, Any]:
-    """The units and labels for a new layer whose last axes are in true coordinates."""
-    units = zip(layer.units, axis_factors(layer, layer.units[-1]), strict=True)
-    shared = tuple(unit if factor == 1 else layer.units[-1] for unit, factor in units)
-    return {"units": shared[-count:], "axis_labels": layer.axis_labels[-count:]}
+def axes_like(layer: Layer, axes: Order | None = None) -> dict[str, Any]:
+    """The units and labels for a new layer in true coordinates, by default along y and x."""
+    axes, unit = axes or order_of(layer)[-2:], x_unit(layer)
+    factors = axis_factors(layer, unit)
+    return {
+        "units": tuple(layer.units[axis] if factors[axis] == 1 else unit for axis in axes),
+        "axis_labels": tuple(layer.axis_labels[axis] for axis in axes),
+    }
 
 
 def transform_for(placement: Placement, notes: dict[str, Any]) -> dict[str, Any]:
@@ -110,8 +124,8 @@ def unit_of(layer: Layer) -> str:
     """The symbol of a layer's unit of length, or nothing if it has none."""
     if unit := length_unit(layer, notes_of(layer).get("unit")):
         return unit
-    if str(layer.units[-1]) != "pixel":
-        return f"{layer.units[-1]:~P}"
+    if str(x_unit(layer)) != "pixel":
+        return f"{x_unit(layer):~P}"
     is_raster = hasattr(layer, "multiscale") and not hasattr(layer, "size")
     return (
         "px" if is_raster and np.allclose(Placement.of(layer).matrix[-2:, -2:], np.eye(2)) else ""

@@ -8,7 +8,8 @@ from napari_irregmorph.engine.signals.provenance import DIFFERENCES, Provenance
 from napari_irregmorph.engine.units import conversion, is_angle, size_in_metres
 from napari_irregmorph.plugin.extraction import THIRD, is_points, value_choices
 from napari_irregmorph.plugin.layer_units import length_unit
-from napari_irregmorph.plugin.placement import notes_of, unit_of
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.placement import unit_of
 
 if TYPE_CHECKING:
     from napari.layers import Layer

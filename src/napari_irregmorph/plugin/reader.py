@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_irregmorph.engine.axes import undone
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.choices import NO_CHOICES
+from napari_irregmorph.formats.crs import without_datum
 from napari_irregmorph.formats.georeferencing import georeferenced
 from napari_irregmorph.formats.missing import UNSCALED, warn_of_fill_values
-from napari_irregmorph.formats.rasters.axes import Axes
+from napari_irregmorph.formats.rasters.axes import SavedAxes
 from napari_irregmorph.formats.rasters.geotiff import (
     is_georeferenced,
     is_unplaced_stack_of_version_1,
@@ -22,14 +24,15 @@ from napari_irregmorph.formats.reading import bare_name, read, reader_for, readi
 from napari_irregmorph.formats.writing import RASTERS
 from napari_irregmorph.plugin.colouring import contrast_limits, light_viridis
 from napari_irregmorph.plugin.display import (
-    LayerData,
     as_labels,
     axes_for,
     new_map_notes,
     points_data,
 )
+from napari_irregmorph.plugin.embedding import LayerData, placing
 from napari_irregmorph.plugin.layer_units import PIXEL
-from napari_irregmorph.plugin.placement import KEY, Placement, transform_for
+from napari_irregmorph.plugin.notes import KEY
+from napari_irregmorph.plugin.placement import Placement, transform_for
 from napari_irregmorph.plugin.quantities import HEIGHT
 from napari_irregmorph.plugin.viewing.attending import attend_viewers
 from napari_irregmorph.plugin.warming import warm_up
@@ -104,7 +107,7 @@ def _layer_data(path: Path) -> LayerData:
         raise ValueError(f"{error} {_IMPORT_HINT}") from error
 
 
-def _saved_layer(path: Path, axes: Axes) -> LayerData | None:
+def _saved_layer(path: Path, axes: SavedAxes) -> LayerData | None:
     """An image that is not a map, as it was saved. None if planes have been removed since."""
     with reading(path):
         if is_ome := _is_ome(path):
@@ -122,17 +125,15 @@ def _saved_layer(path: Path, axes: Axes) -> LayerData | None:
         pixels = pixels.reshape(*axes.shape, -1)
     else:
         pixels = np.moveaxis(pixels.reshape(*axes.shape[:-2], -1, *axes.shape[-2:]), -3, -1)
-    affine = np.array(axes.affine)
-    scale, shift = np.diag(affine)[:-1].copy(), affine[:-1, -1]
-    is_upright = np.array_equal(affine[:-1, :-1], np.diag(scale))
+    back = undone(axes.order or range(len(axes.shape)))
     arguments = {
         "name": path.stem.removesuffix(".ome"),
         "rgb": channels > 1,
-        "units": tuple(axes.units),
-        "axis_labels": tuple(axes.names),
-        **({"scale": scale, "translate": shift} if is_upright else {"affine": affine}),
+        "units": tuple(axes.units[axis] for axis in back),
+        "axis_labels": tuple(axes.names[axis] for axis in back),
+        **placing(np.array(axes.affine)[np.ix_((*back, -1), (*back, -1))]),
     }
-    return pixels, arguments, "image"
+    return pixels.transpose(*back, *range(len(back), pixels.ndim)), arguments, "image"
 
 
 def _is_ome(path: Path) -> bool:
@@ -154,7 +155,8 @@ def _raster_data(path: Path) -> LayerData:
         provenance = georeferenced(provenance, NO_CHOICES, raster.box, relief, path.name)
     placement = Placement(raster.basis, raster.origin)
     notes = new_map_notes(raster.box, placement.pixel_size, provenance)
-    if raster.provenance.height_unit is not None and len(bands) == 1:
+    has_datum = without_datum(provenance) != provenance
+    if has_datum or (raster.provenance.height_unit is not None and len(bands) == 1):
         notes["quantity"] = HEIGHT
     arguments = {"name": path.stem, "metadata": {KEY: notes}, **transform_for(placement, notes)}
     is_colour = raster.is_colour or (bands.dtype == np.uint8 and len(bands) in (3, 4))

@@ -8,14 +8,17 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.axes import DEPTH, SERIES, SPACE, usual_order
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import report, stage
+from napari_irregmorph.plugin.axes import axes_of, order_of
 from napari_irregmorph.plugin.drawn import regions_of
-from napari_irregmorph.plugin.extraction import all_points, full_resolution, is_points
-from napari_irregmorph.plugin.layer_units import PIXEL
-from napari_irregmorph.plugin.placement import Placement
-from napari_irregmorph.plugin.series import rows_by_frame, series_axes, stated_as_series
+from napari_irregmorph.plugin.extraction import all_points, is_points, pixels_in_order
+from napari_irregmorph.plugin.layer_units import PIXEL, x_unit
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.placement import Placement, order_over
+from napari_irregmorph.plugin.series import rows_by_frame
 
 if TYPE_CHECKING:
     from napari.layers import Labels, Points, Shapes
@@ -39,8 +42,9 @@ def distance_to_region(
     label : int, optional
         For a Labels layer: the one label to use.
     axes : int, optional
-        How many of the points' first axes count frames, and so add no distance. By default this is
-        guessed from the axis labels and the coordinates.
+        How many of the points' first axes count frames, and so add no distance. By default this
+        follows from the axes of the two layers. An axis that the region states to be time or
+        channel always counts frames.
 
     Returns
     -------
@@ -63,25 +67,25 @@ def distance_to_region(
         raise TypeError("points must be a Points layer, and region a Labels or Shapes layer.")
     true = Placement.of(points).to_true(all_points(points))
     if isinstance(region, Shapes):
-        if len({tuple(shape[0, :-2]) for shape in region.data}) > 1:
+        others = list(order_over(region, points)[:-2])
+        if len({tuple(shape[0, others]) for shape in region.data}) > 1:
             raise ValueError(f"The shapes of {region.name!r} lie in several planes; use Labels.")
         return _to_polygons(true[:, -2:], regions_of(region, points))
     if region.ndim > points.ndim:
         raise ValueError(
             f"{region.name!r} has {region.ndim} axes, but the points have only {points.ndim}."
         )
-    if (str(points.units[-1]) == PIXEL) != (str(region.units[-1]) == PIXEL):
+    if (str(x_unit(points)) == PIXEL) != (str(x_unit(region)) == PIXEL):
         warn(
             f"Only one of {points.name!r} and {region.name!r} has a unit, so their numbers were "
             "taken to be in the same unit. Check that the two layers line up."
         )
-    placement, out = Placement.over(region, points), np.full(len(true), np.nan)
-    pixels, image = placement.to_data(true[:, -region.ndim :]), full_resolution(region)
-    count = series_axes(points) if axes is None else int(checks.not_negative("axes", axes))
-    if axes is None and region.ndim > 2 and stated_as_series(points) is None:
-        is_series = stated_as_series(region)
-        count = count if is_series is None else points.ndim - 3 + is_series
-    count = max(region.ndim - (points.ndim - count), 0)
+    roles, first = _shared_roles(points, region, axes), points.ndim - region.ndim
+    order = tuple(axis - first for axis in usual_order(roles) if axis >= first)
+    placement = Placement.of(region, notes_of(points), x_unit(points), order)
+    pixels = placement.to_data(true[:, [order_of(points).index(axis + first) for axis in order]])
+    image, out = pixels_in_order(region, order), np.full(len(true), np.nan)
+    count = sum(role not in SPACE for role in roles[first:])
     steps = np.linalg.norm(placement.matrix, axis=0)[count:]
     require_memory(8 * np.prod(image.shape[count:], dtype=float), repr(region.name), "crop it")
     frames = rows_by_frame(np.rint(pixels), count) if count else {(): np.arange(len(true))}
@@ -96,6 +100,22 @@ def distance_to_region(
         where = " in their frame" * bool(count)
         warn(f"Points without a distance: {missing:,}. The region has no border{where}.")
     return out
+
+
+def _shared_roles(points: Points, region: Labels, frame_axes: int | None) -> str:
+    """What each axis of the points stands for, in the light of the region's own axes."""
+    own, theirs, first = axes_of(points), axes_of(region), points.ndim - region.ndim
+    roles = list(own.roles)
+    if frame_axes is not None:
+        count = int(checks.not_negative("axes", frame_axes))
+        for place, axis in enumerate(order_of(points)[:-2]):
+            roles[axis] = SERIES if place < count else DEPTH
+    elif own.is_guess and not theirs.is_guess and region.ndim > 2:
+        roles = [*SERIES * first, *theirs.roles]
+    for axis, role in enumerate(theirs.roles, first):
+        if role not in SPACE and not theirs.is_guess:
+            roles[axis] = role
+    return "".join(roles)
 
 
 def _to_polygons(coords: Floats, polygons: list[Floats]) -> Floats:

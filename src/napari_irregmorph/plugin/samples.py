@@ -6,7 +6,8 @@ from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.internals import with_provenance
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.plugin.display import LayerData, points_data
+from napari_irregmorph.plugin.display import points_data
+from napari_irregmorph.plugin.embedding import LayerData
 from napari_irregmorph.plugin.viewing.attending import attend_viewers
 
 
@@ -126,6 +127,7 @@ def nuclei() -> list[LayerData]:
             )
             bright = np.maximum(bright, rng.uniform(500, 700) * (sum(parts) < 1))
     photons = gaussian_filter(bright, (0.7, 1.2, 1.2)) + 150 + 9 * x + 3 * y
+    attend_viewers()
     look = {"name": "nuclei", "scale": voxel, "units": ("micrometer",) * 3}
     return [
         (rng.poisson(photons).astype(np.uint16), look | {"axis_labels": ("z", "y", "x")}, "image")

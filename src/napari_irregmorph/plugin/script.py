@@ -99,6 +99,7 @@ class Script:
     # The variables that hold a result for each frame. A step that uses one runs on each frame.
     by_frame: set[str] = field(default_factory=set)
     remark: str = ""  # For the status line.
+    guess: str = ""  # What it also says if the result rests on a guess about the layer's axes.
     cautions: list[str] = field(default_factory=list)  # These are shown there like warnings.
     made: dict[str, Any] = field(default_factory=dict)  # The layers, by role, once they are made.
     memo: list[Remembered] = field(default_factory=list)

@@ -14,8 +14,11 @@ from napari_irregmorph.engine.elements.base import Element, an_element
 from napari_irregmorph.engine.signals.images import one_signal
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.plugin.axes import order_of
 from napari_irregmorph.plugin.display import axes_for, map_notes, signal_map_notes
-from napari_irregmorph.plugin.placement import KEY, axes_like, y_sign
+from napari_irregmorph.plugin.embedding import embedded
+from napari_irregmorph.plugin.notes import KEY
+from napari_irregmorph.plugin.placement import axes_like, y_sign
 
 if TYPE_CHECKING:
     from napari.layers import Layer, Shapes
@@ -92,7 +95,9 @@ def elements_to_layer(
         "opacity": 1.0,
         "name": name or "elements",
         "metadata": {KEY: notes},
-        **(axes_for(notes) if like is None else axes_like(like, 2)),
+        **(axes_for(notes) if like is None else axes_like(like)),
     }
     data = [vertices - notes.get("origin", (0.0, 0.0)) for vertices in drawn.vertices]
-    return Shapes(data or None, ndim=2, **arguments | options)
+    if like is not None:
+        data, arguments, _ = embedded((data, arguments, "shapes"), like, order_of(like)[-2:])
+    return Shapes(data or None, ndim=len(arguments["units"]), **arguments | options)

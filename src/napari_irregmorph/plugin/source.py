@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.arrays import Array, dimension_names, is_lazy
+from napari_irregmorph.engine.axes import DEPTH, NAMES, undone
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.signals.provenance import DENSITY
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.plugin.axes import Axes, Order, axes_of, is_in_order
 from napari_irregmorph.plugin.colouring import contrast_limits
 from napari_irregmorph.plugin.display import spacing_for_display
 from napari_irregmorph.plugin.extraction import (
@@ -20,9 +23,12 @@ from napari_irregmorph.plugin.extraction import (
     full_resolution,
     is_points,
     is_rgb,
+    pixels_in_order,
     raster_shape,
 )
-from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.plugin.layer_units import metres_in, x_unit
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.placement import Placement, order_over
 from napari_irregmorph.plugin.quantities import quantity_of
 from napari_irregmorph.plugin.script import Code, Script, as_code, call
 
@@ -53,7 +59,11 @@ class Source:
     mask: Layer | None = None
     plane: tuple[Any, ...] = ()  # The displayed plane of a stack, or frame of a series of points.
     sigma: float | None = None  # If the values are a density that is yet to be measured.
-    cut: tuple[int | None, ...] = ()  # The index on show along each axis; None if all are.
+    cut: tuple[int | None, ...] = ()  # The index on show along each of the layer's axes, or None.
+
+    @cached_property
+    def axes(self) -> Axes:
+        return axes_of(self.layer)
 
     @property
     def is_points(self) -> bool:
@@ -113,14 +123,14 @@ class Source:
 
     def _central_patch(self) -> Array:
         window = [slice(max(n // 2 - 512, 0), n // 2 + 512) for n in raster_shape(self.layer)[-2:]]
-        return np.asarray(full_resolution(self.layer)[(*self.plane, *window)]).real
+        return np.asarray(pixels_in_order(self.layer)[(*self.plane, *window)]).real
 
     def new_script(self) -> Script:
         if self.is_points and not len(self.layer.data):
             raise ValueError(f"The layer {self.layer.name!r} has no points.")
         if self.mask is None:
             return Script({"layer": self.layer})
-        check_mask(self.layer, tuple(full_resolution(self.mask).shape))
+        check_mask(self.layer, raster_shape(self.mask, order_over(self.mask, self.layer)))
         script = Script({"layer": self.layer})
         self.add_partner(script, "mask", self.mask)
         return script
@@ -128,7 +138,10 @@ class Source:
     def add_partner(self, script: Script, variable: str, other: Layer) -> None:
         """Add an input whose pixels are matched one by one with those of the layer."""
         script.layers[variable], count = other, min(other.ndim, self.layer.ndim)
-        corners = np.argwhere(np.ones((2,) * count)) * raster_shape(other)[-count:]
+        corners = (
+            np.argwhere(np.ones((2,) * count))
+            * raster_shape(other, order_over(other, self.layer))[-count:]
+        )
         own, theirs = Placement.of(self.layer), Placement.over(other, self.layer)
         places = [
             place.to_true(np.pad(corners, ((0, 0), (len(place.offset) - count, 0))))[:, -count:]
@@ -139,17 +152,21 @@ class Source:
                 f"{other.name!r} and {self.layer.name!r} differ in scale or position. Their "
                 "pixels were matched by row and column, not by where they are shown."
             )
+        if other.ndim == self.layer.ndim and self.axes.is_guess:
+            stated = axes_of(other)
+            if not stated.is_guess and stated.roles != self.axes.roles:
+                script.cautions.append(f"The axes of {other.name!r} are {stated}, unlike these.")
 
     def read_signal(
         self, script: Script, *, surface: bool = False, all_frames: bool = False
     ) -> Code:
+        self._own_up(script)
         if self.is_series and all_frames:
             options = {"axes": len(self.plane), "value": self.value, "sigma": self.sigma}
             signal = script.let("signal", call("irm.frames_of", Code("layer"), **options))
             script.by_frame.add(signal)
             return signal
-        if self.plane:
-            self._remark_on(script, self.plane)
+        self._remark_on(script)
         mask = None if self.mask is None else Code("mask")
         reading = call(
             "irm.from_layer",
@@ -162,23 +179,52 @@ class Source:
         )
         return script.let("signal", reading)
 
-    def read_image(self, script: Script, step: int | None = None) -> Code:
-        """Add code that reads the pixels, with any colours as the first axis.
+    def order_for(self, layer: Layer, axes: int = 2) -> Order:
+        """The order of this layer's axes, or a partner's, for work along the last ``axes``."""
+        return (self.axes if layer.ndim == self.layer.ndim else axes_of(layer)).order(axes)
+
+    def pixels(self, variable: str, layer: Layer, axes: int = 2) -> str:
+        """The code for a layer's pixels in that order. It reads nothing from disk."""
+        data, order = layer.data[0] if layer.multiscale else layer.data, self.order_for(layer, axes)
+        code = f"{variable}.data{'[0]' * layer.multiscale}{'.data' * bool(dimension_names(data))}"
+        if order == tuple(range(layer.ndim)):
+            return code
+        if not (isinstance(data := full_resolution(layer), np.ndarray) or is_lazy(data)):
+            code = f"da.asarray({code})"
+        return f"{code}.transpose({(*order, *range(layer.ndim, data.ndim))})"
+
+    def all_of(self, variable: str, layer: Layer, axes: int = 2) -> Code:
+        """The same as an array, which is lazy only if it is large."""
+        data, code = full_resolution(layer), self.pixels(variable, layer, axes)
+        if isinstance(data, np.ndarray):
+            return Code(code)
+        size = np.prod(data.shape, dtype=float) * np.dtype(data.dtype).itemsize
+        return Code(f"{'da' if size > _LAZY_BYTES else 'np'}.asarray({code})")
+
+    def part_of(self, variable: str, layer: Layer, axes: int, channel: str | None = None) -> Code:
+        """The code for the displayed plane or volume of a layer that lies like this one."""
+        frame = list(self.frame(axes).values())[self.layer.ndim - layer.ndim :]
+        index = [*map(str, frame), "...", *([str(CHANNELS.index(channel))] if channel else [])]
+        return Code(f"np.asarray({self.pixels(variable, layer, axes)}[{', '.join(index)}])")
+
+    def frame(self, axes: int = 2) -> dict[int, Any]:
+        """The index on show along each axis that is outside the plane, or the volume."""
+        indices = dict(zip(self.axes.order(3 if self.is_points else 2), self.plane, strict=False))
+        return {a: at for a, at in indices.items() if axes == 2 or self.axes.roles[a] != DEPTH}
+
+    def read_image(self, script: Script, step: int | None = None, axes: int = 2) -> Code:
+        """Add code that reads the pixels, with any colours first and the ``axes`` to work on last.
 
         With ``step``, it reads only every n-th pixel of the displayed plane.
         """
 
         def pixels(variable: str, layer: Layer) -> str:
-            data = full_resolution(layer)
-            code = f"{variable}.data[0]" if layer.multiscale else f"{variable}.data"
-            if step is not None:
-                plane = self.plane[self.layer.ndim - layer.ndim :]
-                return f"np.asarray({code}[{', '.join([*map(str, plane), *[f'::{step}'] * 2])}])"
-            if isinstance(data, np.ndarray):
-                return code
-            size = np.prod(data.shape, dtype=float) * np.dtype(data.dtype).itemsize
-            return f"{'da' if size > _LAZY_BYTES else 'np'}.asarray({code})"
+            if step is None:
+                return self.all_of(variable, layer, axes)
+            index = [*map(str, self.plane[self.layer.ndim - layer.ndim :]), *[f"::{step}"] * 2]
+            return f"np.asarray({self.pixels(variable, layer)}[{', '.join(index)}])"
 
+        self._check_depth(script, axes)
         image = script.let("image", pixels("layer", self.layer))
         if is_rgb(self.layer):
             script.let("image", "np.moveaxis(image[..., :3], -1, 0)")
@@ -188,42 +234,66 @@ class Source:
             )
         return image
 
+    def restore_axes(self, script: Script, image: Code, axes: int | None = 2) -> Code:
+        """Undo what `read_image` did to the axes. With None, the image is a single plane."""
+        if is_rgb(self.layer):
+            script.let(image, f"np.moveaxis({image}, 0, -1)")
+        if axes and (order := self.axes.order(axes)) != tuple(range(self.layer.ndim)):
+            colour = [self.layer.ndim] * is_rgb(self.layer)
+            script.let(image, f"{image}.transpose({(*undone(order), *colour)})")
+        return image
+
     def read_plane(self, script: Script, axes: int = 2) -> Code:
         """Add code that reads the displayed plane, or with 3 ``axes`` volume, of one channel."""
-        if frame := self.plane[: self.layer.ndim - axes]:
-            self._remark_on(script, frame)
+        self._check_depth(script, axes)
+        self._remark_on(script, axes)
         image = script.let("image", self.part_of("layer", self.layer, axes, self.value))
         if self.mask is not None:
             mask = self.part_of("mask", self.mask, axes)
             script.let(image, f"np.where(np.nan_to_num({mask}) != 0, image, np.nan)")
         return image
 
-    def part_of(self, variable: str, layer: Layer, axes: int, channel: str | None = None) -> Code:
-        """The code for the displayed plane or volume of a layer that lies like this one."""
-        frame = self.plane[self.layer.ndim - layer.ndim : self.layer.ndim - axes]
-        index = [*map(str, frame), "...", *([str(CHANNELS.index(channel))] if channel else [])]
-        return Code(f"np.asarray({variable}.data{'[0]' * layer.multiscale}[{', '.join(index)}])")
+    def _own_up(self, script: Script, axes: int = 2) -> None:
+        """Say that the axes are a guess, if the result depends on it."""
+        if self.axes.is_guess and (axes == 3 or self.is_points or not is_in_order(self.layer)):
+            script.guess = f"The axes were guessed to be {self.axes}; you can change that above."
 
-    def _remark_on(self, script: Script, frame: tuple) -> None:
-        script.remark = f"Only the frame or plane [{', '.join(map(str, frame))}] was used. "
+    def _check_depth(self, script: Script, axes: int) -> None:
+        self._own_up(script, axes)
+        if axes == 2 or not metres_in(x_unit(self.layer)):
+            return
+        if not metres_in(self.layer.units[self.axes.roles.index(DEPTH)]):
+            script.cautions.append(
+                f"z has no unit, so the planes were taken to be {self.axis_spacing(3)[0]:g} "
+                f"{x_unit(self.layer):~P} apart. Set the layer's scale and units if they are not."
+            )
+
+    def frame_name(self, axes: int = 2) -> str:
+        """The frame on show in words, such as "time 3, channel 1"."""
+        roles = self.axes.roles
+        return ", ".join(f"{NAMES[roles[axis]]} {at}" for axis, at in self.frame(axes).items())
+
+    def _remark_on(self, script: Script, axes: int = 2) -> None:
+        if frame := self.frame(axes):
+            named = "" if self.axes.is_guess or self.is_points else f": {self.frame_name(axes)}"
+            script.remark = f"Only the frame or plane {list(frame.values())} was used{named}. "
 
     @property
     def is_upright(self) -> bool:
-        """Whether the last two axes are the ones on show."""
-        return self.cut.count(None) <= 2 and not any(i is not None for i in self.cut[-2:])
+        """Whether y and x are the ones on show."""
+        return self.cut.count(None) <= 2 and all(
+            self.cut[axis] is None for axis in self.axes.order()[-2:]
+        )
 
     @property
     def corner(self) -> Array:
         """The true position of the first pixel of the displayed plane."""
         return Placement.of(self.layer).in_plane(self.plane).offset
 
-    def restore_colours(self, script: Script, image: Code) -> None:
-        if is_rgb(self.layer):
-            script.let(image, f"np.moveaxis({image}, 0, -1)")
-
     def axis_spacing(self, axes: int) -> tuple[float, ...]:
-        """The length of a step along each of the last axes."""
-        return tuple(np.linalg.norm(Placement.of(self.layer).matrix, axis=0)[-axes:].tolist())
+        """The length of a step along each of the last axes, in the order of `order_for`."""
+        matrix = Placement.of(self.layer, axes=self.axes.order(min(axes, 3))).matrix
+        return tuple(np.linalg.norm(matrix, axis=0)[-axes:].tolist())
 
     def spacing(self, step: int | None = None) -> Code | None:
         """The ``spacing`` argument for this image, or None if it needs none."""

@@ -14,7 +14,7 @@ OME = (".ome.tif", ".ome.tiff")
 _GDAL_METADATA = 42112
 
 
-class Axes(NamedTuple):
+class SavedAxes(NamedTuple):
     """The axes of an image, without that of its colours."""
 
     shape: list[int]
@@ -23,30 +23,35 @@ class Axes(NamedTuple):
     names: list[str]
     is_map: bool
     is_labels: bool
+    order: list[int] | None = None  # The layer's axis for each of these, if y and x were not last.
 
     def text(self) -> str:
-        return json.dumps(self._asdict())
+        return json.dumps({key: fact for key, fact in self._asdict().items() if fact is not None})
 
 
-def axes_from(text: str | None, size: tuple[int, int]) -> Axes | None:
+def axes_from(text: str | None, size: tuple[int, int]) -> SavedAxes | None:
     """The axes in a tag, unless another program has changed the image's size since."""
     try:
-        axes = Axes(**json.loads(text or ""))
+        axes = SavedAxes(**json.loads(text or ""))
         count = len(axes.shape)
         is_sound = np.array(axes.affine, float).shape == (count + 1, count + 1)
         is_sound &= len(axes.units) == len(axes.names) == count
+        is_sound &= axes.order is None or sorted(axes.order) == list(range(count))
         return axes if is_sound and tuple(axes.shape[-2:]) == size else None
     except (ValueError, TypeError):
         return None
 
 
 def write_ome_tiff(
-    path: Path, pixels: Array, axes: Axes, order: str, steps: dict[str, float]
+    path: Path, pixels: Array, axes: SavedAxes, order: str, steps: dict[str, float]
 ) -> None:
-    """``order`` has a letter of TCZYXS for each axis, and ``steps`` are in micrometres."""
+    """``order`` has a letter of TCZYXS for each axis, and ``steps`` are in µm and seconds."""
     import tifffile
 
-    sizes = {f"PhysicalSize{letter}": step for letter, step in steps.items()}
+    sizes = {
+        "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}": step
+        for letter, step in steps.items()
+    }
     # GDAL removes the escapes twice.
     item = f'<Item name="{AXES_TAG}">{escape(escape(axes.text()))}</Item>'
     tifffile.imwrite(

@@ -18,7 +18,7 @@ from napari_irregmorph.formats.crs import (
 )
 from napari_irregmorph.formats.gdal import crs_in, gdal, wkt_of
 from napari_irregmorph.formats.missing import Scaling, is_nodata
-from napari_irregmorph.formats.rasters.axes import AXES_TAG, Axes, axes_from
+from napari_irregmorph.formats.rasters.axes import AXES_TAG, SavedAxes, axes_from
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.stamps import Stamp, stamp_from
 
@@ -71,7 +71,7 @@ def load_geotiff(path: Path) -> Raster:
     return Raster(pixels, basis, origin, provenance, is_colour, scalings, axes=axes)
 
 
-def _axes_of(file: Any) -> Axes | None:
+def _axes_of(file: Any) -> SavedAxes | None:
     """The axes that were saved with an image, unless a GIS has placed it elsewhere since."""
     axes = axes_from(file.tags().get(AXES_TAG), file.shape)
     if axes is None or axes.is_map or file.transform.is_identity:
@@ -82,7 +82,7 @@ def _axes_of(file: Any) -> Axes | None:
     return None if is_moved or provenance_of(wkt_of(file.crs)).crs else axes
 
 
-def saved_axes(path: Path) -> Axes | None:
+def saved_axes(path: Path) -> SavedAxes | None:
     with gdal(side_cars=True) as rasterio:
         try:
             with rasterio.open(path, driver="GTiff") as file:

@@ -7,7 +7,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.missing import Scaling
-from napari_irregmorph.formats.rasters.axes import Axes
+from napari_irregmorph.formats.rasters.axes import SavedAxes
 
 
 class Raster(NamedTuple):
@@ -20,7 +20,7 @@ class Raster(NamedTuple):
     is_colour: bool = False  # Whether the bands are red, green, blue and perhaps alpha.
     scalings: tuple[Scaling, ...] = ()  # What has been applied to each band.
     is_height: bool = False  # If so, the file gets the unit of its values.
-    axes: Axes | None = None  # Of the layer that it was saved from.
+    axes: SavedAxes | None = None  # Of the layer that it was saved from.
 
     @property
     def box(self) -> Floats:

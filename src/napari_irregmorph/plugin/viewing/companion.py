@@ -17,10 +17,13 @@ from napari.layers import Image
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication
+from superqt import ensure_main_thread
 from vispy.gloo import gl
 
 from napari_irregmorph.plugin.extraction import is_points
-from napari_irregmorph.plugin.placement import notes_of
+from napari_irregmorph.plugin.layer_events import changed_layer
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.unit_clashes import set_units
 from napari_irregmorph.plugin.viewing import napari_parts
 from napari_irregmorph.plugin.viewing.comparison import Comparison
 from napari_irregmorph.plugin.viewing.framing import Framing
@@ -33,6 +36,7 @@ from napari_irregmorph.plugin.viewing.readout import readout
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
+    from napari.utils.events import Event
     from vispy.scene import ViewBox
 
 # The most points of one layer to draw, without a graphics card and with one.
@@ -45,7 +49,7 @@ _companions: dict[int, Companion] = {}
 
 
 def companion_of(viewer: Viewer) -> Companion:
-    viewer = getattr(viewer, "__wrapped__", viewer)
+    viewer = napari_parts.unproxied(viewer)
     if id(viewer) not in _companions:
         _companions[id(viewer)] = Companion(viewer)
     return _companions[id(viewer)]
@@ -85,22 +89,31 @@ class Companion:
         self._pending: tuple[LayerView, tuple, Future] | None = None
         self._last_wanted: list[tuple] = []
         self._is_working = False
-        # A viewer that is closed, or a napari with other insides, keeps napari's own drawing.
-        with suppress(AttributeError, RuntimeError):
-            self._start()
+        self.failure = ""  # Why napari's own drawing has taken over, if it has.
+        if viewer not in napari_parts.open_viewers():  # It is closed, or it has no window.
+            return
+        part = napari_parts.missing_part(viewer)
+        self._guarded(self._watch_layers)
+        if part is None:
+            self._guarded(self._start)
+        else:
+            self._give_up(f"this version of napari has changed {part}")
+
+    def _watch_layers(self) -> None:
+        layers = self._viewer.layers
+        napari_parts.before_insertion(self._viewer, self._before_insertion, self._fail)
+        # Not `removed`: napari's own callbacks always run before those of a plugin.
+        layers.events.removing.connect(self._before_removal)
+        layers.events.connect(self._layer_changed)
 
     def _start(self) -> None:
         viewer, self._canvas = self._viewer, napari_parts.scene_canvas(self._viewer)
         self._timer = QTimer(self._canvas.native)
         self._timer.timeout.connect(lambda: self._guarded(self._refine))
         self._canvas.native.destroyed.connect(partial(_companions.pop, id(viewer), None))
-        self.budget, self._is_working = self._budget(), True
+        self.budget, self._is_working = self._budget(), not self.failure
         self._canvas.events.draw.connect(self.update, position="first")
         self._canvas.events.mouse_move.connect(self._note_cursor)
-        # Not `removed`: napari's own callbacks always run before those of a plugin.
-        viewer.layers.events.removing.connect(self._before_removal)
-        # For the same reason, no event comes early enough to limit a large layer's first drawing.
-        viewer.layers.insert = partial(self._insert, viewer.layers.insert)
         viewer.canvas.grid.events.enabled.connect(self._grid_changed)
         self.redraw()
 
@@ -119,23 +132,28 @@ class Companion:
         """The view of a Points or Image layer. From now on it is looked after, whoever made it."""
         if layer not in self.views and self._is_working:
             self._guarded(partial(self._adopt, layer))
-        return self.views.get(layer)
+        return self.views.get(layer) if self._is_working else None
 
     def _adopt(self, layer: Layer) -> None:
-        view = (PointsView if is_points(layer) else ImageView)(self._viewer, layer, self.budget)
-        self.views[layer] = view
-        layer.get_status = partial(self._status, view, layer.get_status)
+        kind = PointsView if is_points(layer) else ImageView
+        view = self.views[layer] = kind(self._viewer, layer, self.budget, self._fail)
+        view.undo.callback(
+            napari_parts.replace_status(layer, partial(self._status, view), self._fail)
+        )
 
     def _release(self, layer: Layer) -> None:
         if (view := self.views.pop(layer, None)) is not None:
             view.close()
-            del layer.get_status
 
-    def _insert(self, insert: Callable[[int, Layer], None], index: int, layer: Layer) -> None:
-        if _is_ours(own := getattr(layer, "__wrapped__", layer)):
-            _warn_of_other_maps(own, self._viewer.layers)
-            self.view_of(own)
-        insert(index, layer)
+    def _before_insertion(self, layer: Layer) -> None:
+        set_units([*self._viewer.layers, layer])
+        if _is_ours(layer):
+            _warn_of_other_maps(layer, self._viewer.layers)
+            self.view_of(layer)  # This limits the first drawing of a large layer.
+
+    def _layer_changed(self, event: Event) -> None:
+        if (view := self.views.get(changed_layer(event, ("data", "features")))) is not None:
+            view.version += 1
 
     def _before_removal(self, event: Any) -> None:
         layer = self._viewer.layers[event.index]
@@ -144,7 +162,8 @@ class Companion:
         self._release(layer)
         # napari is about to free the layer's shaders, in whichever OpenGL context is current.
         # After a repaint that is Qt's own, whose shaders are then lost, and a later draw crashes.
-        self._canvas.native.makeCurrent()
+        with suppress(AttributeError):  # A missing canvas has been reported.
+            napari_parts.scene_canvas(self._viewer).native.makeCurrent()
 
     def _grid_changed(self) -> None:
         if not self._viewer.canvas.grid.enabled:
@@ -155,22 +174,38 @@ class Companion:
             self.comparison.start(one, other)
 
     def _guarded(self, action: Callable[[], None]) -> None:
-        """An error in a frame would come back in every frame, so the first one stops us."""
         try:
             action()
         except Exception as error:
-            _log.exception("The display of scans failed.")
-            self._is_working = False
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        """An error in a frame would come back in every frame, so the first one stops us."""
+        _log.error("The display of scans failed.", exc_info=error)
+        self._give_up(f"of an error ({type(error).__name__}: {error})")
+
+    def _give_up(self, cause: str) -> None:
+        """Any thread may call this, also in the middle of napari's own work on a layer."""
+        if self.failure:
+            return
+        self._is_working = False
+        self.failure = (
+            f"Shading, legends and heights in 3-D are off in this window, because {cause}. "
+            "napari draws the layers itself. Your data and results are not affected."
+        )
+        for view in list(self.views.values()):
             with suppress(Exception):
-                self._close_legends()
-            for layer in list(self.views):
-                with suppress(Exception):
-                    self._release(layer)
-                    layer.refresh()
-            show_warning(
-                f"Shading, legends and heights in 3-D are off in this window, because of an error "
-                f"({type(error).__name__}: {error}). Your data and results are not affected."
-            )
+                view.undo.close()
+        show_warning(self.failure)
+        ensure_main_thread(lambda: QTimer.singleShot(0, self._hand_back))()
+
+    def _hand_back(self) -> None:
+        with suppress(Exception):
+            self._close_legends()
+        for layer in list(self.views):
+            with suppress(Exception):
+                self._release(layer)
+                layer.refresh()
 
     def _close_legends(self, kept: Any = ()) -> None:
         for box in [box for box in self.legends if box not in kept]:
@@ -242,23 +277,23 @@ class Companion:
     def _note_cursor(self, event: Any) -> None:
         self._cursor = np.array(event.pos, float)
 
-    def _status(
-        self, view: LayerView, plain: Callable[..., dict], position: Any = None, **options: Any
-    ) -> dict[str, str]:
-        """Take the place of a layer's ``get_status``. napari calls it from another thread."""
-        layer, scene = view.layer, view.node and view.node.parent
-        is_volume = self._viewer.dims.ndisplay == 3 and not view.is_flat
-        if position is None or scene is None or is_volume or not napari_parts.is_upright(layer):
-            return plain(position, **options)
+    def _status(self, view: LayerView, position: Any, is_world: bool) -> dict[str, str] | None:
+        """napari calls this from another thread."""
         try:
-            at = layer.world_to_data(position) if options.get("world") else position
+            layer, scene = view.layer, view.node and view.node.parent
+            is_volume = self._viewer.dims.ndisplay == 3 and not view.is_flat
+            if scene is None or is_volume or not view.is_upright:
+                return None
+            at = layer.world_to_data(position) if is_world else position
             pixel = self._cursor - scene.parent.transform.map((0, 0))[:2]
             place, values = readout(view, np.asarray(at, float), pixel)
-        except (IndexError, KeyError, ValueError):  # The layer changed meanwhile.
-            place = values = ""
+        except (
+            AttributeError,
+            IndexError,
+            KeyError,
+            TypeError,
+            ValueError,
+        ):  # The layer changed meanwhile.
+            return None
         both = ":  ".join(filter(None, (place, values)))
-        return napari_parts.source_status(layer) | {
-            "coords": place,
-            "value": values,
-            "coordinates": f"   {both}",
-        }
+        return {"coords": place, "value": values, "coordinates": f"   {both}"}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +14,7 @@ from vispy.visuals.filters import TextureFilter
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.plugin.colouring import Ramp, contrast_limits
-from napari_irregmorph.plugin.placement import notes_of
+from napari_irregmorph.plugin.notes import notes_of
 from napari_irregmorph.plugin.quantities import HEIGHTS, quantity_of
 from napari_irregmorph.plugin.viewing import napari_parts
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
@@ -54,13 +55,16 @@ def _triangles(is_known: Array) -> Array:
 
 
 class ImageView(LayerView):
-    def __init__(self, viewer: Viewer, layer: Layer, budget: int) -> None:
-        super().__init__(viewer, layer, budget)
+    def __init__(
+        self, viewer: Viewer, layer: Layer, budget: int, failed: napari_parts.Failed
+    ) -> None:
+        super().__init__(viewer, layer, budget, failed)
         self.has_relief = self._is_true
         self._holder = Node()
         self._holder.transform = MatrixTransform()
         self._drawn: Node | None = None
         self._silenced: Node | None = None
+        self._silence_undo = self.undo.enter_context(ExitStack())
         self._shaded: tuple = ()
         self._shade: _Shade | None = None
         self._state: tuple = ()
@@ -68,7 +72,6 @@ class ImageView(LayerView):
 
     def close(self) -> None:
         super().close()
-        self._silence(None)
         self._holder.parent = None
 
     @property
@@ -112,7 +115,7 @@ class ImageView(LayerView):
         layer, node = self.layer, self.node
         is_3d = self.viewer.dims.ndisplay == 3
         is_wanted = self._is_surface and self.lift is not None if is_3d else self.has_relief
-        is_wanted = is_wanted and self.can_have_relief and napari_parts.is_upright(layer)
+        is_wanted = is_wanted and self.can_have_relief and self.is_upright
         if node is None or not is_wanted:
             self._replace(None)
             self._silence(None)
@@ -143,10 +146,9 @@ class ImageView(LayerView):
     def _silence(self, volume: Node | None) -> None:
         """Stop napari from drawing the image as a volume. Hiding it would hide our surface too."""
         if volume is not self._silenced:
-            if self._silenced is not None:
-                del self._silenced.draw
+            self._silence_undo.close()
             if volume is not None:
-                volume.draw = lambda: None
+                self._silence_undo.callback(napari_parts.stop_drawing(volume))
             self._silenced = volume
 
     def _replace(self, drawn: Node | None) -> None:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.plugin.axes import is_in_order
 from napari_irregmorph.plugin.colouring import Colouring
-from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.placement import Placement
 from napari_irregmorph.plugin.quantities import DIFFERENCE, height_factor
 from napari_irregmorph.plugin.viewing import napari_parts
 
@@ -53,21 +56,28 @@ class Window(NamedTuple):
 class LayerView:
     """Adds to napari's drawing of one layer. It never changes the layer's data."""
 
-    def __init__(self, viewer: Viewer, layer: Layer, budget: int) -> None:
-        self.viewer, self.layer = viewer, layer
+    def __init__(
+        self, viewer: Viewer, layer: Layer, budget: int, failed: napari_parts.Failed
+    ) -> None:
+        self.viewer, self.layer, self.failed = viewer, layer, failed
         self.budget = budget  # The most points or vertices to draw.
         self.has_relief = False
         self.lift: Lift | None = None
         self.window: Window | None = None
         self.version = 0  # It changes with the data.
         self.detailed: tuple = ()  # What the last finer drawing was made for.
-        layer.events.data.connect(self._data_changed)
-
-    def _data_changed(self) -> None:
-        self.version += 1
+        self.undo = ExitStack()  # It gives napari its own methods back.
 
     def close(self) -> None:
-        self.layer.events.data.disconnect(self._data_changed)
+        self.undo.close()
+
+    @property
+    def is_upright(self) -> bool:
+        """Whether the axes on the screen are the layer's last ones, which end with y and x."""
+        dims = self.viewer.dims
+        first = dims.ndim - self.layer.ndim
+        shown = [axis - first for axis in dims.order if axis >= first][-dims.ndisplay :]
+        return is_in_order(self.layer) and shown == list(range(self.layer.ndim))[-len(shown) :]
 
     @property
     def node(self) -> Node:

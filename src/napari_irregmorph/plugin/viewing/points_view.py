@@ -11,7 +11,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.plugin.colouring import Colouring, Ramp, contrast_limits, noted_colouring
 from napari_irregmorph.plugin.extraction import Columns, FullCloud
-from napari_irregmorph.plugin.placement import notes_of
+from napari_irregmorph.plugin.notes import notes_of
 from napari_irregmorph.plugin.quantities import quantity_of, surface_feature
 from napari_irregmorph.plugin.thinning import scattered
 from napari_irregmorph.plugin.viewing import napari_parts
@@ -21,31 +21,26 @@ from napari_irregmorph.plugin.viewing.picking import Pick, Picker
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
+    from vispy.scene import Node
 
 _FOR_THUMBNAIL = 4000
 _REACH = 4.0  # Pixels around the cursor.
 
 
 class PointsView(LayerView):
-    def __init__(self, viewer: Viewer, layer: Layer, budget: int) -> None:
-        super().__init__(viewer, layer, budget)
+    def __init__(
+        self, viewer: Viewer, layer: Layer, budget: int, failed: napari_parts.Failed
+    ) -> None:
+        super().__init__(viewer, layer, budget, failed)
         self.has_relief = not notes_of(layer).get("y_down")
         self.pick: Pick | None = None
         self._picker: Picker | None = None
         self._state: tuple = ()
         self._held: Array | None = None  # The layer's data when the pick was made.
-        self._markers: Any = None
+        self._filtered: Node | None = None
         self._is_sliced = False  # Whether napari's last slice followed the pick.
         self._vertices = np.empty((0, 3))
-        layer.events.features.connect(self._data_changed)
-        napari_parts.filter_slices(layer, self._choose_rows)
-
-    def close(self) -> None:
-        super().close()
-        self.layer.events.features.disconnect(self._data_changed)
-        napari_parts.filter_slices(self.layer, None)
-        if self._markers is not None:
-            del self._markers.set_data
+        self.undo.callback(napari_parts.filter_slices(layer, self._choose_rows, failed))
 
     @property
     def _whole(self) -> FullCloud | None:
@@ -88,11 +83,11 @@ class PointsView(LayerView):
         layer, node = self.layer, self.node
         if self._whole is not None and layer.editable:
             layer.editable = False
-        is_new = node is not None and self._markers is not node.points_markers
+        is_new = node is not None and self._filtered is not node
         if is_new:
-            self._markers = node.points_markers
-            self._markers.set_data = partial(self._upload, self._markers.set_data)
-        is_ours = self.is_flat and napari_parts.is_upright(layer) and not self._is_edited
+            self._filtered = node
+            self.undo.callback(napari_parts.filter_markers(node, self._drawn, self.failed))
+        is_ours = self.is_flat and self.is_upright and not self._is_edited
         state = (
             *(self.version, id(layer.data), id(layer.shown), self.plane, is_ours),
             *(self.has_relief, self.lift, self.height_scale, self.to_screen.tobytes()),
@@ -137,7 +132,7 @@ class PointsView(LayerView):
     def _choose_rows(self, rows: Ints) -> Ints:
         layer = self.layer
         is_fresh = self.pick is not None and layer.data is self._held
-        self._is_sliced = is_fresh and not self._is_edited and napari_parts.is_upright(layer)
+        self._is_sliced = is_fresh and not self._is_edited and self.is_upright
         if self._is_sliced and self.pick is not None:
             is_whole = self._whole is None
             return self.pick.rows if is_whole else scattered(len(layer.data), _FOR_THUMBNAIL)
@@ -148,8 +143,8 @@ class PointsView(LayerView):
         # Until the first pick there is no frame, so a few rows are enough.
         return rows[scattered(len(rows), self.budget if self._state else _FOR_THUMBNAIL)]
 
-    def _upload(self, set_data: Callable[..., None], positions: Array, **looks: Any) -> None:
-        """Take the place of the method by which napari hands points to the graphics card."""
+    def _drawn(self, positions: Array, looks: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+        """What goes to the graphics card, given what napari would send."""
         layer, pick, picker = self.layer, self.pick, self._picker
         if self._is_sliced and pick is not None and picker is not None and len(pick.rows):
             positions = np.zeros((len(pick.rows), 3))
@@ -164,7 +159,7 @@ class PointsView(LayerView):
             self._vertices = positions
         if not layer.border_width.any():  # The smallest points are drawn as their border.
             looks["edge_color"] = looks["face_color"]
-        set_data(positions, **looks)
+        return positions, looks
 
     def _looks_of_whole(self, rows: Ints, looks: dict[str, Any]) -> dict[str, Any]:
         """The looks of points that the layer does not hold, from those of its first point."""

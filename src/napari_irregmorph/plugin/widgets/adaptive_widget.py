@@ -173,7 +173,7 @@ class AdaptiveWidget(Panel):
         except ValueError as error:
             self.say(plain_sentence(error), is_mistake=True)
             return
-        place = Placement.of(source.layer).to_true(source.layer.world_to_data(world))[-2:]
+        place = Placement.of(source.layer).locate(source.layer.world_to_data(world))[-2:]
         script.variables["outline"], script.finish = _outline_near, self._show_outline
         script.let("shapes", call("outline", place, Code("element"), Code("signal"), Code("layer")))
         self.run_aside(script)

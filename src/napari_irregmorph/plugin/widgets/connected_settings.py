@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from napari_irregmorph.engine.axes import undone
 from napari_irregmorph.engine.operators.catalogue import CONNECTED, Operator
 from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.plugin.axes import order_of
 from napari_irregmorph.plugin.extraction import all_points, is_points, is_raster, is_rgb
 from napari_irregmorph.plugin.placement import Placement
 from napari_irregmorph.plugin.quantities import LABELS
@@ -104,23 +106,25 @@ class ConnectedSettings:
             all_frames = marker is None or operator.takes("h")
             data, spacing = source.read_signal(script, all_frames=all_frames), None
         else:
-            data = source.read_image(script)
+            data = source.read_image(script, axes=axes)
             spacing = source.axis_spacing(3) if axes == 3 else source.spacing()
             spacing = spacing or ((1, 1) if source.layer.ndim > 2 else None)
         if operator.takes("marker"):
             if marker is None or is_points(marker) != source.is_points:
                 raise ValueError("Choose a Marker layer with the same points or pixels.")
             options = {"method": self.method.value, "spacing": spacing}
-            found = call("irm.reconstruction", self._read(script, marker), data, **options)
+            start = self._read(script, source, marker, axes)
+            found = script.let("result", call("irm.reconstruction", start, data, **options), 1)
+            found = found if source.is_points else source.restore_axes(script, found, axes)
             role = "points" if source.is_points else "image"
-            script.show(role, script.let("result", found, 1), name, quantity=source.quantity)
+            script.show(role, found, name, quantity=source.quantity)
             return
         if operator.takes("h"):
             found = script.let("found", self.code(operator, data, spacing), 1)
         else:
-            found = script.let("found", self._watershed(script, source, data, spacing), 1)
+            found = script.let("found", self._watershed(script, source, data, spacing, axes), 1)
         if data == "image":
-            script.show("image", found, name, quantity=LABELS)
+            script.show("image", source.restore_axes(script, found, axes), name, quantity=LABELS)
         elif operator.takes("h"):
             size = 5 * self._picker.survey.spacing / Placement.of(source.layer).pixel_size
             script.show("points", call("signal.select", found), name, face_color="red", size=size)
@@ -132,25 +136,28 @@ class ConnectedSettings:
                 layer = call("irm.to_layer", objects, like=Code("layer"), name=name)
                 script.outputs.append(Output("image", layer, name=name, is_image=True))
 
-    def _read(self, script: Script, marker: Any) -> Code:
+    def _read(self, script: Script, source: Source, marker: Any, axes: int) -> Code:
         script.layers["marker"] = marker
         if is_points(marker):
             return Code("irm.from_layer(marker)")
-        return Code(f"np.asarray(marker.data{'[0]' * marker.multiscale})")
+        return source.all_of("marker", marker, axes)
 
-    def _watershed(self, script: Script, source: Source, data: Code, spacing: Any) -> Code:
+    def _watershed(
+        self, script: Script, source: Source, data: Code, spacing: Any, axes: int
+    ) -> Code:
         marker, flooded = self.markers.layer, data
         if self.peaks.value:
             flooded = Code("-signal" if data == "signal" else "-image.astype(float)")
         if marker is None:
             return call("irm.watershed", flooded, depth=self.height.value, spacing=spacing)
         if is_points(marker):
-            places = Placement.over(marker, source.layer).to_true(all_points(marker))[:, -2:]
+            points = all_points(marker)[:, undone(order_of(marker))]
+            places = Placement.over(marker, source.layer).locate(points)[:, -2:]
             if not 0 < len(places) <= _MOST_SEEDS:
                 raise ValueError(f"The Marker layer must have from 1 to {_MOST_SEEDS:,} points.")
             seeds = call("irm.Signal", places, call("np.arange", 1, len(places) + 1))
         elif source.is_points:
             raise ValueError("The markers of a point cloud must be points.")
         else:
-            seeds = self._read(script, marker)
+            seeds = self._read(script, source, marker, axes)
         return call("irm.watershed", flooded, script.let("markers", seeds), spacing=spacing)

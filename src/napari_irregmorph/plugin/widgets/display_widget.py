@@ -22,9 +22,11 @@ from napari_irregmorph.plugin.colouring import (
 from napari_irregmorph.plugin.extraction import Columns, is_points
 from napari_irregmorph.plugin.layer_units import PIXEL, napari_unit
 from napari_irregmorph.plugin.lineage import input_of, relatives
+from napari_irregmorph.plugin.notes import notes_of
 from napari_irregmorph.plugin.orientation import set_north_up
-from napari_irregmorph.plugin.placement import Placement, notes_of, unit_of
+from napari_irregmorph.plugin.placement import Placement, unit_of
 from napari_irregmorph.plugin.quantities import title_of
+from napari_irregmorph.plugin.unit_clashes import set_units
 from napari_irregmorph.plugin.viewing.companion import can_be_shown
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
 from napari_irregmorph.plugin.widgets import controls
@@ -193,7 +195,7 @@ class DisplayWidget(Form):
         self.match_button.setEnabled(len(self._alike()) > 1)
         controls.show_only(list(self.form)[1:], lambda _: view is not None)
         if view is None:
-            self.say(NO_LAYER)
+            self.say(self.companion.failure or NO_LAYER, is_mistake=bool(self.companion.failure))
             return
         self._show_colours(view)
         self.other.box.visible = self.other.has_layers
@@ -291,8 +293,8 @@ class DisplayWidget(Form):
         unit = PIXEL if self.unit.value == _UNKNOWN else napari_unit(self.unit.value)
         old = self.layers.layer.units[-2:]
         drawn = [x for x in self.viewer.layers if isinstance(x, Shapes) and x.units[-2:] == old]
-        for layer in [*relatives(self.layers.layer, self.viewer.layers), *drawn]:
-            layer.units = (*layer.units[:-2], unit, unit)
+        changed = [*relatives(self.layers.layer, self.viewer.layers), *drawn]
+        set_units(self.viewer.layers, [(x, (*x.units[:-2], unit, unit)) for x in changed])
 
     def turn(self) -> None:
         self.viewer.dims.ndisplay = 2 if self.viewer.dims.ndisplay == 3 else 3

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from napari.layers import Labels, Layer, Shapes
 
+from napari_irregmorph.plugin.axes import axes_of
 from napari_irregmorph.plugin.extraction import is_points, is_raster, is_rgb
 from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.series import is_volume, stated_as_series
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.panel import Panel
@@ -58,7 +58,7 @@ class DistanceWidget(Panel):
         self.volume = controls.tick(
             "volume",
             "In 3-D",
-            "Measure through the last three axes, not plane by plane.",
+            "Measure along z, y and x, not plane by plane.",
             True,
         )
         self.arrange([self.region.box, self.threshold, self.label, self.side, self.volume])
@@ -68,8 +68,7 @@ class DistanceWidget(Panel):
         controls.set_coordinate(
             self.threshold, survey.lowest + survey.value_range / 2, survey.value_range / 100, ""
         )
-        layer = self.picker.layer
-        self.volume.value = is_raster(layer) and is_volume(layer)
+        self.volume.value = self.picker.is_volume
 
     def show_what_applies(self) -> None:
         layer = self.picker.layer
@@ -77,7 +76,7 @@ class DistanceWidget(Panel):
         self.region.box.visible = has_points = is_points(layer)
         self.label.visible = isinstance(self.region.layer if has_points else layer, Labels)
         self.threshold.visible = not (has_points or isinstance(layer, Labels))
-        self.volume.visible = is_raster(layer) and layer.ndim > 2
+        self.volume.visible = self.picker.is_volume
         self.side.visible = not has_points
         if has_points:
             self.picker.value.visible = self.picker.sigma.visible = False
@@ -91,8 +90,10 @@ class DistanceWidget(Panel):
             "axes": len(source.plane) if source.layer.ndim > 2 else None,
         }
         found = call("irm.distance_to_region", Code("layer"), Code("region"), **options)
-        if source.layer.ndim > 2 and region.ndim > 2 and stated_as_series(source.layer) is None:
-            is_flat = len(source.plane) == source.layer.ndim - 2
+        if region.ndim > 2 and source.axes.is_guess:
+            is_flat = not source.axes.has_depth or not (
+                axes_of(region).is_guess or axes_of(region).has_depth
+            )
             script.cautions.append(
                 f"The distances were measured {'in each plane' if is_flat else 'in 3-D'}, as set "
                 "by Axis before y."
@@ -108,7 +109,8 @@ class DistanceWidget(Panel):
         if source.is_points:
             self._write_for_points(script, source)
             return script
-        image = source.read_image(script)
+        axes = 3 if controls.is_ticked(self.volume) else 2
+        image = source.read_image(script, axes=axes)
         test = f"> {self.threshold.value}"
         if isinstance(layer, Labels):
             test = f"== {self.label.value}" if self.label.value else "!= 0"
@@ -117,17 +119,11 @@ class DistanceWidget(Panel):
         mask = script.let(
             "objects", f"np.where(np.isnan({image}), np.nan, {objects})" if has_holes else objects
         )
-        axes = 3 if controls.is_ticked(self.volume) else 2
         options = {"spacing": source.axis_spacing(axes), "signed": side == _SIGNED or None}
-        measure = call(
-            "irm.distance_transform", mask if layer.ndim == axes else Code("part"), **options
-        )
-        if layer.ndim > axes:
-            parts = f"{mask}.reshape(-1, *{mask}.shape[-{axes}:])"
-            measure = Code(f"np.reshape([{measure} for part in {parts}], {mask}.shape)")
+        distances = script.let("distances", call("irm.distance_transform", mask, **options), 1)
         script.show(
             "image",
-            script.let("distances", measure, 1),
+            source.restore_axes(script, distances, axes),
             f"{layer.name} distance",
             colormap="magma",
             quantity="distance",

@@ -11,7 +11,8 @@ from qtpy.QtCore import QTimer
 
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.drawn import element_code
-from napari_irregmorph.plugin.placement import notes_of, y_sign
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.placement import y_sign
 from napari_irregmorph.plugin.script import Code, call
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker
@@ -85,7 +86,7 @@ class ElementEditor:
             lambda layer: isinstance(layer, Shapes),
         )
         self.volume = controls.tick(
-            "volume", "In 3-D", "Work through the last three axes, not plane by plane."
+            "volume", "In 3-D", "Work along z, y and x, not plane by plane."
         )
         self.half_z = controls.size(
             "half_z", "Radius along z", "How far the element reaches across the planes."
@@ -134,20 +135,19 @@ class ElementEditor:
             controls.set_size(self.depth, self._value_range / 10)
 
     def offer_solids(self, allowed: bool) -> None:
-        is_stack = allowed and self._picker.layer.ndim > 2
+        is_stack = allowed and self._picker.is_volume
         controls.offer(self.kind, [*_KINDS, *(_SOLIDS if is_stack else ())], self.kind.value)
 
     def offer_volume(self, allowed: bool, in_use: bool = True, may_be_parabola: bool = True) -> int:
         """Offer to work in 3-D, and say what will be done. Returns the number of axes."""
-        is_stack, kind = allowed and self._picker.layer.ndim > 2, self.kind.value
+        is_stack, kind = allowed and self._picker.is_volume, self.kind.value
         is_separable = may_be_parabola and kind == "Parabola" and not self.bounded.value
         self.volume.visible = is_stack and (is_separable or not in_use)
         is_3d = controls.is_ticked(self.volume) or (is_stack and in_use and kind in _SOLIDS)
-        self.mode.visible = is_stack
+        self.mode.visible = allowed and self._picker.layer.ndim > 2
         advice = " For 3-D, choose a sphere, an ellipsoid or a box." * self.volume.native.isHidden()
-        self.mode.value = (
-            "In 3-D, through the last three axes." if is_3d else f"Plane by plane.{advice}"
-        )
+        advice = advice if is_stack else " No axis is z."
+        self.mode.value = "In 3-D, along z, y and x." if is_3d else f"Plane by plane.{advice}"
         return 3 if is_3d else 2
 
     @property

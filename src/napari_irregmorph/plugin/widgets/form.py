@@ -19,13 +19,16 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_irregmorph.plugin.layer_events import changed_layer
 from napari_irregmorph.plugin.viewing.companion import companion_of
 from napari_irregmorph.plugin.viewing.framing import shows_all
+from napari_irregmorph.plugin.viewing.napari_parts import unproxied
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.docking import share_tabs
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.utils.events import Event
     from qtpy.QtGui import QShowEvent
 
 NO_LAYER = "Open a file, or File > Open Sample, to begin."
@@ -51,19 +54,17 @@ def button(text: str, tooltip: str, action: Callable[[], None] | None = None) ->
 
 
 class Form(QWidget):
-    layer_events: tuple[str, ...] = ("name", "data", "features", "scale", "units")
+    layer_events: tuple[str, ...] = ("name", "data", "features", "scale", "units", "axis_labels")
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        # napari gives plugins a proxy, whose layers cannot be compared with `is`.
-        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.viewer = unproxied(viewer)
         self.companion = companion_of(self.viewer)
         self.status = QLabel()
         self.status.setWordWrap(True)
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self._watched: list[Any] = []
         self._is_adjusting = self._was_shown = False
         self._should_refit = shows_all(self.viewer)
 
@@ -89,15 +90,28 @@ class Form(QWidget):
         scroller.setWidget(self.form.native)
         layout = QVBoxLayout(self)
         layout.addWidget(scroller, 3)
-        watched, listener = self._watched, WeakMethod(self.refresh)
+        self._watch()
+        return layout
+
+    def _watch(self) -> None:
+        pairs: list[tuple[Any, Callable[..., None]]] = [
+            (emitter, self.refresh) for emitter in self.viewer_events()
+        ]
+        pairs.append((self.viewer.layers.events, self.on_list_event))
+        for emitter, method in pairs:
+            emitter.connect(method)
+        watched = [(emitter, WeakMethod(method)) for emitter, method in pairs]
 
         def disconnect_all() -> None:
-            if (method := listener()) is not None:
-                for emitter in watched:
+            for emitter, listener in watched:
+                if (method := listener()) is not None:
                     emitter.disconnect(method)
 
         self.destroyed.connect(disconnect_all)
-        return layout
+
+    def on_list_event(self, event: Event) -> None:
+        if changed_layer(event, self.layer_events) is not None:
+            self.refresh(event)
 
     def sizeHint(self) -> QSize:
         return QSize(_WIDTH, 640)
@@ -121,29 +135,15 @@ class Form(QWidget):
         timer.timeout.connect(timer.deleteLater)
         timer.start(milliseconds)
 
-    def refresh(self, event: Any = None) -> None:
+    def refresh(self, event: Event | None = None) -> None:
         """Update the widget after a change in the viewer's layers or in the controls."""
         if self._is_adjusting:
             return
         self._is_adjusting = True
         try:
-            self._watch()
             self.adjust()
         finally:
             self._is_adjusting = False
-
-    def _watch(self) -> None:
-        wanted = self.viewer_events() + [
-            getattr(layer.events, name)
-            for layer in self.viewer.layers
-            for name in self.layer_events
-            if hasattr(layer.events, name)
-        ]
-        for emitter in set(self._watched) - set(wanted):
-            emitter.disconnect(self.refresh)
-        for emitter in set(wanted) - set(self._watched):
-            emitter.connect(self.refresh)
-        self._watched[:] = wanted
 
     def say(self, text: str, is_mistake: bool = False) -> None:
         self.status.setText(text)

@@ -30,10 +30,11 @@ class LabelSettings:
 
     def write(self, script: Script, source: Source, radius: float, axes: int) -> None:
         name = f"{self.operator.value}_labels"
-        arguments = source.read_image(script), *[radius] * self.has_radius
+        arguments = source.read_image(script, axes=axes), *[radius] * self.has_radius
         labels = script.let(
             "labels", call(f"irm.{name}", *arguments, spacing=source.axis_spacing(axes)), 1
         )
+        source.restore_axes(script, labels, axes)
         script.show(
             "image", labels, f"{source.layer.name} {_DONE[self.operator.value]}", quantity=LABELS
         )

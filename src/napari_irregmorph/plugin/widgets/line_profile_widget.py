@@ -10,10 +10,14 @@ from magicgui.widgets import PushButton
 from napari.layers import Shapes
 
 from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.plugin.axes import order_of
 from napari_irregmorph.plugin.drawn import path_of
+from napari_irregmorph.plugin.embedding import embedded
 from napari_irregmorph.plugin.extraction import is_points, value_choices
+from napari_irregmorph.plugin.layer_events import changed_layer
 from napari_irregmorph.plugin.lineage import input_of
-from napari_irregmorph.plugin.placement import Placement, axes_like, notes_of, y_sign
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.placement import Placement, axes_like, y_sign
 from napari_irregmorph.plugin.quantities import title_of
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -27,6 +31,7 @@ from napari_irregmorph.plugin.widgets.plot import Plot, Series, axis_label
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
+    from napari.utils.events import Event
 
 
 def _overshoots(dense: Floats, spline: Floats, x: Floats, values: Floats) -> bool:
@@ -130,9 +135,6 @@ class LineProfileWidget(Panel):
         )
         self.strip.visible = self._on_samples
         if self.lines.layer is not self._followed:
-            for layer, change in ((self._followed, "disconnect"), (self.lines.layer, "connect")):
-                for name in ("data", "highlight") if layer is not None else ():
-                    getattr(getattr(layer.events, name), change)(self._line_moved)
             self._followed, self._plotted = self.lines.layer, None
             self.preview_soon()
 
@@ -168,9 +170,12 @@ class LineProfileWidget(Panel):
         script.let("other_line", call("irm.samples_along", other, path, width=width), 1)
         script.variables["other_value"] = value
 
-    def _line_moved(self, _: object = None) -> None:
-        shapes = self.lines.layer
-        state = shapes and (sorted(shapes.selected_data), [data.tobytes() for data in shapes.data])
+    def on_list_event(self, event: Event) -> None:
+        super().on_list_event(event)
+        shapes = changed_layer(event, ("data", "highlight"))
+        if shapes is None or shapes is not self.lines.layer:
+            return
+        state = (sorted(shapes.selected_data), [data.tobytes() for data in shapes.data])
         if state != self._plotted and self.isVisible():
             self._plotted = state
             self.preview_soon()
@@ -186,16 +191,11 @@ class LineProfileWidget(Panel):
             return
         notes = notes_of(self.picker.layer)
         ends = (self._default_path() - notes.get("origin", (0.0, 0.0))) * (y_sign(notes), 1)
-        width, units = self.picker.survey.extent / 100, axes_like(self.picker.layer, 2)["units"]
-        shapes = self.viewer.add_shapes(
-            [ends],
-            shape_type="line",
-            name="profile line",
-            edge_color="#ff5a1f",
-            edge_width=width,
-            opacity=1,
-            units=units,
-        )
+        like, width = self.picker.layer, self.picker.survey.extent / 100
+        look = {"name": "profile line", "edge_color": "#ff5a1f", "edge_width": width, "opacity": 1}
+        line = [ends], look | {"shape_type": "line", "units": axes_like(like)["units"]}, "shapes"
+        data, arguments, _ = embedded(line, like, order_of(like)[-2:])
+        shapes = self.viewer.add_shapes(data, **arguments)
         shapes.mode, shapes.selected_data = "direct", {0}
 
     def write_script(self, source: Source, preview: bool) -> Script:

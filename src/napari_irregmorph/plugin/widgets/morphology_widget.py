@@ -12,7 +12,6 @@ from napari.layers import Labels
 from napari_irregmorph.engine.operators.catalogue import CONNECTED
 from napari_irregmorph.plugin.extraction import is_points, is_raster
 from napari_irregmorph.plugin.script import Code, Script
-from napari_irregmorph.plugin.series import is_volume
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.connected_settings import ConnectedSettings, has_own_outputs
@@ -92,11 +91,12 @@ class MorphologyWidget(Panel):
         self.outputs.set_defaults()
         self.connected.set_defaults()
         layer = self.picker.layer
-        self.element.volume.value = isinstance(layer, Labels) and is_volume(layer)
+        self.element.volume.value = isinstance(layer, Labels) and self.picker.is_volume
 
     def _show_for_labels(self) -> None:
         own = self.picker.layers.box, self.labels.operator, self.update_last
-        controls.show_only(self.form, lambda control: any(control is one for one in own))
+        others = [one for one in self.form if one not in self.picker.axes.controls]
+        controls.show_only(others, lambda control: any(control is one for one in own))
         self.element.radius.visible, self.has_preview = self.labels.has_radius, False
         self.outputs.axes = self.element.offer_volume(True, in_use=False)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +15,9 @@ from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.corrections import Corrections
 from napari_irregmorph.plugin.display import to_layer
-from napari_irregmorph.plugin.placement import Placement, unit_of
+from napari_irregmorph.plugin.embedding import spread_coordinates
+from napari_irregmorph.plugin.layer_events import changed_layer
+from napari_irregmorph.plugin.placement import unit_of
 from napari_irregmorph.plugin.quantities import HEIGHT, unit_for
 from napari_irregmorph.plugin.viewing.companion import companion_of
 from napari_irregmorph.plugin.widgets.form import button
@@ -27,9 +28,11 @@ from napari_irregmorph.plugin.widgets.results import Results
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.utils.events import Event
     from qtpy.QtGui import QHideEvent, QShowEvent
 
 _STILL = 4  # Pixels that the mouse may move during a click.
+_PAINT_PAUSE = 300  # Milliseconds after a stroke of napari's brush, until it is measured.
 
 
 class ObjectEditor(QWidget):
@@ -79,9 +82,10 @@ class ObjectEditor(QWidget):
         self._paint_timer.timeout.connect(self.follow_paint)
         self._show([])
 
-    def _expect_paint(self) -> None:
-        with suppress(RuntimeError):  # The layer may outlive this widget.
-            self._paint_timer.start(300)
+    def notice_paint(self, event: Event) -> None:
+        own = self.corrections
+        if own is not None and changed_layer(event, ("set_data", "paint")) is own.layers["labels"]:
+            self._paint_timer.start(_PAINT_PAUSE)
 
     def follow_paint(self) -> None:
         own = self.corrections
@@ -106,13 +110,10 @@ class ObjectEditor(QWidget):
             return
         if self.corrections is not None:
             self.corrections.whiten([])
-            self.corrections.layers["labels"].events.set_data.disconnect(self._expect_paint)
         self.corrections = corrections
         if corrections is not None:
             layer, columns = corrections.layers["labels"], corrections.objects.table
-            layer.events.set_data.connect(self._expect_paint)
-            layer.events.paint.connect(self._expect_paint)
-            self._expect_paint()
+            self._paint_timer.start(_PAINT_PAUSE)
             is_height = noun_for(corrections.objects) != "object"
             units = unit_of(layer), unit_for(layer, HEIGHT) * is_height
             self._units = {column: unit_of_column(column, *units) for column in columns}
@@ -152,7 +153,7 @@ class ObjectEditor(QWidget):
         if own is not None:
             own.whiten([] if is_map else selected)
         old = self._marks.temporary("selection")
-        if own is None or not (selected and self._axes == [-2, -1]):
+        if own is None or not (selected and sorted(self._axes) == [-2, -1]):
             if old is not None:
                 self._marks.remove_preview()
             return
@@ -167,9 +168,19 @@ class ObjectEditor(QWidget):
             old.data, old.edge_width = new.data, width
 
     @property
+    def _space(self) -> list[int]:
+        """The viewer's axes along which the objects lie."""
+        assert self.corrections is not None
+        first = self._viewer.dims.ndim - self.corrections.layers["labels"].ndim
+        return [first + axis for axis in self.corrections.placement.axes]
+
+    @property
     def _axes(self) -> list[int]:
-        """The axes on show, counted from the end."""
-        return [axis - self._viewer.dims.ndim for axis in self._viewer.dims.displayed]
+        """The axes on show, as -3 for z, -2 for y and -1 for x. Empty if another is on show."""
+        space, shown = self._space, self._viewer.dims.displayed
+        return (
+            [space.index(axis) - len(space) for axis in shown] if set(shown) <= set(space) else []
+        )
 
     def _go_to_selected(self) -> None:
         self._move_to_selected()
@@ -181,14 +192,14 @@ class ObjectEditor(QWidget):
         if own is None or len(selected) != 1 or self._viewer.dims.ndisplay == 3:
             return
         row, layer = own.objects.table.loc[selected[0]], own.layers["labels"]
-        ends = [[row[axis + end] for axis in "zyx"[-layer.ndim :]] for end in ("min", "max")]
-        box = np.array(
-            [layer.data_to_world(end) for end in Placement.of(layer).to_data(np.array(ends))]
-        )
-        if min(self._axes) < -layer.ndim:
+        if not self._axes:
             return
-        for axis in set(range(-layer.ndim, 0)) - set(self._axes):
-            self._viewer.dims.set_point(axis, box[:, axis].mean())
+        place, space = own.placement, self._space
+        ends = [[row[axis + end] for axis in "zyx"[-len(space) :]] for end in ("min", "max")]
+        corners = spread_coordinates(place.to_data(np.array(ends)), place.axes, layer.ndim)
+        box = np.array([layer.data_to_world(corner) for corner in corners])[:, place.axes]
+        for axis in set(range(-len(space), 0)) - set(self._axes):
+            self._viewer.dims.set_point(space[axis], box[:, axis].mean())
         box = box[:, self._axes]
         size, canvas = np.ptp(box, axis=0).max(), np.array(self._viewer.canvas.size)
         is_too_small = 0 < size * camera.zoom < 12
@@ -219,13 +230,13 @@ class ObjectEditor(QWidget):
             return
         image = own.layers["labels"]
         if self._viewer.dims.ndisplay == 2:
-            if min(self._axes) < -image.ndim:
+            if not self._axes:
                 return
             label = own.label_at(place := own.place_of(world))
             if self.split_button.isChecked():
                 self._continue_split(own, place)
                 return
-        elif image.ndim == 3:
+        elif own.objects.labels.ndim == 3:
             ray = {"view_direction": direction, "world": True}
             label = int(
                 image.get_value(world, dims_displayed=list(self._viewer.dims.displayed), **ray) or 0

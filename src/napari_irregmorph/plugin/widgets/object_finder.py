@@ -11,8 +11,10 @@ from napari.layers import Image, Labels
 
 from napari_irregmorph.analysis.grains.segmentation import MIN_POINTS
 from napari_irregmorph.analysis.trees import MIN_HEIGHT
+from napari_irregmorph.engine.axes import DEPTH
 from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
 from napari_irregmorph.engine.units import size_in_metres
+from napari_irregmorph.plugin.axes import axes_of
 from napari_irregmorph.plugin.extraction import (
     is_points,
     is_raster,
@@ -20,10 +22,9 @@ from napari_irregmorph.plugin.extraction import (
     raster_shape,
     value_choices,
 )
-from napari_irregmorph.plugin.placement import Placement, notes_of
+from napari_irregmorph.plugin.placement import Placement, order_over
 from napari_irregmorph.plugin.quantities import HEIGHT, unit_for
 from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.series import is_volume
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
 from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker, plane_on_show
@@ -35,6 +36,17 @@ if TYPE_CHECKING:
 GRAINS, TREES, PEAKS, PITS = "Grains", "Trees", "Peaks (watershed)", "Pits (watershed)"
 ROUND, CLUSTERS, GIVEN = "Round objects", "Clusters", "Its labels"
 _SMALLEST_FOREST = 15  # Metres across.
+
+
+def _has_same_last_axes(values: Layer, labels: Layer) -> bool:
+    own = raster_shape(values, order_over(values, labels))
+    is_alike = values.ndim == labels.ndim or axes_of(values).order(3) == axes_of(values).order()
+    return is_alike and own[-labels.ndim :] == raster_shape(labels)
+
+
+def _space_shape(layer: Layer) -> tuple[int, ...]:
+    axes = axes_of(layer)
+    return raster_shape(layer, axes.order(3)[axes.frame_axes :])
 
 
 class ObjectFinder:
@@ -101,7 +113,7 @@ class ObjectFinder:
             none="(none)",
         )
         self.volume = controls.tick(
-            "volume", "In 3-D", "Use the last three axes. Otherwise only one XY plane is used."
+            "volume", "In 3-D", "Use z, y and x. Otherwise only one XY plane is used."
         )
         self.controls = [
             *(self.kind, self.values.box, self.saved, self.min_points, self.is_coarse, self.voxel),
@@ -114,7 +126,7 @@ class ObjectFinder:
         is_grey = isinstance(layer, Image) and not is_rgb(layer)
         if not (is_grey and is_raster(labels)):
             return False
-        return raster_shape(layer)[-labels.ndim :] == raster_shape(labels)
+        return _has_same_last_axes(layer, labels) or _space_shape(layer) == _space_shape(labels)
 
     def _kinds(self) -> tuple[str, ...]:
         """The first is the default."""
@@ -143,9 +155,7 @@ class ObjectFinder:
             height_metres = size_in_metres(height_unit or "m")
         controls.offer(self.kind, self._kinds(), self._kinds()[0])
         self.has_level.value = is_raster(layer) or self._picker.value.value == DENSITY
-        self.volume.value = (
-            is_raster(layer) and is_volume(layer) and not notes_of(layer).get("north_up")
-        )
+        self.volume.value = self._picker.is_volume
         controls.set_size(self.voxel, 2 * survey.spacing, unit)
         controls.set_size(self.smallest, 8 * survey.spacing, unit)
         controls.set_size(self.min_height, MIN_HEIGHT / height_metres, height_unit)
@@ -174,7 +184,7 @@ class ObjectFinder:
         self.depth.visible = self.has_level.visible = kind in (PEAKS, PITS)
         self.level.visible = controls.is_ticked(self.has_level) or kind in (ROUND, CLUSTERS)
         self.smallest.visible, self.dip.visible = kind == ROUND, kind == CLUSTERS
-        self.volume.visible = is_raster(layer) and layer.ndim > 2 and kind not in (GRAINS, TREES)
+        self.volume.visible = self._picker.is_volume and kind not in (GRAINS, TREES)
         if kind == GIVEN:
             self._picker.masks.box.visible = False
 
@@ -228,7 +238,8 @@ class ObjectFinder:
         )
 
     def _on_pixels(self, script: Script, source: Source) -> Code:
-        axes, place = 3 if controls.is_ticked(self.volume) else 2, Placement.of(source.layer)
+        axes = 3 if controls.is_ticked(self.volume) else 2
+        place = Placement.of(source.layer, axes=source.axes.order(axes))
         spacing: object = source.spacing()
         origin = tuple(source.corner.tolist())
         if axes == 3:
@@ -249,13 +260,23 @@ class ObjectFinder:
         )
 
     def _read_values(self, script: Script, source: Source, image: Code, axes: int) -> None:
-        values = self.values.layer
-        source.add_partner(script, "values", values)
-        channel = plane_on_show(values, self._viewer)[: values.ndim - source.layer.ndim]
-        own = Source(values, plane=(*channel, *source.plane))
+        values, labels = self.values.layer, source.layer
+        plane = list(plane_on_show(values, self._viewer))
+        if _has_same_last_axes(values, labels):
+            source.add_partner(script, "values", values)
+            plane[values.ndim - labels.ndim :] = source.plane
+        else:  # The labels lack the channels or frames, but may have the depth.
+            script.layers["values"] = values
+            if source.axes.has_depth:
+                depth = axes_of(values).order().index(axes_of(values).roles.index(DEPTH))
+                plane[depth] = source.frame()[source.axes.roles.index(DEPTH)]
+        is_alike = values.ndim == labels.ndim and _has_same_last_axes(values, labels)
+        own = source if is_alike else Source(values, plane=tuple(plane))
+        if axes == 3 and not own.axes.has_depth:
+            raise ValueError(f"The axes of {values.name!r} are {own.axes}; untick In 3-D.")
         script.let(image, own.part_of("values", values, axes))
-        if channel:
-            script.remark += f"The values are from {values.name!r} {list(channel)}. "
+        if not is_alike and (frame := list(own.frame(axes).values())):
+            script.remark += f"The values are from {values.name!r} {frame}. "
 
     def _round(self, script: Script, steps: tuple[float, ...]) -> Code:
         width, level = self.smallest.value, self.level.value

@@ -13,7 +13,7 @@ from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.formats.writing import RASTERS
 from napari_irregmorph.plugin.corrections import Corrections, corrections_of
 from napari_irregmorph.plugin.extraction import is_points, is_raster
-from napari_irregmorph.plugin.placement import notes_of
+from napari_irregmorph.plugin.notes import notes_of
 from napari_irregmorph.plugin.script import Code, Output, Script, call
 from napari_irregmorph.plugin.source import Source
 from napari_irregmorph.plugin.widgets import controls
@@ -25,6 +25,7 @@ from napari_irregmorph.plugin.writer import is_on_a_map
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.utils.events import Event
 
 
 def _is_input(layer: Layer) -> bool:
@@ -56,6 +57,10 @@ class ObjectsWidget(Panel):
     def viewer_events(self) -> list[Any]:
         more = self.viewer.layers.selection.events.active, self.viewer.dims.events.ndisplay
         return [*super().viewer_events(), *more]
+
+    def on_list_event(self, event: Event) -> None:
+        super().on_list_event(event)
+        self.editor.notice_paint(event)
 
     def set_defaults(self) -> None:
         self.finder.set_defaults()
@@ -100,7 +105,7 @@ class ObjectsWidget(Panel):
         script = source.new_script()
         objects = self.finder.write(script, source)
         is_volume = controls.is_ticked(self.finder.volume)
-        frame = source.plane[: -1 if is_volume else None]
+        frame = tuple(source.frame(3 if is_volume else 2).values())
         name = " ".join([source.layer.name, *(f"[{at}]" for at in frame), self.finder.title])
 
         def add(role: str, result: Code, is_shown: bool) -> None:

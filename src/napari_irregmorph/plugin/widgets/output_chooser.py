@@ -9,7 +9,7 @@ from napari.layers import Layer
 
 from napari_irregmorph.plugin.display import image_data
 from napari_irregmorph.plugin.extraction import is_points, is_rgb
-from napari_irregmorph.plugin.placement import KEY
+from napari_irregmorph.plugin.notes import KEY
 from napari_irregmorph.plugin.quantities import quantity_after
 from napari_irregmorph.plugin.script import Code, Output, Script, call
 from napari_irregmorph.plugin.source import Source
@@ -199,13 +199,13 @@ class OutputChooser:
             write_section(script, source, operate, self.axes, self.reach, f"{name} preview")
             return
         step = source.preview_step if preview else None
-        image, spacing = source.read_image(script, step), source.spacing(step)
+        image, spacing = source.read_image(script, step, self.axes), source.spacing(step)
         steps = spacing if self.axes == 2 else source.axis_spacing(self.axes)
         script.let(image, operate(image, spacing=steps), 1)
         if self.fill.value and self._picker.survey.has_holes:
             gap = self.max_gap.value * (step or 1)
             script.let(image, call("irm.interpolate", image, None, max_gap=gap, spacing=spacing), 1)
-        source.restore_colours(script, image)
+        source.restore_axes(script, image, None if preview else self.axes)
         if preview:
             script.variables["preview"] = partial(
                 _preview_layer, source, f"{name} preview", step, quantity

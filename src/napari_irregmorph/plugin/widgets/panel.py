@@ -160,9 +160,7 @@ class Panel(Form):
         return [*super().viewer_events(), self.viewer.canvas.grid.events.enabled, *slicing]
 
     def refresh(self, event: Any = None) -> None:
-        changed = getattr(
-            event, "value" if getattr(event, "type", "") == "removed" else "source", None
-        )
+        changed = event and (event.value if event.type == "removed" else event.sources[0])
         if changed in self._last_quick.layers.values():
             self._last_quick = Script({})
         super().refresh()
@@ -397,7 +395,8 @@ class Panel(Form):
                 notices = list(dict.fromkeys([*job.script.cautions, *heard]))
                 if size := unused_voxel_size(job.script.layers.get("layer")):
                     notices.insert(0, f"Sizes are in pixels, but the file states voxels of {size}.")
-                self.say(" ".join([done, *notices[:3]]), is_mistake=bool(notices))
+                guess = filter(None, [job.script.guess])
+                self.say(" ".join([done, *guess, *notices[:3]]), is_mistake=bool(notices))
             elif job.script.layers["layer"] is self.picker.layer:
                 self.results.show_preview(job.script)
                 self.say("This is a preview; Run makes the result.")

@@ -7,30 +7,30 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from magicgui.widgets import PushButton
 from napari.layers import Image
 
+from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.operators.crowding import usual_sigma
 from napari_irregmorph.engine.signals.provenance import DENSITY
+from napari_irregmorph.plugin.axes import order_of
 from napari_irregmorph.plugin.extraction import (
+    full_resolution,
     is_points,
     is_raster,
     is_rgb,
-    raster_shape,
     value_choices,
 )
-from napari_irregmorph.plugin.placement import Placement, notes_of, unit_of
-from napari_irregmorph.plugin.series import Frame, nearest_frame, rows_in, series_axes
+from napari_irregmorph.plugin.notes import notes_of
+from napari_irregmorph.plugin.placement import Placement, unit_of
+from napari_irregmorph.plugin.series import Frame, nearest_frame, rows_in
 from napari_irregmorph.plugin.source import Source, Survey
-from napari_irregmorph.plugin.voxel_size import unused_voxel_size
 from napari_irregmorph.plugin.widgets import controls
+from napari_irregmorph.plugin.widgets.axes_chooser import AxesChooser
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.components import LayerList
     from napari.layers import Layer
-
-_HEIGHT, _SERIES = "A height", "A series of frames"
 
 
 class LayerPicker:
@@ -88,30 +88,17 @@ class SourcePicker:
             lambda layer: is_raster(layer) and layer is not self.layer and not is_rgb(layer),
             none="(none)",
         )
-        self.first_axis = controls.combo_box(
-            "first_axis",
-            "Axis before y",
-            "A series, such as time, is processed frame by frame. A height can be the value. The "
-            "first choice is a guess from the axis labels and the coordinates.",
-            (_HEIGHT, _SERIES),
-        )
+        self.axes = AxesChooser(viewer)
         self.sigma = controls.size(
             "sigma",
             "Density over",
             "The standard deviation of the Gaussian that counts the neighbours in the plane. Use "
             "about half the radius of a cluster.",
         )
-        self.voxel_button = PushButton(
-            name="use_voxel_size",
-            tooltip="The file states this voxel size, but the layer is in pixels. Click to set the "
-            "layer's scale and unit.",
-        )
-        self.voxel_button.clicked.connect(self._use_voxel_size)
-        self.controls = [self.layers.box, self.voxel_button, self.first_axis, self.value]
+        self.controls = [self.layers.box, *self.axes.controls, self.value]
         self.controls += [self.sigma, self.masks.box]
         self.prefers_heights = False  # Otherwise a saved result is the default value.
         self.prefers_density = False  # For positions in an image.
-        self._had_points = False
         self._sigma_is_for: tuple = ()
         self.survey = Survey()
         self.surveyed_layer: Any = None
@@ -128,21 +115,24 @@ class SourcePicker:
 
     @property
     def frame_axes(self) -> int:
-        """How many of the first axes of points count frames."""
-        if not is_points(self.layer) or self.layer.ndim == 2:
-            return 0
-        return self.layer.ndim - 3 + (self.first_axis.value == _SERIES)
+        """How many axes of points count frames."""
+        return self.axes.account.frame_axes if is_points(self.layer) else 0
 
-    def _use_voxel_size(self) -> None:
-        if size := unused_voxel_size(self.layer):
-            size.give_to(self.layer)
-            self._viewer.reset_view()
+    @property
+    def is_volume(self) -> bool:
+        return is_raster(self.layer) and self.axes.account.has_depth
+
+    @property
+    def _points(self) -> Array:
+        return self.layer.data[:, order_of(self.layer)]
 
     def _plane(self) -> Frame:
         if not self.frame_axes:
             return ()
-        wanted = np.array(self.layer.world_to_data(_point_in(self._viewer, self.layer)))
-        return nearest_frame(self.layer.data, wanted[: self.frame_axes])
+        wanted = np.take(
+            self.layer.world_to_data(_point_in(self._viewer, self.layer)), order_of(self.layer)
+        )
+        return nearest_frame(self._points, wanted[: self.frame_axes])
 
     def follow(self) -> bool:
         """Update the choices from the viewer. Returns whether the defaults should change."""
@@ -150,13 +140,7 @@ class SourcePicker:
         self.masks.follow(self._viewer.layers)
         layer = self.layer
         same_layer, self.surveyed_layer = self.surveyed_layer is layer, layer
-        self.voxel_button.visible = bool(size := unused_voxel_size(layer))
-        self.voxel_button.text = f"Use the voxel size {size}" if size else ""
-        self.first_axis.visible = has_third = is_points(layer) and layer.ndim > 2
-        if has_third and not (same_layer and self._had_points):
-            is_series = series_axes(layer) == layer.ndim - 2
-            controls.offer(self.first_axis, (_HEIGHT, _SERIES), _SERIES if is_series else _HEIGHT)
-        self._had_points = is_points(layer) and len(layer.data) > 1
+        self.axes.follow(layer)
         values = [] if layer is None else value_choices(layer, self.frame_axes)
         is_new_density = is_points(layer) and DENSITY not in values
         values += [DENSITY] * is_new_density
@@ -168,9 +152,9 @@ class SourcePicker:
         self.value.visible = bool(values)
         self.sigma.visible = uses_sigma = is_new_density and self.value.value == DENSITY
         if uses_sigma and self._sigma_is_for != (
-            key := (id(layer), self.frame_axes, self._had_points)
+            key := (id(layer), self.frame_axes, len(layer.data) > 1)
         ):
-            self._sigma_is_for, data = key, layer.data
+            self._sigma_is_for, data = key, self._points
             if frame := self._plane():
                 data = data[rows_in(data, frame)]
             coords = Placement.of(layer).to_true(data)[:, -2:]
@@ -185,7 +169,7 @@ class SourcePicker:
             self.surveyed_unit = self.unit
             is_bare = is_points(layer) and len(layer.data) < 2
             state += (tuple(layer.scale), self.unit, is_bare)
-            state += (self.frame_axes, self.sigma.value if uses_sigma else None)
+            state += (self.axes.account.roles, self.sigma.value if uses_sigma else None)
         measures = (*state, self.value.value, id(self.masks.layer))
         if measures == self._surveyed:
             return False
@@ -206,11 +190,16 @@ class SourcePicker:
         index, dims = _index_on_show(layer, self._viewer), self._viewer.dims
         shown = [axis - dims.ndim + layer.ndim for axis in dims.displayed]
         cut = tuple(None if axis in shown else at for axis, at in enumerate(index))
-        return Source(layer, self.value.value, self.masks.layer, index[:-2], cut=cut)
+        return Source(
+            layer, self.value.value, self.masks.layer, plane_on_show(layer, self._viewer), cut=cut
+        )
 
 
 def plane_on_show(layer: Layer, viewer: Viewer) -> tuple[int, ...]:
-    return () if is_points(layer) else _index_on_show(layer, viewer)[:-2]
+    if is_points(layer):
+        return ()
+    index = _index_on_show(layer, viewer)
+    return tuple(index[axis] for axis in order_of(layer)[:-2])
 
 
 def _point_in(viewer: Viewer, layer: Layer) -> tuple[float, ...]:
@@ -219,5 +208,7 @@ def _point_in(viewer: Viewer, layer: Layer) -> tuple[float, ...]:
 
 
 def _index_on_show(layer: Layer, viewer: Viewer) -> tuple[int, ...]:
-    at = zip(layer.world_to_data(_point_in(viewer, layer)), raster_shape(layer), strict=False)
+    at = zip(
+        layer.world_to_data(_point_in(viewer, layer)), full_resolution(layer).shape, strict=False
+    )
     return tuple(min(max(round(index), 0), size - 1) for index, size in at)

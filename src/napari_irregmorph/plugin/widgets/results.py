@@ -11,7 +11,7 @@ from napari.layers import Image
 
 from napari_irregmorph.plugin.extraction import is_points, is_raster
 from napari_irregmorph.plugin.lineage import as_it_is, as_made
-from napari_irregmorph.plugin.placement import KEY
+from napari_irregmorph.plugin.notes import KEY
 from napari_irregmorph.plugin.script import Script
 
 if TYPE_CHECKING:

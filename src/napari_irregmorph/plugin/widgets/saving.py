@@ -14,7 +14,7 @@ from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES
 from napari_irregmorph.plugin.chains import file_stem, point_suffix
 from napari_irregmorph.plugin.extraction import is_points
 from napari_irregmorph.plugin.lineage import as_made, first_file
-from napari_irregmorph.plugin.placement import notes_of
+from napari_irregmorph.plugin.notes import notes_of
 from napari_irregmorph.plugin.script import Code, Script, call
 from napari_irregmorph.plugin.series import series_axes
 from napari_irregmorph.plugin.writer import is_on_a_map, save_layer

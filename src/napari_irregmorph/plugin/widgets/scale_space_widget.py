@@ -76,6 +76,7 @@ class ScaleSpaceWidget(Panel):
         )
         self.pixel, self.max_gap = pixel_box(), gap_box()
         self.readout, self._radii = QLabel(), list[float]()
+        self._slider = -3  # The axis of the scales, counted from the end.
         self.arrange(
             [
                 self.kind,
@@ -184,12 +185,14 @@ class ScaleSpaceWidget(Panel):
 
     def present(self, script: Script) -> str:
         made, self._radii = super().present(script), script.variables["radii"]
-        self.viewer.dims.set_point(self.viewer.dims.ndim - 3, len(self._radii) // 2)
+        self._slider = -script.made["image"].ndim
+        self.viewer.dims.set_point(self._slider, len(self._radii) // 2)
         self._show_radius()
         return made
 
     def _show_radius(self, _: object = None) -> None:
-        level = round(self.viewer.dims.point[-3]) if self.viewer.dims.ndim > 2 else -1
+        dims = self.viewer.dims
+        level = round(dims.point[self._slider]) if dims.ndim >= -self._slider else -1
         text = ""
         if 0 <= level < len(self._radii):
             text = (
