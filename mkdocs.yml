@@ -46,6 +46,8 @@ nav:
       - api.md
       - formats.md
       - text-files.md
+      - instruments.md
+      - axes.md
       - units.md
       - conventions.md
       - performance.md

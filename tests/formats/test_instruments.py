@@ -116,10 +116,19 @@ def test_rapidstorm_names_its_columns_in_a_comment(tmp_path):
     check(tmp_path / "a.txt", "nm", LIGHT)
 
 
-def test_a_header_that_is_quoted_as_one_cell(tmp_path):
+@pytest.mark.parametrize("name", ["ONI", "MERSCOPE", "N-STORM"])
+@pytest.mark.parametrize("change", [str.upper, lambda name: name.replace("_", " ")])
+def test_other_spellings_of_a_dialect(tmp_path, name, change):
+    columns, unit, values = TABLES[name]
+    pd.DataFrame(columns).rename(columns=change).to_csv(tmp_path / "a.csv", index=False)
+    check(tmp_path / "a.csv", unit, values)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_header_that_is_quoted_as_one_cell(tmp_path, separator):
     header, rows = pd.DataFrame(TABLES["ThunderSTORM"][0]).to_csv(index=False).split("\n", 1)
     names = ",".join(f'""{name}""' for name in header.strip().split(",")[1:])
-    (tmp_path / "a.csv").write_text(f'"id,{names}"\n{rows}')
+    (tmp_path / "a.csv").write_text(f'"id,{names}"\n' + rows.replace(",", separator))
     check(tmp_path / "a.csv", "nm", LIGHT)
 
 

@@ -141,6 +141,8 @@ def _header_cells(line: str, separator: str) -> list[str]:
     # A spreadsheet quotes a whole line that it has taken for one cell.
     if whole := re.fullmatch(r'\s*"((?:[^"]|"")*)"[\s,;]*', line):
         line = whole[1].replace('""', '"')
+        if separator not in line and names_the_axes(cells := split(line, ",")):
+            return cells
     if separator == SPACES and '"' not in line:
         return _SPACED_NAME.findall(line)
     return split(line, separator)

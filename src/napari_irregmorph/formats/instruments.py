@@ -5,6 +5,7 @@ To read another program's tables, add a row to `INSTRUMENTS`.
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -18,15 +19,17 @@ class Instrument(NamedTuple):
     brightness: tuple[str, ...] = ()  # The values of a table without heights.
     unit: str | None = None  # Of those positions, if their names do not state it. None is pixels.
     height_unit: str | None = None
+    not_heights: tuple[str, ...] = ()  # Columns whose names would suggest that they are.
     comment_header: str | None = None  # A pattern that finds each name in a first line of comment.
     footer: bytes | None = None  # A pattern for the start of the settings after the last row.
 
     def pairs_in(self, names: Sequence[str]) -> list[tuple[str, str]]:
-        return [(x, y) for x, y in self.positions if x in names and y in names]
+        pairs = ((first_of([x], names), first_of([y], names)) for x, y in self.positions)
+        return [(x, y) for x, y in pairs if x and y]
 
-    def unit_of(self, x: str) -> str | None:
+    def unit_of(self, x: str, names: Sequence[str]) -> str | None:
         """A table may also have other positions, such as pixels in a field of view."""
-        return self.unit if x in dict(self.positions) else None
+        return self.unit if x in dict(self.pairs_in(names)) else None
 
 
 INSTRUMENTS = (
@@ -53,6 +56,7 @@ INSTRUMENTS = (
         heights=("Zwc", "Zc", "Z"),
         brightness=("Photons", "I"),
         unit="nm",
+        not_heights=("Height",),  # It is that of a peak of light.
     ),
     Instrument(
         "rapidSTORM",
@@ -61,11 +65,11 @@ INSTRUMENTS = (
         heights=("Position-2-0",),
         brightness=("Amplitude-0-0",),
         unit="nm",
-        comment_header=r'<field [^>]*?\bidentifier="([^"]+)"',
+        comment_header=r'<field\s[^>]*?\bidentifier="([^"]+)"',
     ),
     Instrument(
         "ONI Nanoimager",
-        marks=("Channel", "Frame", "Photons", "Background"),
+        marks=("Channel", "Frame", "Photons"),
         positions=(("X (nm)", "Y (nm)"), ("X (pix)", "Y (pix)")),
         heights=("Z (nm)",),
         brightness=("Photons",),
@@ -102,12 +106,20 @@ INSTRUMENTS = (
 
 
 def first_of(wanted: Iterable[str], names: Sequence[str]) -> str | None:
-    return next((name for name in wanted if name in names), None)
+    """The first wanted column that a table has. Case and punctuation matter only in a tie."""
+    spellings = {_letters(name): name for name in reversed(names)}
+    found = (one if one in names else spellings.get(_letters(one)) for one in wanted)
+    return next(filter(None, found), None)
+
+
+@lru_cache(maxsize=1024)
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
 
 
 def instrument_of(names: Sequence[str]) -> Instrument | None:
     """The program that made a table. One with a pair of its positions is preferred."""
-    fitting = [one for one in INSTRUMENTS if set(one.marks) <= set(names)]
+    fitting = [one for one in INSTRUMENTS if all(first_of([mark], names) for mark in one.marks)]
     return min(fitting, key=lambda one: not one.pairs_in(names), default=None)
 
 

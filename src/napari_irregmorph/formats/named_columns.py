@@ -76,8 +76,9 @@ class NamedColumns(NamedTuple):
             )
         unit = across if across == up else None
         if instrument := instrument_of(self.names):
-            unit = unit or instrument.unit_of(roles[0])
-            height = height or (instrument.height_unit if roles[2] in instrument.heights else None)
+            unit = unit or instrument.unit_of(roles[0], self.names)
+            is_own = first_of(instrument.heights, self.names) == (roles[2] or "")
+            height = height or (instrument.height_unit if is_own else None)
         return Provenance(unit=unit, height_unit=height)
 
     def _usual_value(self, height: str | None, is_of_an_image: bool) -> str | None:
@@ -85,7 +86,7 @@ class NamedColumns(NamedTuple):
         brightness = instrument and first_of(instrument.brightness, self.numeric)
         brightness = brightness or (brightness_in(self.numeric) if is_of_an_image else None)
         # A program for 3-D saves zeros as the heights of a 2-D experiment.
-        is_flat = instrument and brightness and height and not self.columns[height].any()
+        is_flat = brightness and height and not self.columns[height].any()
         return measure_in(self.numeric) or (height if height and not is_flat else brightness)
 
     def _written_value(

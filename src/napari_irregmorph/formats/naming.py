@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.cloud import listed
@@ -188,6 +189,7 @@ def brightness_in(names: Sequence[str]) -> str | None:
 
 def unit_in(name: str) -> str | None:
     """The unit of length that a name states: 'Easting (ft)', 'z [m]', 'x_um' or 'xnm'."""
+    name = normalize("NFKC", name)  # East Asian keyboards give wide brackets.
     if re.fullmatch(r"[xyz][nuµμm]m", name.lower().strip()):
         phrases = [name.strip()[1:]]
     else:  # In brackets, or else after the first word. A datum may follow: "ft NAVD88".
@@ -246,8 +248,9 @@ def _coordinate_columns(
             )
         x, y, *rest = rest
     z = _named("z", [name for name in names if name not in (x, y)])
-    if instrument := instrument_of(names):  # N-STORM's "Height" is that of a peak of light.
-        return x, y, first_of((*instrument.heights, "z"), names)
+    if instrument := instrument_of(names):
+        z = None if z and first_of(instrument.not_heights, [z]) else z
+        return x, y, first_of(instrument.heights, names) or z
     if has_header:  # For example, znm goes with xnm and ynm, and global_z with global_x.
         twins = (name for name in rest if name.lower() == x.lower().replace("x", "z", 1))
         return x, y, next(twins, z) if role_of(x) is None else z or next(twins, None)

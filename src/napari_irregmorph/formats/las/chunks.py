@@ -124,7 +124,7 @@ class Chunks:
         for batch in np.split(wanted, np.flatnonzero(np.diff(starts[wanted] // _BATCH_POINTS)) + 1):
             counts = (np.minimum(ends[batch], stop) - starts[batch]).tolist()
             part = out[(starts[batch[0]] - base) * self._item :][: sum(counts) * self._item]
-            self._decode([self._bytes_of(chunk) for chunk in batch], counts, part)
+            self._decode([self._bytes_of(chunk) for chunk in batch.tolist()], counts, part)
         return out[(start - base) * self._item :]
 
     def from_the_start(self) -> Callable[[int], Array]:

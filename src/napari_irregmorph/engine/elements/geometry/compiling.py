@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.elements.geometry.extent import extent
 from napari_irregmorph.engine.elements.geometry.frame import Frame
 from napari_irregmorph.engine.elements.geometry.primitives import (
@@ -110,7 +110,7 @@ class ProgramBuilder:
         step[code.AMOUNT :] = rest
         return step
 
-    def _add_table(self, table: Floats) -> int:
+    def _add_table(self, table: Array) -> int:
         start = sum(map(len, self._tables))
         self._tables.append(table.ravel())
         return start
