@@ -15,7 +15,9 @@ def connected_images():
     yield "job", "image", "our time", "speed-up over scikit-image", "over DIPlib"
     photograph = transform.resize(data.camera(), (2048, 2048), order=3).astype(np.float32)
     noise = np.random.default_rng(0).normal(0, 0.02, photograph.shape).astype(np.float32)
-    for name, image in (("smooth", photograph), ("noisy", photograph + noise)):
+    images = {"smooth": photograph, "noisy": photograph + noise}
+    images |= {"256 levels": np.round(255 * photograph), "constant": 0 * photograph}
+    for name, image in images.items():
         rim, seeds = np.full_like(image, image.min()), np.zeros(image.shape, np.uint32)
         rim[[0, -1]], rim[:, [0, -1]] = image[[0, -1]], image[:, [0, -1]]
         seeds[32::64, 32::64] = np.arange(1, 1025).reshape(32, 32)
@@ -45,6 +47,8 @@ def connected_images():
             partial(dip.Watershed, image, connectivity=2, maxDepth=0, flags={"labels"}),
         )
         for job, runs in jobs.items():
+            if name in ("256 levels", "constant") and "markers" not in job:
+                continue  # These two show what plateaus cost.
             own, *peers = side_by_side(*runs, rounds=2, patience=2)
             yield job, name, seconds(own), *(rounded(peer / own) for peer in peers)
 

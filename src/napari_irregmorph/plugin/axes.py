@@ -89,7 +89,14 @@ def is_in_order(layer: Layer) -> bool:
 def name_axes(layer: Layer, roles: str) -> None:
     """Give a layer labels that state these roles. Those that do so already are kept."""
     pairs = zip(layer.axis_labels, roles_named(layer.axis_labels), roles, strict=True)
-    layer.axis_labels = tuple(label if now == role else NAMES[role] for label, now, role in pairs)
+    layer.axis_labels = tuple(
+        label if now == role else label_for(role) for label, now, role in pairs
+    )
+
+
+def label_for(role: str) -> str:
+    """napari has little room for a label beside its sliders."""
+    return NAMES[role] if role == SERIES else role.lower()
 
 
 def _has_pixels(layer: Layer) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.engine.axes import CHANNEL, NAMES, SPACE, TIME, roles_named
+from napari_irregmorph.engine.axes import CHANNEL, SPACE, TIME, roles_named
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.atomic import replacing
@@ -18,7 +18,7 @@ from napari_irregmorph.formats.rasters.axes import OME, SavedAxes, write_ome_tif
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.table import Table, fits_dtype, table_of
 from napari_irregmorph.formats.writing import remove_side_cars, save
-from napari_irregmorph.plugin.axes import axes_of, is_in_order, order_of
+from napari_irregmorph.plugin.axes import axes_of, is_in_order, label_for, order_of
 from napari_irregmorph.plugin.extraction import (
     THIRD,
     all_points,
@@ -138,7 +138,7 @@ def _axes(layer: Layer, names_roles: bool) -> SavedAxes:
         names_roles and account.calibration and not account.is_guess
     )
     if layer.ndim > 2 and is_lost and roles_named(names) != roles:
-        names = [NAMES[role] for role in roles]
+        names = [label_for(role) for role in roles]
     return SavedAxes(
         list(raster_shape(layer)),
         affine.tolist(),

@@ -72,8 +72,8 @@ def test_objects_are_measured_shown_and_corrected_in_one_channel(viewer, open_wi
     assert row[["z", "y", "x", "diameter"]].tolist() == pytest.approx([4, 7, 10, 6.6], abs=0.2)
     for channel in (0, 1):
         at = [{"z": 4, "y": 7, "x": 10, "c": channel}[axis] for axis in axes]
-        assert labels.get_value(at, world=True) in (1, None)
-        assert labels.data[tuple(np.rint(labels.world_to_data(at)).astype(int))] == 1
+        viewer.dims.point = at
+        assert labels.get_value(at, world=True) == 1
     assert np.array_equal(viewer.layers.extent.world, image.extent.world)
     driver.check_copied_code(made)
 
@@ -119,7 +119,9 @@ def test_a_stack_from_fiji_to_a_saved_table(viewer, open_widget, tmp_path):
     viewer.open(tmp_path / "a.tif", plugin="napari")
     driver = open_widget("Objects")
     assert driver.control("axes").value == "z, channel, y, x"
+    viewer.dims.set_current_step(0, 3)
     driver.control("use_voxel_size").native.click()
+    assert viewer.dims.current_step[0] == 3
     (labels,) = driver.run(level=550)
     for name in ("a.csv", "a.ome.tif"):
         driver.widget.export(tmp_path / name)
@@ -144,7 +146,7 @@ def test_a_guess_is_shown_and_a_choice_reaches_every_widget(viewer, open_widget)
     assert "guessed to be z, y, x" in distance.status
 
     morphology.set(axes="time, y, x")
-    assert layer.axis_labels == ("time", "y", "x")
+    assert layer.axis_labels == ("t", "y", "x")
     assert distance.control("axes").value == "time, y, x"
     assert not distance.shows("volume")
     expected = [irm.distance_transform(plane) for plane in BALLS[0]]

@@ -89,8 +89,11 @@ class AxesChooser:
 
     def _use_voxel_size(self) -> None:
         if (layer := self._layer) is not None and unused_voxel_size(layer):
+            dims = self._viewer.dims
+            on_show = layer.world_to_data(dims.point)
             account, (layer.scale, units) = self.account, calibrated(layer)
             set_units(self._viewer.layers, [(layer, units)])
             if not account.is_guess:
                 name_axes(layer, account.roles)
+            dims.set_point(range(dims.ndim - layer.ndim, dims.ndim), layer.data_to_world(on_show))
             self._viewer.reset_view()

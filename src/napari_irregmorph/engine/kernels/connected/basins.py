@@ -70,7 +70,7 @@ def queue_markers(queues: Queues) -> None:
 def _has_several_labels(queues: Queues, level: int) -> bool:
     nodes, following, ends = queues
     node = wide(ends[level, 0])
-    while node != ends[level, 1]:
+    while node >= 0 and node != ends[level, 1]:
         if nodes[following[node], LABEL] != nodes[node, LABEL]:
             return True
         node = wide(following[node])
@@ -96,6 +96,28 @@ def _extend(links: Links, front: Front, node: int, link: int, is_entry: bool, mo
     return True
 
 
+@helper
+def _claim_around(
+    links: Links, queues: Queues, front: Front, size: int, level: int, node: int, is_entry: bool
+) -> int:
+    """Claim the neighbours on the plateau, and label higher ones. Returns the heap's size."""
+    nodes = queues.nodes
+    first, last = span(links, node)
+    for link in range(first, last):
+        other = neighbour(links, node, link)
+        held = nodes[other, LABEL]
+        if held == 0 and nodes[other, LEVEL] > level:
+            nodes[other, LABEL] = nodes[node, LABEL]
+            _append(queues, wide(nodes[other, LEVEL]), other)
+        elif (held == 0) | (held < BLOCKED):
+            best = front.claims[other, _LENGTH] if held else inf
+            if _extend(links, front, node, link, is_entry, best):
+                nodes[other, LABEL] = BLOCKED - nodes[node, LABEL]
+                push(front.keys, front.claimed, size, -front.claims[other, _LENGTH], other)
+                size += 1
+    return size
+
+
 @kernel
 def flood(links: Links, queues: Queues, front: Front, state: Ints, most: int) -> int:
     """Go on for at most ``most`` nodes. Returns how many entries the heap needs to go further.
@@ -105,13 +127,22 @@ def flood(links: Links, queues: Queues, front: Front, state: Ints, most: int) ->
     nodes, following, ends = queues
     level, size, is_shared, needed = state[0], state[1], state[2] > 0, 0
     while level < len(ends) and most:
-        if level < 0 or (ends[level, 0] < 0 and not size):
+        node = -1 if level < 0 else wide(ends[level, 0])
+        if node < 0 and not size:
             level += 1
-            is_shared = level < len(ends) and ends[level, 0] >= 0
-            is_shared = is_shared and _has_several_labels(queues, level)
+            is_shared = level < len(ends) and _has_several_labels(queues, level)
             continue
-        is_entry = ends[level, 0] >= 0
-        node = wide(ends[level, 0]) if is_entry else front.claimed[0]
+        if not is_shared:
+            ends[level, 0], most = -1 if node == ends[level, 1] else following[node], most - 1
+            first, last = span(links, node)
+            for link in range(first, last):
+                other = neighbour(links, node, link)
+                if nodes[other, LABEL] == 0:
+                    nodes[other, LABEL] = nodes[node, LABEL]
+                    _append(queues, max(level, wide(nodes[other, LEVEL])), other)
+            continue
+        is_entry = node >= 0
+        node = node if is_entry else front.claimed[0]
         first, last = span(links, node)
         if size + last - first > len(front.keys):
             needed = size + last - first
@@ -125,19 +156,6 @@ def flood(links: Links, queues: Queues, front: Front, state: Ints, most: int) ->
             if nodes[node, LABEL] > 0:  # A shorter path has reached it.
                 continue
             nodes[node, LABEL] = BLOCKED - nodes[node, LABEL]
-        for link in range(first, last):
-            other = neighbour(links, node, link)
-            held = nodes[other, LABEL]
-            if held > 0 or held == BLOCKED:
-                continue
-            if not is_shared or nodes[other, LEVEL] > level:
-                nodes[other, LABEL] = nodes[node, LABEL]
-                _append(queues, max(level, wide(nodes[other, LEVEL])), other)
-                continue
-            best = front.claims[other, _LENGTH] if held else inf
-            if _extend(links, front, node, link, is_entry, best):
-                nodes[other, LABEL] = BLOCKED - nodes[node, LABEL]
-                push(front.keys, front.claimed, size, -front.claims[other, _LENGTH], other)
-                size += 1
+        size = _claim_around(links, queues, front, size, level, node, is_entry)
     state[0], state[1], state[2] = level, size, is_shared
     return needed
