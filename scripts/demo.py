@@ -36,7 +36,7 @@ def write_picture(path):
         axes.scatter(scan.x, scan.y, c=shade, s=1.5, linewidths=0)
         axes.set(title=title, aspect="equal", xlabel="x (m)", ylabel="y (m)")
     shares = np.arange(101)
-    right.semilogx(grains.percentile(shares), shares)
+    right.plot(grains.percentile(shares), shares)
     right.set(
         title=f"D50 = {grains.percentile(50):.2f} m",
         xlabel="b-axis (m)",

@@ -283,7 +283,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         flag(
             f"--{axis}",
             metavar="COLUMN",
-            help=f"for text: the {axis} column, by name or index from 0",
+            help=f"for tables: the {axis} column, by name or index from 0",
         )
     flag("--separator", help="for text: the character between cells")
     flag("--decimal", choices=(".", ","), metavar="MARK", help="for text: the decimal mark")
