@@ -117,3 +117,22 @@ def test_extra_dimensions_make_a_file_las_1_4(tmp_path, is_tiled):
     saved = laspy.read(c)
     assert (saved.header.version, saved.header.point_format.id) == ("1.4", 1)
     assert np.array_equal(saved["opening"], irm.opening(irm.read(a), irm.Disk(2)).values)
+
+
+@pytest.mark.parametrize("flags", ["b.las", "b.ply", "b.las --tile-points 1000"])
+def test_a_difference_stays_one_through_files(tmp_path, scan, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    name, *tiling = flags.split()
+    for first, is_height in (("white-tophat", False), ("opening", True)):
+        for command in (f"{first} a.las first.las -r 3", f"closing first.las {flags} -r 1"):
+            assert main([*command.split(), "--overwrite"]) == 0
+        for value, expected in (("closing", is_height), ("z", True)):
+            assert main(["grid", name, "c.tif", "--overwrite", "--value", value, *tiling]) == 0
+            assert has_datum(tmp_path / "c.tif") == expected
+
+
+@pytest.mark.parametrize("suffix", ["ply", "laz"])
+def test_positions_in_an_image_stay_so(tmp_path, suffix):
+    (tmp_path / "a.csv").write_text("frame,x,y,photons,lpx,lpy\n0,1,2,90,1,1\n1,3,5,80,1,1\n")
+    irm.write(tmp_path / f"a.{suffix}", irm.read(tmp_path / "a.csv"))
+    assert irm.to_layer(irm.read(tmp_path / f"a.{suffix}")).scale[0] == 1

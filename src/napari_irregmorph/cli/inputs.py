@@ -56,9 +56,9 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
         if wants_heights:
             signal = on_heights(signal)
         else:
+            what = "column" if provenance.y_down else "saved result"
             notices.append(
-                f"{path.name}: using its saved result {provenance.value!r}; "
-                "value='z' picks the height."
+                f"{path.name}: using its {what} {provenance.value!r}; value='z' picks the height."
             )
     for notice in notices:
         if not (options.project and advises_projecting(notice)):

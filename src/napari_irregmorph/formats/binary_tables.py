@@ -1,8 +1,11 @@
 """Tables in Parquet and HDF5 files, such as transcripts and Picasso's localisations."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -32,16 +35,29 @@ def _require_room(rows: int, columns: int) -> None:
     require_memory(size, f"A table of {rows:,} rows", "save a part of it as another file")
 
 
-def read_parquet(path: Path, *, x: Wanted = None, y: Wanted = None) -> Cloud:
+@contextmanager
+def _parquet_file(path: Path) -> Iterator[Any]:
     arrow, parquet = _from_extra("pyarrow", "parquet"), _from_extra("pyarrow.parquet", "parquet")
-    columns = list[tuple[str, Array]]()
     with path.open("rb") as stream:
         try:
-            file = parquet.ParquetFile(stream)
-            _require_room(file.metadata.num_rows, file.metadata.num_columns)
-            table = file.read()
+            yield parquet.ParquetFile(stream)
         except (arrow.ArrowException, OSError) as error:
             raise ValueError(f"it is truncated, damaged or not Parquet ({error}).") from error
+
+
+def parquet_columns(path: Path) -> dict[str, bool]:
+    """For each column, whether it holds numbers. No rows are read."""
+    with _parquet_file(path) as file:
+        types = import_module("pyarrow").types
+        kinds = (types.is_integer, types.is_floating, types.is_decimal)
+        return {one.name: any(test(one.type) for test in kinds) for one in file.schema_arrow}
+
+
+def read_parquet(path: Path, *, x: Wanted = None, y: Wanted = None) -> Cloud:
+    with _parquet_file(path) as file:
+        _require_room(file.metadata.num_rows, file.metadata.num_columns)
+        table = file.read()
+    arrow, columns = import_module("pyarrow"), list[tuple[str, Array]]()
     for name, column in zip(table.column_names, table.columns, strict=True):
         if arrow.types.is_nested(column.type):
             warn(f"{path.name}: the column {name!r} holds lists, and was left out.")
@@ -62,7 +78,8 @@ def _is_huge(numbers: Array) -> bool:
     return int(numbers.max(initial=0)) > 2**53
 
 
-def read_hdf5(path: Path, *, x: Wanted = None, y: Wanted = None) -> Cloud:
+@contextmanager
+def _hdf5_table(path: Path, needs_axes: bool) -> Iterator[Any]:
     h5py = _from_extra("h5py", "hdf5")
     with path.open("rb") as stream:
         try:
@@ -72,17 +89,28 @@ def read_hdf5(path: Path, *, x: Wanted = None, y: Wanted = None) -> Cloud:
                     for name, item in file.items()
                     if isinstance(item, h5py.Dataset) and item.ndim == 1
                     if names_the_axes(item.dtype.names or ())
-                    or (item.dtype.names and x is not None)
+                    or (item.dtype.names and not needs_axes)
                 ]
                 if not tables:
                     raise ValueError("it holds no table with x and y, such as Picasso's 'locs'.")
                 name = _USUAL_DATASET if _USUAL_DATASET in tables else tables[0]
                 if name != _USUAL_DATASET and len(tables) > 1:
                     warn(f"{path.name} holds the tables {listed(tables)}; {name!r} was read.")
-                _require_room(len(file[name]), len(file[name].dtype.names))
-                rows = file[name][()]
+                yield file[name]
         except (OSError, KeyError, RuntimeError) as error:
             raise ValueError(f"it is truncated, damaged or not HDF5 ({error}).") from error
+
+
+def hdf5_columns(path: Path) -> dict[str, bool]:
+    """For each column, whether it holds numbers. No rows are read."""
+    with _hdf5_table(path, needs_axes=False) as table:
+        return {name: table.dtype[name].kind in "biuf" for name in table.dtype.names}
+
+
+def read_hdf5(path: Path, *, x: Wanted = None, y: Wanted = None) -> Cloud:
+    with _hdf5_table(path, needs_axes=x is None) as table:
+        _require_room(len(table), len(table.dtype.names))
+        rows = table[()]
     return _cloud_of([(name, rows[name]) for name in rows.dtype.names], path.name, x, y)
 
 

@@ -170,6 +170,9 @@ class Cloud:
         provenance = self.provenance._replace(
             value=chosen, label=chosen, skips_withheld=skips, nodata=nodata
         )
+        provenance = provenance._replace(
+            is_relative=provenance.is_relative and chosen == self.value
+        )
         values = without_missing(values, self.columns, provenance)
         warn_of_fill_values(values, file, are_heights=chosen == self.z, scaling=scaling)
         return values, provenance

@@ -74,7 +74,7 @@ def read_ply(path: Path) -> Cloud:
     restore = unquote if notes.get("names") == "escaped" else str
     return Cloud(
         dict(zip(unique_names(map(restore, names)), columns, strict=True)),
-        provenance=ply_notes.provenance_from_notes(notes),
+        provenance=ply_notes.provenance_from_notes(notes).with_traits(notes.get("traits", "")),
         value=restore(notes.get("value", "")) or None,
     )
 

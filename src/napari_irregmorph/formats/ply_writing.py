@@ -29,6 +29,7 @@ def write_ply(table: Table, path: Path, stamp: Stamp | None) -> None:
         "value": dict(zip(columns, words, strict=True)).get(table.value or ""),
         "names": None if is_plain else "escaped",
         **ply_notes.system_notes(table.provenance),
+        "traits": table.provenance.traits(table.value),
         "stamp": stamp and stamp.text(),
     }
     lines = [

@@ -15,6 +15,8 @@ from typing import IO
 
 import numpy as np
 
+from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.cloud import unique_names
 from napari_irregmorph.formats.decoding import COMPRESSED
 from napari_irregmorph.formats.spreadsheets import guarded
@@ -27,6 +29,12 @@ def write_delimited(table: Table, path: Path, name: str) -> None:
     """x, y, the values and then the other columns, each float with all its digits."""
     import pandas as pd
 
+    unit, height_unit = table.provenance.unit, table.provenance.height_unit
+    if is_microscopic(unit) and height_unit not in (None, unit):
+        warn(
+            f"{name} does not record that x and y are in {unit}, and heights in {height_unit}. "
+            "PLY and LAS files do."
+        )
     columns = sorted(table.columns.items(), key=lambda item: item[0] != table.value)
     names = unique_names(["x", "y", *(guarded(key) for key, _ in columns)])
     cells = [table.coords[:, 1], table.coords[:, 0], *(_cells(column) for _, column in columns)]

@@ -6,10 +6,10 @@ import ast
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from napari_irregmorph.engine.notices import collected
-from napari_irregmorph.plugin.extraction import is_points
+from napari_irregmorph.plugin.extraction import is_points, is_raster
 from napari_irregmorph.plugin.lineage import (
     Ancestor,
     ancestors,
@@ -89,8 +89,11 @@ def standalone(script: Script) -> str:
     chain = _Chain(openings.get)
     chain.bind(inputs)
     lines = [*chain.lines, *_needed(script, outputs), ""]
+    first: Any = script.layers.get("layer")
+    is_stack = is_raster(first) and first.ndim > 2 and not notes_of(first).get("north_up")
+    image_suffix = ".ome.tif" if is_stack else ".tif"
     for output in outputs:
-        saving = call("result.save", _file_name(output, inputs), plugin=PLUGIN)
+        saving = call("result.save", _file_name(output, inputs, image_suffix), plugin=PLUGIN)
         lines += [f"result = {output.layer}", saving]
     lines += _exports(script)
     needs_model = "ViewerModel" in names_in("\n".join(lines))
@@ -179,8 +182,8 @@ def _on_signals(lines: list[str], inputs: dict[str, Ancestor]) -> list[str]:
     return [*before, "", f"signal = {parent.step.output.result}", *lines[1:]]
 
 
-def _file_name(output: Output, inputs: dict[str, Ancestor]) -> str:
-    suffix = ".tif" if output.is_image else point_suffix(inputs.values())
+def _file_name(output: Output, inputs: dict[str, Ancestor], image_suffix: str = ".tif") -> str:
+    suffix = image_suffix if output.is_image else point_suffix(inputs.values())
     return file_stem(output.name) + suffix
 
 

@@ -1,7 +1,8 @@
 """Putting a result's axes where those of its input are, wherever they stand.
 
 napari lines up layers by their last axes. So a result along other axes, such as a volume from a
-stack with the channels between z and y, needs all the axes of its input.
+stack with the channels between z and y, needs all the axes of its input. So do the levels of a
+scale-space, which would otherwise share the slider of a stack.
 """
 
 from __future__ import annotations
@@ -27,7 +28,8 @@ def embedded(parts: LayerData, like: Layer, along: Order, levels: int = 0) -> La
     """A result that has some first axes of ``levels``, and then the axes ``along`` of ``like``."""
     data, arguments, kind = parts
     account, count = axes_of(like), like.ndim
-    if along != tuple(range(count - len(along), count)):
+    is_last = along == tuple(range(count - len(along), count))
+    if not is_last or (levels and len(along) < count and hasattr(like, "dtype")):
         places = (*range(levels), *(axis + levels for axis in along))
         affine, (low, high), step = np.eye(levels + count + 1), like.extent.world, like.extent.step
         for axis in set(range(count)) - set(along):  # One slice, as thick as all those of ``like``.

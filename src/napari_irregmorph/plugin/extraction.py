@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Ints, is_lazy, unwrapped
-from napari_irregmorph.engine.axes import undone
+from napari_irregmorph.engine.axes import SERIES, X, Y, undone
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.crowding import local_density, usual_sigma, warn_of_sigma
@@ -355,10 +355,51 @@ def _plain(column: Any) -> Array:
     return column.to_numpy()
 
 
-def check_mask(layer: Layer, shape: tuple[int, ...]) -> None:
-    own = raster_shape(layer)
-    if len(shape) < 2 or shape != own[-len(shape) :]:
-        raise ValueError(f"The mask has shape {shape}, which does not fit the image's {own}.")
+def matched_axes(other: Layer, layer: Layer) -> tuple[int | None, ...]:
+    """For each axis of an image, that of a mask or a marker which goes with it, if there is one.
+
+    Axes are matched by what they stand for. If that is a guess, their places count first.
+    """
+    own, theirs = axes_of(layer), axes_of(other)
+    last = dict(zip(order_of(layer)[::-1], order_over(other, layer)[::-1], strict=False))
+    by_place = tuple(last.get(axis) for axis in range(layer.ndim))
+    by_role = tuple(theirs.roles.index(r) if r in theirs.roles else None for r in own.roles)
+    is_unsure = own.is_guess or theirs.is_guess or SERIES in own.roles + theirs.roles
+    shapes = [full_resolution(one).shape[: one.ndim] for one in (layer, other)]
+    for match in (by_place, by_role) if is_unsure else (by_role,):
+        pairs = [(a, b) for a, b in enumerate(match) if b is not None]
+        if len(pairs) == other.ndim and all(
+            shapes[1][b] in (shapes[0][a], shapes[0][a] if own.roles[a] in Y + X else 1)
+            for a, b in pairs
+        ):
+            return match
+    raise ValueError(
+        f"{other.name!r} has shape {shapes[1]} along {theirs}, which does not fit the image's "
+        f"{shapes[0]} along {own}."
+    )
+
+
+def spread_order(other: Layer, layer: Layer, order: Order) -> Order:
+    """How to transpose ``other`` to an order of the layer's axes, after new ones are put first."""
+    match, added = matched_axes(other, layer), layer.ndim - other.ndim
+    new = iter(range(added))
+    return tuple(next(new) if (at := match[axis]) is None else at + added for axis in order)
+
+
+def _mask_plane(mask: Any, layer: Layer, plane: tuple) -> Array:
+    if is_raster(mask):
+        match = [matched_axes(mask, layer)[axis] for axis in order_of(layer)]
+        plane = tuple(at for at, axis in zip(plane, match, strict=False) if axis is not None)
+        mask = pixels_in_order(mask, tuple(axis for axis in match if axis is not None))
+    else:
+        mask, own = np.asarray(mask), raster_shape(layer)
+        mask = mask.transpose(order_of(layer)) if mask.ndim == layer.ndim else mask
+        if mask.ndim < 2 or mask.shape != own[-mask.ndim :]:
+            raise ValueError(
+                f"The mask has shape {mask.shape}, which does not fit the image's {own}."
+            )
+        plane = plane[len(own) - mask.ndim :]
+    return np.asarray(mask[(*(at % n for at, n in zip(plane, mask.shape, strict=False)), ...)])
 
 
 def _from_raster(
@@ -378,13 +419,7 @@ def _from_raster(
         image = image[..., CHANNELS.index(checks.one_of("value", value, CHANNELS))]
     elif value is not None:
         raise ValueError(f"value={value!r} does not apply to a grey image; leave it out.")
-    if mask is not None:
-        if is_raster(mask):
-            mask = pixels_in_order(mask, order_over(mask, layer))
-        elif (mask := np.asarray(mask)).ndim == layer.ndim:
-            mask = mask.transpose(order_of(layer))
-        check_mask(layer, tuple(mask.shape))
-        mask = np.asarray(mask[(*plane[len(shape) - mask.ndim :], ...)])
+    mask = None if mask is None else _mask_plane(mask, layer, plane)
     placement = Placement.of(layer).in_plane(plane)
     if surface:
         image = image if mask is None else np.where(np.nan_to_num(mask) != 0, image, np.nan)

@@ -9,9 +9,11 @@ import numpy as np
 from napari_irregmorph.engine.axes import undone
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import signal_provenance
+from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.choices import NO_CHOICES
 from napari_irregmorph.formats.crs import without_datum
 from napari_irregmorph.formats.georeferencing import georeferenced
+from napari_irregmorph.formats.instruments import instrument_of
 from napari_irregmorph.formats.missing import UNSCALED, warn_of_fill_values
 from napari_irregmorph.formats.rasters.axes import SavedAxes
 from napari_irregmorph.formats.rasters.geotiff import (
@@ -95,7 +97,9 @@ def _layer_data(path: Path) -> LayerData:
         data = data or _raster_data(path)
         return as_labels(data) if axes and axes.is_labels and data[0].dtype.kind in "iu" else data
     try:
-        if signal_provenance(signal := read(path)).y_down:
+        signal = read(path)
+        is_certain = is_microscopic(signal.unit) or instrument_of(list(signal.attributes))
+        if signal_provenance(signal).y_down and not is_certain:
             warn(
                 f"{path.name} seems to hold positions in an image, so y points down. If it is a "
                 "map, change that under Plugins > Irregular Morphology > Display."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,22 +14,24 @@ from napari_irregmorph.engine.axes import DEPTH, NAMES, undone
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.signals.provenance import DENSITY
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.plugin.axes import Axes, Order, axes_of, is_in_order
+from napari_irregmorph.plugin.axes import Axes, axes_of, is_in_order
 from napari_irregmorph.plugin.colouring import contrast_limits
 from napari_irregmorph.plugin.display import spacing_for_display
+from napari_irregmorph.plugin.embedding import spread_coordinates
 from napari_irregmorph.plugin.extraction import (
     CHANNELS,
-    check_mask,
     from_layer,
     full_resolution,
     is_points,
     is_rgb,
+    matched_axes,
     pixels_in_order,
     raster_shape,
+    spread_order,
 )
 from napari_irregmorph.plugin.layer_units import metres_in, x_unit
 from napari_irregmorph.plugin.notes import notes_of
-from napari_irregmorph.plugin.placement import Placement, order_over
+from napari_irregmorph.plugin.placement import Placement
 from napari_irregmorph.plugin.quantities import quantity_of
 from napari_irregmorph.plugin.script import Code, Script, as_code, call
 
@@ -130,24 +133,27 @@ class Source:
             raise ValueError(f"The layer {self.layer.name!r} has no points.")
         if self.mask is None:
             return Script({"layer": self.layer})
-        check_mask(self.layer, raster_shape(self.mask, order_over(self.mask, self.layer)))
         script = Script({"layer": self.layer})
         self.add_partner(script, "mask", self.mask)
         return script
 
     def add_partner(self, script: Script, variable: str, other: Layer) -> None:
         """Add an input whose pixels are matched one by one with those of the layer."""
-        script.layers[variable], count = other, min(other.ndim, self.layer.ndim)
-        corners = (
-            np.argwhere(np.ones((2,) * count))
-            * raster_shape(other, order_over(other, self.layer))[-count:]
-        )
-        own, theirs = Placement.of(self.layer), Placement.over(other, self.layer)
-        places = [
-            place.to_true(np.pad(corners, ((0, 0), (len(place.offset) - count, 0))))[:, -count:]
-            for place in (own, theirs)
+        script.layers[variable] = other
+        large, small = (other, self.layer) if other.ndim > self.layer.ndim else (self.layer, other)
+        shapes = full_resolution(large).shape, full_resolution(small).shape
+        pairs = [
+            (a, b)
+            for a, b in enumerate(matched_axes(small, large))
+            if b is not None and shapes[0][a] == shapes[1][b]
         ]
-        if np.abs(places[0] - places[1]).max() > 0.1 * own.pixel_size:
+        corners = np.argwhere(np.ones((2,) * len(pairs))) * [shapes[0][a] for a, _ in pairs]
+        places = []
+        for one, axes in zip((large, small), zip(*pairs, strict=True), strict=True):
+            place = Placement.over(one, self.layer)
+            true = place.locate(spread_coordinates(corners, axes, one.ndim))
+            places.append(true[:, [place.axes.index(axis) for axis in axes]])
+        if np.abs(places[0] - places[1]).max() > 0.1 * Placement.of(self.layer).pixel_size:
             script.cautions.append(
                 f"{other.name!r} and {self.layer.name!r} differ in scale or position. Their "
                 "pixels were matched by row and column, not by where they are shown."
@@ -179,19 +185,33 @@ class Source:
         )
         return script.let("signal", reading)
 
-    def order_for(self, layer: Layer, axes: int = 2) -> Order:
-        """The order of this layer's axes, or a partner's, for work along the last ``axes``."""
-        return (self.axes if layer.ndim == self.layer.ndim else axes_of(layer)).order(axes)
-
     def pixels(self, variable: str, layer: Layer, axes: int = 2) -> str:
-        """The code for a layer's pixels in that order. It reads nothing from disk."""
-        data, order = layer.data[0] if layer.multiscale else layer.data, self.order_for(layer, axes)
+        """The code for the pixels of this layer or a partner, with the ``axes`` to work on last.
+
+        A partner gets axes of length 1 for those that it lacks. Nothing is read from disk.
+        """
+        data, added = (
+            layer.data[0] if layer.multiscale else layer.data,
+            self.layer.ndim - layer.ndim,
+        )
         code = f"{variable}.data{'[0]' * layer.multiscale}{'.data' * bool(dimension_names(data))}"
-        if order == tuple(range(layer.ndim)):
+        order = spread_order(layer, self.layer, self.axes.order(axes))
+        is_in_place = order == tuple(range(self.layer.ndim))
+        if is_in_place and not added:
             return code
         if not (isinstance(data := full_resolution(layer), np.ndarray) or is_lazy(data)):
             code = f"da.asarray({code})"
-        return f"{code}.transpose({(*order, *range(layer.ndim, data.ndim))})"
+        code += f"[{', '.join(['None'] * added)}]" * bool(added)
+        colour = range(self.layer.ndim, data.ndim + added)
+        return code if is_in_place else f"{code}.transpose({(*order, *colour)})"
+
+    def shape_of(self, layer: Layer, axes: int = 2) -> tuple[int, ...]:
+        """The shape of what `pixels` gives."""
+        shape = (1,) * (self.layer.ndim - layer.ndim) + tuple(full_resolution(layer).shape)
+        return tuple(shape[axis] for axis in spread_order(layer, self.layer, self.axes.order(axes)))
+
+    def _index_in(self, layer: Layer, frame: Iterable[int], axes: int = 2) -> list[str]:
+        return [str(at % n) for at, n in zip(frame, self.shape_of(layer, axes), strict=False)]
 
     def all_of(self, variable: str, layer: Layer, axes: int = 2) -> Code:
         """The same as an array, which is lazy only if it is large."""
@@ -203,8 +223,8 @@ class Source:
 
     def part_of(self, variable: str, layer: Layer, axes: int, channel: str | None = None) -> Code:
         """The code for the displayed plane or volume of a layer that lies like this one."""
-        frame = list(self.frame(axes).values())[self.layer.ndim - layer.ndim :]
-        index = [*map(str, frame), "...", *([str(CHANNELS.index(channel))] if channel else [])]
+        frame = self._index_in(layer, self.frame(axes).values(), axes)
+        index = [*frame, "...", *([str(CHANNELS.index(channel))] if channel else [])]
         return Code(f"np.asarray({self.pixels(variable, layer, axes)}[{', '.join(index)}])")
 
     def frame(self, axes: int = 2) -> dict[int, Any]:
@@ -221,7 +241,7 @@ class Source:
         def pixels(variable: str, layer: Layer) -> str:
             if step is None:
                 return self.all_of(variable, layer, axes)
-            index = [*map(str, self.plane[self.layer.ndim - layer.ndim :]), *[f"::{step}"] * 2]
+            index = [*self._index_in(layer, self.plane), *[f"::{step}"] * 2]
             return f"np.asarray({self.pixels(variable, layer)}[{', '.join(index)}])"
 
         self._check_depth(script, axes)
@@ -291,7 +311,7 @@ class Source:
         return Placement.of(self.layer).in_plane(self.plane).offset
 
     def axis_spacing(self, axes: int) -> tuple[float, ...]:
-        """The length of a step along each of the last axes, in the order of `order_for`."""
+        """The length of a step along each of the last axes, in the order of `pixels`."""
         matrix = Placement.of(self.layer, axes=self.axes.order(min(axes, 3))).matrix
         return tuple(np.linalg.norm(matrix, axis=0)[-axes:].tolist())
 

@@ -202,7 +202,9 @@ def _ome_steps(layer: Layer, letters: str) -> dict[str, float]:
     for letter, axis in zip(letters, order, strict=True):
         step = lengths[axis] * get_application_registry().Unit(units[axis])
         target = "s" if letter == TIME else "um"
-        if letter == roles[axis] != CHANNEL and step.is_compatible_with(target):
+        # A result's single slice is as thick as all those of its input.
+        is_spread = "axes" in notes_of(layer) and raster_shape(layer, (axis,)) == (1,)
+        if letter == roles[axis] != CHANNEL and step.is_compatible_with(target) and not is_spread:
             steps[letter] = float(f"{step.to(target).magnitude:.12g}")
     return steps
 

@@ -70,7 +70,7 @@ def assemble(job: Assembly, label: str, recipe: Recipe, uses_withheld: bool) -> 
             name = unique_names([*header.point_format.dimension_names, label])[-1]
             kind = np.dtype("i4" if label == LABEL else "f8")
             set_dimensions(header, [*descriptors_of(header), Descriptor.new(name, kind)])
-            mark(header, None if label == LABEL else name, job.stamp)
+            mark(header, None if label == LABEL else name, job.stamp, job.provenance.traits(name))
             if label == LABEL != name:
                 warn(f"{job.source.name} has {label} already, so the new labels are in {name}.")
             with writer_for(partial, job.target.name, header) as write:

@@ -106,7 +106,7 @@ def _write(
     if not outputs:
         return
     options, is_height = survey.recipe.options, value == "z"
-    system = system_for_values(inventory.system()._replace(value=value))
+    system = system_for_values(inventory.of_values(value, inventory.system()))
     system = system if is_height else system._replace(height_unit=None)
     grids = [snapped_grid(box, options["pixel"], system) for _, box, _ in outputs]
     for grid in grids:

@@ -16,7 +16,7 @@ from napari_irregmorph.formats.crs import agree
 from napari_irregmorph.formats.georeferencing import georeferenced
 from napari_irregmorph.formats.las.points import open_las
 from napari_irregmorph.formats.las.systems import declared_system
-from napari_irregmorph.formats.las.to_cloud import marked_value
+from napari_irregmorph.formats.las.to_cloud import marked_traits, marked_value
 from napari_irregmorph.formats.reading import reading
 
 
@@ -50,6 +50,12 @@ class Inventory(NamedTuple):
         systems = (entry.provenance.crs for entry in self.entries.values() if entry.size)
         return self.units._replace(crs=next(filter(None, systems), None))
 
+    def of_values(self, value: str, system: Provenance) -> Provenance:
+        """A system, with what the files record about one of their columns."""
+        saved = (entry.provenance for entry in self.entries.values())
+        is_relative = any(one.is_relative and one.value == value for one in saved)
+        return system._replace(value=value, is_relative=is_relative)
+
     def default_value(self) -> str:
         """The column that `read` would pick, which must be the same in every file."""
         files = {entry.provenance.value or "z": file for file, entry in self.entries.items()}
@@ -73,6 +79,7 @@ def entry_for(path: Path, choices: Choices) -> Entry:
         box = np.array([header.mins[1::-1], header.maxs[1::-1]]) if len(file) else None
         declared, relief = declared_system(header, path.name), header.z_max - header.z_min
         provenance = georeferenced(declared, choices, box, relief, path.name)
+        provenance = provenance.with_traits(marked_traits(header))
         return Entry(len(file), provenance._replace(value=marked_value(header) or "z"), box)
 
 
@@ -86,7 +93,7 @@ def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
         except (ValueError, OSError) as error:
             failures[file] = str(error)
             continue
-        system = entry.provenance._replace(value=None)
+        system = entry.provenance._replace(value=None, is_relative=False)
         if not entry.size and len(files) > 1:  # An empty tile often has a default system.
             entries[file] = entry
             continue

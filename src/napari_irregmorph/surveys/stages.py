@@ -43,7 +43,7 @@ class TiledSurvey:
         most: int,
     ) -> None:
         self._scratch, self._inventory, self._choices = scratch, inventory, choices
-        self.recipe, self.units = recipe, inventory.units
+        self.recipe, self.units, self._value = recipe, inventory.units, value
         with stage(0, 0.9):
             self._spill(value, min(_STRETCH, most))
         self.files = inventory.entries.keys() - inventory.failures.keys()
@@ -170,9 +170,12 @@ class TiledSurvey:
             self._inventory.entries,
             (label, self.recipe, self._choices.withheld),
         )
+        systems = {
+            f: self._inventory.of_values(self._value, entries[f].provenance) for f in targets
+        }
         jobs = [
             (
-                Assembly(file, target, entries[file].provenance, stamps.get(file), parts[file]),
+                Assembly(file, target, systems[file], stamps.get(file), parts[file]),
                 *shared,
             )
             for file, target in targets.items()

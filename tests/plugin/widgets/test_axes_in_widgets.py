@@ -155,3 +155,71 @@ def test_a_guess_is_shown_and_a_choice_reaches_every_widget(viewer, open_widget)
     assert np.array_equal(
         morphology.run(radius=2)[0].data, irm.grow_labels(layer.data, 2, spacing=(1, 1))
     )
+
+
+@pytest.mark.parametrize(("axes", "mask_axes"), [("tzyx", "tyx"), ("zcyx", "zyx"), ("cyxz", "cyx")])
+def test_a_mask_is_matched_by_what_its_axes_stand_for(viewer, open_widget, axes, mask_axes):
+    layer = viewer.add_image(
+        np.ones([{"y": 20, "x": 22}.get(a, 3) for a in axes]), rgb=False, axis_labels=tuple(axes)
+    )
+    first = np.zeros((3, 20, 22), "u1")
+    first[0] = 1
+    mask = viewer.add_labels(first, name="first", axis_labels=tuple(mask_axes))
+    driver = open_widget("Morphology").set(layer=layer.name, mask="first", operator="rank_filter")
+    result = next(made for made in driver.run(radius=1) if made.data.ndim == 4)
+    assert np.array_equal(np.isfinite(result.data), np.indices(layer.data.shape)[0] == 0)
+    assert len(irm.from_layer(layer, mask=mask, plane=(0, 2))) == 20 * 22
+    assert len(irm.from_layer(layer, mask=mask, plane=(2, 0))) == 0
+    mask.axis_labels = ("c" if "t" in axes else "t", "y", "x")
+    assert driver.run() == []
+    assert "does not fit" in driver.status
+
+
+def test_the_labels_of_one_channel_serve_all(viewer, open_widget):
+    viewer.add_image(arranged(STACK, "zcyx"), name="dyes", **placed("zcyx"))
+    labels = open_widget("Objects").run(smallest=2)[0]
+    driver = open_widget("Morphology").set(layer="dyes", operator="watershed")
+    (basins,) = driver.run(volume=True, markers=labels.name)
+    assert np.array_equal(basins.data, np.ones_like(arranged(STACK, "zcyx")))
+
+
+@pytest.mark.parametrize("first", "tcz")
+def test_marker_points_count_only_in_their_own_frame(viewer, open_widget, first):
+    viewer.add_image(np.zeros((5, 20, 22)), axis_labels=(first, "y", "x"), name="flat")
+    viewer.add_points([[1, 5, 5], [3, 5, 15]], name="seeds")
+    driver = open_widget("Morphology").set(layer="flat", operator="watershed")
+    (basins,) = driver.run(markers="seeds", volume=True)
+    found = [np.unique(plane).tolist() for plane in basins.data]
+    assert found == ([[1, 2]] * 5 if first == "z" else [[0], [1], [0], [2], [0]])
+
+
+def test_a_scale_space_leaves_the_slider_of_a_stack_alone(viewer, open_widget):
+    viewer.add_image(STACK[0], **placed("zyx"))
+    viewer.dims.set_point(0, 6)
+    driver = open_widget("Scale-Space")
+    made = driver.run(count=2, kind="open-close")
+    assert viewer.dims.point[-3] == 6
+    assert np.array_equal(made[0].data[0, 0], STACK[0, 6])
+    driver.check_copied_code(made)
+
+
+def test_a_level_follows_the_values_of_any_size(viewer, open_widget):
+    viewer.add_image(STACK[0, 4] + 5000, name="bright")
+    tophat = open_widget("Morphology").run(operator="white_tophat", radius=12)[0]
+    driver = open_widget("Objects").set(layer="bright")
+    assert 5100 <= driver.control("level").value < 6000
+    assert 0 <= driver.set(layer=tophat.name).control("level").value < 900
+    viewer.layers.clear()
+    viewer.add_labels(BALLS[0, 4] * np.uint64(2**60 + 1))
+    driver.run()
+    assert list(driver.widget.editor.table.labels) == [2**60 + 1]
+
+
+def test_import_points_offers_the_columns_of_parquet(viewer, open_widget, tmp_path):
+    places = {name: np.arange(3.0) + k for k, name in enumerate(("X", "Y", "Xc", "Yc", "I"))}
+    pd.DataFrame({"Channel Name": "a", **places}).to_parquet(tmp_path / "a.parquet")
+    driver = open_widget("Import Points").set(file=tmp_path / "a.parquet")
+    assert not driver.control("x").native.isHidden()
+    assert driver.control("x").value == "Xc"
+    (layer,) = driver.run(x="X", y="Y")
+    assert irm.from_layer(layer).x.tolist() == [0, 1, 2]

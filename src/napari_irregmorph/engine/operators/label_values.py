@@ -1,11 +1,13 @@
 """What can be a label: whole numbers of any size, and for points also names."""
 
+import re
+
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array
 
-# What programs write in place of a name for a point that is in no cell.
-_NO_NAME = ("", "0", "-1", "unassigned", "none", "nan", "<na>")
+# What programs write in place of a name for a point that is in no cell. The last is CosMx's.
+_NO_NAME = re.compile(r"|0|-1|unassigned|none|nan|<na>|c_\d+_\d+_0")
 
 
 def checked_labels(name: str, labels: Array) -> Array:
@@ -40,7 +42,7 @@ def numbered_names(names: Array) -> tuple[Array, dict[int, str]]:
 
     places, found = factorize(names.astype(object).ravel(), use_na_sentinel=False)
     texts = [name.decode() if isinstance(name, bytes) else str(name) for name in found]
-    real = sorted({text for text in texts if text.strip().lower() not in _NO_NAME})
+    real = sorted({text for text in texts if not _NO_NAME.fullmatch(text.strip().lower())})
     numbers = {text: number for number, text in enumerate(real, 1)}
     table = np.array([numbers.get(text, 0) for text in texts], np.int32)
     return table[places].reshape(names.shape), dict(enumerate(real, 1))

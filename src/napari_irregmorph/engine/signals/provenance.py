@@ -41,6 +41,15 @@ class Provenance(NamedTuple):
         """That of a result with this label."""
         return self._replace(label=label, is_relative=self.is_relative or label not in LEVELS)
 
+    def traits(self, column: str | None) -> str:
+        """What a point file must record, since the name of its value column does not tell."""
+        is_misleading = unnumbered(column or "") in LEVELS and not self.holds_elevations
+        return " ".join(["relative"] * is_misleading + ["image"] * self.y_down)
+
+    def with_traits(self, traits: str) -> "Provenance":
+        words = traits.split()
+        return self._replace(is_relative="relative" in words, y_down="image" in words)
+
     @property
     def holds_elevations(self) -> bool:
         """Whether the values are heights above the vertical datum of the coordinate system."""

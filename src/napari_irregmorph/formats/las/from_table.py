@@ -50,7 +50,7 @@ def write_las(table: Table, path: Path, name: str, stamp: Stamp | None) -> None:
     record_system(header, table.provenance)
     extras = _extra_dimensions(header, columns)
     set_dimensions(header, list(extras.values()))
-    mark(header, value if value in columns else None, stamp)
+    mark(header, value if value in columns else None, stamp, table.provenance.traits(table.value))
     points = laspy.ScaleAwarePointRecord.zeros(len(table.coords), header=header)
     for axis, values in enumerate(xyz):
         points["XYZ"[axis]] = np.rint((values - header.offsets[axis]) / header.scales[axis])

@@ -24,6 +24,7 @@ _OF_ONE_FILE = (
     records.LASZIP,
     records.VALUE_NAME,
     records.STAMP,
+    records.TRAITS,
 )
 
 
@@ -41,10 +42,12 @@ def copied_header(source: LasHeader) -> LasHeader:
     return header
 
 
-def mark(header: LasHeader, value: str | None, stamp: Stamp | None) -> None:
+def mark(header: LasHeader, value: str | None, stamp: Stamp | None, traits: str) -> None:
     """Record which dimension holds the values, and what they were made from."""
     if value is not None:
         records.put(header, records.VALUE_NAME, "The values", value.encode())
+    if traits:
+        records.put(header, records.TRAITS, "What the points stand for", traits.encode())
     if stamp is not None:
         records.put(header, records.STAMP, "What this was made from", stamp.text().encode())
 

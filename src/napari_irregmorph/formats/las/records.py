@@ -18,6 +18,7 @@ WAVEFORMS = ("LASF_Spec", 65535)
 LASZIP = ("laszip encoded", 22204)
 VALUE_NAME = ("irregmorph", 1)  # Names the dimension that holds a signal's values.
 STAMP = ("irregmorph", 2)
+TRAITS = ("irregmorph", 3)
 
 _SHORTEST_HEADER = 227
 _RECORD, _LONG_RECORD = struct.Struct("<2x16sHH32s"), struct.Struct("<2x16sHQ32s")

@@ -34,6 +34,7 @@ def read_las(path: Path) -> Cloud:
     if file.doubt:
         warn(file.doubt)
     provenance = declared_system(header, path.name)._replace(header=header)
+    provenance = provenance.with_traits(marked_traits(header))
     return Cloud(las_columns(points, header), provenance=provenance, value=marked_value(header))
 
 
@@ -41,6 +42,10 @@ def marked_value(header: LasHeader) -> str | None:
     """The dimension that holds a result which we saved."""
     marks = list(map(records.text_of, records.contents(header, records.VALUE_NAME)))
     return next((name for name in marks if name in header.point_format.dimension_names), None)
+
+
+def marked_traits(header: LasHeader) -> str:
+    return " ".join(map(records.text_of, records.contents(header, records.TRAITS)))
 
 
 def las_columns(points: ScaleAwarePointRecord, header: LasHeader) -> dict[str, Array]:

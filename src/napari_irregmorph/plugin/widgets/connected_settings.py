@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.axes import undone
 from napari_irregmorph.engine.operators.catalogue import CONNECTED, Operator
 from napari_irregmorph.engine.signals.provenance import LABEL
@@ -18,6 +21,7 @@ from napari_irregmorph.plugin.widgets.pickers import LayerPicker, SourcePicker
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.layers import Layer
 
 _MOST_SEEDS = 5000  # Their positions are written into the code.
 
@@ -25,6 +29,37 @@ _MOST_SEEDS = 5000  # Their positions are written into the code.
 def has_own_outputs(operator: Operator) -> bool:
     """Whether it gives labels or peaks, or needs a second layer. These have no preview."""
     return any(map(operator.takes, ("h", "marker", "markers")))
+
+
+def _true_places(marker: Layer, source: Source) -> Floats:
+    points = all_points(marker)[:, undone(order_of(marker))]
+    return Placement.over(marker, source.layer).locate(points)
+
+
+def _seeds(source: Source, marker: Layer) -> Code:
+    """The markers in the plane or the frame on show."""
+    places = _true_places(marker, source)
+    numbers = np.arange(1, len(places) + 1)
+    if source.plane and marker.ndim == source.layer.ndim:
+        frames = Placement.of(source.layer).to_data(places)[:, : len(source.plane)]
+        numbers = numbers[np.isclose(frames, source.plane).all(axis=1)]
+        if not len(numbers):
+            raise ValueError(f"{marker.name!r} has no points in the frame on show.")
+    return call("irm.Signal", places[numbers - 1, -2:], numbers)
+
+
+def _seed_image(source: Source, marker: Layer, axes: int) -> Code:
+    """Each marker at its own pixel, so that it counts only in its own frame and channel."""
+    if marker.ndim != source.layer.ndim:
+        raise ValueError(f"The marker points need all the axes of the stack: {source.axes}.")
+    place, shape = Placement.of(source.layer), source.shape_of(source.layer, axes)
+    pixels = np.rint(place.to_data(_true_places(marker, source))).astype(int)
+    pixels = pixels[:, [place.axes.index(axis) for axis in source.axes.order(axes)]]
+    if ((pixels < 0) | (pixels >= shape)).any():
+        raise ValueError(f"Some points of {marker.name!r} lie outside the stack.")
+    flat, rows = np.unique(np.ravel_multi_index(tuple(pixels.T), shape), return_index=True)
+    counts = call("np.bincount", flat, rows + 1, Code("image.size"))
+    return Code(f"{counts}.astype('i4').reshape(image.shape)")
 
 
 class ConnectedSettings:
@@ -102,7 +137,7 @@ class ConnectedSettings:
         if is_rgb(source.layer):
             raise ValueError(f"{operator.label} needs a grey image; split the colours first.")
         is_seeded = operator is CONNECTED["watershed"] and is_points(marker)
-        if source.is_points or is_seeded:
+        if source.is_points or (is_seeded and marker.ndim == axes == 2):
             all_frames = marker is None or operator.takes("h")
             data, spacing = source.read_signal(script, all_frames=all_frames), None
         else:
@@ -127,7 +162,9 @@ class ConnectedSettings:
             script.show("image", source.restore_axes(script, found, axes), name, quantity=LABELS)
         elif operator.takes("h"):
             size = 5 * self._picker.survey.spacing / Placement.of(source.layer).pixel_size
-            script.show("points", call("signal.select", found), name, face_color="red", size=size)
+            script.show(
+                "points", call("signal.select", found), name, face_color="#ff0000", size=size
+            )
         else:
             objects = script.let("objects", call("irm.measure", data, found), 1)
             if source.is_points:
@@ -140,7 +177,9 @@ class ConnectedSettings:
         script.layers["marker"] = marker
         if is_points(marker):
             return Code("irm.from_layer(marker)")
-        return source.all_of("marker", marker, axes)
+        pixels = source.all_of("marker", marker, axes)
+        is_whole = source.shape_of(marker, axes) == source.shape_of(source.layer, axes)
+        return pixels if is_whole else call("np.broadcast_to", pixels, Code("image.shape"))
 
     def _watershed(
         self, script: Script, source: Source, data: Code, spacing: Any, axes: int
@@ -151,11 +190,9 @@ class ConnectedSettings:
         if marker is None:
             return call("irm.watershed", flooded, depth=self.height.value, spacing=spacing)
         if is_points(marker):
-            points = all_points(marker)[:, undone(order_of(marker))]
-            places = Placement.over(marker, source.layer).locate(points)[:, -2:]
-            if not 0 < len(places) <= _MOST_SEEDS:
+            if not 0 < len(marker.data) <= _MOST_SEEDS:
                 raise ValueError(f"The Marker layer must have from 1 to {_MOST_SEEDS:,} points.")
-            seeds = call("irm.Signal", places, call("np.arange", 1, len(places) + 1))
+            seeds = _seed_image(source, marker, axes) if data == "image" else _seeds(source, marker)
         elif source.is_points:
             raise ValueError("The markers of a point cloud must be points.")
         else:

@@ -89,6 +89,8 @@ def set_coordinate(box: FloatSpinBox, value: float, spacing: float, unit: str) -
         box.native.setSingleStep(round_off(10 * spacing, 1))
         box.native.setSuffix(f" {unit}" if unit else "")
         box.native.setMinimumWidth(120)
+        limit = max(box.max, 1000 * spacing + 2 * abs(value))
+        box.native.setRange(-limit, limit)
         box.value = value
 
 

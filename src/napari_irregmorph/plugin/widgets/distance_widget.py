@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from napari.layers import Labels, Layer, Shapes
 
 from napari_irregmorph.plugin.axes import axes_of
@@ -130,3 +131,8 @@ class DistanceWidget(Panel):
         )
         script.record = {"operator": "distance_transform", "parameters": self.settings()}
         return script
+
+    def present(self, script: Script) -> str:
+        if np.isinf(script.variables["distances"]).any() and not is_points(script.layers["layer"]):
+            script.cautions.append("Where the objects have no border, the distance is infinite.")
+        return super().present(script)

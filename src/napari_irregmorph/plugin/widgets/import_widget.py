@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +13,17 @@ from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.units import COMMON, DEGREE
+from napari_irregmorph.formats.binary_tables import (
+    hdf5_columns,
+    parquet_columns,
+    read_hdf5,
+    read_parquet,
+)
 from napari_irregmorph.formats.decoding import read_text
 from napari_irregmorph.formats.georeferencing import advises_projecting
 from napari_irregmorph.formats.las.to_cloud import read_las
-from napari_irregmorph.formats.naming import rival_pair
+from napari_irregmorph.formats.layout import Roles
+from napari_irregmorph.formats.naming import coordinate_columns, rival_pair
 from napari_irregmorph.formats.reading import bare_name, reader_for, reading
 from napari_irregmorph.formats.text import columns_for, layout_of, read_delimited
 from napari_irregmorph.plugin.script import Script, call
@@ -43,6 +52,10 @@ _ENCODINGS = (
 )
 _DIRECTIONS = {_FIND: None, "Up, as on a map": True, "Down, as in an image": False}
 _ROWS = 30
+_COLUMN_LISTS: dict[Any, Callable[[Path], dict[str, bool]]] = {
+    read_parquet: parquet_columns,
+    read_hdf5: hdf5_columns,
+}
 _AS_IN_FILE = "As the file says"
 
 
@@ -136,41 +149,52 @@ class ImportWidget(Panel):
     def show_what_applies(self) -> None:
         path = Path(self.file.value)
         is_text = path.is_file() and reader_for(path) is read_delimited
-        controls.show_only(
-            [self.separator, self.decimal, self.encoding, *self.columns], lambda _: is_text
-        )
+        list_columns = _COLUMN_LISTS.get(reader_for(path)) if path.is_file() else None
+        controls.show_only([self.separator, self.decimal, self.encoding], lambda _: is_text)
+        controls.show_only(self.columns, lambda _: is_text or list_columns is not None)
         self.table.setVisible(is_text)
         self.withheld.visible = reader_for(path) is read_las if path.is_file() else False
         if self._shown != (path, self._dialect):
             self._shown = path, self._dialect
             self.say("" if path.is_file() else "Choose a file to begin.")
             try:
-                if is_text:
+                for box in self.columns:
+                    controls.offer(box, (), None)
+                if is_text or list_columns:
                     with reading(path), collected([]):
-                        self._look_at(path, **self._dialect)
+                        if list_columns:
+                            self._offer_listed(list_columns(path))
+                        else:
+                            self._look_at(path, **self._dialect)
             except (ValueError, OSError) as error:
                 self.say(plain_sentence(error), is_mistake=True)
 
     def _look_at(
         self, path: Path, separator: str | None, decimal: str | None, encoding: str | None
     ) -> None:
-        for box in self.columns:
-            controls.offer(box, (), None)
         self._fill([], [])
         data = read_text(path, encoding, limit=1 << 18)
         self._fill(["The first lines"], [[line] for line in data.decode().splitlines()])
         layout = layout_of(data, separator, decimal)
         self._fill(layout.names, layout.rows)
-        names = layout.numeric or layout.names
-        guesses: Any = [*(name for name in names if name != layout.counter), None, None, None]
+        self._offer(layout.numeric or layout.names, partial(columns_for, layout), layout.counter)
+        if layout.doubt is not None:
+            self.say("The file does not say which columns are x and y; check the guess above.")
+
+    def _offer_listed(self, columns: dict[str, bool]) -> None:
+        numeric = [name for name, is_numeric in columns.items() if is_numeric]
+        self._offer(numeric, partial(coordinate_columns, list(columns), numeric, has_header=True))
+
+    def _offer(
+        self, names: list[str], find: Callable[[None, None], Roles], counter: str | None = None
+    ) -> None:
+        guesses: Any = [*(name for name in names if name != counter), None, None, None]
         with suppress(ValueError):
-            guesses = [*columns_for(layout, None, None)[:2], _DEFAULT]
-            if rival := rival_pair(layout.names, *guesses[:2]):
+            guesses = [*find(None, None)[:2], _DEFAULT]
+            if rival := rival_pair(names, *guesses[:2]):
                 self.say(f"The file also has the coordinates {rival[0]!r} and {rival[1]!r}.")
         for box, guess in zip(self.columns, guesses, strict=False):
             controls.offer(box, [_DEFAULT] * (box.name == "value") + names, guess)
-        if layout.doubt is not None:
-            self.say("The file does not say which columns are x and y; check the guess above.")
 
     def _fill(self, names: list[str], rows: list[list[str]]) -> None:
         self.table.setColumnCount(len(names))
@@ -198,7 +222,8 @@ class ImportWidget(Panel):
         if not path.is_file():
             raise ValueError("Choose a file first.")
         if reader_for(path) is read_delimited:
-            options = self._dialect | {b.name: b.value for b in self.columns if b.value != _DEFAULT}
+            options = self._dialect
+        options |= {b.name: b.value for b in self.columns if b.value != _DEFAULT}
         options |= self._choices()
         script = Script(
             {}, {"operator": "read", "parameters": self.settings(), "source": str(path)}

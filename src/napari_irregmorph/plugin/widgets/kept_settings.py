@@ -16,6 +16,11 @@ class _Number(NamedTuple):
     high: float
 
 
+def _is_size(setting: object) -> bool:
+    """A level may be negative. Unlike a size, it does not suit a layer with other values."""
+    return isinstance(setting, _Number) and setting.low >= 0
+
+
 def _read(control: Any) -> Any:
     box = getattr(control, "box", control)
     if isinstance(box, FloatSpinBox):
@@ -47,7 +52,7 @@ class KeptSettings:
             (control, setting)
             for control, default in zip(self._controls, self._defaults, strict=True)
             for setting in [_read(control)]
-            if control.value != default or (keep_all_sizes and isinstance(setting, _Number))
+            if control.value != default or (keep_all_sizes and _is_size(setting))
         ]
         before = [control.value for control in self._controls]
         yield

@@ -180,5 +180,5 @@ class MorphologyWidget(Panel):
             }
             name = f"{source.layer.name} extrema"
             found = script.let("extrema", "signal.extrema()")
-            script.show("extrema", found, name, size=0.6, border_color="black", **look)
+            script.show("extrema", found, name, size=0.6, border_color="#000000", **look)
         return script

@@ -149,8 +149,8 @@ class ScaleSpaceWidget(Panel):
             "image", images, f"{name} scale-space", grid, is_stack=True, quantity=source.quantity
         )
         overlays = {
-            "edges": (self.edges, "irm.lomo_edges", {"threshold": self.threshold.value}, "red"),
-            "saddles": (self.saddles, "irm.saddle_regions", {}, "cyan"),
+            "edges": (self.edges, "irm.lomo_edges", {"threshold": self.threshold.value}, "#ff0000"),
+            "saddles": (self.saddles, "irm.saddle_regions", {}, "#00ffff"),
         }
         for role, (box, function, options, colour) in overlays.items():
             if box.value:
@@ -168,7 +168,7 @@ class ScaleSpaceWidget(Panel):
         script.let(role, f"[{found} for level, radius in zip(levels[1:], radii[1:])]", 2)
         marks = script.let(role, f"[np.zeros_like({role}[0]), *{role}]")
         if on_pixels:
-            look = {"colors": ["transparent", colour], "name": f"{colour} overlay"}
+            look = {"colors": ["transparent", colour], "name": f"{role} overlay"}
             script.show(
                 role,
                 marks,

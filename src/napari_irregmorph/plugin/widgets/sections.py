@@ -34,7 +34,8 @@ def write_section(
         raise ValueError("This view needs too many voxels for a preview; click Run instead.")
 
     def read(variable: str, other: Layer) -> str:
-        index = ", ".join(slab[-other.ndim :])
+        parts = zip(slab, source.shape_of(other, axes), strict=True)
+        index = ", ".join(":" if side == 1 else part for part, side in parts)
         return f"np.asarray({source.pixels(variable, other, axes)}[{index}])"
 
     image = script.let("image", read("layer", layer))
