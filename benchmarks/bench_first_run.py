@@ -10,7 +10,7 @@ from pathlib import Path
 from common import in_a_window, rounded, seconds
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.samples import rock_pile_signal, terrain_signal
+from napari_irregmorph.plugin.files.samples import rock_pile_signal, terrain_signal
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "7d27ea5"

@@ -11,7 +11,7 @@ import numpy as np
 from common import files, rounded, seconds, side_by_side
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.samples import terrain_signal
+from napari_irregmorph.plugin.files.samples import terrain_signal
 
 # Total errors in per cent of neilpy's SMRF, with the settings that the manual gives.
 SMRF = {

@@ -15,7 +15,7 @@ from first_session import PLUGIN, idle
 from qtpy.QtCore import QTimer
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.viewing.companion import companion_of
+from napari_irregmorph.plugin.viewing.viewer_controller import controller_of
 
 
 def timed(job):
@@ -39,7 +39,7 @@ def main(path):
     canvas, camera = viewer.window._qt_viewer.canvas.native, viewer.scene.camera  # noqa: SLF001
 
     def settle():
-        while companion_of(viewer).is_busy:
+        while controller_of(viewer).is_busy:
             idle(0.02)
         idle(0.1)
 

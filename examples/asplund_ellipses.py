@@ -11,7 +11,7 @@ from common_plots import dots, panels, run, save, show
 from skimage import data
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.samples import rock_pile_signal
+from napari_irregmorph.plugin.files.samples import rock_pile_signal
 
 
 def photograph(folder):

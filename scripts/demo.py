@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.colouring import ByLabel
-from napari_irregmorph.plugin.samples import rock_pile_signal
+from napari_irregmorph.plugin.files.samples import rock_pile_signal
+from napari_irregmorph.plugin.layers.colouring import ByLabel
 
 
 def open_in_napari():

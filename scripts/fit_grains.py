@@ -14,7 +14,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from napari_irregmorph.analysis.grains import networks
 from napari_irregmorph.analysis.grains.bodies import bodies_of
 from napari_irregmorph.analysis.grains.facets import facets_of
-from napari_irregmorph.analysis.grains.regions import joined
+from napari_irregmorph.analysis.grains.merging import joined
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
 from beds import matches, simulated_bed

@@ -28,7 +28,7 @@ def test_page(page, tmp_path, monkeypatch):
     from napari.components import ViewerModel
     from npe2 import PluginManager
 
-    from napari_irregmorph.plugin.samples import terrain_signal
+    from napari_irregmorph.plugin.files.samples import terrain_signal
 
     PluginManager.instance().discover()  # A viewer with a window would do this itself.
     monkeypatch.chdir(tmp_path)

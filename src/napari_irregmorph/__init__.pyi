@@ -53,7 +53,7 @@ from .engine.operators.filters import midrange as midrange
 from .engine.operators.filters import opening as opening
 from .engine.operators.interpolation import interpolate as interpolate
 from .engine.operators.paths import samples_along as samples_along
-from .engine.operators.ranks import rank_filter as rank_filter
+from .engine.operators.rank_filter import rank_filter as rank_filter
 from .engine.operators.scale.edges import lomo_edges as lomo_edges
 from .engine.operators.scale.granulometry import granulometry as granulometry
 from .engine.operators.scale.lomo import lomo as lomo
@@ -66,24 +66,24 @@ from .engine.signals.grid import Grid as Grid
 from .engine.signals.profile import Profile as Profile
 from .engine.signals.signal import Signal as Signal
 from .engine.signals.surface import Surface as Surface
-from .formats.projection import project as project
+from .formats.crs.projection import project as project
 from .formats.reading import read as read
 from .formats.writing import write as write
-from .plugin.display import to_layer as to_layer
-from .plugin.extraction import from_layer as from_layer
-from .plugin.shapes import elements_to_layer as elements_to_layer
-from .surveys.processing import process_tiles as process_tiles
-from .surveys.products import terrain_products as terrain_products
+from .plugin.layers.from_layers import from_layer as from_layer
+from .plugin.results.element_shapes import elements_to_layer as elements_to_layer
+from .plugin.results.to_layers import to_layer as to_layer
+from .surveys.jobs.processing import process_tiles as process_tiles
+from .surveys.jobs.products import terrain_products as terrain_products
 
 __version__: str
 from .engine.elements.solids import Box as Box
 from .engine.elements.solids import Ellipsoid as Ellipsoid
 from .engine.elements.solids import Sphere as Sphere
-from .engine.operators.crowding import local_density as local_density
 from .engine.operators.labels import close_labels as close_labels
 from .engine.operators.labels import fill_labels as fill_labels
 from .engine.operators.labels import grow_labels as grow_labels
 from .engine.operators.labels import open_labels as open_labels
 from .engine.operators.labels import shrink_labels as shrink_labels
-from .plugin.extraction import frames_of as frames_of
-from .plugin.regions import distance_to_region as distance_to_region
+from .engine.operators.point_density import local_density as local_density
+from .plugin.layers.from_layers import frames_of as frames_of
+from .plugin.layers.region_distance import distance_to_region as distance_to_region

@@ -5,16 +5,16 @@ contributions:
   commands:
     - id: napari-irregmorph.read
       title: Read a point cloud or an elevation raster
-      python_name: napari_irregmorph.plugin.reader:get_reader
+      python_name: napari_irregmorph.plugin.files.reader:get_reader
     - id: napari-irregmorph.write_points
       title: Save points in true coordinates
-      python_name: napari_irregmorph.plugin.writer:write_points
+      python_name: napari_irregmorph.plugin.files.writer:write_points
     - id: napari-irregmorph.write_image
       title: Save an image as GeoTIFF
-      python_name: napari_irregmorph.plugin.writer:write_image
+      python_name: napari_irregmorph.plugin.files.writer:write_image
     - id: napari-irregmorph.write_labels
       title: Save labels as GeoTIFF
-      python_name: napari_irregmorph.plugin.writer:write_labels
+      python_name: napari_irregmorph.plugin.files.writer:write_labels
     - id: napari-irregmorph.import_points
       title: Import Points
       python_name: napari_irregmorph.plugin.widgets.import_widget:ImportWidget
@@ -50,19 +50,19 @@ contributions:
       python_name: napari_irregmorph.plugin.widgets.ground_widget:GroundWidget
     - id: napari-irregmorph.rock_pile
       title: Load the rock pile
-      python_name: napari_irregmorph.plugin.samples:rock_pile
+      python_name: napari_irregmorph.plugin.files.samples:rock_pile
     - id: napari-irregmorph.terrain
       title: Load the terrain
-      python_name: napari_irregmorph.plugin.samples:terrain
+      python_name: napari_irregmorph.plugin.files.samples:terrain
     - id: napari-irregmorph.photograph
       title: Load the half-missing photograph
-      python_name: napari_irregmorph.plugin.samples:photograph
+      python_name: napari_irregmorph.plugin.files.samples:photograph
     - id: napari-irregmorph.nuclei
       title: Load the nuclei
-      python_name: napari_irregmorph.plugin.samples:nuclei
+      python_name: napari_irregmorph.plugin.files.samples:nuclei
     - id: napari-irregmorph.localisations
       title: Load the localisations
-      python_name: napari_irregmorph.plugin.samples:localisations
+      python_name: napari_irregmorph.plugin.files.samples:localisations
   readers:
     - command: napari-irregmorph.read
       accepts_directories: false

@@ -16,7 +16,7 @@ import napari_irregmorph as irm
 from napari_irregmorph.cli.flags import build_parser
 from napari_irregmorph.cli.main import main
 from napari_irregmorph.engine.operators.catalogue import OPERATORS
-from napari_irregmorph.plugin.samples import terrain_signal
+from napari_irregmorph.plugin.files.samples import terrain_signal
 
 TERRAIN = terrain_signal()
 SIGNAL = irm.Signal(TERRAIN.coords[::20], TERRAIN.values[::20])

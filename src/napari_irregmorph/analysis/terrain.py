@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from napari_irregmorph.analysis.ground.classification import (
     SLOPE,
-    Survey,
+    GroundSamples,
     find_ground,
     height_in_metres,
     metre_in,
     prepared,
 )
-from napari_irregmorph.analysis.ground.labels import are_noise, classes_of
+from napari_irregmorph.analysis.ground.las_classes import are_noise, classes_of
 from napari_irregmorph.analysis.ground.neighbourhoods import lonely, picked, planes
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats
@@ -177,7 +177,9 @@ class Scene(NamedTuple):
             terrain[wanted] = -planes(self.ground, level, rows, self.cell, damping=1).height
 
 
-def scene_of(signal: Signal, survey: Survey, ground: ArrayLike | None, reclassify: bool) -> Scene:
+def scene_of(
+    signal: Signal, survey: GroundSamples, ground: ArrayLike | None, reclassify: bool
+) -> Scene:
     samples, order, settings = survey
     if ground is None:
         is_ground = find_ground(signal, survey, reclassify)

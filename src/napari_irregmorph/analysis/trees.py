@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_irregmorph.analysis.ground.classification import (
-    Survey,
+    GroundSamples,
     find_ground,
     height_in_metres,
     heights_above,
     prepared,
 )
-from napari_irregmorph.analysis.ground.labels import BUILDING, GROUND, are_noise, classes_of
+from napari_irregmorph.analysis.ground.las_classes import BUILDING, GROUND, are_noise, classes_of
 from napari_irregmorph.analysis.ground.lattice import numbered_cells
 from napari_irregmorph.analysis.ground.neighbourhoods import lonely, lowest_in_cells, only, picked
 from napari_irregmorph.analysis.objects.measuring import Objects
@@ -133,7 +133,7 @@ def warn_of_none(metres: float) -> None:
 
 
 def labelled_trees(
-    signal: Signal, survey: Survey, use_class: bool, min_height: float
+    signal: Signal, survey: GroundSamples, use_class: bool, min_height: float
 ) -> tuple[Array, Floats]:
     """The label of each sample of the signal, and its height above the ground in metres."""
     (samples, order, settings), classes = survey, classes_of(signal)[survey.order]

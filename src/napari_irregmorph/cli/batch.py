@@ -7,11 +7,11 @@ from pathlib import Path
 from napari_irregmorph import __version__
 from napari_irregmorph.cli.console import complain, progress_bar, say
 from napari_irregmorph.cli.inputs import input_files
-from napari_irregmorph.formats.atomic import remove_leftovers
-from napari_irregmorph.formats.decoding import COMPRESSED
-from napari_irregmorph.formats.stamps import Stamp, digest_of
+from napari_irregmorph.formats.disk.atomic import remove_leftovers
+from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
+from napari_irregmorph.formats.text.decoding import COMPRESSED
 from napari_irregmorph.formats.writing import SUFFIXES, suffix_of
-from napari_irregmorph.surveys import resuming
+from napari_irregmorph.surveys.resuming import earlier_outputs
 
 # Called with the source, the target, and in a batch the stamp to save with it.
 Work = Callable[[Path, Path, Stamp | None], None]
@@ -75,7 +75,9 @@ def for_each_file(
             if (
                 stamp
                 and is_there
-                and resuming.is_current(resuming.replaceable_stamp(target, stamp), stamp)
+                and earlier_outputs.is_current(
+                    earlier_outputs.replaceable_stamp(target, stamp), stamp
+                )
             ):
                 skipped.append(target)
                 continue
@@ -87,7 +89,7 @@ def for_each_file(
                 error if source.name in str(error) or not is_batch else f"{source.name}: {error}"
             )
             failed += 1
-    resuming.report_resumption(skipped, outdated)
+    earlier_outputs.report_resumption(skipped, outdated)
     if is_batch and not options.quiet:
         written = len(sources) - failed - len(skipped)
         say(f"{written} written, {len(skipped)} skipped as finished, {failed} failed.")
@@ -100,5 +102,5 @@ def _stamp(source: Path, options: Namespace) -> Stamp:
         for name, value in vars(options).items()
         if name not in _NOT_SETTINGS and value is not None
     )
-    stamp = resuming.stamp_for(source, options.command, digest_of(flags))
+    stamp = earlier_outputs.stamp_for(source, options.command, digest_of(flags))
     return stamp._replace(context=digest_of(__version__))

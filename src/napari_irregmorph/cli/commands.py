@@ -20,14 +20,14 @@ from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.formats.atomic import replacing
-from napari_irregmorph.formats.las.points import open_las
+from napari_irregmorph.formats.disk.atomic import replacing
+from napari_irregmorph.formats.disk.stamps import Stamp
+from napari_irregmorph.formats.las.las_file import open_las
 from napari_irregmorph.formats.reading import reading
-from napari_irregmorph.formats.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS, save_signal, stamp_text_file
-from napari_irregmorph.surveys.inventory import SurveyError
-from napari_irregmorph.surveys.processing import TILE_POINTS, Order, process_survey
-from napari_irregmorph.surveys.recipes import recipe_for
+from napari_irregmorph.surveys.jobs.processing import TILE_POINTS, Order, process_survey
+from napari_irregmorph.surveys.tiling.inventory import SurveyError
+from napari_irregmorph.surveys.tiling.recipes import recipe_for
 
 if TYPE_CHECKING:
     from laspy import LasHeader

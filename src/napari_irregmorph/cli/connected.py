@@ -18,7 +18,7 @@ from napari_irregmorph.engine.signals.internals import (
     with_provenance,
     with_values,
 )
-from napari_irregmorph.formats.stamps import Stamp, digest_of_files
+from napari_irregmorph.formats.disk.stamps import Stamp, digest_of_files
 from napari_irregmorph.formats.writing import save_signal
 
 _NUMBERS = ("percentile", "area", "h", "depth", "method")

@@ -8,10 +8,10 @@ from typing import Any
 import napari_irregmorph as irm
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import signal_provenance
-from napari_irregmorph.formats.choices import Choices, checked_choices
-from napari_irregmorph.formats.crs import crs_of
-from napari_irregmorph.formats.georeferencing import advises_projecting
-from napari_irregmorph.formats.missing import on_heights
+from napari_irregmorph.formats.contents.missing import on_heights
+from napari_irregmorph.formats.crs.choices import Choices, checked_choices
+from napari_irregmorph.formats.crs.georeferencing import advises_projecting
+from napari_irregmorph.formats.crs.systems import crs_of
 from napari_irregmorph.formats.reading import reader_for
 
 TEXT_FLAGS = ("x", "y", "separator", "decimal", "encoding")

@@ -12,9 +12,9 @@ from napari_irregmorph.cli.console import complain
 from napari_irregmorph.cli.inputs import READING_FLAGS, choices_of, input_files, read_signal
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.internals import signal_provenance
-from napari_irregmorph.formats.crs import crs_of
+from napari_irregmorph.formats.crs.systems import crs_of
 from napari_irregmorph.formats.writing import LAS
-from napari_irregmorph.surveys.inventory import entry_for
+from napari_irregmorph.surveys.tiling.inventory import entry_for
 
 
 def info(options: Namespace) -> bool:

@@ -12,10 +12,10 @@ from napari_irregmorph.cli.batch import for_each_file
 from napari_irregmorph.cli.console import progress_bar
 from napari_irregmorph.cli.inputs import choices_of, read_signal
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.formats.objects import INVENTORIES, require_writer
-from napari_irregmorph.formats.stamps import Stamp
+from napari_irregmorph.formats.disk.stamps import Stamp
+from napari_irregmorph.formats.object_files import INVENTORIES, require_writer
 from napari_irregmorph.formats.writing import LAS, save_objects, suffix_of
-from napari_irregmorph.surveys.processing import Order, process_trees
+from napari_irregmorph.surveys.jobs.processing import Order, process_trees
 
 
 def _also(options: Namespace) -> list[str]:

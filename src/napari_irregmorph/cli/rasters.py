@@ -18,13 +18,13 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import set_aside, signal_provenance, subset
 from napari_irregmorph.engine.units import is_angle
-from napari_irregmorph.formats.crs import system_for_values
-from napari_irregmorph.formats.stamps import Stamp
+from napari_irregmorph.formats.crs.systems import system_for_values
+from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES, raster_for, save
-from napari_irregmorph.surveys.gridding import Gridding, grid_survey
-from napari_irregmorph.surveys.inventory import Inventory, inventory_of
-from napari_irregmorph.surveys.processing import survey_files
-from napari_irregmorph.surveys.products import product_paths, save_models
+from napari_irregmorph.surveys.jobs.gridding import Gridding, grid_survey
+from napari_irregmorph.surveys.jobs.processing import survey_files
+from napari_irregmorph.surveys.jobs.products import product_paths, save_models
+from napari_irregmorph.surveys.tiling.inventory import Inventory, inventory_of
 
 
 def run_terrain(options: Namespace) -> bool:

@@ -12,10 +12,10 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.formats.cloud import Cloud, flattened, listed
-from napari_irregmorph.formats.layout import Wanted
-from napari_irregmorph.formats.named_columns import NamedColumns, warn_of_rival_pair
-from napari_irregmorph.formats.naming import coordinate_columns, names_the_axes, pick
+from napari_irregmorph.formats.columns.column_names import coordinate_columns, names_the_axes, pick
+from napari_irregmorph.formats.columns.named_columns import NamedColumns, warn_of_rival_pair
+from napari_irregmorph.formats.contents.cloud import Cloud, flattened, listed
+from napari_irregmorph.formats.text.layout import Wanted
 
 _BYTES_PER_CELL = 24  # As read, as an array, and as a part of the signal.
 _USUAL_DATASET = "locs"  # Picasso's.

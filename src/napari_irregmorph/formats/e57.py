@@ -11,10 +11,10 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.provenance import Provenance
-from napari_irregmorph.formats.cloud import Cloud
-from napari_irregmorph.formats.crs import provenance_of
-from napari_irregmorph.formats.leica import merge_scans
-from napari_irregmorph.formats.table import fits_dtype
+from napari_irregmorph.formats.contents.cloud import Cloud
+from napari_irregmorph.formats.contents.table import fits_dtype
+from napari_irregmorph.formats.crs.systems import provenance_of
+from napari_irregmorph.formats.text.leica import merge_scans
 
 if TYPE_CHECKING:
     from pye57 import E57, ScanHeader

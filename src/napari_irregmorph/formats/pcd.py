@@ -11,8 +11,8 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.formats.cloud import Cloud, flattened, narrowed
-from napari_irregmorph.formats.decoding import read_text
+from napari_irregmorph.formats.contents.cloud import Cloud, flattened, narrowed
+from napari_irregmorph.formats.text.decoding import read_text
 
 _MOST_LZF_RATIO = 100
 _PAGES = (4096, 16384, 65536)  # PCL pads a file with zeros, by up to a page of memory.

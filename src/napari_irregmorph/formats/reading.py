@@ -14,17 +14,17 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.binary_tables import read_hdf5, read_parquet
-from napari_irregmorph.formats.choices import checked_choices
-from napari_irregmorph.formats.cloud import Cloud
-from napari_irregmorph.formats.decoding import COMPRESSED
+from napari_irregmorph.formats.contents.cloud import Cloud
+from napari_irregmorph.formats.crs.choices import checked_choices
 from napari_irregmorph.formats.e57 import read_e57
-from napari_irregmorph.formats.las.to_cloud import read_las
-from napari_irregmorph.formats.leica import read_pts, read_ptx
+from napari_irregmorph.formats.las.las_reader import read_las
 from napari_irregmorph.formats.pcd import read_pcd
-from napari_irregmorph.formats.ply import read_ply
+from napari_irregmorph.formats.ply.ply_reader import read_ply
 from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid
 from napari_irregmorph.formats.rasters.pixel_signals import read_raster
-from napari_irregmorph.formats.text import read_delimited
+from napari_irregmorph.formats.text.decoding import COMPRESSED
+from napari_irregmorph.formats.text.leica import read_pts, read_ptx
+from napari_irregmorph.formats.text.text_reader import read_delimited
 
 if TYPE_CHECKING:
     from pyproj import CRS

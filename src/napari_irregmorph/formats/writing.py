@@ -22,26 +22,26 @@ from napari_irregmorph.engine.signals.internals import (
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.formats.atomic import replacing
-from napari_irregmorph.formats.crs import agree, provenance_of, with_system, without_datum
-from napari_irregmorph.formats.decoding import COMPRESSED
-from napari_irregmorph.formats.las.from_table import write_las
-from napari_irregmorph.formats.objects import (
+from napari_irregmorph.formats.contents.table import Table, table_of
+from napari_irregmorph.formats.crs.systems import agree, provenance_of, with_system, without_datum
+from napari_irregmorph.formats.disk.atomic import replacing
+from napari_irregmorph.formats.disk.side_cars import describing, notes_beside, stamp_beside
+from napari_irregmorph.formats.disk.stamps import Stamp, digest_of_files
+from napari_irregmorph.formats.las.las_writer import write_las
+from napari_irregmorph.formats.object_files import (
     INVENTORIES,
     TABLE,
     Measured,
     is_measured,
     save_inventory,
 )
-from napari_irregmorph.formats.ply_writing import write_ply
+from napari_irregmorph.formats.ply.ply_writer import write_ply
 from napari_irregmorph.formats.rasters.geotiff import write_geotiff
 from napari_irregmorph.formats.rasters.pixel_signals import raster_of
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.reading import TEXT
-from napari_irregmorph.formats.side_cars import describing, notes_beside, stamp_beside
-from napari_irregmorph.formats.stamps import Stamp, digest_of_files
-from napari_irregmorph.formats.table import Table, table_of
-from napari_irregmorph.formats.text_writing import write_delimited
+from napari_irregmorph.formats.text.decoding import COMPRESSED
+from napari_irregmorph.formats.text.text_writer import write_delimited
 
 if TYPE_CHECKING:
     from pyproj import CRS

@@ -3,7 +3,7 @@ import pytest
 from reference import assert_same
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.samples import terrain_signal
+from napari_irregmorph.plugin.files.samples import terrain_signal
 
 
 def scene(kind, density=1.0):

@@ -3,7 +3,7 @@ import pytest
 from las_files import US_FOOT, heard, las_of, scatter
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.samples import terrain_signal
+from napari_irregmorph.plugin.files.samples import terrain_signal
 
 TERRAIN = terrain_signal()
 # Off the centimetre lattice, so that rounding does not decide which cell a point is in.

@@ -8,8 +8,8 @@ from napari.layers import Labels, Layer, Points, Shapes
 from qtpy.QtWidgets import QApplication
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.series import series_axes
-from napari_irregmorph.plugin.writer import save_layer
+from napari_irregmorph.plugin.files.writer import save_layer
+from napari_irregmorph.plugin.layers.series import series_axes
 
 RNG = np.random.default_rng(0)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_irregmorph.analysis.grains.facets import Facets
-from napari_irregmorph.analysis.grains.regions import border_columns, region_sums, shape_of, summed
+from napari_irregmorph.analysis.grains.merging import border_columns, region_sums, shape_of, summed
 from napari_irregmorph.engine.arrays import Floats, Ints
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from napari_irregmorph.analysis.grains.bodies import bodies_of
 from napari_irregmorph.analysis.grains.facets import NEIGHBOURS, Facets, facets_of
+from napari_irregmorph.analysis.grains.merging import joined
 from napari_irregmorph.analysis.grains.networks import chance_of, predicted
-from napari_irregmorph.analysis.grains.regions import joined
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.outlines import hulls_of, outlines_of
 from napari_irregmorph.analysis.objects.rulers import Ruler

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.labels import (
+from napari_irregmorph.analysis.ground.las_classes import (
     are_last_returns,
     are_noise,
     classes_of,
@@ -223,7 +223,7 @@ def _warn_of_guesses(signal: Signal) -> None:
         )
 
 
-class Survey(NamedTuple):
+class GroundSamples(NamedTuple):
     """The samples that have a value, and the filter's settings, all in metres."""
 
     samples: Signal  # In Hilbert order.
@@ -241,7 +241,7 @@ def prepared(
     slope: float = SLOPE,
     tolerance: float | None = None,
     cell: float | None = None,
-) -> Survey:
+) -> GroundSamples:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
     metre = metre_in(signal.unit)
@@ -257,10 +257,10 @@ def prepared(
         checks.positive("slope", slope),
         None if tolerance is None else checks.positive("tolerance", tolerance) / metre,
     )
-    return Survey(samples, order, settings)
+    return GroundSamples(samples, order, settings)
 
 
-def heights_above(is_ground: Bools, survey: Survey) -> Floats:
+def heights_above(is_ground: Bools, survey: GroundSamples) -> Floats:
     """The heights above the triangulated terrain or, outside it, above the nearest plane."""
     samples, terrain, settings = survey.samples, picked(survey.samples, is_ground), survey.settings
     heights = samples.values - linear(terrain, positions_of(samples), 2 * settings.max_width)
@@ -270,7 +270,7 @@ def heights_above(is_ground: Bools, survey: Survey) -> Floats:
     return heights
 
 
-def find_ground(signal: Signal, survey: Survey, reclassify: bool) -> Bools:
+def find_ground(signal: Signal, survey: GroundSamples, reclassify: bool) -> Bools:
     """Which of the survey's samples are ground."""
     samples, order, settings = survey
     is_real = np.ones(len(order), bool) if reclassify else ~are_noise(classes_of(signal))[order]

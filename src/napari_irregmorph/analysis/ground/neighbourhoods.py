@@ -109,7 +109,7 @@ def lonely(
     return rows[found]
 
 
-class Edges(NamedTuple):
+class MeshEdges(NamedTuple):
     """The edges of a Delaunay triangulation."""
 
     first: Array
@@ -118,7 +118,7 @@ class Edges(NamedTuple):
     samples: int
 
     @classmethod
-    def of(cls, coords: Floats, *, with_hull: bool = False) -> "Edges":
+    def of(cls, coords: Floats, *, with_hull: bool = False) -> "MeshEdges":
         """Each inner edge once, and some of the hull. ``with_hull`` gives inner edges twice."""
         with silently():
             corners = triangles_of(coords)
@@ -127,9 +127,9 @@ class Edges(NamedTuple):
         first, second, places = first[once], second[once], coords.view(complex).ravel()
         return cls(first, second, np.abs(places[first] - places[second]), len(coords))
 
-    def where(self, keep: Bools) -> "Edges":
+    def where(self, keep: Bools) -> "MeshEdges":
         rows = np.flatnonzero(keep)
-        return Edges(self.first[rows], self.second[rows], self.length[rows], self.samples)
+        return MeshEdges(self.first[rows], self.second[rows], self.length[rows], self.samples)
 
     def regions(self) -> Array:
         """For each sample, the number of its connected region."""

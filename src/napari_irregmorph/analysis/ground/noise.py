@@ -7,7 +7,7 @@ that goes on, and no light passes through it.
 import numpy as np
 
 from napari_irregmorph.analysis.ground.lattice import Lattice
-from napari_irregmorph.analysis.ground.neighbourhoods import Edges, lonely, only, planes
+from napari_irregmorph.analysis.ground.neighbourhoods import MeshEdges, lonely, only, planes
 from napari_irregmorph.analysis.ground.walls import are_walls
 from napari_irregmorph.engine.arrays import Bools
 from napari_irregmorph.engine.operators.filters import closing
@@ -20,7 +20,7 @@ _NEAR, _FAR = 5.0, 30.0
 _SUPPORT = 8  # Ground may be this many cells from the next ground.
 
 
-def suspects(lowest: Signal, edges: Edges, cell: float) -> Bools:
+def suspects(lowest: Signal, edges: MeshEdges, cell: float) -> Bools:
     """The samples that must not shape the terrain. Those that fit it are taken back later."""
     z, is_suspect = lowest.values, np.zeros(len(lowest), bool)
     walls = edges.where(are_walls(np.abs(z[edges.first] - z[edges.second]), edges.length))

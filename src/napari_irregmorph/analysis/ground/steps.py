@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_irregmorph.analysis.ground.neighbourhoods import (
-    Edges,
+    MeshEdges,
     lowest_in_cells,
     near_any,
     only,
@@ -47,7 +47,7 @@ def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> 
         return usable
     with silently():
         lowest = lowest_in_cells(samples if usable.all() else picked(samples, usable), cell)
-        edges = Edges.of(lowest.coords)
+        edges = MeshEdges.of(lowest.coords)
         is_suspect = suspects(lowest, edges, cell)
         trend = trend_at(lowest.coords, picked(lowest, ~is_suspect), cell)
         levelled = with_values(lowest, lowest.values - trend)

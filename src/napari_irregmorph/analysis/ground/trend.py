@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.neighbourhoods import Edges, lowest_in_cells
+from napari_irregmorph.analysis.ground.neighbourhoods import MeshEdges, lowest_in_cells
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.mesh import triangles_of
 from napari_irregmorph.engine.signals.positions import Positions
@@ -63,7 +63,7 @@ def _integrated(nodes: Floats, slopes: Floats) -> Floats:
     from scipy.sparse.linalg import spsolve
 
     order = Positions(nodes).order
-    edges = Edges.of(nodes[order], with_hull=True)
+    edges = MeshEdges.of(nodes[order], with_hull=True)
     first, second, rows = order[edges.first], order[edges.second], np.arange(len(edges.first))
     rises = ((slopes[first] + slopes[second]) / 2 * (nodes[second] - nodes[first])).sum(axis=1)
     weights = edges.length.min() / edges.length

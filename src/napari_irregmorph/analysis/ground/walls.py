@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.neighbourhoods import Edges, lowest_in_cells, picked
+from napari_irregmorph.analysis.ground.neighbourhoods import MeshEdges, lowest_in_cells, picked
 from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.basic import erosion
@@ -21,14 +21,14 @@ def are_walls(drop: Floats, length: Floats) -> Bools:
     return (drop > _WALL_HEIGHT) & (drop > _WALL_SLOPE * length)
 
 
-def _downhill(edges: Edges, heights: Floats) -> tuple[Array, Array, Floats]:
+def _downhill(edges: MeshEdges, heights: Floats) -> tuple[Array, Array, Floats]:
     """The upper and the lower end of each edge, and the drop between them."""
     rise = heights[edges.second] - heights[edges.first]
     upper = np.where(rise > 0, edges.second, edges.first)
     return upper, edges.first + edges.second - upper, np.abs(rise)
 
 
-def level_with(ground: Bools, heights: Floats, edges: Edges, cell: float) -> Bools:
+def level_with(ground: Bools, heights: Floats, edges: MeshEdges, cell: float) -> Bools:
     """The samples of the wide, even surfaces that the ground runs onto without a step."""
     edges = edges.where(~(ground[edges.first] & ground[edges.second]) & (edges.length < 3 * cell))
     step = np.abs(heights[edges.first] - heights[edges.second])
@@ -40,7 +40,7 @@ def level_with(ground: Bools, heights: Floats, edges: Edges, cell: float) -> Boo
     return ((joints >= 3) & (size * cell**2 > _SMALLEST_TERRACE))[region]
 
 
-def overreach(added: Bools, ground: Bools, heights: Floats, edges: Edges, cell: float) -> Bools:
+def overreach(added: Bools, ground: Bools, heights: Floats, edges: MeshEdges, cell: float) -> Bools:
     """Which added samples form bridges or roofs, which hardly touch the ground."""
     edges = edges.where(added[edges.first] | added[edges.second])
     # Long edges run along the border of the data, or across a gap. There the ground may go on.
@@ -63,9 +63,9 @@ def enclosed(samples: Signal, ground: Bools, cell: float, max_width: float) -> B
     """Which ground samples form islands with walls all round: roofs too low for the openings."""
     cell, found = max(cell, _ROOF_CELL), np.zeros(len(samples), bool)
     terrain = lowest_in_cells(picked(samples, ground), cell)
-    edges = Edges.of(terrain.coords)
+    edges = MeshEdges.of(terrain.coords)
     upper, lower, drop = _downhill(edges, terrain.values)
-    # Edges are longer here, because they pass under what has been removed.
+    # MeshEdges are longer here, because they pass under what has been removed.
     is_wall = are_walls(drop, edges.length / 2)
     if not is_wall.any():
         return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
-from napari_irregmorph.engine.kernels.connected import basins, components, reconstruction
+from napari_irregmorph.engine.kernels.connected import basins, components, propagation
 from napari_irregmorph.engine.kernels.connected.links import Links
 from napari_irregmorph.engine.running import checkpoint, in_chunks, report, silently
 
@@ -20,16 +20,16 @@ def reconstructed(links: Links, marker: Floats, mask: Floats) -> Floats:
     for number in range(_MOST_SWEEPS):
         changes, step = 0, -1 if number % 2 else 1
         for start, stop in spans if step > 0 else backwards:
-            changes += reconstruction.sweep(links, mask, out, start, stop, step)
+            changes += propagation.sweep(links, mask, out, start, stop, step)
             checkpoint()
         report(0.1 * (number + 1))
         if number and changes < _SETTLED * count:
             break
     heap, size = (np.empty(2 * count + 1), np.empty(2 * count + 1, np.int64)), 0
     for start, stop in spans:
-        size = reconstruction.gather(links, mask, out, *heap, size, start, stop)
+        size = propagation.gather(links, mask, out, *heap, size, start, stop)
     while size:
-        size = reconstruction.spread(links, mask, out, *heap, size, _CHUNK)
+        size = propagation.spread(links, mask, out, *heap, size, _CHUNK)
         checkpoint()
     return out
 

@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from napari_irregmorph.engine.operators import basic, differences, filters, ranks
+from napari_irregmorph.engine.operators import basic, differences, filters, rank_filter
 from napari_irregmorph.engine.operators.connected import area, reconstruction, watershed
 
 
@@ -47,7 +47,7 @@ OPERATORS = {
 CONNECTED = {
     operator.name: operator
     for operator in (
-        Operator("Rank filter (median)", ranks.rank_filter),
+        Operator("Rank filter (median)", rank_filter.rank_filter),
         Operator("Opening by reconstruction", reconstruction.opening_by_reconstruction),
         Operator("Closing by reconstruction", reconstruction.closing_by_reconstruction),
         Operator("Reconstruction", reconstruction.reconstruction),

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Bools
-from napari_irregmorph.formats.cloud import unique_names
+from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.formats.las import records
 
 if TYPE_CHECKING:

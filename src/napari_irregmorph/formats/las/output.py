@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.las import records
 from napari_irregmorph.formats.las.extra_bytes import Ranges, record_of
-from napari_irregmorph.formats.stamps import Stamp
 
 if TYPE_CHECKING:
     from laspy import LasHeader, ScaleAwarePointRecord

@@ -11,12 +11,12 @@ import numpy as np
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.units import unit_named
-from napari_irregmorph.formats.crs import provenance_of, with_units
-from napari_irregmorph.formats.decoding import read_text
-from napari_irregmorph.formats.gdal import gdal, wkt_of
-from napari_irregmorph.formats.missing import is_nodata
+from napari_irregmorph.formats.contents.missing import is_nodata
+from napari_irregmorph.formats.crs.gdal import gdal, wkt_of
+from napari_irregmorph.formats.crs.systems import provenance_of, with_units
+from napari_irregmorph.formats.disk.side_cars import notes_beside, projection_beside
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.side_cars import notes_beside, projection_beside
+from napari_irregmorph.formats.text.decoding import read_text
 
 _KEYS = re.compile(
     rb"\s*(ncols|nrows|[xy]llc(orner|enter)|cellsize|d[xy]|nodata_value)\s+(\S+)", re.I

@@ -10,17 +10,17 @@ import numpy as np
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.units import is_angle, unit_named
-from napari_irregmorph.formats.crs import (
+from napari_irregmorph.formats.contents.missing import Scaling, is_nodata
+from napari_irregmorph.formats.crs.gdal import crs_in, gdal, wkt_of
+from napari_irregmorph.formats.crs.systems import (
     agree,
     crs_to_record,
     provenance_of,
     with_units,
 )
-from napari_irregmorph.formats.gdal import crs_in, gdal, wkt_of
-from napari_irregmorph.formats.missing import Scaling, is_nodata
-from napari_irregmorph.formats.rasters.axes import AXES_TAG, SavedAxes, axes_from
+from napari_irregmorph.formats.disk.stamps import Stamp, stamp_from
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.stamps import Stamp, stamp_from
+from napari_irregmorph.formats.rasters.saved_axes import AXES_TAG, SavedAxes, axes_from
 
 _STAMP_TAG = "IRREGMORPH_STAMP"
 

@@ -12,10 +12,10 @@ from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.running import report
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.provenance import Provenance
-from napari_irregmorph.formats.gdal import gdal, wkt_of
+from napari_irregmorph.formats.crs.gdal import gdal, wkt_of
+from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.rasters.geotiff import creation_options, notes_for, write_tags
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.stamps import Stamp
 
 _BLOCK = 2048  # A multiple of the side of the file's own tiles, so that none is written twice.
 _CACHE = 64 << 20  # Bytes. GDAL would otherwise keep up to a twentieth of the memory.

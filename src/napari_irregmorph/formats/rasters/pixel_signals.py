@@ -10,12 +10,12 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
 from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE, pixel_coords
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.formats.cloud import Cloud
-from napari_irregmorph.formats.crs import system_for_values
+from napari_irregmorph.formats.contents.cloud import Cloud
+from napari_irregmorph.formats.contents.table import fits_dtype
+from napari_irregmorph.formats.crs.systems import system_for_values
 from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid, load_ascii_grid
 from napari_irregmorph.formats.rasters.geotiff import load_geotiff
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.table import fits_dtype
 
 
 class Canvas(NamedTuple):

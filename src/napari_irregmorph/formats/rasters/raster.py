@@ -6,8 +6,8 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.signals.provenance import Provenance
-from napari_irregmorph.formats.missing import Scaling
-from napari_irregmorph.formats.rasters.axes import SavedAxes
+from napari_irregmorph.formats.contents.missing import Scaling
+from napari_irregmorph.formats.rasters.saved_axes import SavedAxes
 
 
 class Raster(NamedTuple):

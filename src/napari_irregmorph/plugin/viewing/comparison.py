@@ -5,9 +5,9 @@ from __future__ import annotations
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from napari_irregmorph.plugin.colouring import Ramp
-from napari_irregmorph.plugin.extraction import is_points
-from napari_irregmorph.plugin.quantities import quantity_of
+from napari_irregmorph.plugin.layers.colouring import Ramp
+from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.layers.quantities import quantity_of
 from napari_irregmorph.plugin.viewing.framing import shows_all
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.plugin.quantities import DIFFERENCE
+from napari_irregmorph.plugin.layers.quantities import DIFFERENCE
 from napari_irregmorph.plugin.viewing import napari_parts
 from napari_irregmorph.plugin.viewing.layer_view import LayerView, Lift
 

@@ -13,9 +13,9 @@ from vispy.scene.visuals import Image, Mesh
 from vispy.visuals.filters import TextureFilter
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.plugin.colouring import Ramp, contrast_limits
-from napari_irregmorph.plugin.notes import notes_of
-from napari_irregmorph.plugin.quantities import HEIGHTS, quantity_of
+from napari_irregmorph.plugin.layers.colouring import Ramp, contrast_limits
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.quantities import HEIGHTS, quantity_of
 from napari_irregmorph.plugin.viewing import napari_parts
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
 from napari_irregmorph.plugin.viewing.shading import shade_image

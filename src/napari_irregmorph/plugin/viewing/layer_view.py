@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.plugin.axes import is_in_order
-from napari_irregmorph.plugin.colouring import Colouring
-from napari_irregmorph.plugin.notes import notes_of
-from napari_irregmorph.plugin.placement import Placement
-from napari_irregmorph.plugin.quantities import DIFFERENCE, height_factor
+from napari_irregmorph.plugin.layers.colouring import Colouring
+from napari_irregmorph.plugin.layers.layer_axes import is_in_order
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.placement import Placement
+from napari_irregmorph.plugin.layers.quantities import DIFFERENCE, height_factor
 from napari_irregmorph.plugin.viewing import napari_parts
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Lift(NamedTuple):
     exaggeration: float  # It is negative if the third axis points away from the viewer.
 
 
-class Window(NamedTuple):
+class ScreenArea(NamedTuple):
     """Where a layer lies on the screen."""
 
     matrix: Floats  # Rows of (x, y, z, 1) times this give homogeneous pixels.
@@ -63,7 +63,7 @@ class LayerView:
         self.budget = budget  # The most points or vertices to draw.
         self.has_relief = False
         self.lift: Lift | None = None
-        self.window: Window | None = None
+        self.window: ScreenArea | None = None
         self.version = 0  # It changes with the data.
         self.detailed: tuple = ()  # What the last finer drawing was made for.
         self.undo = ExitStack()  # It gives napari its own methods back.
@@ -123,7 +123,7 @@ class LayerView:
     def look_through(self, box: Node) -> None:
         matrix = self.node.node_transform(box).map(np.eye(4))
         is_usable = np.isfinite(matrix).all() and min(box.size) > 1
-        self.window = Window(matrix, tuple(box.size)) if is_usable else None
+        self.window = ScreenArea(matrix, tuple(box.size)) if is_usable else None
 
     @property
     def surface_quantity(self) -> str | None:

@@ -16,9 +16,9 @@ from vispy.scene import STTransform
 from vispy.scene.visuals import Image
 
 from napari_irregmorph.engine.arrays import Array
-from napari_irregmorph.plugin.colouring import ByLabel, Classes, Ramp
-from napari_irregmorph.plugin.placement import Placement, unit_of
-from napari_irregmorph.plugin.quantities import title_of
+from napari_irregmorph.plugin.layers.colouring import ByLabel, Classes, Ramp
+from napari_irregmorph.plugin.layers.placement import Placement, unit_of
+from napari_irregmorph.plugin.layers.quantities import title_of
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
 
 if TYPE_CHECKING:

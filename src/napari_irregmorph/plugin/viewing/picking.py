@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
-from napari_irregmorph.plugin.thinning import rough_spacing, scattered, top_rows
-from napari_irregmorph.plugin.viewing.layer_view import Window
+from napari_irregmorph.plugin.layers.subsampling import rough_spacing, scattered, top_rows
+from napari_irregmorph.plugin.viewing.layer_view import ScreenArea
 from napari_irregmorph.plugin.viewing.shading import shade_points
 
 _MARGIN = 0.08  # Of the view, on each side, so that a short pan shows no coarse edge.
@@ -44,7 +44,7 @@ class Picker:
         rows = np.arange(len(self.coords)) if self.shown is None else np.flatnonzero(self.shown)
         return self._among(rows, self.budget)
 
-    def for_window(self, window: Window) -> Pick:
+    def for_window(self, window: ScreenArea) -> Pick:
         most = int(self.budget * (1 - _CONTEXT))
         inside = self._inside(window, _MARGIN)
         if most < np.count_nonzero(inside) < 2 * most:
@@ -68,7 +68,7 @@ class Picker:
             near.is_complete,
         )
 
-    def _inside(self, window: Window, margin: float) -> Array:
+    def _inside(self, window: ScreenArea, margin: float) -> Array:
         y, x = self.coords.T
         if self.lifted is None or self.heights is None:
             low, high = window.box(margin)

@@ -9,11 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
-from napari_irregmorph.plugin.colouring import Colouring, Ramp, contrast_limits, noted_colouring
-from napari_irregmorph.plugin.extraction import Columns, FullCloud
-from napari_irregmorph.plugin.notes import notes_of
-from napari_irregmorph.plugin.quantities import quantity_of, surface_feature
-from napari_irregmorph.plugin.thinning import scattered
+from napari_irregmorph.plugin.layers.colouring import (
+    Colouring,
+    Ramp,
+    contrast_limits,
+    noted_colouring,
+)
+from napari_irregmorph.plugin.layers.from_layers import Columns, FullCloud
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.quantities import quantity_of, surface_feature
+from napari_irregmorph.plugin.layers.subsampling import scattered
 from napari_irregmorph.plugin.viewing import napari_parts
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
 from napari_irregmorph.plugin.viewing.picking import Pick, Picker

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.plugin.colouring import Classes
-from napari_irregmorph.plugin.placement import Placement, unit_of
-from napari_irregmorph.plugin.quantities import title_of
+from napari_irregmorph.plugin.layers.colouring import Classes
+from napari_irregmorph.plugin.layers.placement import Placement, unit_of
+from napari_irregmorph.plugin.layers.quantities import title_of
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.plugin.thinning import rough_spacing
+from napari_irregmorph.plugin.layers.subsampling import rough_spacing
 
 _LIGHT = np.array([-0.5, -0.5, np.sqrt(0.5)])  # Towards the light: down, right and out.
 _AMBIENT = 0.42

@@ -11,16 +11,16 @@ import numpy as np
 
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.plugin.placement import Placement
-from napari_irregmorph.plugin.script import Code, Output, Script, call
-from napari_irregmorph.plugin.shapes import elements_to_layer
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.families import MATRIX, TENSOR, FamilyEditor
-from napari_irregmorph.plugin.widgets.form import plain_sentence
-from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
-from napari_irregmorph.plugin.widgets.output_chooser import SAMPLES, OutputChooser
-from napari_irregmorph.plugin.widgets.panel import Panel
+from napari_irregmorph.plugin.layers.placement import Placement
+from napari_irregmorph.plugin.results.element_shapes import elements_to_layer
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
+from napari_irregmorph.plugin.widgets.base.form import plain_sentence
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.adaptive_settings import MATRIX, TENSOR, FamilyEditor
+from napari_irregmorph.plugin.widgets.controls.operator_chooser import OperatorChooser
+from napari_irregmorph.plugin.widgets.controls.output_chooser import SAMPLES, OutputChooser
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -34,12 +34,12 @@ class AdaptiveWidget(Panel):
     """Any operator with an element that differs from sample to sample."""
 
     has_preview = True
-    rehearsal = "adaptive"
+    usual_job = "adaptive"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.operators = OperatorChooser("dilation")
-        self.dual = controls.tick(
+        self.dual = fields.tick(
             "dual",
             "Erode as Asplund does",
             "Negate, dilate and negate, instead of using the adjoint erosion. This can also be "
@@ -48,13 +48,13 @@ class AdaptiveWidget(Panel):
         self.element = FamilyEditor(self.viewer, self.picker)
         self.outputs = OutputChooser(self.picker)
         self.outputs.treatment = SAMPLES
-        self.draw = controls.tick(
+        self.draw = fields.tick(
             "draw", "Show the elements", "Outline some of them in a Shapes layer.", True
         )
-        self.count = controls.whole_number(
+        self.count = fields.whole_number(
             "count", "How many", "About how many to outline, evenly spread.", 1000, 1, 20_000
         )
-        self.measures = controls.tick(
+        self.measures = fields.tick(
             "measures",
             "Angle and coherence",
             "Add the direction of the edges, and how clear that direction is, to the outputs.",
@@ -92,7 +92,7 @@ class AdaptiveWidget(Panel):
         self.dual.visible = self.operators.operator.takes("dual")
         self.draw.visible = is_one = not self.picker.frame_axes
         self.measures.visible = is_one and self.element.family.value == TENSOR
-        self.count.visible = controls.is_ticked(self.draw)
+        self.count.visible = fields.is_ticked(self.draw)
         if self.element.family.value == MATRIX:
             self.operators.sizes.value, self.operators.sizes.visible = 1, False
 
@@ -113,12 +113,12 @@ class AdaptiveWidget(Panel):
         ):
             raise ValueError('For the boundary of an erosion, tick "Erode as Asplund does".')
         name, self.outputs.features = source.layer.name, {}
-        if controls.is_ticked(self.measures) and not preview:
+        if fields.is_ticked(self.measures) and not preview:
             self._write_measures(script, source, pilot)
         operate = partial(self.operators.code, dual=self.dual.value or None)
         script.record = {"operator": operator.name, "parameters": self.settings()}
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
-        if controls.is_ticked(self.draw) and not preview:
+        if fields.is_ticked(self.draw) and not preview:
             shapes = call(
                 "irm.elements_to_layer",
                 Code("element"),

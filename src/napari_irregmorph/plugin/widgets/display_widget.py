@@ -11,7 +11,7 @@ from napari.layers import Shapes
 from qtpy.QtWidgets import QHBoxLayout
 
 from napari_irregmorph.engine.units import COMMON
-from napari_irregmorph.plugin.colouring import (
+from napari_irregmorph.plugin.layers.colouring import (
     RGB,
     Ramp,
     colour_choices,
@@ -19,19 +19,19 @@ from napari_irregmorph.plugin.colouring import (
     light_viridis,
     recolour,
 )
-from napari_irregmorph.plugin.extraction import Columns, is_points
-from napari_irregmorph.plugin.layer_units import PIXEL, napari_unit
-from napari_irregmorph.plugin.lineage import input_of, relatives
-from napari_irregmorph.plugin.notes import notes_of
-from napari_irregmorph.plugin.orientation import set_north_up
-from napari_irregmorph.plugin.placement import Placement, unit_of
-from napari_irregmorph.plugin.quantities import title_of
-from napari_irregmorph.plugin.unit_clashes import set_units
-from napari_irregmorph.plugin.viewing.companion import can_be_shown
+from napari_irregmorph.plugin.layers.from_layers import Columns, is_points
+from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.orientation import set_north_up
+from napari_irregmorph.plugin.layers.placement import Placement, unit_of
+from napari_irregmorph.plugin.layers.quantities import title_of
+from napari_irregmorph.plugin.layers.unit_clashes import set_units
+from napari_irregmorph.plugin.scripting.history import input_of, relatives
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.form import NO_LAYER, Form, button, plain_sentence
-from napari_irregmorph.plugin.widgets.pickers import LayerPicker
+from napari_irregmorph.plugin.viewing.viewer_controller import can_be_shown
+from napari_irregmorph.plugin.widgets.base.form import NO_LAYER, FormWidget, button, plain_sentence
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.pickers import LayerPicker
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -56,11 +56,11 @@ def _colour_labels(layer: Layer) -> dict[str, str]:
     return usual | {label: name for label, name in others.items() if label not in usual}
 
 
-class DisplayWidget(Form):
+class DisplayWidget(FormWidget):
     """Colours, relief, legend and 3-D for points and images. Changes show at once."""
 
     layer_events = (
-        *Form.layer_events,
+        *FormWidget.layer_events,
         *("face_color", "face_colormap", "face_contrast_limits", "colormap", "contrast_limits"),
         "visible",
     )
@@ -71,33 +71,33 @@ class DisplayWidget(Form):
         self.layers = LayerPicker(
             "layer", "Layer", "The layer whose look is changed. Its data is not.", can_be_shown
         )
-        self.colour_by = controls.combo_box(
+        self.colour_by = fields.combo_box(
             "colour_by", "Colour by", "What gives the points their colours."
         )
-        self.colormap = controls.combo_box("colormap", "Colours", "The colours from low to high.")
-        self.low = controls.coordinate_box("low", "From", "The value that gets the first colour.")
-        self.high = controls.coordinate_box("high", "To", "The value that gets the last colour.")
-        self.point_size = controls.size("point_size", "Point size", "The diameter of the points.")
-        self.unit = controls.combo_box(
+        self.colormap = fields.combo_box("colormap", "Colours", "The colours from low to high.")
+        self.low = fields.coordinate_box("low", "From", "The value that gets the first colour.")
+        self.high = fields.coordinate_box("high", "To", "The value that gets the last colour.")
+        self.point_size = fields.size("point_size", "Point size", "The diameter of the points.")
+        self.unit = fields.combo_box(
             "unit",
             "Data is in",
             "The file does not state its unit. This sets it for the layer, its results and shapes.",
             (_UNKNOWN, *COMMON),
         )
-        self.north_up = controls.tick(
+        self.north_up = fields.tick(
             "north_up",
             "y points up, as on a map",
             "Untick it for positions in an image, where y points down. The layer's results turn "
             "with it. No coordinate is changed.",
         )
-        self.relief = controls.tick(
+        self.relief = fields.tick(
             "relief", "Shaded relief", "Light the surface from the upper left, and darken hollows."
         )
-        self.key = controls.tick(
+        self.key = fields.tick(
             "key", "Colour bar or legend", "Explain the colours of the top layer that is visible."
         )
-        self.scale_bar = controls.tick("scale_bar", "Scale bar", "Show a bar of a known length.")
-        self.exaggeration = controls.float_box(
+        self.scale_bar = fields.tick("scale_bar", "Scale bar", "Show a bar of a known length.")
+        self.exaggeration = fields.float_box(
             "exaggeration",
             "Exaggeration",
             "In 3-D, heights are multiplied by this.",
@@ -135,12 +135,12 @@ class DisplayWidget(Form):
             self.unit: self._set_unit,
             self.north_up: self._set_north_up,
             self.relief: lambda: setattr(self.view, "has_relief", self.relief.value),
-            self.key: lambda: setattr(self.companion, "shows_key", self.key.value),
+            self.key: lambda: setattr(self.controller, "shows_key", self.key.value),
             self.scale_bar: lambda: setattr(
-                self.companion, "shows_scale_bar", self.scale_bar.value
+                self.controller, "shows_scale_bar", self.scale_bar.value
             ),
             self.exaggeration: lambda: setattr(
-                self.companion.framing, "exaggeration", self.exaggeration.value
+                self.controller.framing, "exaggeration", self.exaggeration.value
             ),
             self.other.box: self._compare_again,
         }
@@ -161,7 +161,7 @@ class DisplayWidget(Form):
 
     @property
     def view(self) -> LayerView | None:
-        return None if self.layers.layer is None else self.companion.view_of(self.layers.layer)
+        return None if self.layers.layer is None else self.controller.view_of(self.layers.layer)
 
     def _act(self, action: Callable[[], None], _: object = None) -> None:
         if self._is_adjusting:
@@ -175,7 +175,7 @@ class DisplayWidget(Form):
         finally:
             self._is_adjusting = False
         self.refresh()
-        self.companion.redraw()
+        self.controller.redraw()
 
     def adjust(self) -> None:
         active = self.viewer.layers.selection.active
@@ -188,24 +188,27 @@ class DisplayWidget(Form):
             self._shown, self.other.layer = layer, layer and input_of(layer)
             self.say("")
         self.other.follow(self.viewer.layers)
-        is_3d, is_comparing = self.viewer.dims.ndisplay == 3, bool(self.companion.comparison.layers)
+        is_3d, is_comparing = (
+            self.viewer.dims.ndisplay == 3,
+            bool(self.controller.comparison.layers),
+        )
         self.view_button.setText("Back to the map" if is_3d else "View in 3-D")
         self.compare_button.setEnabled(self.other.has_layers or is_comparing)
         self.compare_button.setChecked(is_comparing)
         self.match_button.setEnabled(len(self._alike()) > 1)
-        controls.show_only(list(self.form)[1:], lambda _: view is not None)
+        fields.show_only(list(self.form)[1:], lambda _: view is not None)
         if view is None:
-            self.say(self.companion.failure or NO_LAYER, is_mistake=bool(self.companion.failure))
+            self.say(self.controller.failure or NO_LAYER, is_mistake=bool(self.controller.failure))
             return
         self._show_colours(view)
         self.other.box.visible = self.other.has_layers
         self.relief.visible, self.relief.value = view.can_have_relief, view.has_relief
         self.key.value, self.scale_bar.value = (
-            self.companion.shows_key,
-            self.companion.shows_scale_bar,
+            self.controller.shows_key,
+            self.controller.shows_scale_bar,
         )
         self.exaggeration.visible = view.is_flat
-        self.exaggeration.value = self.companion.framing.exaggeration
+        self.exaggeration.value = self.controller.framing.exaggeration
         notes = notes_of(layer)
         self.north_up.visible = bool(notes.get("north_up") or notes.get("y_down"))
         self.north_up.value = bool(notes.get("north_up"))
@@ -213,27 +216,27 @@ class DisplayWidget(Form):
         self.unit.value = unit_of(layer) if unit_of(layer) in COMMON else _UNKNOWN
         self.point_size.visible = has_points = is_points(layer) and len(layer.data) > 0
         if has_points and (size := layer.size[0] * Placement.of(layer).pixel_size) > 0:
-            controls.set_size(self.point_size, size, unit_of(layer))
+            fields.set_size(self.point_size, size, unit_of(layer))
 
     def _show_colours(self, view: LayerView) -> None:
         layer, colouring = view.layer, view.colouring()
         labels = _colour_labels(layer) if is_points(layer) and len(layer.data) else {}
         feature = colouring and colouring.feature
         label = next((label for label, name in labels.items() if name == feature), _OWN_COLOURS)
-        controls.offer(self.colour_by, list(dict.fromkeys([*labels, label])), label)
+        fields.offer(self.colour_by, list(dict.fromkeys([*labels, label])), label)
         self.colour_by.visible = bool(labels)
-        controls.show_only(
+        fields.show_only(
             [self.colormap, self.low, self.high], lambda _: isinstance(colouring, Ramp)
         )
         if isinstance(colouring, Ramp):
             names = [light_viridis().name, *_COLORMAPS, colouring.colormap.name]
-            controls.offer(self.colormap, list(dict.fromkeys(names)), colouring.colormap.name)
+            fields.offer(self.colormap, list(dict.fromkeys(names)), colouring.colormap.name)
             step, unit = (
                 np.ptp(colouring.limits) / 300 or 1.0,
                 title_of(layer, colouring.feature)[1],
             )
             for box, limit in zip((self.low, self.high), colouring.limits, strict=True):
-                controls.set_coordinate(box, limit, step, unit)
+                fields.set_coordinate(box, limit, step, unit)
 
     def _select(self) -> None:
         self.viewer.layers.selection.active = self.layers.layer
@@ -300,12 +303,12 @@ class DisplayWidget(Form):
         self.viewer.dims.ndisplay = 2 if self.viewer.dims.ndisplay == 3 else 3
 
     def compare(self) -> None:
-        if self.companion.comparison.layers:
-            self.companion.comparison.stop()
+        if self.controller.comparison.layers:
+            self.controller.comparison.stop()
         elif self.other.layer is not None:
-            self.companion.compare(self.other.layer, self.layers.layer)
+            self.controller.compare(self.other.layer, self.layers.layer)
         self.refresh()
 
     def _compare_again(self) -> None:
-        if self.companion.comparison.layers:
-            self.companion.compare(self.other.layer, self.layers.layer)
+        if self.controller.comparison.layers:
+            self.controller.compare(self.other.layer, self.layers.layer)

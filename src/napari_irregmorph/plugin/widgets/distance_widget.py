@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
 
-from napari_irregmorph.plugin.axes import axes_of
-from napari_irregmorph.plugin.extraction import is_points, is_raster, is_rgb
-from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.panel import Panel
-from napari_irregmorph.plugin.widgets.pickers import LayerPicker
+from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster, is_rgb
+from napari_irregmorph.plugin.layers.layer_axes import axes_of
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.pickers import LayerPicker
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -28,7 +28,7 @@ def _is_usable(layer: Layer) -> bool:
 class DistanceWidget(Panel):
     """Exact distances to the border of the objects in an image, or from points to a region."""
 
-    rehearsal = "distance"
+    usual_job = "distance"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, _is_usable)
@@ -39,10 +39,10 @@ class DistanceWidget(Panel):
             "It is negative inside.",
             lambda layer: isinstance(layer, Labels | Shapes),
         )
-        self.threshold = controls.coordinate_box(
+        self.threshold = fields.coordinate_box(
             "threshold", "Objects above", "Pixels above this value are the objects."
         )
-        self.label = controls.whole_number(
+        self.label = fields.whole_number(
             "object",
             "Label (0: all)",
             "The label to measure distances to, or 0 for all labels.",
@@ -50,13 +50,13 @@ class DistanceWidget(Panel):
             0,
             2**31 - 1,
         )
-        self.side = controls.combo_box(
+        self.side = fields.combo_box(
             "side",
             "Measure",
             "Where to measure the distance to the border of the objects, in world units.",
             (_INSIDE, _OUTSIDE, _SIGNED),
         )
-        self.volume = controls.tick(
+        self.volume = fields.tick(
             "volume",
             "In 3-D",
             "Measure along z, y and x, not plane by plane.",
@@ -66,7 +66,7 @@ class DistanceWidget(Panel):
 
     def set_defaults(self) -> None:
         survey = self.picker.survey
-        controls.set_coordinate(
+        fields.set_coordinate(
             self.threshold, survey.lowest + survey.value_range / 2, survey.value_range / 100, ""
         )
         self.volume.value = self.picker.is_volume
@@ -110,7 +110,7 @@ class DistanceWidget(Panel):
         if source.is_points:
             self._write_for_points(script, source)
             return script
-        axes = 3 if controls.is_ticked(self.volume) else 2
+        axes = 3 if fields.is_ticked(self.volume) else 2
         image = source.read_image(script, axes=axes)
         test = f"> {self.threshold.value}"
         if isinstance(layer, Labels):

@@ -10,21 +10,21 @@ from magicgui.widgets import PushButton
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_irregmorph.analysis.ground import classification as ground
-from napari_irregmorph.analysis.ground.labels import GROUND
+from napari_irregmorph.analysis.ground.las_classes import GROUND
 from napari_irregmorph.analysis.terrain import default_pixel
 from napari_irregmorph.engine.notices import collected
-from napari_irregmorph.formats.choices import NO_CHOICES
-from napari_irregmorph.plugin.quantities import DIFFERENCE, HEIGHT
-from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.form import plain_sentence
-from napari_irregmorph.plugin.widgets.output_chooser import (
+from napari_irregmorph.formats.crs.choices import NO_CHOICES
+from napari_irregmorph.plugin.layers.quantities import DIFFERENCE, HEIGHT
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.widgets.base.form import plain_sentence
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.output_chooser import (
     pixel_box,
 )
-from napari_irregmorph.plugin.widgets.panel import Panel
-from napari_irregmorph.surveys.inventory import entry_for
-from napari_irregmorph.surveys.products import product_paths
+from napari_irregmorph.surveys.jobs.products import product_paths
+from napari_irregmorph.surveys.tiling.inventory import entry_for
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -44,17 +44,17 @@ _IMAGES: dict[str, tuple[str, str, dict[str, Any]]] = {
 class GroundWidget(Panel):
     """Ground, terrain and canopy from airborne LiDAR."""
 
-    rehearsal = "ground"
+    usual_job = "ground"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.picker.prefers_heights = True
-        self.max_width = controls.size(
+        self.max_width = fields.size(
             "max_width",
             "Widest object",
             "The width of the widest building, measured across its narrow side.",
         )
-        self.slope = controls.float_box(
+        self.slope = fields.float_box(
             "slope",
             "Slope",
             "Raise it if hilltops are lost; lower it if low vegetation is kept.",
@@ -63,36 +63,34 @@ class GroundWidget(Panel):
             10,
             0.05,
         )
-        self.tolerance = controls.size(
+        self.tolerance = fields.size(
             "tolerance",
             "Tolerance",
             "The largest distance from level, smooth ground at which a point still counts as "
             "ground.",
         )
-        self.automatic = controls.tick(
+        self.automatic = fields.tick(
             "automatic",
             "Find the tolerance from the data",
             "Use 0.1 m on precise, dense data, and up to 0.5 m where it is noisy or sparse.",
             True,
         )
-        self.reclassify = controls.tick(
+        self.reclassify = fields.tick(
             "reclassify",
             "Ignore the earlier classes",
             "Let any point become ground. Otherwise noise is left out, and classes such as water, "
             "road and overlap are kept.",
         )
-        self.terrain = controls.tick(
+        self.terrain = fields.tick(
             "terrain",
             "Terrain image",
             "The layer 'bare earth', interpolated between the ground points.",
             True,
         )
-        self.surface = controls.tick(
+        self.surface = fields.tick(
             "surface", "Surface image", "The highest point in each pixel.", True
         )
-        self.canopy = controls.tick(
-            "canopy", "Canopy image", "The surface minus the terrain.", True
-        )
+        self.canopy = fields.tick("canopy", "Canopy image", "The surface minus the terrain.", True)
         self.pixel, self._usual_pixel = pixel_box(), 0.0
         self.files_button = PushButton(
             name="add",
@@ -117,15 +115,15 @@ class GroundWidget(Panel):
         metre, unit = 1.0, self._unit
         with suppress(ValueError):  # Run rejects degrees, and pixels count as metres.
             metre = ground.metre_in(unit or None)
-        controls.set_size(self.max_width, ground.MAX_WIDTH * metre, unit)
-        controls.set_size(self.tolerance, _TOLERANCE * metre, unit)
+        fields.set_size(self.max_width, ground.MAX_WIDTH * metre, unit)
+        fields.set_size(self.tolerance, _TOLERANCE * metre, unit)
         survey = self.picker.survey
         cell = (
             metre
             if self.picker.layer is None
             else max(1.3 * survey.spacing, metre / 2, survey.extent / 3000)
         )
-        controls.set_size(self.pixel, default_pixel(cell), unit)
+        fields.set_size(self.pixel, default_pixel(cell), unit)
         self._usual_pixel = self.pixel.value
 
     def show_what_applies(self) -> None:

@@ -19,18 +19,18 @@ from napari_irregmorph.formats.binary_tables import (
     read_hdf5,
     read_parquet,
 )
-from napari_irregmorph.formats.decoding import read_text
-from napari_irregmorph.formats.georeferencing import advises_projecting
-from napari_irregmorph.formats.las.to_cloud import read_las
-from napari_irregmorph.formats.layout import Roles
-from napari_irregmorph.formats.naming import coordinate_columns, rival_pair
+from napari_irregmorph.formats.columns.column_names import coordinate_columns, rival_pair
+from napari_irregmorph.formats.columns.named_columns import Roles
+from napari_irregmorph.formats.crs.georeferencing import advises_projecting
+from napari_irregmorph.formats.las.las_reader import read_las
 from napari_irregmorph.formats.reading import bare_name, reader_for, reading
-from napari_irregmorph.formats.text import columns_for, layout_of, read_delimited
-from napari_irregmorph.plugin.script import Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.form import plain_sentence
-from napari_irregmorph.plugin.widgets.panel import Panel
+from napari_irregmorph.formats.text.decoding import read_text
+from napari_irregmorph.formats.text.text_reader import columns_for, layout_of, read_delimited
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Script, call
+from napari_irregmorph.plugin.widgets.base.form import plain_sentence
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -76,19 +76,19 @@ class ImportWidget(Panel):
             name="file", label="File", tooltip="A table of points, or any other point file."
         )
         self.file.line_edit.min_width = 80
-        self.separator = controls.combo_box(
+        self.separator = fields.combo_box(
             "separator", "Separator", "The character between the cells.", _SEPARATORS
         )
-        self.decimal = controls.combo_box(
+        self.decimal = fields.combo_box(
             "decimal", "Decimal mark", "Whether numbers are written as 0.5 or as 0,5.", _DECIMALS
         )
-        self.encoding = controls.combo_box(
+        self.encoding = fields.combo_box(
             "encoding", "Encoding", "Change this if letters look wrong.", _ENCODINGS
         )
         self.columns = [
-            controls.combo_box("x", "x", "The column of eastings or longitudes."),
-            controls.combo_box("y", "y", "The column of northings or latitudes."),
-            controls.combo_box("value", "Value", "The column to show and work on."),
+            fields.combo_box("x", "x", "The column of eastings or longitudes."),
+            fields.combo_box("y", "y", "The column of northings or latitudes."),
+            fields.combo_box("value", "Value", "The column to show and work on."),
         ]
         self.crs = _entry(
             "crs",
@@ -96,10 +96,10 @@ class ImportWidget(Panel):
             "The coordinate system, such as EPSG:32632, if the file has none or a wrong one.",
         )
         self.units = [
-            controls.combo_box(
+            fields.combo_box(
                 "unit", "Unit", "The unit of x and y.", (_AS_IN_FILE, *COMMON, DEGREE)
             ),
-            controls.combo_box(
+            fields.combo_box(
                 "height_unit",
                 "Height unit",
                 "Heights are in the unit of x and y, unless the file or you say otherwise.",
@@ -109,13 +109,13 @@ class ImportWidget(Panel):
         self.nodata = _entry(
             "nodata", "No-data value", "A number, such as -9999, that means a missing value."
         )
-        self.withheld = controls.tick(
+        self.withheld = fields.tick(
             "withheld", "Use withheld points", "LAS files mark deleted points as withheld."
         )
-        self.project = controls.tick(
+        self.project = fields.tick(
             "project", "Project to metres", "For longitude and latitude: use the local UTM zone."
         )
-        self.direction = controls.combo_box(
+        self.direction = fields.combo_box(
             "direction",
             "y points",
             "On a map, y points up. For positions in an image, such as localisations, it points "
@@ -150,8 +150,8 @@ class ImportWidget(Panel):
         path = Path(self.file.value)
         is_text = path.is_file() and reader_for(path) is read_delimited
         list_columns = _COLUMN_LISTS.get(reader_for(path)) if path.is_file() else None
-        controls.show_only([self.separator, self.decimal, self.encoding], lambda _: is_text)
-        controls.show_only(self.columns, lambda _: is_text or list_columns is not None)
+        fields.show_only([self.separator, self.decimal, self.encoding], lambda _: is_text)
+        fields.show_only(self.columns, lambda _: is_text or list_columns is not None)
         self.table.setVisible(is_text)
         self.withheld.visible = reader_for(path) is read_las if path.is_file() else False
         if self._shown != (path, self._dialect):
@@ -159,7 +159,7 @@ class ImportWidget(Panel):
             self.say("" if path.is_file() else "Choose a file to begin.")
             try:
                 for box in self.columns:
-                    controls.offer(box, (), None)
+                    fields.offer(box, (), None)
                 if is_text or list_columns:
                     with reading(path), collected([]):
                         if list_columns:
@@ -194,7 +194,7 @@ class ImportWidget(Panel):
             if rival := rival_pair(names, *guesses[:2]):
                 self.say(f"The file also has the coordinates {rival[0]!r} and {rival[1]!r}.")
         for box, guess in zip(self.columns, guesses, strict=False):
-            controls.offer(box, [_DEFAULT] * (box.name == "value") + names, guess)
+            fields.offer(box, [_DEFAULT] * (box.name == "value") + names, guess)
 
     def _fill(self, names: list[str], rows: list[list[str]]) -> None:
         self.table.setColumnCount(len(names))
@@ -214,7 +214,7 @@ class ImportWidget(Panel):
         return {box.name: box.value for box in self.units if box.value != _AS_IN_FILE} | {
             "crs": self.crs.value.strip() or None,
             "nodata": number,
-            "withheld": controls.is_ticked(self.withheld) or None,
+            "withheld": fields.is_ticked(self.withheld) or None,
         }
 
     def write_script(self, source: Source, preview: bool) -> Script:

@@ -10,23 +10,23 @@ from magicgui.widgets import PushButton
 from napari.layers import Shapes
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.plugin.axes import order_of
-from napari_irregmorph.plugin.drawn import path_of
-from napari_irregmorph.plugin.embedding import embedded
-from napari_irregmorph.plugin.extraction import is_points, value_choices
-from napari_irregmorph.plugin.layer_events import changed_layer
-from napari_irregmorph.plugin.lineage import input_of
-from napari_irregmorph.plugin.notes import notes_of
-from napari_irregmorph.plugin.placement import Placement, axes_like, y_sign
-from napari_irregmorph.plugin.quantities import title_of
-from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.viewing.companion import can_be_shown
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
-from napari_irregmorph.plugin.widgets.panel import Panel
-from napari_irregmorph.plugin.widgets.pickers import LayerPicker, plane_on_show
-from napari_irregmorph.plugin.widgets.plot import Plot, Series, axis_label
+from napari_irregmorph.plugin.layers.drawn_shapes import path_of
+from napari_irregmorph.plugin.layers.from_layers import is_points, value_choices
+from napari_irregmorph.plugin.layers.layer_axes import order_of
+from napari_irregmorph.plugin.layers.layer_events import changed_layer
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.placement import Placement, axes_like, y_sign
+from napari_irregmorph.plugin.layers.quantities import title_of
+from napari_irregmorph.plugin.layers.result_axes import embedded
+from napari_irregmorph.plugin.scripting.history import input_of
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.viewing.viewer_controller import can_be_shown
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.operator_chooser import OperatorChooser
+from napari_irregmorph.plugin.widgets.controls.pickers import LayerPicker, plane_on_show
+from napari_irregmorph.plugin.widgets.controls.plot import Plot, Series, axis_label
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -46,7 +46,7 @@ class LineProfileWidget(Panel):
     """Discrete and sampling-free morphology along a line, side by side."""
 
     has_preview = True
-    rehearsal = "line_profile"
+    usual_job = "line_profile"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -64,10 +64,10 @@ class LineProfileWidget(Panel):
             tooltip="Add a Shapes layer with a line across the data.",
         )
         self.add_button.clicked.connect(self.add_line)
-        self.strip = controls.size(
+        self.strip = fields.size(
             "strip", "Strip width", "The samples within this strip around the line are used."
         )
-        self.smoothing = controls.float_box(
+        self.smoothing = fields.float_box(
             "smoothing",
             "Smoothing",
             "The length over which the spline is smoothed, in sample spacings.",
@@ -83,7 +83,7 @@ class LineProfileWidget(Panel):
             lambda layer: can_be_shown(layer) and layer is not self.picker.layer,
             none="(nothing)",
         )
-        self.apply = controls.tick(
+        self.apply = fields.tick(
             "apply",
             "Apply an operator along the line",
             "Plot the discrete and the sampling-free result of an operator on the section.",
@@ -91,7 +91,7 @@ class LineProfileWidget(Panel):
         )
         self._offered_results: WeakSet[Layer] = WeakSet()
         self.operators = OperatorChooser("closing")
-        self.radius = controls.SizeSlider(
+        self.radius = fields.SizeSlider(
             "radius", "Radius", "Half the element's length, in world units."
         )
         self.plot = Plot(self.viewer)
@@ -118,7 +118,7 @@ class LineProfileWidget(Panel):
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit
         self.radius.fit(2.5 * survey.spacing, survey.spacing / 4, survey.extent / 8, unit)
-        controls.set_size(self.strip, 2 * survey.spacing, unit)
+        fields.set_size(self.strip, 2 * survey.spacing, unit)
         self.preview_soon()
 
     def show_what_applies(self) -> None:
@@ -221,7 +221,7 @@ class LineProfileWidget(Panel):
         return script
 
     def _write_operator(self, script: Script, x: Code) -> dict[str, Code]:
-        penalty = controls.round_off(self.smoothing.value**4 * self.picker.survey.spacing**3, 6)
+        penalty = fields.round_off(self.smoothing.value**4 * self.picker.survey.spacing**3, 6)
         script.let(
             "profile",
             call("irm.Profile.from_samples", Code("line.values"), x=x, smoothing=penalty or None),

@@ -10,22 +10,25 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_irregmorph.engine.operators.catalogue import CONNECTED
-from napari_irregmorph.plugin.extraction import is_points, is_raster
-from napari_irregmorph.plugin.script import Code, Script
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.connected_settings import ConnectedSettings, has_own_outputs
-from napari_irregmorph.plugin.widgets.element_editor import DRAWN, ElementEditor
-from napari_irregmorph.plugin.widgets.label_settings import LabelSettings
-from napari_irregmorph.plugin.widgets.operator_chooser import OperatorChooser
-from napari_irregmorph.plugin.widgets.output_chooser import (
+from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Script
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.connected_settings import (
+    ConnectedSettings,
+    has_own_outputs,
+)
+from napari_irregmorph.plugin.widgets.controls.element_editor import DRAWN, ElementEditor
+from napari_irregmorph.plugin.widgets.controls.label_settings import LabelSettings
+from napari_irregmorph.plugin.widgets.controls.operator_chooser import OperatorChooser
+from napari_irregmorph.plugin.widgets.controls.output_chooser import (
     PIXELS,
     SAMPLES,
     SURFACE,
     Operate,
     OutputChooser,
 )
-from napari_irregmorph.plugin.widgets.panel import Panel
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -37,12 +40,12 @@ class MorphologyWidget(Panel):
     """Any operator with any fixed element, on points or images."""
 
     has_preview = True
-    rehearsal = "morphology"
+    usual_job = "morphology"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, lambda layer: is_points(layer) or is_raster(layer))
         self.labels = LabelSettings()
-        self.treatment = controls.combo_box(
+        self.treatment = fields.combo_box(
             "treatment",
             "Treat image as",
             "Pixels is ordinary image morphology. Samples also computes the result between the "
@@ -53,19 +56,19 @@ class MorphologyWidget(Panel):
         self.operators = OperatorChooser(more=CONNECTED)
         self.connected = ConnectedSettings(self.viewer, self.picker)
         self.element = ElementEditor(self.viewer, self.picker)
-        self.between = controls.tick(
+        self.between = fields.tick(
             "between",
             "Fit between samples too",
             "Also place the element at the boundary positions, not only at the samples. This is "
             "slower.",
         )
-        self.safe_border = controls.tick(
+        self.safe_border = fields.tick(
             "safe_border",
             "Safe border",
             "Also place the element outside the image, so that the image's edge is not cut.",
         )
         self.outputs = OutputChooser(self.picker)
-        self.extrema = controls.tick(
+        self.extrema = fields.tick(
             "extrema",
             "Show the extrema",
             "Add the surface's peaks and pits, between pixels, as points.",
@@ -96,7 +99,7 @@ class MorphologyWidget(Panel):
     def _show_for_labels(self) -> None:
         own = self.picker.layers.box, self.labels.operator, self.update_last
         others = [one for one in self.form if one not in self.picker.axes.controls]
-        controls.show_only(others, lambda control: any(control is one for one in own))
+        fields.show_only(others, lambda control: any(control is one for one in own))
         self.element.radius.visible, self.has_preview = self.labels.has_radius, False
         self.outputs.axes = self.element.offer_volume(True, in_use=False)
 
@@ -127,12 +130,12 @@ class MorphologyWidget(Panel):
         self.connected.show_what_applies(operator, outputs.axes)
         self.has_preview = self.live_preview.visible = not has_own_outputs(operator)
         if not self.has_preview:
-            controls.show_only(outputs.controls, lambda _: False)
+            fields.show_only(outputs.controls, lambda _: False)
         self.treatment.visible = is_image and not is_connected
         self.between.visible = operator.takes("centres") and outputs.treatment == SAMPLES
         self.safe_border.visible = operator.takes("safe_border") and on_pixels
         self.extrema.visible = outputs.treatment == SURFACE
-        is_padded = controls.is_ticked(self.safe_border)
+        is_padded = fields.is_ticked(self.safe_border)
         makes_points = outputs.treatment != SURFACE and outputs.axes == 2 and not is_padded
         outputs.allow(samples=makes_points, boundary=makes_points and not is_connected)
 
@@ -162,8 +165,8 @@ class MorphologyWidget(Panel):
             script.record["parameters"]["element"] = str(element)
         operate: Operate = partial(
             self.operators.code,
-            centres="boundary" if controls.is_ticked(self.between) else None,
-            safe_border=controls.is_ticked(self.safe_border) or None,
+            centres="boundary" if fields.is_ticked(self.between) else None,
+            safe_border=fields.is_ticked(self.safe_border) or None,
         )
         if operator.takes("dtype"):
             operate = partial(self._with_type, operate, source)
@@ -173,7 +176,7 @@ class MorphologyWidget(Panel):
             self.outputs.reach = _FAR * self.picker.survey.spacing
             operate = partial(self.connected.code, operator)
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
-        if controls.is_ticked(self.extrema) and not preview:
+        if fields.is_ticked(self.extrema) and not preview:
             look: dict[str, Any] = {
                 "face_color": "is_maximum",
                 "face_color_cycle": {True: "orange", False: "cyan"},

@@ -11,17 +11,17 @@ from napari.layers import Labels, Layer
 from napari_irregmorph.analysis.objects.summaries import counted, noun_for
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.formats.writing import RASTERS
-from napari_irregmorph.plugin.corrections import Corrections, corrections_of
-from napari_irregmorph.plugin.extraction import is_points, is_raster
-from napari_irregmorph.plugin.notes import notes_of
-from napari_irregmorph.plugin.script import Code, Output, Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.object_editor import ObjectEditor
-from napari_irregmorph.plugin.widgets.object_finder import ObjectFinder
-from napari_irregmorph.plugin.widgets.panel import Panel
-from napari_irregmorph.plugin.widgets.saving import ask_where_for_objects
-from napari_irregmorph.plugin.writer import is_on_a_map
+from napari_irregmorph.plugin.files.writer import is_on_a_map
+from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.results.corrections import Corrections, corrections_of
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.base.saving import ask_where_for_objects
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.objects.object_editor import ObjectEditor
+from napari_irregmorph.plugin.widgets.objects.object_finder import ObjectFinder
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -36,7 +36,7 @@ def _is_input(layer: Layer) -> bool:
 class ObjectsWidget(Panel):
     """Grains, trees, nuclei, clusters or basins: found, measured and corrected by hand."""
 
-    rehearsal = "objects"
+    usual_job = "objects"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, _is_input)
@@ -104,7 +104,7 @@ class ObjectsWidget(Panel):
             source = replace(source, mask=None)
         script = source.new_script()
         objects = self.finder.write(script, source)
-        is_volume = controls.is_ticked(self.finder.volume)
+        is_volume = fields.is_ticked(self.finder.volume)
         frame = tuple(source.frame(3 if is_volume else 2).values())
         name = " ".join([source.layer.name, *(f"[{at}]" for at in frame), self.finder.title])
 

@@ -8,17 +8,17 @@ import numpy as np
 from qtpy.QtWidgets import QLabel
 
 from napari_irregmorph.engine.operators.scale.lomo import KINDS
-from napari_irregmorph.plugin.extraction import is_points
-from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.output_chooser import (
+from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.output_chooser import (
     fit_grid_boxes,
     gap_box,
     pixel_box,
     write_covering_grid,
 )
-from napari_irregmorph.plugin.widgets.panel import Panel
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -28,17 +28,17 @@ if TYPE_CHECKING:
 class ScaleSpaceWidget(Panel):
     """Increasingly coarse versions of a layer, chosen with napari's slider."""
 
-    rehearsal = "scale_space"
+    usual_job = "scale_space"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.kind = controls.combo_box(
+        self.kind = fields.combo_box(
             "kind",
             "Filter",
             "Lomo treats peaks and pits equally. The other filters are for comparison.",
             [(k.capitalize(), k) for k in KINDS],
         )
-        self.variant = controls.whole_number(
+        self.variant = fields.whole_number(
             "variant",
             "Variant",
             "How many openings and closings in a row are averaged in each pass.",
@@ -46,13 +46,13 @@ class ScaleSpaceWidget(Panel):
             1,
             3,
         )
-        self.smallest = controls.size(
+        self.smallest = fields.size(
             "smallest", "First radius", "The radius of the finest scale, in world units."
         )
-        self.largest = controls.size(
+        self.largest = fields.size(
             "largest", "Last radius", "The radius of the coarsest scale, in world units."
         )
-        self.count = controls.whole_number(
+        self.count = fields.whole_number(
             "count",
             "Scales",
             "The number of radii, with equal ratios between them. The input is added as the "
@@ -61,15 +61,15 @@ class ScaleSpaceWidget(Panel):
             1,
             50,
         )
-        self.edges = controls.tick(
+        self.edges = fields.tick(
             "edges", "Edges", "Overlay the zero crossings at each scale.", True
         )
-        self.threshold = controls.size(
+        self.threshold = fields.size(
             "threshold",
             "Edge height",
             "The smallest change of value within one radius that counts as an edge.",
         )
-        self.saddles = controls.tick(
+        self.saddles = fields.tick(
             "saddles",
             "Saddles",
             "Overlay the places that both an opening and a closing would change.",
@@ -105,9 +105,9 @@ class ScaleSpaceWidget(Panel):
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit
         first = survey.spacing * (1.5 if survey.has_holes else 1)
-        controls.set_size(self.smallest, 1.04 * first, unit)
-        controls.set_size(self.largest, 6 * first, unit)
-        controls.set_size(self.threshold, survey.value_range / 10)
+        fields.set_size(self.smallest, 1.04 * first, unit)
+        fields.set_size(self.largest, 6 * first, unit)
+        fields.set_size(self.threshold, survey.value_range / 10)
         fit_grid_boxes(self.picker, self.pixel, self.max_gap)
 
     def show_what_applies(self) -> None:
@@ -120,7 +120,7 @@ class ScaleSpaceWidget(Panel):
             raise ValueError("The last radius must be larger than the first.")
         script, name, spacing = source.new_script(), source.layer.name, None
         sizes = np.geomspace(self.smallest.value, self.largest.value, self.count.value)
-        radii = [0.0, *sorted({controls.round_off(size, 3) for size in sizes})]
+        radii = [0.0, *sorted({fields.round_off(size, 3) for size in sizes})]
         on_pixels = not self.picker.survey.has_holes
         if on_pixels:
             data, spacing = source.read_plane(script), source.spacing()
@@ -180,7 +180,7 @@ class ScaleSpaceWidget(Panel):
             )
         else:
             script.let(role, f"[signal.select(m) for m in {role}]")
-            size = controls.round_off(self.picker.survey.spacing)
+            size = fields.round_off(self.picker.survey.spacing)
             script.show(role, marks, name, face_color=colour, size=size, is_stack=True)
 
     def present(self, script: Script) -> str:

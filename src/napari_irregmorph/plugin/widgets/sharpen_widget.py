@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from napari_irregmorph.plugin.extraction import is_raster
-from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.element_editor import ElementEditor
-from napari_irregmorph.plugin.widgets.output_chooser import OutputChooser
-from napari_irregmorph.plugin.widgets.panel import Panel
+from napari_irregmorph.plugin.layers.from_layers import is_raster
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.element_editor import ElementEditor
+from napari_irregmorph.plugin.widgets.controls.output_chooser import OutputChooser
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -20,13 +20,13 @@ class SharpenWidget(Panel):
     """Steeper edges, on points or images."""
 
     has_preview = True
-    rehearsal = "sharpen"
+    usual_job = "sharpen"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.element = ElementEditor(self.viewer, self.picker)
         self.element.kind.value, self.element.bounded.value = "Parabola", False
-        self.iterations = controls.whole_number(
+        self.iterations = fields.whole_number(
             "iterations", "Iterations", "How many times to sharpen.", 3, 1, 1000
         )
         self.outputs = OutputChooser(self.picker)

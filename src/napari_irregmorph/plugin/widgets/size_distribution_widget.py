@@ -9,13 +9,13 @@ from napari.layers import Shapes
 from qtpy.QtWidgets import QPushButton
 
 from napari_irregmorph.engine.operators.scale.granulometry import Granulometry
-from napari_irregmorph.plugin.drawn import regions_of
-from napari_irregmorph.plugin.script import Code, Script, call
-from napari_irregmorph.plugin.source import Source
-from napari_irregmorph.plugin.widgets import controls
-from napari_irregmorph.plugin.widgets.panel import Panel
-from napari_irregmorph.plugin.widgets.pickers import LayerPicker
-from napari_irregmorph.plugin.widgets.plot import Plot, Series, axis_label
+from napari_irregmorph.plugin.layers.drawn_shapes import regions_of
+from napari_irregmorph.plugin.scripting.input_layer import Source
+from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.widgets.base.panel import Panel
+from napari_irregmorph.plugin.widgets.controls import fields
+from napari_irregmorph.plugin.widgets.controls.pickers import LayerPicker
+from napari_irregmorph.plugin.widgets.controls.plot import Plot, Series, axis_label
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -40,37 +40,37 @@ class _Run(NamedTuple):
 class SizeDistributionWidget(Panel):
     """A granulometry: how the volume of peaks or pits is spread over their widths."""
 
-    rehearsal = "size_distribution"
+    usual_job = "size_distribution"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.kind = controls.combo_box(
+        self.kind = fields.combo_box(
             "kind",
             "Measure",
             "Openings measure peaks, and closings measure pits.",
             [("Peaks", "opening"), ("Pits", "closing")],
         )
-        self.shape = controls.combo_box(
+        self.shape = fields.combo_box(
             "shape",
             "Element",
             "Disks and squares measure widths. Lines are tried in 24 directions, and measure "
             "lengths, for example of fibres. On points, they take about fifty times as long.",
             tuple(_SHAPES),
         )
-        self.smallest = controls.size(
+        self.smallest = fields.size(
             "smallest",
             "From diameter",
             "Anything narrower than this is treated as noise, and is not counted.",
         )
-        self.largest = controls.size(
+        self.largest = fields.size(
             "largest",
             "To diameter",
             "Anything wider is not counted. Raise it until the curve levels off.",
         )
-        self.count = controls.whole_number(
+        self.count = fields.whole_number(
             "count", "Sizes", "The number of diameters, with equal ratios between them.", 24, 2, 500
         )
-        self.base = controls.combo_box(
+        self.base = fields.combo_box(
             "base",
             "Base",
             "The surface that the peaks stand on. A sloping or uneven base is subtracted first.",
@@ -83,19 +83,19 @@ class SizeDistributionWidget(Panel):
             lambda layer: isinstance(layer, Shapes),
             none="(everywhere)",
         )
-        self.local = controls.tick(
+        self.local = fields.tick(
             "local",
             "Map the local size",
             "Add a layer with the diameter at which each place loses the most height.",
             True,
         )
-        self.curve = controls.combo_box(
+        self.curve = fields.combo_box(
             "curve",
             "Plot",
             "Plot the share of the volume up to each size, or at each size.",
             (_CUMULATIVE, _SPECTRUM),
         )
-        self.unit = controls.combo_box(
+        self.unit = fields.combo_box(
             "unit",
             "Data is in",
             "The layer does not state its unit. This only labels the sizes.",
@@ -128,8 +128,8 @@ class SizeDistributionWidget(Panel):
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit
-        controls.set_size(self.smallest, 2 * survey.spacing, unit)
-        controls.set_size(
+        fields.set_size(self.smallest, 2 * survey.spacing, unit)
+        fields.set_size(
             self.largest,
             max(min(survey.extent / 5, 100 * survey.spacing), 16 * survey.spacing),
             unit,

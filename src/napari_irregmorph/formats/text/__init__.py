@@ -1,0 +1,1 @@
+"""Delimited text, in any encoding and dialect, and Leica's PTS and PTX."""

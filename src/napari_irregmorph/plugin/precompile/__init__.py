@@ -1,0 +1,1 @@
+"""Compiling kernels in a background process, before the user needs them."""

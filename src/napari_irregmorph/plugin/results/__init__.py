@@ -1,0 +1,1 @@
+"""Making layers of results, and keeping corrected objects in step with them."""

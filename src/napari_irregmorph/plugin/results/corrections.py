@@ -1,0 +1,153 @@
+"""Correcting objects by hand, and keeping their layers in step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_irregmorph.analysis.objects.measuring import Objects, labels_among, ruler_of
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.plugin.layers.colouring import ByLabel, apply_colouring, noted_colouring
+from napari_irregmorph.plugin.layers.from_layers import pixels_in_order
+from napari_irregmorph.plugin.layers.layer_axes import axes_of
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.placement import Placement
+from napari_irregmorph.plugin.layers.result_axes import spread_coordinates
+from napari_irregmorph.plugin.results.object_shapes import outline_segments, paint_labels
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
+
+_NOTE = "corrections"
+Change = tuple[Ints, Array]  # Some samples, and the labels to give them.
+
+
+def corrections_of(layer: Layer | None) -> Corrections | None:
+    return None if layer is None else notes_of(layer).get(_NOTE)
+
+
+class Corrections:
+    """The objects of one run as they are now. It lasts as long as any of the run's layers."""
+
+    def __init__(self, objects: Objects, layers: dict[str, Layer], source: str) -> None:
+        self.objects, self.layers, self.source = objects, layers, source
+        self.to_undo: list[Change] = []
+        self.to_redo: list[Change] = []
+        count = max(objects.labels.ndim, 2)
+        self._order = axes_of(layers["labels"]).order(count)
+        # Where the labels lie. Their layer may have further axes, each of length 1.
+        self.placement = Placement.of(layers["labels"], axes=self._order[-count:])
+        for layer in layers.values():
+            notes_of(layer)[_NOTE] = self
+
+    def __deepcopy__(self, _: object) -> None:
+        """A copy of a layer is not kept in step."""
+
+    @property
+    def _image(self) -> Array:
+        """A view of the layer's pixels along the axes of the objects."""
+        pixels = pixels_in_order(self.layers["labels"], self._order)
+        return pixels[(0,) * (pixels.ndim - len(self.placement.axes))]
+
+    def place_of(self, world: Sequence[float]) -> Floats:
+        """The true (y, x) or (z, y, x) of a position in the viewer."""
+        return self.placement.locate(self.layers["labels"].world_to_data(world))
+
+    def label_at(self, place: Floats) -> int:
+        image, pixel = self._image, np.rint(self.placement.to_data(place))
+        is_inside = ((pixel >= 0) & (pixel < image.shape)).all()
+        return int(image[tuple(pixel.astype(int))]) if is_inside else 0
+
+    def _rows_of(self, labels: Sequence[int]) -> Ints:
+        return np.flatnonzero(
+            np.isin(self.objects.labels, np.array(labels, self.objects.labels.dtype))
+        )
+
+    def merge(self, labels: Sequence[int]) -> list[int]:
+        """Each of these corrections returns the labels that are worth looking at next."""
+        rows = self._rows_of(labels)
+        return self.correct((rows, np.full(len(rows), min(labels))))
+
+    def delete(self, labels: Sequence[int]) -> list[int]:
+        rows = self._rows_of(labels)
+        return self.correct((rows, np.zeros(len(rows), int)))
+
+    def split(self, label: int, start: Floats, end: Floats, axes: Sequence[int]) -> list[int]:
+        """Cut an object along a line in the plane of two axes. The larger part keeps the label."""
+        rows, (dy, dx) = self._rows_of([label]), (end - start)[list(axes)]
+        is_left = (ruler_of(self.objects).places(rows) - start)[:, list(axes)] @ (dx, -dy) > 0
+        part = rows[is_left != (is_left.mean() > 0.5)]
+        if not len(part):
+            raise ValueError(f"That line does not cross object {label}, so nothing was split.")
+        return self.correct((part, np.full(len(part), int(self.objects.labels.max()) + 1)))
+
+    def painted(self) -> Change | None:
+        """What has been changed with napari's own tools, if the objects are pixels."""
+        image, labels = self._image, self.objects.labels
+        rows = np.flatnonzero(image != labels) if np.shape(image) == labels.shape else ()
+        return (np.asarray(rows), image.flat[rows]) if len(rows) else None
+
+    def undo(self) -> list[int]:
+        return self._apply(self.to_undo.pop(), self.to_redo)
+
+    def redo(self) -> list[int]:
+        return self._apply(self.to_redo.pop(), self.to_undo)
+
+    def correct(self, change: Change) -> list[int]:
+        self.to_redo.clear()
+        return self._apply(change, self.to_undo)
+
+    def _apply(self, change: Change, history: list[Change]) -> list[int]:
+        (rows, new), labels = change, self.objects.labels.copy()
+        old, labels.flat[rows] = labels.flat[rows], new
+        self.objects = self.objects.with_labels(labels)
+        history.append((rows, old))
+        changed = labels_among(old, new)
+        self._redraw(np.union1d(rows, self._rows_of(changed.tolist())), changed)
+        return [label for label in changed.tolist() if label in self.objects.table.index]
+
+    def _redraw(self, rows: Ints, changed: Ints) -> None:
+        objects, image, lines = self.objects, self.layers["labels"], self.layers.get("outlines")
+        if objects.labels.ndim > 1:
+            self._image.flat[rows] = objects.labels.flat[rows]
+        else:
+            paint_labels(self._image, self.placement, objects, rows)
+        image.refresh()
+        if lines is None:
+            return
+
+        notes, outlines = notes_of(lines), objects.outlines
+        kept = ~np.isin(notes["owners"], changed)
+        place = Placement.of(lines)
+        segments, owners = outline_segments(
+            outlines[outlines.index.isin(changed)], place.offset[-2:]
+        )
+        segments = spread_coordinates(segments, place.axes[-2:], lines.ndim)
+        notes["owners"] = np.append(notes["owners"][kept], owners)
+        lines.data = np.concatenate([lines.data[kept], segments])
+
+        if (points := self._points) is not None:
+            colouring, whole = noted_colouring(points), notes_of(points).get("whole")
+            if whole is not None:
+                whole.features[LABEL] = objects.labels
+            points.features[LABEL] = objects.labels[slice(None) if whole is None else whole.rows]
+            if isinstance(colouring, ByLabel):
+                apply_colouring(points, colouring)
+
+    @property
+    def _points(self) -> Layer | None:
+        """The Points layer, unless points have been added to it or removed."""
+        if (layer := self.layers.get("points")) is None:
+            return None
+        data = getattr(notes_of(layer).get("whole"), "data", layer.data)
+        return layer if len(data) == self.objects.labels.size else None
+
+    def whiten(self, labels: Sequence[int]) -> None:
+        """Show some objects in white. In 3-D, that takes the place of a bright outline."""
+        wanted, points = ByLabel(LABEL, tuple(labels)), self._points
+        now = None if points is None else noted_colouring(points)
+        if isinstance(now, ByLabel) and now != wanted:
+            apply_colouring(points, wanted)

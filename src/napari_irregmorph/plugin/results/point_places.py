@@ -1,0 +1,97 @@
+"""Where the samples of a result lie in the data coordinates of the layer that they came from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.backends.points.between_samples import nearest
+from napari_irregmorph.engine.signals.internals import (
+    positions_of,
+    signal_provenance,
+    with_provenance,
+)
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.formats.contents.cloud import unique_names
+from napari_irregmorph.plugin.layers.from_layers import (
+    THIRD,
+    all_points,
+    is_points,
+    point_table,
+    provenance_of_layer,
+)
+from napari_irregmorph.plugin.layers.placement import Placement
+from napari_irregmorph.plugin.layers.series import Frame, rows_by_frame, rows_in, series_axes
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
+
+
+def data_like(signal: Signal, like: Layer) -> Floats:
+    placement, plane = Placement.of(like), signal_provenance(signal).plane
+    if not is_points(like):
+        return _in_plane(signal, placement, plane or (0,) * (like.ndim - 2))
+    points, frame = all_points(like), plane[: like.ndim - 2]
+    return _among(signal, placement, points[rows_in(points, frame)] if frame else points, frame)
+
+
+def _in_plane(signal: Signal, placement: Placement, plane: Frame) -> Floats:
+    pixels = placement.in_plane(plane).to_data(signal.coords)
+    return np.column_stack([np.broadcast_to(plane, (len(signal), len(plane))), pixels])
+
+
+def _among(signal: Signal, placement: Placement, points: Array, frame: Frame) -> Floats:
+    """``points`` are those of the signal's frame. They lend it their heights, if they have any."""
+    own, is_height = placement.to_true(points), signal_provenance(signal).value == THIRD
+    is_same, has_height = np.array_equal(own[:, -2:], signal.coords), own.shape[1] > len(frame) + 2
+    if is_same and not (is_height and has_height):
+        return np.array(points)
+    if not has_height:
+        return _in_plane(signal, placement, frame)
+    heights = own[:, -3]
+    if not is_same:
+        heights = nearest(Signal(own[:, -2:], heights), positions_of(signal), np.inf)
+    if is_height:
+        heights = np.where(np.isnan(signal.values), heights, signal.values)
+    before = np.broadcast_to(own[:1, :-3], (len(signal), own.shape[1] - 3))
+    data = placement.to_data(np.column_stack([before, heights, signal.coords]))
+    data[:, : len(frame)] = frame
+    return data
+
+
+def joined_frames(frames: dict[Frame, Signal], like: Any) -> tuple[Signal, Floats]:
+    """One signal of all frames, and its data. Results on the layer's points keep their order."""
+    signals = list(frames.values())
+    if not (is_points(like) and signals and all(isinstance(one, Signal) for one in signals)):
+        raise ValueError("A dictionary must hold signals, and needs like=, their Points layer.")
+    points, placement, first = all_points(like), Placement.of(like), next(iter(frames))
+    known = rows_by_frame(points, len(first))
+    rows: list[Ints] = [known.get(frame, np.empty(0, int)) for frame in frames]
+    data = np.vstack(
+        [
+            _among(frames[frame], placement, points[own], frame)
+            for frame, own in zip(frames, rows, strict=True)
+        ]
+    )
+    names = [name for name in signals[0].attributes if all(name in s.attributes for s in signals)]
+    joined = Signal(
+        np.vstack([signal.coords for signal in signals]),
+        np.concatenate([signal.values for signal in signals]),
+        attributes={n: np.concatenate([signal.attributes[n] for signal in signals]) for n in names},
+    )
+    joined = with_provenance(joined, signal_provenance(signals[0])._replace(plane=first))
+    if list(map(len, rows)) != list(map(len, signals)):
+        return joined, data
+    order = np.argsort(np.concatenate(rows))
+    return joined.select(order), data[order]
+
+
+def as_feature(values: Array, like: Any, name: str) -> tuple[Signal, Floats]:
+    """A layer's points with other values, and their data."""
+    coords, columns = point_table(like, axes := series_axes(like))
+    name = unique_names([*columns, name])[-1]
+    provenance = provenance_of_layer(like, name, axes)._replace(plane=(0,) * axes)
+    signal = Signal(coords, values, attributes=columns)
+    return with_provenance(signal, provenance), np.array(all_points(like))

@@ -1,0 +1,106 @@
+"""Asking where to save a result, and the job that saves it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from napari_irregmorph.formats.rasters.saved_axes import OME
+from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES
+from napari_irregmorph.plugin.files.writer import is_on_a_map, save_layer
+from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.series import series_axes
+from napari_irregmorph.plugin.scripting.history import as_made, first_file
+from napari_irregmorph.plugin.scripting.history_export import file_stem, point_suffix
+from napari_irregmorph.plugin.scripting.script import Code, Script, call
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
+
+_POINT_FORMATS = {".laz": "LAZ", ".las": "LAS", ".ply": "PLY", ".csv": "a table"}
+_OBJECT_FORMATS = {
+    ".csv": "The table as CSV",
+    ".geojson": "The outlines and the table as GeoJSON",
+    ".gpkg": "The outlines and the table as a GeoPackage",
+    ".laz": "The labelled points as LAZ",
+    ".las": "The labelled points as LAS",
+    ".ply": "The labelled points as PLY",
+    ".tif": "The label image as GeoTIFF",
+}
+
+
+def _is_from_a_microscope(points: Layer) -> bool:
+    return bool(notes_of(points).get("y_down") or series_axes(points))
+
+
+def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
+    """Each result in each of its formats, by the text that the dialog shows for it."""
+    choices: dict[str, tuple[Layer, str]] = {}
+    for layer in layers:
+        made = as_made(layer)
+        usual = point_suffix([made] if made else [])
+        if is_points(layer):
+            formats = {".csv" if _is_from_a_microscope(layer) else usual: ""} | _POINT_FORMATS
+        else:
+            formats = {} if is_on_a_map(layer) else {OME[0]: "OME-TIFF"}
+            formats |= {".tif": "GeoTIFF"}
+        name = file_stem(layer.name).translate(str.maketrans("();", "[],"))
+        choices |= {f"{name} as {kind} (*{end})": (layer, end) for end, kind in formats.items()}
+    return choices
+
+
+def ask_where(parent: QWidget, layers: Sequence[Layer]) -> tuple[Layer, Path] | None:
+    """Let the user choose one of some results and a file for it. The first is the default."""
+    choices, proposed = _choices(layers), _proposed(layers[0], layers[0].name)
+    name, chosen = QFileDialog.getSaveFileName(
+        parent, "Save the result", proposed, ";;".join(choices)
+    )
+    if not name:
+        return None
+    path, (layer, suffix) = Path(name), choices.get(chosen, next(iter(choices.values())))
+    if path.suffix.lower() in SUFFIXES:  # What was typed counts for more than the list.
+        fitting = [x for x in (layer, *layers) if is_points(x) != (path.suffix.lower() in RASTERS)]
+        return next(iter(fitting), layer), path
+    completed = _with_suffix(parent, path, suffix)
+    return None if completed is None else (layer, completed)
+
+
+def _with_suffix(parent: QWidget, path: Path, suffix: str) -> Path | None:
+    path = path.with_name(path.name + suffix)
+    if path.exists():  # The dialog has only asked about the name without its suffix.
+        answer = QMessageBox.question(parent, "Save the result", f"Replace {path.name}?")
+        if answer != QMessageBox.StandardButton.Yes:
+            return None
+    return path
+
+
+def _proposed(layer: Layer, name: str) -> str:
+    made = as_made(layer)
+    return str(((made and first_file(made)) or Path("file")).parent / file_stem(name))
+
+
+def ask_where_for_objects(parent: QWidget, layer: Layer, name: str, is_volume: bool) -> Path | None:
+    formats = _OBJECT_FORMATS | ({} if is_on_a_map(layer) else {OME[0]: "The labels as OME-TIFF"})
+    unfit = [*LAS, ".ply"] * is_volume + [".gpkg"] * (not find_spec("pyogrio"))
+    choices = {f"{kind} (*{end})": end for end, kind in formats.items() if end not in unfit}
+    typed, chosen = QFileDialog.getSaveFileName(
+        parent, "Save the objects", _proposed(layer, name), ";;".join(choices)
+    )
+    if not typed or Path(typed).suffix.lower() in (*SUFFIXES, *_OBJECT_FORMATS):
+        return Path(typed) if typed else None
+    return _with_suffix(parent, Path(typed), choices.get(chosen, ".csv"))
+
+
+def saving_script(layer: Layer, path: Path) -> Script:
+    message = f"Saved {layer.name!r} as {path}, in true coordinates."
+    if notes_of(layer).get("crs") and path.suffix.lower() not in (*LAS, ".ply", *RASTERS):
+        message += " A table cannot hold the coordinate system; LAZ and PLY can."
+    script = Script({"layer": layer}, finish=lambda _: message)
+    script.variables |= {"save_layer": save_layer, "path": path}
+    script.let("saved", call("save_layer", Code("path"), Code("layer")), 1)
+    return script

@@ -1,0 +1,148 @@
+"""Putting a widget's results into the viewer."""
+
+from __future__ import annotations
+
+import atexit
+from threading import Event
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary, WeakValueDictionary, ref
+
+from napari.layers import Image
+
+from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
+from napari_irregmorph.plugin.layers.notes import KEY
+from napari_irregmorph.plugin.scripting.history import as_it_is, as_made
+from napari_irregmorph.plugin.scripting.script import Script
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
+
+# At exit, Qt hides the widgets of a window that it has already begun to destroy.
+_EXITING = Event()
+atexit.register(_EXITING.set)
+
+
+def _can_be_saved(layer: Layer) -> bool:
+    return is_points(layer) or is_raster(layer)
+
+
+class Results:
+    """Remembers each input's last results, so that a re-run can take their place."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self._last: WeakKeyDictionary[Any, WeakValueDictionary[tuple, Any]] = WeakKeyDictionary()
+        self._names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+        self._newest: list[ref[Layer]] = []
+        self._temporary: dict[str, Any] = {}
+
+    @property
+    def newest(self) -> list[Layer]:
+        """The points and images of the last run that are still in the viewer, the top one first."""
+        layers = [x for made in self._newest[::-1] if (x := made()) in list(self._viewer.layers)]
+        return sorted(filter(_can_be_saved, layers), key=lambda layer: not layer.visible)
+
+    @property
+    def chosen(self) -> Layer | None:
+        """The selected result, or else the main one of the last run."""
+        active = self._viewer.layers.selection.active
+        if active in self._names and _can_be_saved(active):
+            return active
+        return next(iter(self.newest), None)
+
+    def temporary(self, role: str) -> Layer | None:
+        layer = self._temporary.get(role)
+        return layer if layer in list(self._viewer.layers) else None
+
+    @property
+    def has_preview(self) -> bool:
+        return (preview := self.temporary("preview")) is not None and preview.visible
+
+    def add(self, script: Script, replace: bool) -> list[Layer]:
+        layers, viewer = script.made, self._viewer
+        source = script.layers.get("layer", self)
+        record = {"source": getattr(source, "name", None), **script.record, "code": script.text()}
+        last = self._last.setdefault(source, WeakValueDictionary())
+        self.remove_preview()
+        for role, layer in layers.items():
+            layer.metadata[KEY] |= record
+            key = (script.record.get("operator"), script.record.get("frame"), role)
+            old, place = last.get(key), len(viewer.layers)
+            if replace and old is not None and self._is_spare(old, script):
+                place, layer.visible = viewer.layers.index(old), old.visible
+                viewer.layers.remove(old)
+            self._insert(place, layer)
+            last[key], self._names[layer] = layer, layer.name
+        self._newest = list(map(ref, layers.values()))
+        return list(layers.values())
+
+    def _is_spare(self, layer: Layer, script: Script) -> bool:
+        """Whether a result is as it was made, so that nothing is lost if a new one replaces it."""
+        return (
+            layer in list(self._viewer.layers)
+            and layer not in script.layers.values()
+            and layer.name == self._names[layer]
+            and not getattr(layer, "locked", False)
+            and as_it_is(layer) is as_made(layer)
+        )
+
+    def show_preview(self, script: Script) -> None:
+        (layer,) = script.made.values()
+        if (old := self.temporary("preview")) is not None and _is_alike(old, layer):
+            old.metadata[KEY] = layer.metadata[KEY] | {"preview": True}
+            old.data, old.name = layer.data, layer.name
+            old.contrast_limits_range = old.contrast_limits = layer.contrast_limits
+            return
+        self.show_temporary("preview", layer)
+
+    def show_temporary(self, role: str, layer: Layer) -> None:
+        """Show a temporary layer, replacing the previous one that has the same role."""
+        layers = self._viewer.layers
+        self._remove_temporary(role)
+        layer.metadata[KEY]["preview"] = True
+        self._temporary[role], selected, active = (
+            layer,
+            set(layers.selection),
+            layers.selection.active,
+        )
+        self._insert(len(layers), layer)
+        layers.selection = selected
+        if active is not None:
+            layers.selection.active = active
+
+    def remove_preview(self) -> None:
+        for role in list(self._temporary):
+            self._remove_temporary(role)
+
+    def _remove_temporary(self, role: str) -> None:
+        layer = self._temporary.pop(role, None)
+        if layer in list(self._viewer.layers) and not _EXITING.is_set():
+            self._viewer.layers.remove(layer)
+
+    def _insert(self, place: int, layer: Layer) -> None:
+        point = self._viewer.dims.point
+        self._viewer.layers.insert(place, layer)
+        if len(point) == self._viewer.dims.ndim:
+            self._viewer.dims.point = point
+
+
+def _is_alike(one: Layer, other: Layer) -> bool:
+    return (one.data.shape, one.data.dtype, one.colormap.name) == (
+        other.data.shape,
+        other.data.dtype,
+        other.colormap.name,
+    ) and (one.extent.world == other.extent.world).all()
+
+
+def share_contrast(layers: dict[str, Any]) -> None:
+    """Give the points of a run the colours of its image, so that they can be compared."""
+    image = layers.get("image")
+    if isinstance(image, Image) and not image.rgb:
+        for points in filter(is_points, layers.values()):
+            if len(points.data) and points.face_color_mode == "colormap":
+                points.face_contrast_limits = points.border_contrast_limits = tuple(
+                    image.contrast_limits
+                )
+                if points.face_colormap.name != image.colormap.name:
+                    points.face_colormap = points.border_colormap = image.colormap

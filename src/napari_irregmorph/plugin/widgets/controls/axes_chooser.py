@@ -1,0 +1,97 @@
+"""The controls that show what a layer's axes stand for, and let the user change that."""
+
+from __future__ import annotations
+
+from itertools import permutations
+from typing import TYPE_CHECKING
+
+from magicgui.widgets import PushButton
+
+from napari_irregmorph.engine.axes import CHANNEL, DEPTH, SERIES, TIME, X, Y
+from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, is_in_order, name_axes
+from napari_irregmorph.plugin.layers.unit_clashes import set_units
+from napari_irregmorph.plugin.layers.voxel_size import calibrated, unused_voxel_size
+from napari_irregmorph.plugin.widgets.controls import fields
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.layers import Layer
+
+_HEIGHT, _SERIES = "A height", "A series of frames"
+
+
+def _possible_roles(count: int) -> list[str]:
+    def before_y(length: int) -> list[str]:
+        named = permutations(DEPTH + TIME + CHANNEL, min(length, 3))
+        return [SERIES * (length - 3) + "".join(roles) + Y + X for roles in named]
+
+    return before_y(count - 2) + [r + CHANNEL for r in before_y(count - 3) if CHANNEL not in r]
+
+
+class AxesChooser:
+    """A choice becomes the layer's axis labels, so that every widget and writer follows it."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self._layer: Layer | None = None
+        self._offered: dict[str, str] = {}
+        self.account = Axes(Y + X)
+        self.box = fields.combo_box(
+            "axes",
+            "Axes",
+            "What the axes of the layer stand for, in the order of its data. No operator reaches "
+            "across time or channels. A choice here sets the layer's axis labels.",
+        )
+        self.first_axis = fields.combo_box(
+            "first_axis",
+            "Axis before y",
+            "A series, such as time, is processed frame by frame. A height can be the value. A "
+            "choice here sets the layer's axis labels; without labels, this is a guess.",
+            (_HEIGHT, _SERIES),
+        )
+        self.voxel_button = PushButton(
+            name="use_voxel_size",
+            tooltip="The file states this voxel size, but the layer is in pixels. Click to set the "
+            "layer's scale, units and axis labels.",
+        )
+        self.box.changed.connect(lambda: self._name(self._offered[self.box.value]))
+        self.first_axis.changed.connect(self._name_first_axis)
+        self.voxel_button.clicked.connect(self._use_voxel_size)
+        self.controls = [self.box, self.voxel_button, self.first_axis]
+
+    def follow(self, layer: Layer | None) -> None:
+        self._layer, self.account = layer, Axes(Y + X) if layer is None else axes_of(layer)
+        account, size = self.account, unused_voxel_size(layer)
+        self.voxel_button.visible = bool(size)
+        self.voxel_button.text = f"Use the voxel size {size}" if size else ""
+        is_stack = len(account.roles) > 2
+        self.first_axis.visible = is_simple = is_stack and is_points(layer) and is_in_order(layer)
+        fields.offer(self.first_axis, (_HEIGHT, _SERIES), _HEIGHT if account.has_depth else _SERIES)
+        self.box.visible = is_stack and not is_simple
+        current = f"{account} (a guess)" if account.is_guess else str(account)
+        others = _possible_roles(len(account.roles)) if is_stack else []
+        self._offered = {str(Axes(roles)): roles for roles in others}
+        self._offered = (
+            self._offered if current in self._offered else {current: account.roles} | self._offered
+        )
+        fields.offer(self.box, list(self._offered), current)
+
+    def _name(self, roles: str) -> None:
+        if self._layer is not None:
+            name_axes(self._layer, roles)
+
+    def _name_first_axis(self) -> None:
+        role = DEPTH if self.first_axis.value == _HEIGHT else SERIES
+        self._name(self.account.roles[:-3] + role + Y + X)
+
+    def _use_voxel_size(self) -> None:
+        if (layer := self._layer) is not None and unused_voxel_size(layer):
+            dims = self._viewer.dims
+            on_show = layer.world_to_data(dims.point)
+            account, (layer.scale, units) = self.account, calibrated(layer)
+            set_units(self._viewer.layers, [(layer, units)])
+            if not account.is_guess:
+                name_axes(layer, account.roles)
+            dims.set_point(range(dims.ndim - layer.ndim, dims.ndim), layer.data_to_world(on_show))
+            self._viewer.reset_view()

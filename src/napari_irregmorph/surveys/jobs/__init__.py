@@ -1,0 +1,1 @@
+"""Whole jobs on a survey: an operator, terrain products, objects and rasters."""

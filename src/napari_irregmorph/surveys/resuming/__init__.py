@@ -1,0 +1,1 @@
+"""Deciding which outputs of an earlier job are finished."""

@@ -1,0 +1,1 @@
+"""Splitting a survey into tiles, computing them, and joining their results."""
