@@ -1,10 +1,12 @@
 """Lists what programs can depend on. Run it on a release to extend released_api.txt:
 
-python tests/released_api.py >> tests/released_api.txt; sort -u -o tests/released_api.txt{,}
+python tests/released_api.py >> tests/released_api.txt
+LC_ALL=C sort -u -o tests/released_api.txt{,}
 """
 
 import argparse
 import inspect
+from pathlib import Path
 from unittest import mock
 
 from npe2 import PluginManifest
@@ -12,7 +14,10 @@ from npe2 import PluginManifest
 import napari_irregmorph as irm
 from napari_irregmorph.cli.main import main
 
-_OPERATORS = ("__call__", "__len__", "__or__", "__and__", "__sub__")
+_OPERATORS = (
+    *("__call__", "__len__", "__or__", "__and__", "__neg__"),
+    *(f"__{side}{name}__" for name in ("add", "sub", "mul", "truediv") for side in ("", "r")),
+)
 
 
 def _arguments(name, function):
@@ -29,11 +34,16 @@ def _arguments(name, function):
             yield f"{name} requires {argument.name}"
 
 
-def _members(name, kind):
-    for member in {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}:
+def _members(name, kind, instance=None):
+    declared = {*getattr(kind, "__dataclass_fields__", ()), *getattr(instance, "__dict__", ())}
+    fields = getattr(kind, "_fields", ())  # Programs unpack a named tuple, so the order counts.
+    yield from (f"{name}.{field} at {place}" for place, field in enumerate(fields))
+    for member in {*dir(kind), *declared} - ({"count", "index"} if fields else set()):
+        if fields and member in _OPERATORS:
+            continue
         if not member.startswith("_") or member in _OPERATORS:
             yield f"{name}.{member}"
-            if inspect.isroutine(method := getattr(kind, member, None)):
+            if inspect.isroutine(method := getattr(kind, member, None)) and callable(method):
                 yield from _arguments(f"{name}.{member}", method)
 
 
@@ -44,8 +54,13 @@ def python_api():
         if inspect.isclass(value):
             yield from _members(name, value)
     image = [[0, 0, 0], [0, 1, 0], [0, 0, 0]]
-    for result in (irm.granulometry(image, [0, 1]), irm.structure_tensor(image, scale=1)):
-        yield from _members(type(result).__name__, type(result))
+    for result in (
+        irm.granulometry(image, [0, 1]),
+        irm.structure_tensor(image, scale=1),
+        irm.measure(image, image),
+        irm.terrain_models(irm.Signal.from_image(image), ground=[True] * 9),
+    ):
+        yield from _members(type(result).__name__, type(result), result)
 
 
 class _CapturedError(BaseException):
@@ -76,7 +91,7 @@ def _flags(name, parser):
 
 
 def manifest():
-    offered = PluginManifest.from_distribution("napari-irregmorph").contributions
+    offered = PluginManifest.from_file(Path(irm.__file__).with_name("napari.yaml")).contributions
     yield from (f"command {command.id}" for command in offered.commands)
     yield from (f"widget {widget.display_name}" for widget in offered.widgets)
     yield from (f"sample {sample.key}" for sample in offered.sample_data)
