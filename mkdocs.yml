@@ -51,3 +51,4 @@ nav:
       - units.md
       - conventions.md
       - performance.md
+      - accuracy.md
