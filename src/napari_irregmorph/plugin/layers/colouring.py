@@ -13,7 +13,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.layers.from_layers import CHANNELS, Columns
-from napari_irregmorph.plugin.layers.notes import KEY, notes_of
+from napari_irregmorph.plugin.layers.notes import notes_of, notes_to_edit
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -225,7 +225,7 @@ def recolour(layer: Layer, choice: str) -> None:
 
 def apply_colouring(layer: Layer, colouring: Colouring) -> None:
     own = Columns(layer, whole=False)
-    layer.metadata.setdefault(KEY, {})["colouring"] = colouring
+    notes_to_edit(layer)["colouring"] = colouring
     # In any other mode, each of the following settings would colour all the points again.
     layer.face_color_mode = "direct"
     for name, value in colour_arguments(colouring, own).items():

@@ -33,7 +33,7 @@ from napari_irregmorph.formats.contents.missing import without_missing
 from napari_irregmorph.formats.crs.systems import with_units
 from napari_irregmorph.plugin.layers.layer_axes import Order, axes_of, is_in_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import length_unit
-from napari_irregmorph.plugin.layers.notes import FILE_NOTES, notes_of
+from napari_irregmorph.plugin.layers.notes import file_notes, notes_of
 from napari_irregmorph.plugin.layers.placement import Placement, order_over
 from napari_irregmorph.plugin.layers.series import Frame, rows_by_frame, rows_in, series_axes
 
@@ -304,7 +304,7 @@ def provenance_of_layer(layer: Layer, value: str | None, frame_axes: int = 0) ->
         north_up=bool(notes.get("north_up")),
         y_down=bool(notes.get("y_down")),
         is_relative=is_raster(layer) and notes.get("quantity") != "height",
-        **{key: notes[key] for key in FILE_NOTES if key in notes},
+        **file_notes(layer),
     )
     if is_points(layer) and layer.ndim - frame_axes == 3:
         provenance = provenance._replace(height=THIRD)

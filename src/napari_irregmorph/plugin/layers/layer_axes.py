@@ -106,7 +106,7 @@ def _has_pixels(layer: Layer) -> bool:
 def _stated(layer: Layer) -> Axes:
     """The account, in which y and x are always known, and other roles may not be."""
     notes, count = notes_of(layer), layer.ndim
-    inherited = notes.get("axes") if len(notes.get("axes", [""])[0]) == count else None
+    inherited = notes["axes"] if "axes" in notes and len(notes["axes"].roles) == count else None
     calibration = inherited.calibration if inherited else _from_file(layer)
     if count == 2:
         return Axes(Y + X, False, calibration)

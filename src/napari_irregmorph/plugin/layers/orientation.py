@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_irregmorph.plugin.layers.notes import KEY
+from napari_irregmorph.plugin.layers.notes import notes_to_edit
 from napari_irregmorph.plugin.layers.placement import y_sign
 
 if TYPE_CHECKING:
@@ -17,13 +17,14 @@ if TYPE_CHECKING:
 def set_north_up(layers: Iterable[Layer], north_up: bool) -> None:
     """A map is mirrored and shifted. Positions in an image are neither."""
     for layer in layers:
-        notes = layer.metadata.setdefault(KEY, {})
+        notes = notes_to_edit(layer)
         if bool(notes.get("north_up")) == north_up:
             continue
         old, sign = notes.get("origin", (0.0, 0.0)), y_sign(notes)
         origin = notes.pop("unused_origin", (0.0, 0.0))
         notes |= {"north_up": north_up, "y_down": not north_up, "origin": origin}
-        notes |= {} if north_up else {"unused_origin": old}
+        if not north_up:
+            notes["unused_origin"] = old
         move = np.eye(layer.ndim + 1)
         move[-3, -3], move[-3:-1, -1] = sign, np.subtract(old, origin)
         move[-3] *= y_sign(notes)

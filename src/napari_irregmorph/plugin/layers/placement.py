@@ -15,7 +15,7 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.plugin.layers.layer_axes import Order, order_of
 from napari_irregmorph.plugin.layers.layer_units import axis_factors, length_unit, x_unit
-from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.notes import Notes, notes_of
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -33,7 +33,7 @@ class Placement:
     def of(
         cls,
         layer: Layer,
-        notes: dict[str, Any] | None = None,
+        notes: Notes | None = None,
         unit: Any = None,
         axes: Order | None = None,
     ) -> Placement:
@@ -83,7 +83,7 @@ def order_over(layer: Layer, under: Layer) -> Order:
     return order_of(under if under.ndim == layer.ndim else layer)
 
 
-def y_sign(notes: dict[str, Any]) -> float:
+def y_sign(notes: Notes) -> float:
     return -1.0 if notes.get("north_up") else 1.0
 
 
@@ -110,7 +110,7 @@ def axes_like(layer: Layer, axes: Order | None = None) -> dict[str, Any]:
     }
 
 
-def transform_for(placement: Placement, notes: dict[str, Any]) -> dict[str, Any]:
+def transform_for(placement: Placement, notes: Notes) -> dict[str, Any]:
     """The arguments that put a 2-D layer with these notes at ``placement``."""
     flip = np.array([y_sign(notes), 1.0])
     matrix = placement.matrix * flip[:, None]

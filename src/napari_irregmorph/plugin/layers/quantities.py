@@ -33,16 +33,20 @@ def quantity_of(layer: Layer, feature: str | None = None) -> str | None:
     notes = notes_of(layer)
     if not is_points(layer):
         return notes.get("quantity")
+    if feature is None:
+        return None
     return HEIGHT if feature == THIRD else notes.get("quantities", {}).get(feature)
 
 
 def feature_quantities(provenance: Provenance, label: str, like: Layer | None) -> dict[str, str]:
     """What the features of a signal's layer measure. ``label`` names the signal's own values."""
-    known = {} if like is None else dict(notes_of(like).get("quantities", {}))
+    known: dict[str, str | None] = {} if like is None else {**notes_of(like).get("quantities", {})}
     if height := provenance.height or ("z" if provenance.value == "z" else None):
         known.setdefault(height, HEIGHT)
-    is_image = like is not None and not is_points(like)
-    source = quantity_of(like) if is_image else known.get(provenance.value)
+    if like is not None and not is_points(like):
+        source = quantity_of(like)
+    else:
+        source = None if provenance.value is None else known.get(provenance.value)
     known[label] = quantity_after(provenance.label, source)
     return {name: quantity for name, quantity in known.items() if quantity}
 

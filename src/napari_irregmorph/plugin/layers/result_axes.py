@@ -15,7 +15,7 @@ from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.axes import SERIES, undone
 from napari_irregmorph.formats.rasters.calibration import FileAxis
 from napari_irregmorph.plugin.layers.layer_axes import Axes, Order, axes_of
-from napari_irregmorph.plugin.layers.notes import KEY
+from napari_irregmorph.plugin.layers.notes import notes_in
 from napari_irregmorph.plugin.layers.placement import axes_like
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def embedded(parts: LayerData, like: Layer, along: Order, levels: int = 0) -> La
     if len(along) > 2 or own_axes.calibration:
         calibration = own_axes.calibration and (FileAxis(SERIES),) * levels + own_axes.calibration
         noted = Axes(SERIES * levels + own_axes.roles, own_axes.is_guess, calibration)
-        arguments.setdefault("metadata", {}).setdefault(KEY, {})["axes"] = noted
+        notes_in(arguments)["axes"] = noted
     return data, arguments, kind
 
 

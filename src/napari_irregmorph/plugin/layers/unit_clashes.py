@@ -15,7 +15,7 @@ import numpy as np
 from napari_irregmorph.engine.units import symbol_for
 from napari_irregmorph.plugin.layers.layer_axes import order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, length_unit, metres_in
-from napari_irregmorph.plugin.layers.notes import KEY, PLUGIN, notes_of
+from napari_irregmorph.plugin.layers.notes import KEY, PLUGIN, notes_of, notes_to_edit
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -46,7 +46,7 @@ def set_units(
                 if layer in changed
                 else length_unit(layer, notes_of(layer).get("unit"))
             )
-            layer.metadata.setdefault(KEY, {})["unit"] = unit
+            notes_to_edit(layer)["unit"] = unit
             pairs = zip(units.pop(layer), sizes.pop(layer), strict=True)
             layer.units = tuple(PIXEL if size > 0 else old for old, size in pairs)
             show_info(

@@ -21,12 +21,11 @@ from napari_irregmorph.plugin.results.object_shapes import outline_segments, pai
 if TYPE_CHECKING:
     from napari.layers import Layer
 
-_NOTE = "corrections"
 Change = tuple[Ints, Array]  # Some samples, and the labels to give them.
 
 
 def corrections_of(layer: Layer | None) -> Corrections | None:
-    return None if layer is None else notes_of(layer).get(_NOTE)
+    return None if layer is None else notes_of(layer).get("corrections")
 
 
 class Corrections:
@@ -41,7 +40,7 @@ class Corrections:
         # Where the labels lie. Their layer may have further axes, each of length 1.
         self.placement = Placement.of(layers["labels"], axes=self._order[-count:])
         for layer in layers.values():
-            notes_of(layer)[_NOTE] = self
+            notes_of(layer)["corrections"] = self
 
     def __deepcopy__(self, _: object) -> None:
         """A copy of a layer is not kept in step."""

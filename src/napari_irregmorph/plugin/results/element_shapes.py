@@ -15,10 +15,10 @@ from napari_irregmorph.engine.signals.images import one_signal
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.layers.layer_axes import order_of
-from napari_irregmorph.plugin.layers.notes import KEY
+from napari_irregmorph.plugin.layers.notes import as_metadata, map_notes
 from napari_irregmorph.plugin.layers.placement import axes_like, y_sign
 from napari_irregmorph.plugin.layers.result_axes import embedded
-from napari_irregmorph.plugin.results.to_layers import axes_for, map_notes, signal_map_notes
+from napari_irregmorph.plugin.results.to_layers import axes_for, signal_map_notes
 
 if TYPE_CHECKING:
     from napari.layers import Layer, Shapes
@@ -94,7 +94,7 @@ def elements_to_layer(
         "face_color": "transparent",
         "opacity": 1.0,
         "name": name or "elements",
-        "metadata": {KEY: notes},
+        "metadata": as_metadata(notes),
         **(axes_for(notes) if like is None else axes_like(like)),
     }
     data = [vertices - notes.get("origin", (0.0, 0.0)) for vertices in drawn.vertices]

@@ -41,7 +41,13 @@ from napari_irregmorph.plugin.layers.from_layers import (
 from napari_irregmorph.plugin.layers.layer_axes import Axes, Order, axes_of, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
 from napari_irregmorph.plugin.layers.map_origin import is_far, origin_for
-from napari_irregmorph.plugin.layers.notes import FILE_NOTES, KEY, MAP_NOTES, notes_of
+from napari_irregmorph.plugin.layers.notes import (
+    Notes,
+    as_metadata,
+    map_notes,
+    notes_from,
+    notes_in,
+)
 from napari_irregmorph.plugin.layers.placement import (
     Placement,
     axes_like,
@@ -209,7 +215,7 @@ def to_layer(
     else:
         data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
     if quantity and kind == "image":
-        arguments["metadata"][KEY]["quantity"] = quantity
+        notes_in(arguments)["quantity"] = quantity
     if "border_color" in options:
         arguments.pop("border_width", None)
     layer = Layer.create(data, arguments | options, kind)
@@ -251,7 +257,7 @@ def _objects_data(
     if like is None and grid is not None:
         notes = signal_map_notes(signal)
         placing = transform_for(Placement(np.diag(grid.spacing), np.array(grid.origin)), notes)
-        parts[1].update(placing, metadata={KEY: notes}, **axes_for(notes))
+        parts[1].update(placing, metadata=as_metadata(notes), **axes_for(notes))
     paint_labels(image, Placement.of(Layer.create(*parts)).in_plane(()), objects)
     return parts
 
@@ -281,7 +287,7 @@ def _outlines_data(outlines: Any, like: Layer | None, name: str | None) -> Layer
     }
     colour = "#151515" if is_points(like) else "#ffe000"
     look["opacity"] = 0.9
-    arguments |= look | {"edge_color": colour, "metadata": {KEY: notes}}
+    arguments |= look | {"edge_color": colour, "metadata": as_metadata(notes)}
     return embedded((data, arguments, "vectors"), like, order_of(like)[-2:])
 
 
@@ -299,8 +305,8 @@ def _stack_data(
         )
         numbers = np.repeat(np.arange(len(levels)), list(map(len, levels)))
         data = np.column_stack([numbers, coords - notes.get("origin", (0.0, 0.0))])
-        notes |= {"quantities": arguments["metadata"][KEY]["quantities"]}
-        arguments |= {"scale": (1.0, y_sign(notes), 1.0), "metadata": {KEY: notes}}
+        notes |= {"quantities": notes_in(arguments)["quantities"]}
+        arguments |= {"scale": (1.0, y_sign(notes), 1.0), "metadata": as_metadata(notes)}
     else:
         data = np.stack([as_image(level, "result") for level in levels])
         first = Layer.create(*image_data(levels[0], like, name, grid))
@@ -309,8 +315,8 @@ def _stack_data(
         kept = ("name", "rgb", "metadata", "colormap", "contrast_limits")
         arguments, kind = {key: getattr(first, key) for key in kept} | {"affine": affine}, "image"
     count = data.shape[1] if kind == "points" else len(arguments["affine"]) - 1
-    own = axes_for(arguments["metadata"][KEY]) if like is None else axes_like(like)
-    arguments["metadata"][KEY]["has_levels"] = True
+    own = axes_for(notes_in(arguments)) if like is None else axes_like(like)
+    notes_in(arguments)["has_levels"] = True
     own.setdefault("axis_labels", ("y", "x"))
     arguments["units"] = (*[PIXEL] * (count - 2), *own["units"])
     arguments["axis_labels"] = ("scale", *["plane"] * (count - 3), *own["axis_labels"])
@@ -319,25 +325,21 @@ def _stack_data(
     return embedded((data, arguments, kind), like, order_of(like)[-2:], levels=1)
 
 
-def map_notes(like: Layer) -> dict[str, Any]:
-    return {key: note for key, note in notes_of(like).items() if key in MAP_NOTES}
-
-
-def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> dict[str, Any]:
-    notes = {key: getattr(provenance, key) for key in FILE_NOTES}
+def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> Notes:
+    notes = notes_from(provenance)
     if provenance.y_down and not provenance.north_up:
         notes["y_down"] = True
     elif provenance.north_up or (is_far(box, spacing) and not is_microscopic(provenance.unit)):
         notes |= {"origin": origin_for(box, spacing), "north_up": True}
-    return {key: note for key, note in notes.items() if note is not None and note is not False}
+    return notes
 
 
-def axes_for(notes: dict[str, Any]) -> dict[str, Any]:
+def axes_for(notes: Notes) -> dict[str, Any]:
     """The units of a new 2-D layer with these notes."""
     return {"units": (napari_unit(notes.get("unit")),) * 2}
 
 
-def signal_map_notes(signal: Signal) -> dict[str, Any]:
+def signal_map_notes(signal: Signal) -> Notes:
     """The map notes of a signal that is shown by itself."""
     coords = signal.coords if len(signal) else np.zeros((1, 2))
     box = np.array([[column.min(), column.max()] for column in coords.T]).T
@@ -410,7 +412,7 @@ def points_data(
         "size": min(
             (_MARK_SIZE if notes.get("y_down") else POINT_SIZE) * spacing, extent / 40 or np.inf
         ),
-        "metadata": {KEY: notes},
+        "metadata": as_metadata(notes),
         "shown": True if shown is None else shown[rows],
         # Points without soft edges are drawn several times as fast.
         "border_width": 0,
@@ -437,7 +439,7 @@ def image_data(
     shape = image.shape[:-1] if rgb else image.shape
     if grid is None and is_points(like):
         grid = Grid.covering(from_layer(like))
-    notes = {} if like is None else map_notes(like)
+    notes: Notes = {} if like is None else map_notes(like)
     arguments: dict[str, Any] = {}
     if on_pixels and along is None and len(shape) > 2:
         last = tuple(range(like.ndim))[-len(shape) :]
@@ -477,7 +479,7 @@ def image_data(
         arguments["colormap"] = inherited or (light_viridis() if is_points(like) else "gray")
     parts = (
         image,
-        arguments | {"name": name or "image", "rgb": rgb, "metadata": {KEY: notes}},
+        arguments | {"name": name or "image", "rgb": rgb, "metadata": as_metadata(notes)},
         "image",
     )
     return parts if like is None else embedded(parts, like, along or order_of(like)[-2:])

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.running import stage
+from napari_irregmorph.plugin.layers.notes import Notes
 
 _MODULES = {
     "da": "dask.array",
@@ -91,7 +92,7 @@ class Script:
     """``layers`` are the inputs by variable name. ``record`` goes into each result's metadata."""
 
     layers: dict[str, Any]
-    record: dict[str, Any] = field(default_factory=dict)
+    record: Notes = field(default_factory=Notes)
     steps: list[tuple[str, float]] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     variables: dict[str, Any] = field(default_factory=dict)

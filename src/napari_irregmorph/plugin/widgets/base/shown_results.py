@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 from napari.layers import Image
 
 from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
-from napari_irregmorph.plugin.layers.notes import KEY
+from napari_irregmorph.plugin.layers.notes import Notes, as_metadata, notes_of, notes_to_edit
 from napari_irregmorph.plugin.scripting.history import as_it_is, as_made
 from napari_irregmorph.plugin.scripting.script import Script
 
@@ -62,11 +62,12 @@ class Results:
     def add(self, script: Script, replace: bool) -> list[Layer]:
         layers, viewer = script.made, self._viewer
         source = script.layers.get("layer", self)
-        record = {"source": getattr(source, "name", None), **script.record, "code": script.text()}
+        record: Notes = {"source": getattr(source, "name", None), **script.record}
+        record["code"] = script.text()
         last = self._last.setdefault(source, WeakValueDictionary())
         self.remove_preview()
         for role, layer in layers.items():
-            layer.metadata[KEY] |= record
+            notes_to_edit(layer).update(record)
             key = (script.record.get("operator"), script.record.get("frame"), role)
             old, place = last.get(key), len(viewer.layers)
             if replace and old is not None and self._is_spare(old, script):
@@ -90,7 +91,7 @@ class Results:
     def show_preview(self, script: Script) -> None:
         (layer,) = script.made.values()
         if (old := self.temporary("preview")) is not None and _is_alike(old, layer):
-            old.metadata[KEY] = layer.metadata[KEY] | {"preview": True}
+            old.metadata.update(as_metadata({**notes_of(layer), "preview": True}))
             old.data, old.name = layer.data, layer.name
             old.contrast_limits_range = old.contrast_limits = layer.contrast_limits
             return
@@ -100,7 +101,7 @@ class Results:
         """Show a temporary layer, replacing the previous one that has the same role."""
         layers = self._viewer.layers
         self._remove_temporary(role)
-        layer.metadata[KEY]["preview"] = True
+        notes_to_edit(layer)["preview"] = True
         self._temporary[role], selected, active = (
             layer,
             set(layers.selection),

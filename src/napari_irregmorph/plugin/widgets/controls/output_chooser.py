@@ -8,7 +8,7 @@ from magicgui.widgets import Container, FloatSpinBox
 from napari.layers import Layer
 
 from napari_irregmorph.plugin.layers.from_layers import is_points, is_rgb
-from napari_irregmorph.plugin.layers.notes import KEY
+from napari_irregmorph.plugin.layers.notes import notes_to_edit
 from napari_irregmorph.plugin.layers.quantities import quantity_after
 from napari_irregmorph.plugin.results.to_layers import image_data
 from napari_irregmorph.plugin.scripting.input_layer import Source
@@ -219,5 +219,6 @@ def _preview_layer(
     source: Source, name: str, step: int | None, quantity: str | None, image: object
 ) -> Layer:
     layer = Layer.create(*image_data(image, source.layer, name, step=step))
-    layer.metadata[KEY] |= {"quantity": quantity} if quantity else {}
+    if quantity:
+        notes_to_edit(layer)["quantity"] = quantity
     return layer
