@@ -1,4 +1,4 @@
-"""Separating the ground from the objects on it in airborne LiDAR, without a raster."""
+"""Separating the ground from the objects on it in airborne LiDAR."""
 
 from __future__ import annotations
 
@@ -103,10 +103,13 @@ def ground_filter(
 
     Notes
     -----
-    The method builds on the progressive openings of Pingel's SMRF, but uses no raster. It sets
-    noise aside, subtracts the general slope, and opens the lowest samples with larger and larger
-    disks. A sample that drops too far in one step belongs to an object. The ground then grows back
-    wherever it goes on without a wall.
+    The method builds on the progressive openings of Pingel's SMRF. It sets noise aside, subtracts
+    the general slope, and opens the lowest samples with larger and larger disks. A sample that
+    drops too far in one step belongs to an object. The ground then grows back wherever it goes on
+    without a wall.
+
+    The openings run on a raster that holds the lowest sample of each cell, and in which empty cells
+    stay empty. The final test of each sample against the ground uses its true position.
 
     If the signal has the attributes ``return_number`` and ``number_of_returns``, only last returns
     can be ground. Return numbers that contradict the terrain are not used, with a warning.
