@@ -42,8 +42,10 @@ nav:
       - papers.md
       - architecture.md
   - Reference:
+      - gallery.md
       - widgets.md
       - api.md
+      - commands.md
       - formats.md
       - text-files.md
       - instruments.md
