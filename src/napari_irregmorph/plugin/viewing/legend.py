@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from qtpy.QtCore import QRectF, Qt
@@ -165,7 +165,8 @@ def _card(width: int, height: int, style: Style) -> Iterator[tuple[QPainter, Arr
     pixels = np.zeros((*shape, 4), np.uint8)
     image = QImage(*shape[::-1], QImage.Format.Format_RGBA8888)
     image.setDevicePixelRatio(style.ratio)
-    image.fill(QColor.fromRgbF(*style.background[:3], 0.78))
+    red, green, blue = style.background[:3]
+    image.fill(QColor.fromRgbF(red, green, blue, 0.78))
     painter = QPainter(image)
     try:
         painter.setFont(_font())
@@ -173,7 +174,7 @@ def _card(width: int, height: int, style: Style) -> Iterator[tuple[QPainter, Arr
         yield painter, pixels
     finally:
         painter.end()
-    bits = image.constBits()
+    bits: Any = image.constBits()
     if hasattr(bits, "setsize"):  # PyQt gives a bare pointer.
         bits.setsize(pixels.size)
     pixels[:] = np.frombuffer(bits, np.uint8).reshape(pixels.shape)

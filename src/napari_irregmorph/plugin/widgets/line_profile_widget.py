@@ -165,8 +165,8 @@ class LineProfileWidget(Panel):
         other = script.let(
             "other", call("irm.from_layer", Code("other_layer"), value=value, plane=plane)
         )
-        width = self.strip.value if is_points(layer) and self._on_samples else None
-        width = width or Code(f"{2 if is_points(layer) else 1} * other.spacing")
+        strip = self.strip.value if is_points(layer) and self._on_samples else None
+        width = strip or Code(f"{2 if is_points(layer) else 1} * other.spacing")
         script.let("other_line", call("irm.samples_along", other, path, width=width), 1)
         script.variables["other_value"] = value
 

@@ -92,13 +92,13 @@ class ScaleSpaceWidget(Panel):
             ],
             self.readout,
         )
-        self.layout().setStretchFactor(self.readout, 0)
+        self.column.setStretchFactor(self.readout, 0)
 
-    def showEvent(self, event: QShowEvent) -> None:
+    def showEvent(self, event: QShowEvent | None) -> None:
         self.viewer.dims.events.point.connect(self._show_radius)
         super().showEvent(event)
 
-    def hideEvent(self, event: QHideEvent) -> None:
+    def hideEvent(self, event: QHideEvent | None) -> None:
         self.viewer.dims.events.point.disconnect(self._show_radius)
         super().hideEvent(event)
 

@@ -88,7 +88,7 @@ class FormWidget(QWidget):
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QFrame.Shape.NoFrame)
         scroller.setWidget(self.form.native)
-        layout = QVBoxLayout(self)
+        layout = self.column = QVBoxLayout(self)
         layout.addWidget(scroller, 3)
         self._watch()
         return layout
@@ -119,7 +119,7 @@ class FormWidget(QWidget):
     def minimumSizeHint(self) -> QSize:
         return QSize(_WIDTH, 160)
 
-    def showEvent(self, event: QShowEvent) -> None:
+    def showEvent(self, event: QShowEvent | None) -> None:
         if not self._was_shown:
             self._was_shown = True
             self.later(lambda: share_tabs(self, FormWidget))

@@ -35,6 +35,12 @@ _NO_SETTINGS = ("picture", "add", "use_voxel_size")
 _PAINT_EVERY = 0.4  # Seconds. Without a graphics card, each repaint takes time from the job.
 
 
+def _to_clipboard(text: str) -> None:
+    clipboard = QApplication.clipboard()
+    assert clipboard is not None  # It exists as long as the application does.
+    clipboard.setText(text)
+
+
 class Panel(FormWidget):
     """A form above a Run button. Subclasses make controls, call `arrange`, and write scripts."""
 
@@ -255,8 +261,8 @@ class Panel(FormWidget):
             job.cancelled |= job.is_preview
         self.results.remove_preview()
 
-    def hideEvent(self, event: QHideEvent) -> None:
-        if not event.spontaneous():
+    def hideEvent(self, event: QHideEvent | None) -> None:
+        if event is not None and not event.spontaneous():
             self._drop_preview()
             self.later(self._cancel_if_closed)  # A dock is also hidden briefly when it is moved.
         super().hideEvent(event)
@@ -303,13 +309,13 @@ class Panel(FormWidget):
 
     def copy(self) -> None:
         if script := self._script(preview=False):
-            QApplication.clipboard().setText(for_console(script, self.viewer.layers))
+            _to_clipboard(for_console(script, self.viewer.layers))
             self.say("Copied. Paste it into napari's console.")
 
     def copy_script(self) -> None:
         if script := self._script(preview=False):
             try:
-                QApplication.clipboard().setText(standalone(script))
+                _to_clipboard(standalone(script))
                 self.say("Copied. Paste it into a .py file. It saves into the folder it is run in.")
             except Exception as error:
                 self.say(plain_sentence(error), is_mistake=True)

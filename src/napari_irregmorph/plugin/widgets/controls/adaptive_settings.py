@@ -241,9 +241,9 @@ class FamilyEditor:
         elif family == TOLERANCE:
             element = call("irm.ToleranceRegion", pilot, step, radius=radius)
         elif family == MATRIX:
-            if not Path(self.matrix.value).is_file():
+            if not Path(path := str(self.matrix.value)).is_file():
                 raise ValueError("Choose the .npz file that holds the sparse matrix.")
-            element = call("irm.Neighbourhoods", call("sparse.load_npz", str(self.matrix.value)))
+            element = call("irm.Neighbourhoods", call("sparse.load_npz", path))
         else:
             place = (
                 (self.centre_y.value, self.centre_x.value)

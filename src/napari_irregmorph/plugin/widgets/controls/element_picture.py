@@ -55,7 +55,7 @@ class ElementPicture(Label):
         side = len(pixels)
         image = QImage(pixels.tobytes(), side, side, 4 * side, QImage.Format.Format_RGBA8888)
         ratio = self.native.devicePixelRatioF()
-        picture = QPixmap.fromImage(image.copy()).scaledToHeight(
+        picture: QPixmap = QPixmap.fromImage(image.copy()).scaledToHeight(
             round(_SIDE * ratio), Qt.TransformationMode.SmoothTransformation
         )
         picture.setDevicePixelRatio(ratio)

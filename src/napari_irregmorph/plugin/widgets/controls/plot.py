@@ -69,12 +69,12 @@ class Plot(QWidget):
         layout.addLayout(self.buttons)
         self._redraw()
 
-    def showEvent(self, event: QShowEvent) -> None:
+    def showEvent(self, event: QShowEvent | None) -> None:
         self._viewer.events.theme.connect(self._redraw)
         self._redraw()
         super().showEvent(event)
 
-    def hideEvent(self, event: QHideEvent) -> None:
+    def hideEvent(self, event: QHideEvent | None) -> None:
         self._viewer.events.theme.disconnect(self._redraw)
         super().hideEvent(event)
 
