@@ -12,6 +12,8 @@ import released_api
 import napari_irregmorph as irm
 
 HERE = Path(__file__).parent
+# Users receive these, and do not construct them. So they describe attributes, and no parameters.
+RESULTS = (irm.Granulometry, irm.Objects, irm.StructureTensor, irm.TerrainModels)
 
 
 def test_nothing_that_was_released_is_gone():
@@ -23,11 +25,26 @@ def test_nothing_that_was_released_is_gone():
     assert [line for line in required if line.split()[0] in released] == []
 
 
+def test_the_classes_of_results_are_public():
+    image = [[0, 0, 0], [0, 1, 0], [0, 0, 0]]
+    assert type(irm.granulometry(image, [0, 1])) is irm.Granulometry
+    assert type(irm.measure(image, image)) is irm.Objects
+    assert type(irm.structure_tensor(image, scale=1)) is irm.StructureTensor
+    models = irm.terrain_models(irm.Signal.from_image(image), ground=[True] * 9)
+    assert type(models) is irm.TerrainModels
+
+
+def test_the_citation_names_this_version():
+    lines = (HERE.parent / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {irm.__version__}" in lines
+
+
 def public_callables():
     for name in irm.__all__:
         yield pytest.param(value := getattr(irm, name), id=name)
         for member in vars(value) if inspect.isclass(value) else ():
-            if not member.startswith("_") and inspect.isroutine(method := getattr(value, member)):
+            method = None if member.startswith("_") else getattr(value, member)
+            if inspect.isroutine(method) and callable(method):
                 yield pytest.param(method, id=f"{name}.{member}")
 
 
@@ -40,9 +57,13 @@ def parameters_of(value):
 def test_the_docstring_is_complete(value):
     _, *parts = re.split(r"(?m)^(\w+)\n-{3,}\n", inspect.getdoc(value))
     sections = dict(zip(parts[::2], parts[1::2], strict=True))
-    entries = re.findall(r"(?m)^(\S.*?)(?: : .*)?$", sections.get("Parameters", ""))
+    section = sections.get("Attributes" if value in RESULTS else "Parameters", "")
+    entries = re.findall(r"(?m)^(\S.*?)(?: : .*)?$", section)
     described = {name.strip("* ") for entry in entries for name in entry.split(",")}
-    assert set(parameters_of(value)) <= described
+    if value is irm.Objects:
+        assert {"labels", "table", "outlines", "signal"} <= described
+    else:
+        assert set(parameters_of(value)) <= described
     if not inspect.isclass(value) and inspect.signature(value).return_annotation not in (
         None,
         "None",

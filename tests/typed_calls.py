@@ -2,6 +2,7 @@
 
 from typing import Any, assert_type
 
+import numpy as np
 from numpy.typing import NDArray
 
 import napari_irregmorph as irm
@@ -37,3 +38,19 @@ def calls(scan: irm.Signal, image: Array, line: irm.Profile, surface: irm.Surfac
 
 def either(scan: irm.Signal, at: irm.Grid | None) -> None:
     assert_type(irm.opening(scan, irm.Disk(2), at=at), irm.Signal | Array)
+
+
+def results(scan: irm.Signal, image: Array) -> None:
+    assert_type(irm.measure(image, image), irm.Objects)
+    assert_type(irm.granulometry(scan, [1, 2]), irm.Granulometry)
+    assert_type(irm.terrain_models(scan), irm.TerrainModels)
+    assert_type(irm.structure_tensor(scan, scale=2), irm.StructureTensor)
+
+
+def arithmetic(scan: irm.Signal) -> None:
+    assert_type(scan - irm.opening(scan, irm.Disk(2)), irm.Signal)
+    assert_type((1 + scan) * 0.5 / scan, irm.Signal)
+    assert_type(1 / (2 - 3 * -scan), irm.Signal)
+    assert_type(scan + np.float32(2), irm.Signal)
+    assert_type(scan.with_values(np.sqrt(scan.values)), irm.Signal)
+    scan + "2"  # type: ignore[operator]

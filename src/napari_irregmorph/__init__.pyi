@@ -1,7 +1,9 @@
 from .analysis.grains.segmentation import segment_grains as segment_grains
 from .analysis.ground.classification import classify_ground as classify_ground
 from .analysis.ground.classification import ground_filter as ground_filter
+from .analysis.objects.measuring import Objects as Objects
 from .analysis.objects.measuring import measure as measure
+from .analysis.terrain import TerrainModels as TerrainModels
 from .analysis.terrain import terrain_models as terrain_models
 from .analysis.trees import segment_trees as segment_trees
 from .engine.backends.targets import Boundary as Boundary
@@ -11,6 +13,7 @@ from .engine.elements.adaptive.groups import Polar as Polar
 from .engine.elements.adaptive.regions import Amoeba as Amoeba
 from .engine.elements.adaptive.regions import Neighbourhoods as Neighbourhoods
 from .engine.elements.adaptive.regions import ToleranceRegion as ToleranceRegion
+from .engine.elements.adaptive.tensor import StructureTensor as StructureTensor
 from .engine.elements.adaptive.tensor import structure_tensor as structure_tensor
 from .engine.elements.adaptive.tensor import tensor_ellipses as tensor_ellipses
 from .engine.elements.base import Element as Element
@@ -27,6 +30,9 @@ from .engine.elements.nonflat import Ball as Ball
 from .engine.elements.nonflat import Cone as Cone
 from .engine.elements.nonflat import NonFlat as NonFlat
 from .engine.elements.nonflat import Parabola as Parabola
+from .engine.elements.solids import Box as Box
+from .engine.elements.solids import Ellipsoid as Ellipsoid
+from .engine.elements.solids import Sphere as Sphere
 from .engine.operators.basic import dilation as dilation
 from .engine.operators.basic import erosion as erosion
 from .engine.operators.connected.area import area_closing as area_closing
@@ -52,9 +58,16 @@ from .engine.operators.filters import closing as closing
 from .engine.operators.filters import midrange as midrange
 from .engine.operators.filters import opening as opening
 from .engine.operators.interpolation import interpolate as interpolate
+from .engine.operators.labels import close_labels as close_labels
+from .engine.operators.labels import fill_labels as fill_labels
+from .engine.operators.labels import grow_labels as grow_labels
+from .engine.operators.labels import open_labels as open_labels
+from .engine.operators.labels import shrink_labels as shrink_labels
 from .engine.operators.paths import samples_along as samples_along
+from .engine.operators.point_density import local_density as local_density
 from .engine.operators.rank_filter import rank_filter as rank_filter
 from .engine.operators.scale.edges import lomo_edges as lomo_edges
+from .engine.operators.scale.granulometry import Granulometry as Granulometry
 from .engine.operators.scale.granulometry import granulometry as granulometry
 from .engine.operators.scale.lomo import lomo as lomo
 from .engine.operators.scale.lomo import lomo_scale_space as lomo_scale_space
@@ -69,21 +82,12 @@ from .engine.signals.surface import Surface as Surface
 from .formats.crs.projection import project as project
 from .formats.reading import read as read
 from .formats.writing import write as write
+from .plugin.layers.from_layers import frames_of as frames_of
 from .plugin.layers.from_layers import from_layer as from_layer
+from .plugin.layers.region_distance import distance_to_region as distance_to_region
 from .plugin.results.element_shapes import elements_to_layer as elements_to_layer
 from .plugin.results.to_layers import to_layer as to_layer
 from .surveys.jobs.processing import process_tiles as process_tiles
 from .surveys.jobs.products import terrain_products as terrain_products
 
 __version__: str
-from .engine.elements.solids import Box as Box
-from .engine.elements.solids import Ellipsoid as Ellipsoid
-from .engine.elements.solids import Sphere as Sphere
-from .engine.operators.labels import close_labels as close_labels
-from .engine.operators.labels import fill_labels as fill_labels
-from .engine.operators.labels import grow_labels as grow_labels
-from .engine.operators.labels import open_labels as open_labels
-from .engine.operators.labels import shrink_labels as shrink_labels
-from .engine.operators.point_density import local_density as local_density
-from .plugin.layers.from_layers import frames_of as frames_of
-from .plugin.layers.region_distance import distance_to_region as distance_to_region

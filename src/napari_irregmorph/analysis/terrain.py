@@ -51,6 +51,15 @@ class TerrainModels(NamedTuple):
         The height of the highest point in each pixel, or of the terrain where it is bare (DSM).
     canopy : array
         The surface minus the terrain, but at least zero (CHM). It includes buildings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_irregmorph as irm
+    >>> field = irm.Signal.from_image(np.full((30, 30), 100.0))
+    >>> grid, terrain, surface, canopy = irm.terrain_models(field, pixel=2)
+    >>> terrain.shape == grid.shape, float(canopy.max())
+    (True, 0.0)
     """
 
     grid: Grid

@@ -52,6 +52,14 @@ class Objects:
     Notes
     -----
     `write` saves the table, the outlines or the labelled points, and `to_layer` shows them.
+    Do not call this class yourself: use `measure`, or `with_labels`.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> objects = irm.measure([[3, 5, 0, 8]], [[1, 1, 0, 2]])
+    >>> isinstance(objects, irm.Objects), len(objects), objects.table["area"].tolist()
+    (True, 2, [2.0, 1.0])
     """
 
     def __init__(self, ruler: Ruler, labels: Array, table: DataFrame | None = None) -> None:

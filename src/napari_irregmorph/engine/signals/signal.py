@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Real
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +13,27 @@ from numpy.typing import ArrayLike
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Spacing, frozen, with_masks
 from napari_irregmorph.engine.memory import require_room
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.positions import (
     BYTES_PER_SAMPLE,
     Positions,
     pixel_basis,
     pixel_coords,
 )
-from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.provenance import DIFFERENCE, VALUE, Provenance
 from napari_irregmorph.engine.units import checked_unit
+
+Number: TypeAlias = float | np.integer | np.floating
 
 
 class Signal:
     """Values at scattered positions in the plane, such as the heights of a point cloud.
 
     A signal is immutable. You can also make one with `from_xyz`, `from_image` or `read`.
+
+    ``+``, ``-``, ``*`` and ``/`` combine its values with a number, or with those of a signal on the
+    same positions. The result keeps the attributes (of the left signal), the units and the
+    coordinate system. It is NaN where a value is missing, and where the divisor is zero.
 
     Parameters
     ----------
@@ -46,9 +54,12 @@ class Signal:
     >>> scan = irm.Signal([[0, 0], [0, 1], [2, 1]], [5, 7, 6])
     >>> len(scan), scan.x.tolist()
     (3, [0.0, 1.0, 1.0])
+    >>> (scan - irm.erosion(scan, irm.Disk(1))).values
+    array([0., 2., 0.])
     """
 
     __slots__ = ("_attributes", "_positions", "_provenance", "_values")
+    __array_ufunc__ = None  # So that a numpy number on the left leaves the arithmetic to us.
 
     def __init__(
         self,
@@ -234,6 +245,89 @@ class Signal:
         positions = Positions(self.coords[rows], self._positions.basis)
         return signal_on(positions, self.values[rows], columns, self._provenance)
 
+    def with_values(self, values: ArrayLike) -> Signal:
+        """Put other values on the same positions.
+
+        Parameters
+        ----------
+        values : (N,) array
+            The new value of each sample. NaN marks a missing sample. Infinity is not allowed.
+
+        Returns
+        -------
+        Signal
+            A signal with the same positions, attributes, units and coordinate reference system.
+            It shares the search index of this one.
+
+        Notes
+        -----
+        The new values may measure anything, so `write` does not save them as heights above a
+        vertical datum. Points that were read from a file keep their own z.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_irregmorph as irm
+        >>> scan = irm.Signal([[0, 0], [0, 1], [2, 1]], [4, 9, 16], unit="m")
+        >>> roots = scan.with_values(np.sqrt(scan.values))
+        >>> roots.values, roots.unit
+        (array([2., 3., 4.]), 'm')
+        """
+        new = checked_values("values", values)
+        if new.shape != (len(self),):
+            raise ValueError(
+                f"values has shape {new.shape} but the signal has {len(self):,} samples; "
+                "give one value for each sample."
+            )
+        provenance = self._provenance.after(VALUE)._replace(value=None)
+        return signal_on(self._positions, new, self._attributes, provenance)
+
+    def _calculated(self, operation: np.ufunc, other: object, is_reflected: bool = False) -> Signal:
+        provenance, label = self._provenance, VALUE
+        if isinstance(other, Signal):
+            provenance, operand = provenance.combined_with(other._provenance), other._values
+            _require_same_positions(self, other)
+            label = DIFFERENCE if operation is np.subtract else VALUE
+        elif isinstance(other, Real | np.bool_ | np.ndarray | list | tuple):
+            operand = checked_values("the number", other)
+            if operand.ndim:
+                raise TypeError(
+                    "A signal can be combined with a number or a signal, but not with an array. "
+                    "Calculate with signal.values, and pass the result to signal.with_values."
+                )
+        else:
+            return NotImplemented
+        left, right = (operand, self._values) if is_reflected else (self._values, operand)
+        is_product = operation is np.multiply and isinstance(other, Signal)
+        if is_product or (operation is np.divide and right.ndim):  # It is another quantity.
+            provenance = provenance._replace(value=None)
+        values = _finite_result(operation, left, right)
+        return signal_on(self._positions, values, self._attributes, provenance.after(label))
+
+    def __add__(self, other: Signal | Number) -> Signal:
+        return self._calculated(np.add, other)
+
+    def __radd__(self, other: Number) -> Signal:
+        return self._calculated(np.add, other, is_reflected=True)
+
+    def __sub__(self, other: Signal | Number) -> Signal:
+        return self._calculated(np.subtract, other)
+
+    def __rsub__(self, other: Number) -> Signal:
+        return self._calculated(np.subtract, other, is_reflected=True)
+
+    def __mul__(self, other: Signal | Number) -> Signal:
+        return self._calculated(np.multiply, other)
+
+    def __rmul__(self, other: Number) -> Signal:
+        return self._calculated(np.multiply, other, is_reflected=True)
+
+    def __truediv__(self, other: Signal | Number) -> Signal:
+        return self._calculated(np.divide, other)
+
+    def __rtruediv__(self, other: Number) -> Signal:
+        return self._calculated(np.divide, other, is_reflected=True)
+
     def __neg__(self) -> Signal:
         provenance = self._provenance._replace(is_relative=True)
         return signal_on(self._positions, -self._values, self._attributes, provenance)
@@ -247,6 +341,35 @@ class Signal:
 
     def __reduce__(self) -> tuple:
         return signal_on, (self._positions, self._values, self._attributes, self._provenance)
+
+
+def _require_same_positions(one: Signal, other: Signal) -> None:
+    if one._positions is other._positions or np.array_equal(one.coords, other.coords):
+        return
+    if len(one) != len(other):
+        reason = f"they have {len(one):,} and {len(other):,} samples"
+    else:
+        count = np.count_nonzero((one.coords != other.coords).any(axis=1))
+        reason = f"{count:,} of their {len(one):,} positions differ"
+    raise ValueError(
+        f"The signals must have the same positions in the same order, but {reason}. To bring b "
+        "to the positions of a, use interpolate(b, a.coords)."
+    )
+
+
+def _finite_result(operation: np.ufunc, left: Floats, right: Floats) -> Floats:
+    """The result of the operation, with NaN and a warning where it is not a finite number."""
+    with np.errstate(all="ignore"):
+        values = operation(left, right)
+    is_lost = ~np.isfinite(values)
+    if is_lost.any():
+        values[is_lost] = np.nan
+        if count := np.count_nonzero(is_lost & ~np.isnan(left) & ~np.isnan(right)):
+            warn(
+                f"The result is missing (NaN) at {count:,} of {len(values):,} samples, because of "
+                "a division by zero or a number that is too large."
+            )
+    return values
 
 
 def checked_values(name: str, values: Any) -> Floats:
