@@ -1,6 +1,9 @@
 """The colour bar, the legend of classes and the scale bar.
 
 They are part of the scene, so that napari's screenshots include them.
+
+napari 0.9's own colour bar has no title or unit, and shows nothing for classes. Its scale bar
+loses its unit once any layer is in pixels, and labels our maps in degrees as "mpixel".
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Running a script off the UI thread."""
+"""Running a script off the UI thread.
+
+napari 0.9's workers can be stopped only at a ``yield``, which an operator does not have. One that
+is still running also holds up Python's exit, and then fails on its deleted Qt signals.
+"""
 
 import threading
 from collections.abc import Sequence
