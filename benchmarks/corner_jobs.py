@@ -1,6 +1,5 @@
-"""Jobs that were slow in release 0.1. As a script, this prints the best time of each named one."""
+"""Jobs with special elements and outputs."""
 
-import sys
 import time
 from functools import partial
 
@@ -74,7 +73,3 @@ def best_time(make):
         job()
         times.append(time.perf_counter() - start)
     return min(times)
-
-
-if __name__ == "__main__":
-    print(*(best_time(JOBS[name]) for name in sys.argv[1:]))

@@ -20,6 +20,12 @@ def __getattr__(name: str) -> object:
     if name not in __all__ and not name.startswith("_"):
         from napari_irregmorph.engine.operators.catalogue import OPERATORS
 
-        if name in OPERATORS:  # A line in the catalogue is enough to offer a new operator.
+        # A line in a registry is enough to offer a new operator or finder.
+        if name in OPERATORS:
             return OPERATORS[name].function
+        from napari_irregmorph.analysis.finders import FINDERS
+
+        for finder in FINDERS:
+            if finder.function.__name__ == name:
+                return finder.function
     return _from_stub(name)

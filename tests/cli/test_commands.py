@@ -13,8 +13,8 @@ import pytest
 from reference import assert_same
 
 import napari_irregmorph as irm
-from napari_irregmorph.cli.flags import build_parser
 from napari_irregmorph.cli.main import main
+from napari_irregmorph.cli.parser import build_parser
 from napari_irregmorph.engine.operators.catalogue import OPERATORS
 from napari_irregmorph.plugin.files.samples import terrain_signal
 

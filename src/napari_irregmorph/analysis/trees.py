@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,19 +14,22 @@ from napari_irregmorph.analysis.ground.classification import (
     height_in_metres,
     heights_above,
     prepared,
+    terrain_reach,
 )
 from napari_irregmorph.analysis.ground.las_classes import BUILDING, GROUND, are_noise, classes_of
 from napari_irregmorph.analysis.ground.lattice import numbered_cells
 from napari_irregmorph.analysis.ground.neighbourhoods import lonely, lowest_in_cells, only, picked
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.rulers import HullRuler, Ruler
+from napari_irregmorph.analysis.objects.tile_steps import Labelled, Options, TileSteps
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.elements.adaptive.smoothing import smoothed
 from napari_irregmorph.engine.elements.flat import Disk
-from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.operators.connected.watershed import watershed
 from napari_irregmorph.engine.operators.filters import closing
+from napari_irregmorph.engine.operators.reach import reaches
 from napari_irregmorph.engine.running import report, silently, stage
 from napari_irregmorph.engine.signals.internals import positions_of, scattered_back, with_values
 from napari_irregmorph.engine.signals.signal import Signal
@@ -98,7 +103,8 @@ def highest(labels: Array, values: Floats, ties: Array | None = None) -> Ints:
 
 
 class _TreeRuler(HullRuler):
-    size = "crown_diameter"
+    noun, size, plotted = "tree", "crown_diameter", "height"
+    has_heights = True
 
     def __init__(self, signal: Signal, heights: Floats) -> None:
         super().__init__(signal)
@@ -187,6 +193,35 @@ def least_height(signal: Signal, min_height: float | None) -> float:
     return checks.positive("min_height", min_height) * height_in_metres(signal)
 
 
+class TreeSteps(TileSteps):
+    def checked(self, blank: Signal, options: Options) -> Options:
+        prepared(blank)  # This reports mistakes and guesses before the work starts.
+        return {"min_height": least_height(blank, **({"min_height": None} | options))}
+
+    def for_survey(self, ground_and_all: Mapping[Path, tuple[int, int]]) -> Options:
+        """All tiles must find the ground in the same way, or they would disagree about a tree."""
+        bare = [
+            file.name for file, counts in ground_and_all.items() if not has_ground_class(*counts)
+        ]
+        if len(bare) == len(ground_and_all):
+            warn_of_filter()
+        elif bare:
+            names = ", ".join(bare[:10]) + f" and {len(bare) - 10:,} more" * (len(bare) > 10)
+            warn(f"There is no ground class in {names}, so the ground filter ran on all files.")
+        return {"ground_classes": None if bare else [GROUND]}
+
+    def label(self, function: Callable[..., Objects], tile: Signal, options: Options) -> Labelled:
+        with collected([]):
+            survey = prepared(tile, cell=options["cell"])
+        use_class = options["ground_classes"] is not None
+        labels, heights = labelled_trees(tile, survey, use_class, options["min_height"])
+        return Labelled(labels, heights, lambda kept: trees_of(tile, kept, heights))
+
+    def warn_of_none(self, options: Options) -> None:
+        warn_of_none(options["min_height"])
+
+
+@reaches(terrain_reach)
 def segment_trees(survey: Signal, *, min_height: float | None = None) -> Objects:
     """Find the single trees in airborne LiDAR, and measure their heights and crowns.
 

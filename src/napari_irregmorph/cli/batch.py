@@ -7,10 +7,14 @@ from pathlib import Path
 from napari_irregmorph import __version__
 from napari_irregmorph.cli.console import complain, progress_bar, say
 from napari_irregmorph.cli.inputs import input_files
-from napari_irregmorph.formats.disk.atomic import remove_leftovers
+from napari_irregmorph.formats.disk.atomic import names_its_file, remove_leftovers
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
+from napari_irregmorph.formats.reading import ReadError
+from napari_irregmorph.formats.registry import (
+    writable_suffixes,
+)
 from napari_irregmorph.formats.text.decoding import COMPRESSED
-from napari_irregmorph.formats.writing import SUFFIXES, suffix_of
+from napari_irregmorph.formats.writing import suffix_of
 from napari_irregmorph.surveys.resuming import earlier_outputs
 
 # Called with the source, the target, and in a batch the stamp to save with it.
@@ -18,13 +22,13 @@ Work = Callable[[Path, Path, Stamp | None], None]
 # These say where and how the work is done, and do not change a result.
 _NOT_SETTINGS = {
     *("files", "output", "overwrite", "format", "quiet", "tile_points", "scheduler"),
-    *("run", "operator", "command", "first_projected"),
+    *("run", "operator", "finder", "command", "first_projected"),
 }
 
 
 def _name_in_folder(source: Path, suffix: str | None) -> str:
     inner = Path(source.stem) if source.suffix.lower() in COMPRESSED else source
-    if suffix is None and inner.suffix.lower() in SUFFIXES:
+    if suffix is None and inner.suffix.lower() in writable_suffixes():
         return source.name
     return f"{inner.stem}.{(suffix or 'ply').lstrip('.')}"
 
@@ -42,7 +46,7 @@ def for_each_file(
     if (
         is_batch
         and not output.is_dir()
-        and (output.exists() or output.suffix.lower() in (*SUFFIXES, *more_suffixes))
+        and (output.exists() or output.suffix.lower() in (*writable_suffixes(), *more_suffixes))
     ):
         raise ValueError(f"{output} must be a folder, since there are several inputs.")
     if options.format and not is_batch:
@@ -85,9 +89,8 @@ def for_each_file(
                 work(source, target, stamp)
             outdated += [target] * is_there
         except (ValueError, OSError, MemoryError) as error:
-            complain(
-                error if source.name in str(error) or not is_batch else f"{source.name}: {error}"
-            )
+            is_named = isinstance(error, ReadError | OSError) or names_its_file(error)
+            complain(error if is_named or not is_batch else f"{source.name}: {error}")
             failed += 1
     earlier_outputs.report_resumption(skipped, outdated)
     if is_batch and not options.quiet:

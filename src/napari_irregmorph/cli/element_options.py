@@ -1,9 +1,12 @@
 """Structuring elements from flags."""
 
+import inspect
 import math
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 
 import napari_irregmorph as irm
+from napari_irregmorph.cli.image_files import add_stack
 from napari_irregmorph.engine import checks
 
 # Each element, with the flags that it takes besides the radius.
@@ -17,14 +20,27 @@ ELEMENTS = {
     "ball": ("depth",),
     "parabola": ("depth",),
     "cone": ("depth",),
+    "sphere": (),
+    "ellipsoid": ("width", "radius_z"),
+    "box": ("width", "radius_z"),
 }
+SOLIDS = ("sphere", "ellipsoid", "box")
 
 
 def element_of(options: Namespace) -> irm.Element:
     kind, radius = options.element, checks.not_negative("--radius", options.radius)
-    for flag in ("angle", "width", "depth"):
+    for flag in ("angle", "width", "depth", "radius_z"):
         if getattr(options, flag) is not None and flag not in ELEMENTS[kind]:
-            raise ValueError(f"--{flag} does not apply to --element {kind}.")
+            raise ValueError(f"--{flag.replace('_', '-')} does not apply to --element {kind}.")
+    if kind in SOLIDS:
+        half_z = checks.not_negative(
+            "--radius-z", radius if options.radius_z is None else options.radius_z
+        )
+        half_y = radius if options.width is None else checks.positive("--width", options.width) / 2
+        solid = irm.Box if kind == "box" else irm.Ellipsoid
+        return irm.Sphere(radius) if kind == "sphere" else solid(half_z, half_y, radius)
+    if options.spacing is not None or options.axes is not None:
+        raise ValueError(f"--spacing and --axes apply only to --element {', '.join(SOLIDS)}.")
     if not radius:
         return irm.Disk(0)
     angle = math.radians(options.angle or 0)
@@ -41,3 +57,53 @@ def element_of(options: Namespace) -> irm.Element:
         "parabola": irm.Parabola(radius**2 / (2 * depth), irm.Disk(radius)),
         "cone": irm.Cone(depth / radius, irm.Disk(radius)),
     }[kind]
+
+
+def add_element(command: ArgumentParser, parameters: Mapping[str, inspect.Parameter]) -> None:
+    flag = command.add_argument_group(
+        "structuring element (lengths in the file's unit)"
+    ).add_argument
+    flag(
+        "-r",
+        "--radius",
+        type=float,
+        required=True,
+        help="the distance from the element's centre to its edge or end",
+    )
+    if "radius" in parameters:
+        flag(
+            "--variant",
+            type=int,
+            choices=(1, 2, 3),
+            help="the variant of the lomo filter (default: 1)",
+        )
+        return
+    flag(
+        "--element",
+        choices=ELEMENTS,
+        default="disk",
+        help=f"{', '.join(SOLIDS)} are for TIFF stacks (default: disk)",
+    )
+    flag("--angle", type=float, help="the element's direction, in degrees from +x towards +y")
+    flag(
+        "--width",
+        type=float,
+        help="the whole width of a line, rectangle, ellipse, ellipsoid or box",
+    )
+    flag("--depth", type=float, help="how far a ball, parabola or cone drops at its radius")
+    flag(
+        "--radius-z",
+        type=float,
+        help="how far an ellipsoid or a box reaches along z (default: the radius)",
+    )
+    add_stack(command)
+    if "elements" in parameters:
+        flag(
+            "--sizes",
+            type=int,
+            default=3,
+            help="the number of sizes, in equal steps up to the radius (default: 3)",
+        )
+        flag("--first", choices=("opening", "closing"), help="(default: opening)")
+    if "iterations" in parameters:
+        flag("--iterations", type=int, help="(default: 1)")

@@ -10,9 +10,11 @@ from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.contents.missing import on_heights
 from napari_irregmorph.formats.crs.choices import Choices, checked_choices
-from napari_irregmorph.formats.crs.georeferencing import advises_projecting
+from napari_irregmorph.formats.crs.georeferencing import ProjectingAdvice
 from napari_irregmorph.formats.crs.systems import crs_of
-from napari_irregmorph.formats.reading import reader_for
+from napari_irregmorph.formats.registry import (
+    reader_for,
+)
 
 TEXT_FLAGS = ("x", "y", "separator", "decimal", "encoding")
 READING_FLAGS = ("value", "project", *TEXT_FLAGS, *Choices._fields)
@@ -61,7 +63,7 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
                 f"{path.name}: using its {what} {provenance.value!r}; value='z' picks the height."
             )
     for notice in notices:
-        if not (options.project and advises_projecting(notice)):
+        if not (options.project and isinstance(notice, ProjectingAdvice)):
             warn(notice)
     return _projected(signal, path, options) if options.project else signal
 

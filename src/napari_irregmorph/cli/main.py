@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from napari_irregmorph.cli.console import complain, say, show_warning
-from napari_irregmorph.cli.flags import build_parser
+from napari_irregmorph.cli.parser import build_parser
 
 FAILED, INTERRUPTED = 1, 130
 

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 TABLE, GEOJSON, GEOPACKAGE = INVENTORIES = (".csv", ".geojson", ".gpkg")
 
 
+class GisAdvice(str):
+    """A notice that matters only for data that belongs on a map."""
+
+
 class Measured(Protocol):
     """What `measure` and the ``segment_`` functions return."""
 
@@ -87,8 +91,10 @@ def _crs_name(system: Provenance) -> str | None:
         return None  # It is a picture, and no map.
     if horizontal is None:
         warn(
-            "The data has no coordinate system, and a GIS takes a GeoJSON file without one to be "
-            "in degrees. Set the system in the GIS, in Import Points, or with crs=."
+            GisAdvice(
+                "The data has no coordinate system, and a GIS takes a GeoJSON file without one to "
+                "be in degrees. Set the system in the GIS, in Import Points, or with crs=."
+            )
         )
         return None
     code = true_code(horizontal)

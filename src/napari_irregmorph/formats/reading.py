@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from inspect import signature
 from pathlib import Path
@@ -13,44 +13,19 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.formats.binary_tables import read_hdf5, read_parquet
-from napari_irregmorph.formats.contents.cloud import Cloud
 from napari_irregmorph.formats.crs.choices import checked_choices
-from napari_irregmorph.formats.e57 import read_e57
-from napari_irregmorph.formats.las.las_reader import read_las
-from napari_irregmorph.formats.pcd import read_pcd
-from napari_irregmorph.formats.ply.ply_reader import read_ply
-from napari_irregmorph.formats.rasters.ascii_grid import is_ascii_grid
-from napari_irregmorph.formats.rasters.pixel_signals import read_raster
+from napari_irregmorph.formats.registry import (
+    readable_suffixes,
+    reader_for,
+)
 from napari_irregmorph.formats.text.decoding import COMPRESSED
-from napari_irregmorph.formats.text.leica import read_pts, read_ptx
-from napari_irregmorph.formats.text.text_reader import read_delimited
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-TEXT = (".csv", ".tsv", ".txt", ".xyz", ".asc", ".dat")
-READERS: dict[str, Callable[..., Cloud]] = {
-    ".las": read_las,
-    ".laz": read_las,
-    ".ply": read_ply,
-    ".pcd": read_pcd,
-    ".pts": read_pts,
-    ".ptx": read_ptx,
-    ".e57": read_e57,
-    ".tif": read_raster,
-    ".tiff": read_raster,
-    **dict.fromkeys((".hdf5", ".h5"), read_hdf5),
-    ".parquet": read_parquet,
-    **dict.fromkeys((*TEXT, ".xls"), read_delimited),  # ThunderSTORM's .xls is text.
-}
 
-
-def reader_for(path: Path) -> Callable[..., Cloud] | None:
-    suffix = path.suffix.lower()
-    if suffix in COMPRESSED and Path(path.stem).suffix.lower() in TEXT:
-        return read_delimited
-    return read_raster if suffix in TEXT and is_ascii_grid(path) else READERS.get(suffix)
+class ReadError(ValueError):
+    """A file cannot be read. The message names it."""
 
 
 def bare_name(path: Path) -> str:
@@ -71,7 +46,7 @@ def reading(file: Path) -> Iterator[None]:
     except MemoryError:
         raise
     except ValueError as error:
-        raise ValueError(f"Cannot read {file.name}: {error}") from error
+        raise ReadError(f"Cannot read {file.name}: {error}") from error
 
 
 def read(
@@ -168,7 +143,7 @@ def read(
     with reading(file):
         reader = reader_for(file)
         if reader is None:
-            raise ValueError(f"its suffix is not one of {', '.join(READERS)}.")
+            raise ValueError(f"its suffix is not one of {', '.join(readable_suffixes())}.")
         if unfit := [name for name in options if name not in signature(reader).parameters]:
             tables = ", Parquet and HDF5" * (unfit[0] in "xy")
             raise ValueError(f"{unfit[0]}= applies only to delimited text{tables}.")

@@ -23,11 +23,16 @@ from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.contents.table import Table, table_of
-from napari_irregmorph.formats.crs.systems import agree, provenance_of, with_system, without_datum
+from napari_irregmorph.formats.crs.systems import (
+    agree,
+    provenance_of,
+    system_for_values,
+    with_system,
+    without_datum,
+)
 from napari_irregmorph.formats.disk.atomic import replacing
 from napari_irregmorph.formats.disk.side_cars import describing, notes_beside, stamp_beside
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of_files
-from napari_irregmorph.formats.las.las_writer import write_las
 from napari_irregmorph.formats.object_files import (
     INVENTORIES,
     TABLE,
@@ -35,19 +40,19 @@ from napari_irregmorph.formats.object_files import (
     is_measured,
     save_inventory,
 )
-from napari_irregmorph.formats.ply.ply_writer import write_ply
-from napari_irregmorph.formats.rasters.geotiff import write_geotiff
 from napari_irregmorph.formats.rasters.pixel_signals import raster_of
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.reading import TEXT
-from napari_irregmorph.formats.text.decoding import COMPRESSED
-from napari_irregmorph.formats.text.text_writer import write_delimited
+from napari_irregmorph.formats.rasters.stacks import Stack, write_stack
+from napari_irregmorph.formats.registry import (
+    RASTERS,
+    format_of,
+    suffix_in,
+    writable_suffixes,
+)
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-RASTERS, LAS = (".tif", ".tiff"), (".las", ".laz")
-SUFFIXES = (*LAS, ".ply", *TEXT, *RASTERS)
 _SMALLEST_PICTURE = 30  # Pixels per side. napari also treats smaller arrays as stacks.
 
 
@@ -190,31 +195,40 @@ def save_signal(file: Path, signal: Signal, stamp: Stamp | None = None) -> None:
     save(file, raster_of(signal) if suffix_of(file) in RASTERS else table_of(signal), stamp)
 
 
+def save_stack(
+    file: Path, stack: Stack, result: Array, stamp: Stamp | None, label: str, *, are_labels: bool
+) -> None:
+    """Save an operator's result with the axes and the place of the stack that it is from."""
+    if suffix_of(file) not in RASTERS:
+        raise ValueError(f"Cannot write {file.name}: an image goes into a .tif file.")
+    if (like := stack.raster) is not None:
+        system = system_for_values(like.provenance.after(label))._replace(height_unit=None)
+        save(file, Raster(result, like.basis, like.origin, system), stamp)
+        return
+    with replacing(file) as partial:
+        write_stack(partial, stack, result, are_labels)
+    remove_side_cars(file)
+    stamp_text_file(file, stamp)
+
+
 def suffix_of(file: Path, more: tuple[str, ...] = ()) -> str:
     """The suffix that decides the format, if it is one that can be written."""
-    suffix = file.suffix.lower()
-    if suffix in COMPRESSED and Path(file.stem).suffix.lower() in TEXT:
-        return Path(file.stem).suffix.lower()
-    if suffix not in (known := dict.fromkeys((*SUFFIXES, *more))):
+    suffix = suffix_in(file)
+    if suffix not in (known := dict.fromkeys((*writable_suffixes(), *more))):
         raise ValueError(f"Cannot write {file.name}: its suffix is not one of {', '.join(known)}.")
     return suffix
 
 
 def save(file: Path, content: Table | Raster, stamp: Stamp | None = None) -> None:
-    suffix, notes = suffix_of(file), None
+    suffix, kind = suffix_of(file), format_of(file)
+    assert kind is not None
+    assert kind.write is not None
     with replacing(file) as partial:
         if isinstance(content, Raster) != (suffix in RASTERS):
             raise ValueError("an image goes into .tif, and points into the other formats.")
-        if isinstance(content, Raster):
-            notes = write_geotiff(content, partial, stamp)
-        elif suffix in LAS:
-            write_las(content, partial, file.name, stamp)
-        elif suffix == ".ply":
-            write_ply(content, partial, stamp)
-        else:
-            write_delimited(content, partial, file.name)
+        notes = kind.write(content, partial, file.name, stamp)
     renew_side_cars(file, notes)
-    if suffix in TEXT:
+    if kind.stamp is None:
         stamp_text_file(file, stamp)
 
 

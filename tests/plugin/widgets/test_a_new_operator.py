@@ -21,7 +21,7 @@ EXPECTED = IMAGE - ndimage.minimum_filter(IMAGE, footprint=CROSS, mode="nearest"
 
 @pytest.fixture(autouse=True)
 def _listed(monkeypatch):
-    function, line = re.findall(r"(?sm)^```\w+\n(.*?)^```", PAGE.read_text(encoding="utf-8"))
+    function, line, *_ = re.findall(r"(?sm)^```\w+\n(.*?)^```", PAGE.read_text(encoding="utf-8"))
     differences = ModuleType("differences")
     exec(function, vars(differences))
     (entry,) = eval(line, {"Operator": Operator, "differences": differences})

@@ -36,7 +36,8 @@ _LEAST_COVER = 0.3  # A scan with a smaller share of its points in grains gets a
 
 
 class _GrainRuler(Ruler):
-    size = "b_axis"
+    noun, size = "grain", "b_axis"
+    has_heights = has_size_curve = True
 
     def __init__(self, signal: Signal, facets: Facets, rows: Ints) -> None:
         super().__init__(signal)

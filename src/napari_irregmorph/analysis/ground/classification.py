@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.backends.points.between_samples import linear
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.reach import Reach, reaches
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.internals import (
     in_curve_order,
@@ -61,6 +62,19 @@ def cell_for(positions: int, plots: int, unit: str | None) -> float:
     return max(float(f"{cell:.2g}"), _SMALLEST_CELL) * metre_in(unit)
 
 
+def terrain_reach(element: object, options: dict[str, Any], unit: str | None) -> Reach:
+    """Such a job must see across the widest building."""
+    if element is not None:
+        raise ValueError("element must be None for the ground filter.")
+    width = checks.positive("max_width", options.get("max_width") or MAX_WIDTH * metre_in(unit))
+    return Reach(1.5 * width, width / 3)
+
+
+def _filter_reach(element: object, options: dict[str, Any], unit: str | None) -> Reach:
+    return terrain_reach(element, options, unit)._replace(instead=classify_ground)
+
+
+@reaches(_filter_reach)
 def ground_filter(
     signal: Signal,
     *,
@@ -134,6 +148,7 @@ def ground_filter(
         )
 
 
+@reaches(_filter_reach)
 def classify_ground(
     signal: Signal,
     *,

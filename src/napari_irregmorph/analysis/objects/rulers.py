@@ -22,6 +22,10 @@ class Ruler:
     """Measures any labels on one signal. Each kind of object adds its own columns."""
 
     size, weight = "diameter", "area"  # The columns for percentiles, and for their weights.
+    noun = "object"  # What the user calls one.
+    plotted: str | None = None  # The column for a histogram, if that is not the size.
+    has_heights = False  # Whether the values are heights.
+    has_size_curve = False  # Whether users want D16, D50 and D84 rather than a histogram.
     has_values = True
     names: dict[int, str] | None = None  # Of the labels, if they were given as text.
 

@@ -1,14 +1,12 @@
 """Measured objects in a sentence or two."""
 
-from napari_irregmorph.analysis.objects.measuring import Objects
+from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 
 PERCENTILES = (16, 50, 84)
 
 
 def noun_for(objects: Objects) -> str:
-    return (
-        "grain" if "b_axis" in objects.table else "tree" if "height" in objects.table else "object"
-    )
+    return ruler_of(objects).noun
 
 
 def unit_of_column(column: str, unit: str, value_unit: str) -> str:
@@ -24,9 +22,9 @@ def counted(objects: Objects) -> str:
 
 
 def summary_of(objects: Objects) -> str:
-    noun, unit = noun_for(objects), objects.signal.unit or "the unit of the data"
+    unit = objects.signal.unit or "the unit of the data"
     lines = [counted(objects)]
-    if len(objects) and noun == "grain":
+    if len(objects) and ruler_of(objects).has_size_curve:
         lines[0] += f"; b-axis in {unit}, with 95% intervals:"
         for by in ("area", "number"):
             sizes, ends = objects.percentile(PERCENTILES, by), objects.interval(PERCENTILES, by)

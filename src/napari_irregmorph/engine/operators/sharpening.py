@@ -13,6 +13,7 @@ from napari_irregmorph.engine.backends.dispatch import run
 from napari_irregmorph.engine.backends.protocol import DILATION, EROSION
 from napari_irregmorph.engine.backends.sums import sum_of
 from napari_irregmorph.engine.elements.base import Element, an_element
+from napari_irregmorph.engine.operators.reach import Reach, element_reach, reaches
 from napari_irregmorph.engine.operators.signatures import keeps_kind
 from napari_irregmorph.engine.running import step
 from napari_irregmorph.engine.signals.images import refilled, values_of
@@ -22,6 +23,11 @@ from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
 
 
+def _reach(element: Element, options: dict[str, Any], _: str | None) -> Reach:
+    return Reach(element_reach(element) * checks.whole("iterations", options.get("iterations", 1)))
+
+
+@reaches(_reach)
 @keeps_kind
 def sharpen(
     f: Signal | Image, element: Element, *, iterations: int = 1, spacing: Spacing | None = None

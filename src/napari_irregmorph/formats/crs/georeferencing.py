@@ -28,8 +28,8 @@ _AREA_MARGIN, _AREA_MARGIN_IN_UTM = 2, 15
 _IMPLAUSIBLE = 50
 
 
-def advises_projecting(notice: str) -> bool:
-    return _PROJECTING in notice
+class ProjectingAdvice(str):
+    """A notice that is of no use to somebody who projects the points anyway."""
 
 
 def could_be_degrees(coords: Floats) -> bool:
@@ -62,15 +62,19 @@ def georeferenced(
         return provenance._replace(crs=None, unit=None)
     if is_angle(provenance.unit):
         warn(
-            f"{file} has its coordinates in degrees, so radii would be in degrees too. To get "
-            f"metres, {_PROJECTING}."
+            ProjectingAdvice(
+                f"{file} has its coordinates in degrees, so radii would be in degrees too. To get "
+                f"metres, {_PROJECTING}."
+            )
         )
     elif box is not None and not is_stated and _look_like_degrees(box, relief):
         if provenance.unit is None:
             warn(
-                f"{file} has no coordinate system, and its x and y look like degrees. If they "
-                f"are, {_PROJECTING}. If they are not, state their unit in Import Points or "
-                "Display, or with unit=."
+                ProjectingAdvice(
+                    f"{file} has no coordinate system, and its x and y look like degrees. If they "
+                    f"are, {_PROJECTING}. If they are not, state their unit in Import Points or "
+                    "Display, or with unit=."
+                )
             )
         else:
             warn(

@@ -60,6 +60,11 @@ def partial_beside(path: Path) -> Iterator[Path]:
         yield partial
 
 
+def names_its_file(error: BaseException) -> bool:
+    """Whether an error says already which file could not be written."""
+    return hasattr(error, "unwritten")
+
+
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
     """Start an error with the name of the file, in place of that of its temporary file."""
@@ -67,7 +72,7 @@ def _naming(name: str) -> Iterator[None]:
         yield
     except (OSError, ValueError) as error:
         is_plain = type(error) is ValueError or isinstance(error, OSError | UnicodeError)
-        if hasattr(error, "unwritten") or not is_plain:
+        if names_its_file(error) or not is_plain:
             raise
         cause = getattr(error, "strerror", None) or error
         kind = type(error) if type(error).__module__ == "builtins" else OSError

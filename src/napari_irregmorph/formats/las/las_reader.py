@@ -13,6 +13,7 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import in_chunks, silently
 from napari_irregmorph.formats.contents.cloud import Cloud, flattened
 from napari_irregmorph.formats.contents.table import fits_dtype
+from napari_irregmorph.formats.disk.stamps import Stamp, stamp_from
 from napari_irregmorph.formats.las import records
 from napari_irregmorph.formats.las.crs_records import declared_system
 from napari_irregmorph.formats.las.extra_bytes import descriptors_of
@@ -42,6 +43,11 @@ def marked_value(header: LasHeader) -> str | None:
     """The dimension that holds a result which we saved."""
     marks = list(map(records.text_of, records.contents(header, records.VALUE_NAME)))
     return next((name for name in marks if name in header.point_format.dimension_names), None)
+
+
+def las_stamp(path: Path) -> Stamp | None:
+    with open_las(path) as file:
+        return stamp_from(b"".join(records.contents(file.header, records.STAMP)))
 
 
 def marked_traits(header: LasHeader) -> str:

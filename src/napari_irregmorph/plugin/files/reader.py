@@ -1,7 +1,7 @@
 """napari's reader for point files and elevation rasters."""
 
-import re
 from collections.abc import Callable, Sequence
+from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +22,11 @@ from napari_irregmorph.formats.rasters.geotiff import (
 )
 from napari_irregmorph.formats.rasters.pixel_signals import load_raster, read_raster
 from napari_irregmorph.formats.rasters.saved_axes import SavedAxes
-from napari_irregmorph.formats.reading import bare_name, read, reader_for, reading
-from napari_irregmorph.formats.writing import RASTERS
+from napari_irregmorph.formats.reading import ReadError, bare_name, read, reading
+from napari_irregmorph.formats.registry import (
+    RASTERS,
+    reader_for,
+)
 from napari_irregmorph.plugin.layers.colouring import contrast_limits, light_viridis
 from napari_irregmorph.plugin.layers.layer_units import PIXEL
 from napari_irregmorph.plugin.layers.notes import KEY
@@ -40,7 +43,7 @@ from napari_irregmorph.plugin.results.to_layers import (
 from napari_irregmorph.plugin.viewing.attaching import attach_to_viewers
 
 Paths = str | Sequence[str]
-_IMPORT_HINT = "Plugins > Irregular Morphology > Import Points lets you set this."
+_IMPORT_HINT = "Plugins > Irregular Morphology > Import Points has the options for reading points."
 
 
 def _listed(paths: Paths) -> list[Path]:
@@ -66,8 +69,10 @@ def read_layers(paths: Paths) -> list[LayerData]:
         layers = [_layer_data(path) for path in _listed(paths)]
     warm_up()
     attach_to_viewers()
+    if notices and not any(reader_for(path) is read_raster for path in _listed(paths)):
+        notices[-1] += f" {_IMPORT_HINT}"
     for notice in notices:
-        show_warning(f"{notice} {_IMPORT_HINT}" if re.search(r"\w=", notice) else notice)
+        show_warning(notice)
     return layers
 
 
@@ -105,8 +110,8 @@ def _layer_data(path: Path) -> LayerData:
                 "map, change that under Plugins > Irregular Morphology > Display."
             )
         return points_data(signal, name=bare_name(path))
-    except ValueError as error:
-        if "; set " not in str(error):
+    except ReadError as error:
+        if "x" not in signature(reader_for(path) or read).parameters:  # No option would help.
             raise
         raise ValueError(f"{error} {_IMPORT_HINT}") from error
 

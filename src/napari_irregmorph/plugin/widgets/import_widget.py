@@ -13,17 +13,15 @@ from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.units import COMMON, DEGREE
-from napari_irregmorph.formats.binary_tables import (
-    hdf5_columns,
-    parquet_columns,
-    read_hdf5,
-    read_parquet,
-)
 from napari_irregmorph.formats.columns.column_names import coordinate_columns, rival_pair
 from napari_irregmorph.formats.columns.named_columns import Roles
-from napari_irregmorph.formats.crs.georeferencing import advises_projecting
+from napari_irregmorph.formats.crs.georeferencing import ProjectingAdvice
 from napari_irregmorph.formats.las.las_reader import read_las
-from napari_irregmorph.formats.reading import bare_name, reader_for, reading
+from napari_irregmorph.formats.reading import bare_name, reading
+from napari_irregmorph.formats.registry import (
+    format_of,
+    reader_for,
+)
 from napari_irregmorph.formats.text.decoding import read_text
 from napari_irregmorph.formats.text.text_reader import columns_for, layout_of, read_delimited
 from napari_irregmorph.plugin.scripting.input_layer import Source
@@ -52,10 +50,6 @@ _ENCODINGS = (
 )
 _DIRECTIONS = {_FIND: None, "Up, as on a map": True, "Down, as in an image": False}
 _ROWS = 30
-_COLUMN_LISTS: dict[Any, Callable[[Path], dict[str, bool]]] = {
-    read_parquet: parquet_columns,
-    read_hdf5: hdf5_columns,
-}
 _AS_IN_FILE = "As the file says"
 
 
@@ -149,7 +143,7 @@ class ImportWidget(Panel):
     def show_what_applies(self) -> None:
         path = Path(self.file.value)
         is_text = path.is_file() and reader_for(path) is read_delimited
-        list_columns = _COLUMN_LISTS.get(reader_for(path)) if path.is_file() else None
+        list_columns = kind.columns if path.is_file() and (kind := format_of(path)) else None
         fields.show_only([self.separator, self.decimal, self.encoding], lambda _: is_text)
         fields.show_only(self.columns, lambda _: is_text or list_columns is not None)
         self.table.setVisible(is_text)
@@ -235,4 +229,4 @@ class ImportWidget(Panel):
         return script
 
     def should_report(self, notice: str) -> bool:
-        return not (self.project.value and advises_projecting(notice))
+        return not (self.project.value and isinstance(notice, ProjectingAdvice))

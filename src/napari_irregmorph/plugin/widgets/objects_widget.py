@@ -10,7 +10,10 @@ from napari.layers import Labels, Layer
 
 from napari_irregmorph.analysis.objects.summaries import counted, noun_for
 from napari_irregmorph.engine.signals.provenance import LABEL
-from napari_irregmorph.formats.writing import RASTERS
+from napari_irregmorph.formats.object_files import GisAdvice
+from napari_irregmorph.formats.registry import (
+    RASTERS,
+)
 from napari_irregmorph.plugin.files.writer import is_on_a_map
 from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
 from napari_irregmorph.plugin.layers.notes import notes_of
@@ -140,7 +143,7 @@ class ObjectsWidget(Panel):
 
     def should_report(self, notice: str) -> bool:
         own = self.editor.corrections
-        return "a GIS" not in notice or own is None or is_on_a_map(own.layers["labels"])
+        return not isinstance(notice, GisAdvice) or own is None or is_on_a_map(own.layers["labels"])
 
     def copy(self) -> None:
         super().copy()

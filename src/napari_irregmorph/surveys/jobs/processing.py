@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from napari_irregmorph.analysis.trees import segment_trees
+from napari_irregmorph.analysis.finders import Finder, finder_of
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.notices import warn
@@ -19,9 +19,11 @@ from napari_irregmorph.formats.crs.choices import Choices, checked_choices
 from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers
 from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.object_files import INVENTORIES
-from napari_irregmorph.formats.reading import reader_for
-from napari_irregmorph.formats.writing import LAS
-from napari_irregmorph.surveys.jobs.forests import find_trees
+from napari_irregmorph.formats.registry import (
+    LAS,
+    reader_for,
+)
+from napari_irregmorph.surveys.jobs.tiled_objects import find_objects
 from napari_irregmorph.surveys.resuming.ledger import Ledger
 from napari_irregmorph.surveys.tiling.inventory import Inventory, SurveyError, inventory_of
 from napari_irregmorph.surveys.tiling.recipes import recipe_for
@@ -141,21 +143,21 @@ def process_tiles(
     choices = checked_choices(crs, unit, height_unit, nodata, withheld)
     most = checks.whole("tile_points", tile_points)
     order = Order(operator, element, options, value, choices, most, overwrite)
-    if operator is segment_trees:
-        return process_trees(Path(source), Path(destination), order)[0]
+    if finder := finder_of(operator):
+        return process_objects(finder, Path(source), Path(destination), order)[0]
     return process_survey(Path(source), Path(destination), order)
 
 
-def process_trees(
-    source: Path, destination: Path, order: Order, also: Iterable[str] = ()
+def process_objects(
+    finder: Finder, source: Path, destination: Path, order: Order, also: Iterable[str] = ()
 ) -> tuple[list[Path], int]:
-    """The files that were written, and the number of trees. ``also`` are suffixes of more tables.
+    """The files that were written, and the number of objects. ``also`` are suffixes of more tables.
 
     The labels run through the whole survey, so an earlier job is never resumed.
     """
     if order.element is not None or order.value is not None:
         raise ValueError(
-            "element and value must be None for trees, which are found in the heights."
+            f"element and value must be None for {finder.name}, which are found in the heights."
         )
     source, destination = (path.expanduser().absolute() for path in (source, destination))
     if destination.suffix.lower() in INVENTORIES:
@@ -165,14 +167,16 @@ def process_trees(
         copies, tables = {}, [destination]
     else:
         copies = _targets(source, destination, order.overwrite)
-        files, tables = list(copies), [destination / "trees.csv"] * source.is_dir()
+        files, tables = list(copies), [destination / f"{finder.name}.csv"] * source.is_dir()
     tables = list(dict.fromkeys([*tables, *map([*tables, destination][0].with_suffix, also)]))
     if any(table.suffix.lower() not in INVENTORIES for table in tables):
         raise ValueError("For the labelled points of a tiled survey, make them the main output.")
     written = [*tables, *copies.values()]
     if not order.overwrite and (found := next(filter(Path.exists, written), None)):
         raise FileExistsError(f"{found} exists; pass overwrite=True to replace it.")
-    count = find_trees(files, tables, copies, order.choices, order.tile_points, **order.options)
+    count = find_objects(
+        finder, files, tables, copies, order.choices, order.tile_points, order.options
+    )
     return written, count
 
 

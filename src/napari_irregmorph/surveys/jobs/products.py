@@ -32,7 +32,12 @@ from napari_irregmorph.formats.crs.systems import without_datum
 from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers, replacing
 from napari_irregmorph.formats.rasters.mosaic import write_mosaic
 from napari_irregmorph.formats.reading import read
-from napari_irregmorph.formats.writing import LAS, SUFFIXES, renew_side_cars
+from napari_irregmorph.formats.registry import (
+    LAS,
+    writable_suffixes,
+)
+from napari_irregmorph.formats.writing import renew_side_cars
+from napari_irregmorph.surveys.jobs.planning import runs_in_tiles
 from napari_irregmorph.surveys.jobs.processing import TILE_POINTS, survey_files
 from napari_irregmorph.surveys.tiling.inventory import inventory_of, require_all
 from napari_irregmorph.surveys.tiling.raster_pieces import painted, require_sensible, whole_box
@@ -122,7 +127,7 @@ def terrain_products(
     options["reclassify"] = reclassify
     files, targets = _sources(source), product_paths(Path(destination), overwrite)
     with stage(0, 1):
-        if files[0].suffix.lower() not in LAS:
+        if not runs_in_tiles(files, is_asked=len(files) > 1, most=0):
             with stage(0, 0.2):
                 signal = on_heights(read(files[0], **choices._asdict()))
             with stage(0.2, 1):
@@ -153,7 +158,7 @@ def _sources(source: object) -> list[Path]:
 
 def product_paths(folder: Path, overwrite: bool) -> list[Path]:
     folder = folder.expanduser().absolute()
-    if folder.is_file() or (folder.suffix.lower() in SUFFIXES and not folder.is_dir()):
+    if folder.is_file() or (folder.suffix.lower() in writable_suffixes() and not folder.is_dir()):
         raise ValueError(f"{folder} must be a folder, since three files are written.")
     targets = [folder / f"{name}.tif" for name in PRODUCTS]
     if not overwrite and (found := next((path for path in targets if path.exists()), None)):

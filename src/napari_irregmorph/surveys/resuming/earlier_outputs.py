@@ -8,11 +8,9 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.contents.cloud import listed
 from napari_irregmorph.formats.disk.side_cars import stamp_beside, usable_beside
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of, digest_of_files, stamp_from
-from napari_irregmorph.formats.las import records
-from napari_irregmorph.formats.las.las_file import open_las
-from napari_irregmorph.formats.ply.ply_reader import ply_stamp
-from napari_irregmorph.formats.rasters.geotiff import geotiff_stamp
-from napari_irregmorph.formats.writing import LAS, RASTERS
+from napari_irregmorph.formats.registry import (
+    format_of,
+)
 
 
 def stamp_for(source: Path, operation: str, settings: str) -> Stamp:
@@ -22,15 +20,9 @@ def stamp_for(source: Path, operation: str, settings: str) -> Stamp:
 
 
 def saved_stamp(target: Path) -> Stamp | None:
-    suffix = target.suffix.lower()
     with suppress(ValueError, OSError):
-        if suffix in LAS:
-            with open_las(target) as file:
-                return stamp_from(b"".join(records.contents(file.header, records.STAMP)))
-        if suffix in RASTERS:
-            return geotiff_stamp(target)
-        if suffix == ".ply":
-            return ply_stamp(target)
+        if (kind := format_of(target)) and kind.stamp and (found := kind.stamp(target)):
+            return found
         digest, text = stamp_beside(target).read_text(encoding="utf-8").splitlines()
         return stamp_from(text) if digest == digest_of_files([target]) else None
     return None

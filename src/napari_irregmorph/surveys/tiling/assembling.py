@@ -15,7 +15,7 @@ from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.running import report
 from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
 from napari_irregmorph.formats.contents.cloud import unique_names
-from napari_irregmorph.formats.disk.atomic import replacing
+from napari_irregmorph.formats.disk.atomic import names_its_file, replacing
 from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.las.crs_records import record_system
 from napari_irregmorph.formats.las.extra_bytes import Descriptor, descriptors_of, set_dimensions
@@ -89,8 +89,9 @@ def assemble(job: Assembly, label: str, recipe: Recipe, uses_withheld: bool) -> 
                     report((number + 1) / len(job.parts))
         remove_side_cars(job.target)
     except (ValueError, OSError) as error:
-        start = f"Cannot write {job.target.name}: "
-        failure = start + str(error).removeprefix(start)
+        failure = (
+            str(error) if names_its_file(error) else f"Cannot write {job.target.name}: {error}"
+        )
         return Outcome(notices, failure, isinstance(error, _DisorderError))
     return Outcome(notices, kept=kept)
 

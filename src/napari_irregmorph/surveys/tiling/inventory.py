@@ -28,6 +28,10 @@ class SurveyError(ValueError):
         return str(self).splitlines()
 
 
+class OtherSystem(str):
+    """The failure of a file whose coordinate system is not that of the survey."""
+
+
 class Entry(NamedTuple):
     size: int
     provenance: Provenance  # Its ``value`` is the file's saved result, or else the height.
@@ -100,7 +104,7 @@ def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
         if other := next(
             (name for known, name in systems.items() if not agree(system, known)), None
         ):
-            failures[file] = (
+            failures[file] = OtherSystem(
                 f"Cannot use {file.name}: its coordinate system or unit differs from that of "
                 f"{other.name}. If one of the two is wrong, set crs=."
             )

@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_irregmorph.formats.rasters.saved_axes import OME
-from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES
+from napari_irregmorph.formats.registry import (
+    LAS,
+    RASTERS,
+    point_formats,
+    writable_suffixes,
+)
 from napari_irregmorph.plugin.files.writer import is_on_a_map, save_layer
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import notes_of
@@ -22,15 +27,10 @@ from napari_irregmorph.plugin.scripting.script import Code, Script, call
 if TYPE_CHECKING:
     from napari.layers import Layer
 
-_POINT_FORMATS = {".laz": "LAZ", ".las": "LAS", ".ply": "PLY", ".csv": "a table"}
 _OBJECT_FORMATS = {
     ".csv": "The table as CSV",
     ".geojson": "The outlines and the table as GeoJSON",
     ".gpkg": "The outlines and the table as a GeoPackage",
-    ".laz": "The labelled points as LAZ",
-    ".las": "The labelled points as LAS",
-    ".ply": "The labelled points as PLY",
-    ".tif": "The label image as GeoTIFF",
 }
 
 
@@ -45,7 +45,7 @@ def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
         made = as_made(layer)
         usual = point_suffix([made] if made else [])
         if is_points(layer):
-            formats = {".csv" if _is_from_a_microscope(layer) else usual: ""} | _POINT_FORMATS
+            formats = {".csv" if _is_from_a_microscope(layer) else usual: ""} | point_formats()
         else:
             formats = {} if is_on_a_map(layer) else {OME[0]: "OME-TIFF"}
             formats |= {".tif": "GeoTIFF"}
@@ -63,7 +63,7 @@ def ask_where(parent: QWidget, layers: Sequence[Layer]) -> tuple[Layer, Path] | 
     if not name:
         return None
     path, (layer, suffix) = Path(name), choices.get(chosen, next(iter(choices.values())))
-    if path.suffix.lower() in SUFFIXES:  # What was typed counts for more than the list.
+    if path.suffix.lower() in writable_suffixes():  # What was typed counts for more than the list.
         fitting = [x for x in (layer, *layers) if is_points(x) != (path.suffix.lower() in RASTERS)]
         return next(iter(fitting), layer), path
     completed = _with_suffix(parent, path, suffix)
@@ -85,13 +85,19 @@ def _proposed(layer: Layer, name: str) -> str:
 
 
 def ask_where_for_objects(parent: QWidget, layer: Layer, name: str, is_volume: bool) -> Path | None:
-    formats = _OBJECT_FORMATS | ({} if is_on_a_map(layer) else {OME[0]: "The labels as OME-TIFF"})
-    unfit = [*LAS, ".ply"] * is_volume + [".gpkg"] * (not find_spec("pyogrio"))
+    points = {
+        end: f"The labelled points as {label}"
+        for end, label in point_formats().items()
+        if not (is_volume or end in _OBJECT_FORMATS)
+    }
+    formats = _OBJECT_FORMATS | points | {".tif": "The label image as GeoTIFF"}
+    formats |= {} if is_on_a_map(layer) else {OME[0]: "The labels as OME-TIFF"}
+    unfit = [".gpkg"] * (not find_spec("pyogrio"))
     choices = {f"{kind} (*{end})": end for end, kind in formats.items() if end not in unfit}
     typed, chosen = QFileDialog.getSaveFileName(
         parent, "Save the objects", _proposed(layer, name), ";;".join(choices)
     )
-    if not typed or Path(typed).suffix.lower() in (*SUFFIXES, *_OBJECT_FORMATS):
+    if not typed or Path(typed).suffix.lower() in (*writable_suffixes(), *_OBJECT_FORMATS):
         return Path(typed) if typed else None
     return _with_suffix(parent, Path(typed), choices.get(chosen, ".csv"))
 

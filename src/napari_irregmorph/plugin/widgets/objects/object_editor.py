@@ -9,8 +9,8 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
 
-from napari_irregmorph.analysis.objects.measuring import some_outlines
-from napari_irregmorph.analysis.objects.summaries import counted, noun_for, unit_of_column
+from napari_irregmorph.analysis.objects.measuring import ruler_of, some_outlines
+from napari_irregmorph.analysis.objects.summaries import counted, unit_of_column
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.layers.layer_events import changed_layer
@@ -114,7 +114,7 @@ class ObjectEditor(QWidget):
         if corrections is not None:
             layer, columns = corrections.layers["labels"], corrections.objects.table
             self._paint_timer.start(_PAINT_PAUSE)
-            is_height = noun_for(corrections.objects) != "object"
+            is_height = ruler_of(corrections.objects).has_heights
             units = unit_of(layer), unit_for(layer, HEIGHT) * is_height
             self._units = {column: unit_of_column(column, *units) for column in columns}
         self._show([])
@@ -130,10 +130,10 @@ class ObjectEditor(QWidget):
         objects = None if self.corrections is None else self.corrections.objects
         series, axes = plot_of(objects, self._units) if objects else ([], {})
         self.plot.show_series(series, **axes)
-        are_grains = bool(objects and noun_for(objects) == "grain")
+        are_grains = bool(objects and ruler_of(objects).has_size_curve)
         self.percentiles.setVisible(are_grains)
         if objects and are_grains:
-            self.percentiles.setText(percentiles_of(objects, self._units["b_axis"]))
+            self.percentiles.setText(percentiles_of(objects, self._units[ruler_of(objects).size]))
 
     def select(self, labels: Sequence[int]) -> None:
         self.table.select(labels)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from napari.layers import Image, Labels
 
+from napari_irregmorph.analysis.finders import FINDERS, Finder
 from napari_irregmorph.analysis.grains.segmentation import MIN_POINTS
 from napari_irregmorph.analysis.trees import MIN_HEIGHT
 from napari_irregmorph.engine.axes import DEPTH
@@ -37,9 +38,17 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
 
-GRAINS, TREES, PEAKS, PITS = "Grains", "Trees", "Peaks (watershed)", "Pits (watershed)"
+TREES, PEAKS, PITS = "Trees", "Peaks (watershed)", "Pits (watershed)"
 ROUND, CLUSTERS, GIVEN = "Round objects", "Clusters", "Its labels"
 _SMALLEST_FOREST = 15  # Metres across.
+
+
+def _listed() -> dict[str, Finder]:
+    return {finder.label: finder for finder in FINDERS}
+
+
+def _takes(kind: str | None, parameter: str) -> bool:
+    return any(finder.label == kind and finder.takes(parameter) for finder in FINDERS)
 
 
 def _has_same_last_axes(values: Layer, labels: Layer) -> bool:
@@ -62,7 +71,7 @@ class ObjectFinder:
             "Grains are for close scans of rocks, and trees for airborne LiDAR. Round objects, "
             "such as nuclei, are split where they touch. Clusters need the local density as the "
             "value. A watershed divides any values into their peaks or pits.",
-            (GRAINS, TREES, PEAKS, PITS),
+            (*_listed(), PEAKS, PITS),
         )
         self.min_points = fields.whole_number(
             "min_points", "Fewest points", "Smaller objects are left out.", MIN_POINTS, 1, 10**6
@@ -138,7 +147,7 @@ class ObjectFinder:
         if isinstance(layer, Labels):
             return (GIVEN,)
         if is_raster(layer):
-            return (ROUND, PEAKS, PITS, GRAINS, TREES)
+            return (ROUND, PEAKS, PITS, *_listed())
         if picker.value.value == DENSITY:
             return (CLUSTERS, PEAKS, PITS)
         is_survey = layer is not None and "classification" in value_choices(layer)
@@ -147,8 +156,8 @@ class ObjectFinder:
                 is_survey
                 and picker.survey.extent * size_in_metres(picker.unit or "m") > _SMALLEST_FOREST
             ):
-                return (TREES, GRAINS, PEAKS, PITS)
-        return (GRAINS, TREES, PEAKS, PITS)
+                return tuple(dict.fromkeys((TREES, *_listed(), PEAKS, PITS)))
+        return (*_listed(), PEAKS, PITS)
 
     def set_defaults(self) -> None:
         layer, survey, unit = self._picker.layer, self._picker.survey, self._picker.unit
@@ -181,21 +190,21 @@ class ObjectFinder:
         self.saved.visible = layer is not None and LABEL in value_choices(layer)
         kind = None if fields.is_ticked(self.saved) else self.kind.value
         self.values.box.visible = kind == GIVEN
-        self.min_points.visible = kind in (GRAINS, CLUSTERS)
-        self.is_coarse.visible = kind == GRAINS
+        self.min_points.visible = kind == CLUSTERS or _takes(kind, "min_points")
+        self.is_coarse.visible = _takes(kind, "voxel")
         self.voxel.visible = fields.is_ticked(self.is_coarse)
-        self.min_height.visible = kind == TREES
+        self.min_height.visible = _takes(kind, "min_height")
         self.depth.visible = self.has_level.visible = kind in (PEAKS, PITS)
         self.level.visible = fields.is_ticked(self.has_level) or kind in (ROUND, CLUSTERS)
         self.smallest.visible, self.dip.visible = kind == ROUND, kind == CLUSTERS
-        self.volume.visible = self._picker.is_volume and kind not in (GRAINS, TREES)
+        self.volume.visible = self._picker.is_volume and kind not in _listed()
         if kind == GIVEN:
             self._picker.masks.box.visible = False
 
     @property
     def operator(self) -> str:
-        known = {GRAINS: "segment_grains", TREES: "segment_trees", GIVEN: "measure"}
-        return known.get(self.kind.value, "watershed")
+        known = {label: finder.function.__name__ for label, finder in _listed().items()}
+        return (known | {GIVEN: "measure"}).get(self.kind.value, "watershed")
 
     @property
     def title(self) -> str:
@@ -205,20 +214,21 @@ class ObjectFinder:
 
     def write(self, script: Script, source: Source) -> Code:
         """Add the steps that make ``objects``."""
-        on_samples = is_points(source.layer) or self.kind.value in (GRAINS, TREES)
+        on_samples = is_points(source.layer) or self.kind.value in _listed()
         found = (self._on_samples if on_samples else self._on_pixels)(script, source)
         return script.let("objects", found, 4)
 
     def _on_samples(self, script: Script, source: Source) -> Code:
         signal, kind = source.read_signal(script), self.kind.value
         saved = Code(f"signal.attributes[{LABEL!r}]") if fields.is_ticked(self.saved) else None
-        if kind == GRAINS:
-            voxel = self.voxel.value if fields.is_ticked(self.is_coarse) else None
-            found = call(
-                "irm.segment_grains", signal, min_points=self.min_points.value, voxel=voxel
-            )
-        elif kind == TREES:
-            found = call("irm.segment_trees", signal, min_height=self.min_height.value)
+        if finder := _listed().get(kind):
+            settings = {
+                "min_points": self.min_points.value,
+                "voxel": self.voxel.value if fields.is_ticked(self.is_coarse) else None,
+                "min_height": self.min_height.value,
+            }
+            options = {name: value for name, value in settings.items() if finder.takes(name)}
+            found = call(f"irm.{self.operator}", signal, **options)
         elif saved:
             return call("irm.measure", signal, saved)
         elif kind in (PEAKS, PITS):

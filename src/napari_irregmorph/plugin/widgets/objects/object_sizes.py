@@ -14,9 +14,9 @@ _WEIGHTS = ("area", "number")
 
 def plot_of(objects: Objects, units: dict[str, str]) -> tuple[list[Series], dict[str, Any]]:
     """The cumulative curves of grains, or else a histogram."""
-    noun = noun_for(objects)
-    if noun != "grain":
-        column = "height" if noun == "tree" else ruler_of(objects).size
+    ruler, noun = ruler_of(objects), noun_for(objects)
+    if not ruler.has_size_curve:
+        column = ruler.plotted or ruler.size
         sizes = objects.table[column].dropna()
         counts, edges = np.histogram(sizes, int(np.clip(np.sqrt(len(sizes)), 5, 40)))
         steps = np.repeat(edges, 2), np.pad(np.repeat(counts, 2), 1).astype(float)
@@ -30,7 +30,11 @@ def plot_of(objects: Objects, units: dict[str, str]) -> tuple[list[Series], dict
             Series(f"by {by}", objects.percentile(shares, by), shares, style),
             Series(f"D16, D50, D84 by {by}", *marks, style | {"marker": "o", "ls": "none"}, False),
         ]
-    axes = {"xlabel": axis_label("b-axis", units["b_axis"]), "ylabel": "finer (%)", "xscale": "log"}
+    axes = {
+        "xlabel": axis_label("b-axis", units[ruler.size]),
+        "ylabel": "finer (%)",
+        "xscale": "log",
+    }
     return series, axes
 
 

@@ -1,4 +1,4 @@
-"""The subcommands that describe or show files without changing them."""
+"""The commands that describe or show files without changing them."""
 
 import sys
 from argparse import Namespace
@@ -7,14 +7,29 @@ from pathlib import Path
 import numpy as np
 
 import napari_irregmorph as irm
-from napari_irregmorph.cli.commands import MOST_IN_MEMORY, las_header
 from napari_irregmorph.cli.console import complain
+from napari_irregmorph.cli.flags import Add, add_reading
 from napari_irregmorph.cli.inputs import READING_FLAGS, choices_of, input_files, read_signal
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.formats.crs.systems import crs_of
-from napari_irregmorph.formats.writing import LAS
+from napari_irregmorph.formats.registry import (
+    LAS,
+)
+from napari_irregmorph.surveys.jobs.planning import MOST_IN_MEMORY, las_header
 from napari_irregmorph.surveys.tiling.inventory import entry_for
+
+
+def register(add: Add) -> None:
+    for name, summary, run in (
+        ("info", "Describe files: their points, extent, unit and columns.", info),
+        ("view", "Open files in napari.", view),
+    ):
+        command = add(name, summary, "survey.laz", run)
+        command.add_argument(
+            "files", nargs="+", metavar="FILE", help="point files or elevation rasters"
+        )
+        add_reading(command)
 
 
 def info(options: Namespace) -> bool:

@@ -1,29 +1,28 @@
-"""The trees of a survey of any size. A tree belongs to the tile that holds its top."""
+"""The objects of a survey of any size. Each belongs to the tile that holds its top."""
 
 from __future__ import annotations
 
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_irregmorph.analysis import trees
-from napari_irregmorph.analysis.ground.classification import prepared
-from napari_irregmorph.analysis.ground.las_classes import GROUND
+from napari_irregmorph.analysis.finders import Finder
+from napari_irregmorph.analysis.trees import highest
 from napari_irregmorph.engine.arrays import Array, Ints
-from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.internals import with_provenance
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.formats.contents.cloud import listed
 from napari_irregmorph.formats.crs.choices import Choices
 from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers
 from napari_irregmorph.formats.object_files import require_writer, save_inventory
-from napari_irregmorph.surveys.tiling.inventory import Inventory, inventory_of, require_all
-from napari_irregmorph.surveys.tiling.recipes import Recipe, terrain_recipe
+from napari_irregmorph.surveys.tiling.inventory import inventory_of, require_all
+from napari_irregmorph.surveys.tiling.recipes import Recipe, recipe_for
 from napari_irregmorph.surveys.tiling.spilling import save_whole
 from napari_irregmorph.surveys.tiling.stages import TiledSurvey
 from napari_irregmorph.surveys.tiling.tiles import RESULT, Tile, records_of, signal_of
@@ -32,24 +31,24 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def find_trees(
+def find_objects(
+    finder: Finder,
     files: Sequence[Path],
     tables: Sequence[Path],
     copies: Mapping[Path, Path],
     choices: Choices,
     most: int,
-    min_height: float | None = None,
+    options: dict[str, Any],
 ) -> int:
-    """Write all the trees to each of ``tables``, and labelled ``copies``. Returns their number."""
+    """Write all the objects to each of ``tables``, and labelled ``copies``. Returns how many."""
     for table in tables:
         require_writer(table.suffix)
     require_all(inventory := inventory_of(files, choices))
     if not any(entry.size for entry in inventory.entries.values()):
         raise ValueError(f"{files[0].name if len(files) == 1 else 'The survey'} has no points.")
     blank = with_provenance(Signal([], []), inventory.units._replace(value="z", height="z"))
-    prepared(blank)  # This reports mistakes and guesses before the work starts.
-    options: dict[str, Any] = {"min_height": trees.least_height(blank, min_height)}
-    recipe = terrain_recipe(trees.segment_trees, options, inventory.units.unit)
+    options = finder.steps.checked(blank, dict(options))
+    recipe = recipe_for(finder.function, None, options, inventory.units.unit)
     first = next(iter([*tables, *copies.values()]))
     first.parent.mkdir(parents=True, exist_ok=True)
     remove_leftovers(first.parent)
@@ -58,9 +57,10 @@ def find_trees(
         with stage(0, 0.25):
             survey = TiledSurvey(scratch, inventory, recipe, "z", choices, most)
         require_all(inventory)
-        survey.recipe.options["ground_classes"] = _ground_classes(survey, inventory)
+        counts = {f: (n, inventory.entries[f].size) for f, n in survey.ground_counts().items()}
+        survey.recipe.options.update(finder.steps.for_survey(counts))
         with stage(0.25, 0.8):
-            parts = survey.compute(_trees_of_tile, survey.files)
+            parts = survey.compute(partial(_objects_of_tile, finder), survey.files)
         done = [tile for tile in survey.tiles if tile.results.exists()]
         tops = np.concatenate([np.empty(0, int), *(_load(tile)[0].index for tile in done)])
         if copies:
@@ -72,37 +72,21 @@ def find_trees(
         for table in tables:
             save_inventory(table, _numbered(done), inventory.system())
     if not len(tops):
-        trees.warn_of_none(options["min_height"])
+        finder.steps.warn_of_none(options)
     return len(tops)
 
 
-def _ground_classes(survey: TiledSurvey, inventory: Inventory) -> list[int] | None:
-    """All tiles must find the ground in the same way, or they would disagree about a tree."""
-    counts = survey.ground_counts()
-    bare = [
-        file.name
-        for file, count in counts.items()
-        if not trees.has_ground_class(count, inventory.entries[file].size)
-    ]
-    if len(bare) == len(counts):
-        trees.warn_of_filter()
-    elif bare:
-        warn(f"There is no ground class in {listed(bare)}, so the ground filter ran on all files.")
-    return None if bare else [GROUND]
-
-
-def _trees_of_tile(tile: Tile, recipe: Recipe, numbers: Ints) -> tuple[Ints, list[str]]:
-    """Like `process_tile`. For now, a tree is named by the number of its top in the survey."""
+def _objects_of_tile(
+    finder: Finder, tile: Tile, recipe: Recipe, numbers: Ints
+) -> tuple[Ints, list[str]]:
+    """Like `process_tile`. For now, an object is named by the number of its top in the survey."""
     records, options, notices = records_of(tile, recipe), recipe.options, list[str]()
     signal = signal_of(records, tile.units, records["class"].copy())
-    with collected([]):
-        survey = prepared(signal, cell=options["cell"])
     with collected(notices):
-        use_class = options["ground_classes"] is not None
-        labels, heights = trees.labelled_trees(signal, survey, use_class, options["min_height"])
-    tops = trees.highest(labels, heights, records["number"])
+        labels, heights, measure = finder.steps.label(finder.function, signal, options)
+    tops = highest(labels, heights, records["number"])
     is_own = tile.window.holds(tile.cells, records)
-    found = trees.trees_of(signal, labels * np.append(False, is_own[tops])[labels], heights)
+    found = measure(labels * np.append(False, is_own[tops])[labels])
     table = found.table.set_axis(records["number"][tops[is_own[tops]]])
     saved = pickle.dumps((table, found.outlines.to_numpy()))
     save_whole(_table_path(tile), np.frombuffer(saved, np.uint8))
@@ -117,7 +101,7 @@ def _trees_of_tile(tile: Tile, recipe: Recipe, numbers: Ints) -> tuple[Ints, lis
 
 
 def _table_path(tile: Tile) -> Path:
-    return tile.results.with_name(f"trees-of-{tile.results.name}")
+    return tile.results.with_name(f"objects-of-{tile.results.name}")
 
 
 def _load(tile: Tile) -> tuple[DataFrame, Array]:

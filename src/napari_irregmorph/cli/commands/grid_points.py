@@ -1,64 +1,62 @@
-"""The subcommands that make rasters from points."""
+"""The command that interpolates points to a GeoTIFF."""
 
 from argparse import Namespace
 from pathlib import Path
 
 import napari_irregmorph as irm
 from napari_irregmorph.cli.batch import for_each_file
-from napari_irregmorph.cli.commands import (
-    GROUND_FLAGS,
+from napari_irregmorph.cli.console import progress_bar
+from napari_irregmorph.cli.flags import Add, add_files
+from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
+from napari_irregmorph.cli.tiling_options import (
+    add_tiling,
+    asks_for_tiles,
     cluster,
-    given,
     reporting_failures,
     tile_points,
 )
-from napari_irregmorph.cli.console import progress_bar, say
-from napari_irregmorph.cli.inputs import choices_of, input_files, read_signal
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import set_aside, signal_provenance, subset
 from napari_irregmorph.engine.units import is_angle
 from napari_irregmorph.formats.crs.systems import system_for_values
 from napari_irregmorph.formats.disk.stamps import Stamp
-from napari_irregmorph.formats.writing import LAS, RASTERS, SUFFIXES, raster_for, save
+from napari_irregmorph.formats.registry import (
+    LAS,
+    RASTERS,
+    writable_suffixes,
+)
+from napari_irregmorph.formats.writing import raster_for, save
 from napari_irregmorph.surveys.jobs.gridding import Gridding, grid_survey
+from napari_irregmorph.surveys.jobs.planning import runs_in_tiles
 from napari_irregmorph.surveys.jobs.processing import survey_files
-from napari_irregmorph.surveys.jobs.products import product_paths, save_models
-from napari_irregmorph.surveys.tiling.inventory import Inventory, inventory_of
+from napari_irregmorph.surveys.tiling.inventory import Inventory, OtherSystem, inventory_of
 
 
-def run_terrain(options: Namespace) -> bool:
-    paths = [Path(name) for name in options.files]
-    sources = paths if all(path.exists() for path in paths) else input_files(options.files)
-    settings, first = given(options, GROUND_FLAGS), sources[0]
-    is_tiled = len(sources) > 1 or first.is_dir() or first.suffix.lower() in LAS
-    if options.format:
-        raise ValueError("--format cannot be used here; the products are always GeoTIFFs.")
-    if (options.project or options.value) and (len(sources) > 1 or first.is_dir()):
-        raise ValueError("--project and --value cannot be used on a survey of several files.")
-    with (
-        cluster(options.scheduler),
-        reporting_failures() as failures,
-        progress_bar(first.name, options.quiet),
-    ):
-        if is_tiled and not (options.project or options.value):
-            targets = irm.terrain_products(
-                sources,
-                options.output,
-                pixel=options.pixel,
-                ground_classes=options.ground_class,
-                tile_points=tile_points(options),
-                overwrite=options.overwrite,
-                **settings,
-                **choices_of(options)._asdict(),
-            )
-        else:
-            targets = product_paths(Path(options.output), options.overwrite)
-            signal = read_signal(first, options, wants_heights=True)
-            save_models(signal, targets, options.pixel, options.ground_class, settings)
-    if not (failures or options.quiet):
-        say(f"Wrote {', '.join(path.name for path in targets)} into {options.output}.")
-    return not failures
+def register(add: Add) -> None:
+    command = add(
+        "grid",
+        "Interpolate points to a GeoTIFF. A folder of LAS or LAZ tiles shares one lattice.",
+        "scan.laz surface.tif --pixel 0.5",
+        run_grid,
+    )
+    add_files(command)
+    command.add_argument("--pixel", type=float, help="the pixel size (default: the sample spacing)")
+    command.add_argument(
+        "--method", choices=("linear", "nearest"), default="linear", help="(default: linear)"
+    )
+    command.add_argument(
+        "--max-gap",
+        type=float,
+        help="leave gaps wider than this empty (default: none, or 150 m in a survey)",
+    )
+    command.add_argument(
+        "--only-class",
+        type=int,
+        metavar="CLASS",
+        help="use only the z of this LAS class; 2 is the ground",
+    )
+    add_tiling(command)
 
 
 def run_grid(options: Namespace) -> bool:
@@ -69,9 +67,10 @@ def run_grid(options: Namespace) -> bool:
     is_folder = len(options.files) == 1 and Path(options.files[0]).is_dir()
     if is_folder and is_mosaic and any(file.suffix.lower() in LAS for file in files):
         files = survey_files(Path(options.files[0]))
-    must_tile = options.tile_points is not None or options.scheduler is not None
-    is_survey = is_folder or (is_mosaic and len(files) > 1) or must_tile
-    inventory = _as_one_survey(files, options, is_mosaic or must_tile) if is_survey else None
+    must_tile = asks_for_tiles(options)
+    is_asked = is_folder or (is_mosaic and len(files) > 1) or must_tile
+    is_tiled = runs_in_tiles(files, is_asked=is_asked, may_tile=False)
+    inventory = _as_one_survey(files, options, is_mosaic or must_tile) if is_tiled else None
     if inventory is None:
         return for_each_file(options, lambda *job: _grid_one(options, *job), "tif")
     if is_mosaic and output.exists() and not options.overwrite:
@@ -81,7 +80,7 @@ def run_grid(options: Namespace) -> bool:
     targets = {file: output.absolute() / f"{file.stem}.tif" for file in inventory.entries}
     if (
         not is_mosaic
-        and (output.is_file() or output.suffix.lower() in SUFFIXES)
+        and (output.is_file() or output.suffix.lower() in writable_suffixes())
         and not output.is_dir()
     ):
         raise ValueError(f"{output} must be a .tif file or a folder.")
@@ -111,7 +110,7 @@ def _as_one_survey(files: list[Path], options: Namespace, is_needed: bool) -> In
         with collected(notices):
             inventory = inventory_of([file.absolute() for file in files], choices_of(options))
         values = {entry.provenance.value for entry in inventory.entries.values()}
-        if any("differs from that of" in failure for failure in inventory.failures.values()):
+        if any(isinstance(failure, OtherSystem) for failure in inventory.failures.values()):
             reason = "their coordinate systems differ"
         elif is_angle(inventory.units.unit):
             reason = "they are in degrees"

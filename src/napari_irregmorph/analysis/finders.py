@@ -1,0 +1,37 @@
+"""The finders of objects in scans. Python, the widget, the command line and tiling share them."""
+
+import inspect
+from collections.abc import Callable
+from typing import NamedTuple
+
+from napari_irregmorph.analysis.grains.segmentation import segment_grains
+from napari_irregmorph.analysis.objects.measuring import Objects
+from napari_irregmorph.analysis.objects.tile_steps import TileSteps
+from napari_irregmorph.analysis.trees import TreeSteps, segment_trees
+
+
+class Finder(NamedTuple):
+    label: str  # In the plural. In small letters, it is also the name of the command.
+    function: Callable[..., Objects]
+    steps: TileSteps = TileSteps()  # These are used if the function declares its reach.
+
+    @property
+    def name(self) -> str:
+        return self.label.lower().replace(" ", "_")
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.function) or self.label).splitlines()[0]
+
+    def takes(self, parameter: str) -> bool:
+        return parameter in inspect.signature(self.function).parameters
+
+
+FINDERS = [
+    Finder("Grains", segment_grains),
+    Finder("Trees", segment_trees, TreeSteps()),
+]
+
+
+def finder_of(function: object) -> Finder | None:
+    return next((finder for finder in FINDERS if finder.function is function), None)

@@ -1,0 +1,1 @@
+"""The commands. Each module has a function `register` that adds its commands and their flags."""
