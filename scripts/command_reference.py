@@ -11,12 +11,14 @@ INTRODUCTION = """\
 # Commands
 
 `irregmorph COMMAND --help` gives the same information in a shell. The exit status is 0 on success,
-1 if a file or the job failed, and 2 for a mistake in the flags.
+2 if the flags cannot be parsed, and 1 for any other failure.
 [Process LiDAR surveys](surveys.md) explains batches and tiles.
 
 The distance transform, the label operators and the 3-D elements work on images. A raster on a map
 gives a GeoTIFF. Any other TIFF gives an OME-TIFF with the same voxel size, and with its axes in the
-order time, channel, z, y, x. Frames and channels are processed separately.
+order time, channel, z, y, x. Frames and channels are processed separately. In a mask or in labels,
+a no-data value of 0 is the background. A TIFF with LZW compression needs the package `imagecodecs`,
+which the extra `all` installs. The other commands read a TIFF that is not a map in pixels.
 """
 SHARED = {"files": ("--overwrite", "--format", "--quiet")}
 
@@ -28,6 +30,7 @@ def commands():
 
 def row(action):
     value = action.metavar or ("VALUE" if action.nargs != 0 else "")
+    value += " ..." * bool(action.option_strings and action.nargs == "+")
     names = ", ".join(action.option_strings)
     text = action.help or ""
     if action.choices:

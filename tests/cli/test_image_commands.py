@@ -99,3 +99,68 @@ def test_local_density():
 def test_the_reference_is_that_of_the_parser():
     script = runpy.run_path(Path(__file__).parents[2] / "scripts" / "command_reference.py")
     assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()
+
+
+def write_map(name, pixels, nodata):
+    size = dict(zip(("height", "width"), pixels.shape, strict=True))
+    place = {"crs": "EPSG:32632", "transform": rasterio.Affine(1, 0, 5e5, 0, -1, 5e6)}
+    with rasterio.open(
+        name, "w", "GTiff", count=1, dtype=pixels.dtype, nodata=nodata, **size, **place
+    ) as file:
+        file.write(pixels, 1)
+
+
+def test_a_no_data_value_of_0_is_the_background():
+    mask = (CELLS[3, 0] > 0).astype("u1")
+    write_map("m.tif", mask, 0)
+    assert main(["distance-transform", "m.tif", "d.tif"]) == 0
+    np.testing.assert_allclose(tifffile.imread("d.tif"), ndimage.distance_transform_edt(mask), 1e-6)
+
+
+def test_labels_keep_their_type_and_their_no_data():
+    labels = CELLS[3, 0].astype("u1")
+    labels[:, 13:] = 255
+    write_map("m.tif", labels, 255)
+    assert main(["grow-labels", "m.tif", "g.tif", "-d", "2"]) == 0
+    with rasterio.open("g.tif") as file:
+        assert (file.nodata, file.dtypes) == (255, ("uint8",))
+        assert file.read(1)[8].tolist() == [0] * 4 + [7] * 9 + [255] * 11
+
+
+def test_rasters_with_different_gaps_are_subtracted():
+    one, other = np.random.default_rng(0).random((2, 5, 6))
+    one[1, 1] = other[2, 3] = other[4, 0] = np.nan
+    write_map("one.tif", one, np.nan)
+    write_map("other.tif", other, np.nan)
+    irm.write("change.tif", irm.read("one.tif") - irm.read("other.tif"))
+    np.testing.assert_array_equal(tifffile.imread("change.tif"), one - other)
+
+
+def test_a_given_spacing_is_saved_with_its_unit(capsys):
+    tifffile.imwrite("p.tif", CELLS[:, 0])
+    flags = ["-d", "1", "--axes", "ZYX", "--spacing", "1", ".5", ".5"]
+    assert main(["grow-labels", "p.tif", "b.tif", *flags]) == 0
+    assert "add --unit" in capsys.readouterr().err
+    assert main(["grow-labels", "p.tif", "c.tif", *flags, "--unit", "um"]) == 0
+    assert main(["shrink-labels", "c.tif", "d.tif", "-d", "1"]) == 0
+    assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "message"),
+    [
+        ("distance-transform several.tif o.tif", 1, "3 separate images"),
+        ("dilation a.tif o.tif -r 1 --element sphere --crs 32632", 1, "--crs does not apply"),
+        ("dilation a.tif o.tif -r 1 --element sphere --unit mm", 1, "unit of --spacing"),
+        ("dilation flat.tif o.tif -r 1", 0, "all lengths are in pixels"),
+        ("distance-transform flat.tif o.tif", 0, "infinite"),
+    ],
+)
+def test_nothing_is_ignored_in_silence(command, status, message, capsys):
+    for plane in CELLS[:3, 0]:
+        tifffile.imwrite("several.tif", plane, append=True)
+    tifffile.imwrite(
+        "flat.tif", CELLS[3, 0] + 1, imagej=True, resolution=(2, 2), metadata={"unit": "um"}
+    )
+    assert main(command.split()) == status
+    assert message in capsys.readouterr().err

@@ -45,6 +45,7 @@ def test_a_new_format(viewer, open_widget, capsys):
         assert report in capsys.readouterr().err
     expected = irm.erosion(MOUNDS, irm.Disk(2)).values
     assert np.array_equal(np.load("out/a.npz")["erosion"], expected)
+    assert np.array_equal(irm.read("out/a.npz").values, expected)
     (layer,) = open_widget("Import Points").run(file="in/a.npz")
     assert np.array_equal(irm.from_layer(layer).values, MOUNDS.values)
     assert ".npz" in point_formats()
@@ -67,7 +68,8 @@ def test_a_new_finder_in_python_and_the_widget(viewer, open_widget):
     assert len(irm.segment_mounds(MOUNDS)) == 9
     viewer.add_layer(irm.to_layer(MOUNDS))
     driver = open_widget("Objects")
-    driver.run(kind="Mounds", min_height=2)
+    assert driver.set(kind="Mounds").control("min_height").value == 1
+    driver.run(min_height=2)
     assert "9 objects" in driver.status
 
 

@@ -26,6 +26,11 @@ class Finder(NamedTuple):
     def takes(self, parameter: str) -> bool:
         return parameter in inspect.signature(self.function).parameters
 
+    def default(self, parameter: str) -> float | None:
+        """The function's own default of a number. None if it chooses that itself, or lacks it."""
+        own = inspect.signature(self.function).parameters.get(parameter)
+        return own.default if own and isinstance(own.default, int | float) else None
+
 
 FINDERS = [
     Finder("Grains", segment_grains),

@@ -7,6 +7,7 @@ from pathlib import Path
 from napari_irregmorph import __version__
 from napari_irregmorph.cli.console import complain, progress_bar, say
 from napari_irregmorph.cli.inputs import input_files
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.disk.atomic import names_its_file, remove_leftovers
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
 from napari_irregmorph.formats.reading import ReadError
@@ -15,6 +16,7 @@ from napari_irregmorph.formats.registry import (
 )
 from napari_irregmorph.formats.text.decoding import COMPRESSED
 from napari_irregmorph.formats.writing import suffix_of
+from napari_irregmorph.surveys.jobs.planning import is_survey
 from napari_irregmorph.surveys.resuming import earlier_outputs
 
 # Called with the source, the target, and in a batch the stamp to save with it.
@@ -31,6 +33,12 @@ def _name_in_folder(source: Path, suffix: str | None) -> str:
     if suffix is None and inner.suffix.lower() in writable_suffixes():
         return source.name
     return f"{inner.stem}.{(suffix or 'ply').lstrip('.')}"
+
+
+def warn_if_a_survey(options: Namespace) -> None:
+    """For the commands that cannot look across the border between two tiles."""
+    if is_survey([Path(name) for name in options.files]):
+        warn("Each file is processed by itself, so results may differ across the files' borders.")
 
 
 def for_each_file(

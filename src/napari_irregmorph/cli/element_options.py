@@ -68,7 +68,7 @@ def add_element(command: ArgumentParser, parameters: Mapping[str, inspect.Parame
         "--radius",
         type=float,
         required=True,
-        help="the distance from the element's centre to its edge or end",
+        help="the distance from the element's centre to its edge or end, in the file's unit",
     )
     if "radius" in parameters:
         flag(
@@ -82,7 +82,8 @@ def add_element(command: ArgumentParser, parameters: Mapping[str, inspect.Parame
         "--element",
         choices=ELEMENTS,
         default="disk",
-        help=f"{', '.join(SOLIDS)} are for TIFF stacks (default: disk)",
+        help=f"{', '.join(SOLIDS)} are for TIFF stacks, and only they take the flags for stacks "
+        "(default: disk)",
     )
     flag("--angle", type=float, help="the element's direction, in degrees from +x towards +y")
     flag(
@@ -104,6 +105,10 @@ def add_element(command: ArgumentParser, parameters: Mapping[str, inspect.Parame
             default=3,
             help="the number of sizes, in equal steps up to the radius (default: 3)",
         )
-        flag("--first", choices=("opening", "closing"), help="(default: opening)")
+        flag(
+            "--first",
+            choices=("opening", "closing"),
+            help="which of the two comes first (default: opening)",
+        )
     if "iterations" in parameters:
-        flag("--iterations", type=int, help="(default: 1)")
+        flag("--iterations", type=int, help="how many times to repeat it (default: 1)")

@@ -12,6 +12,7 @@ from napari_irregmorph.formats.contents.missing import on_heights
 from napari_irregmorph.formats.crs.choices import Choices, checked_choices
 from napari_irregmorph.formats.crs.georeferencing import ProjectingAdvice
 from napari_irregmorph.formats.crs.systems import crs_of
+from napari_irregmorph.formats.rasters.calibration import FileAxis, calibration_of
 from napari_irregmorph.formats.registry import (
     reader_for,
 )
@@ -61,6 +62,13 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
             what = "column" if provenance.y_down else "saved result"
             notices.append(
                 f"{path.name}: using its {what} {provenance.value!r}; value='z' picks the height."
+            )
+    if (canvas := provenance.canvas) and not provenance.north_up and not signal.unit:
+        _, step, unit = (calibration_of(path, canvas.shape) or [FileAxis("?")])[-1]
+        if step and unit:
+            notices.append(
+                f"{path.name} states pixels of {step:g} {unit}, but this command reads it as "
+                "samples: all lengths are in pixels, and the result does not keep that size."
             )
     for notice in notices:
         if not (options.project and isinstance(notice, ProjectingAdvice)):

@@ -42,7 +42,7 @@ from napari_irregmorph.formats.object_files import (
 )
 from napari_irregmorph.formats.rasters.pixel_signals import raster_of
 from napari_irregmorph.formats.rasters.raster import Raster
-from napari_irregmorph.formats.rasters.stacks import Stack, write_stack
+from napari_irregmorph.formats.rasters.stacks import Stack, labels_like, write_stack
 from napari_irregmorph.formats.registry import (
     RASTERS,
     format_of,
@@ -203,7 +203,8 @@ def save_stack(
         raise ValueError(f"Cannot write {file.name}: an image goes into a .tif file.")
     if (like := stack.raster) is not None:
         system = system_for_values(like.provenance.after(label))._replace(height_unit=None)
-        save(file, Raster(result, like.basis, like.origin, system), stamp)
+        result, nodata = labels_like(like, result) if are_labels else (result, None)
+        save(file, Raster(result, like.basis, like.origin, system, nodata=nodata), stamp)
         return
     with replacing(file) as partial:
         write_stack(partial, stack, result, are_labels)

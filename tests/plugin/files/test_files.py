@@ -2,6 +2,7 @@ import laspy
 import numpy as np
 import pytest
 import rasterio
+from napari_builtins.io import napari_write_points
 from reference import assert_same, cloud
 
 import napari_irregmorph as irm
@@ -50,7 +51,8 @@ def test_naparis_own_points_go_both_ways(viewer, tmp_path, axes):
     layer = viewer.add_points(
         np.random.default_rng(0).random((5, axes)), features={"name": list("abcde")}, name="p"
     )
-    layer.save(str(tmp_path / "own.csv"), plugin="napari")
+    # npe2 takes plugin="napari" for any plugin whose name starts so, in the order it found them.
+    napari_write_points(str(tmp_path / "own.csv"), *layer.as_layer_data_tuple()[:2])
     assert_same(viewer.open(tmp_path / "own.csv", plugin=PLUGIN)[0].data, layer.data)
     layer.save(str(tmp_path / "ours.csv"), plugin=PLUGIN)
     assert_same(

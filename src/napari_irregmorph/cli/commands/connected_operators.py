@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 import napari_irregmorph as irm
-from napari_irregmorph.cli.batch import for_each_file
+from napari_irregmorph.cli.batch import for_each_file, warn_if_a_survey
 from napari_irregmorph.cli.element_options import SOLIDS, add_element, element_of
 from napari_irregmorph.cli.flags import Add, add_files, given
 from napari_irregmorph.cli.image_files import on_images
 from napari_irregmorph.cli.inputs import read_signal
-from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.catalogue import CONNECTED
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.internals import (
@@ -24,7 +23,6 @@ from napari_irregmorph.engine.signals.internals import (
 )
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of_files
 from napari_irregmorph.formats.writing import save_signal
-from napari_irregmorph.surveys.jobs.planning import is_survey
 
 _CONNECTED_EXAMPLES = (
     ("element", "--radius 2.5"),
@@ -64,7 +62,11 @@ def _add_connected(command: ArgumentParser, parameters: Mapping[str, inspect.Par
         flag("--height", dest="h", type=float, required=True, help=text)
     if "marker" in parameters:
         flag("--marker", required=True, help=f"the values that spread under the input: {other}")
-        flag("--method", choices=("dilation", "erosion"), help="(default: dilation)")
+        flag(
+            "--method",
+            choices=("dilation", "erosion"),
+            help="whether the marker spreads upwards or downwards (default: dilation)",
+        )
     if "markers" in parameters:
         flag("--depth", type=float, help="merge basins that are no deeper than this (default: 0)")
         flag("--peaks", action="store_true", help="separate peaks, not pits")
@@ -83,8 +85,7 @@ def run_connected(options: Namespace) -> bool:
             )
     # A batch must notice if such a file changes.
     options.other_data = digest_of_files(p for p in map(Path, named.values()) if p.is_file())
-    if is_survey([Path(name) for name in options.files]):
-        warn("Each file is processed by itself, so results may differ across the files' borders.")
+    warn_if_a_survey(options)
 
     def work(source: Path, target: Path, stamp: Stamp | None) -> None:
         signal = read_signal(source, options)

@@ -3,11 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import napari_irregmorph as irm
 from napari_irregmorph.analysis.finders import FINDERS
-from napari_irregmorph.analysis.grains.segmentation import MIN_POINTS
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.summaries import summary_of
 from napari_irregmorph.analysis.trees import MIN_HEIGHT
@@ -34,21 +32,15 @@ from napari_irregmorph.surveys.jobs.planning import runs_in_tiles
 from napari_irregmorph.surveys.jobs.processing import Order, process_objects
 
 # The flags of the finders' parameters. Any other parameter keeps its default.
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "min_points": {
-        "type": int,
-        "metavar": "N",
-        "help": f"leave out objects with fewer points (default: {MIN_POINTS})",
-    },
-    "voxel": {
-        "type": float,
-        "help": "the finest detail that is used; raise it if rough rocks fall into pieces "
-        "(default: from the spacing and the noise)",
-    },
-    "min_height": {
-        "type": float,
-        "help": f"the lowest height that counts, in the unit of z (default: {MIN_HEIGHT:g} m)",
-    },
+# Each has its type, its meaning, and its default if the function chooses that itself.
+_SETTINGS = {
+    "min_points": (int, "leave out objects with fewer points", "from the data"),
+    "voxel": (
+        float,
+        "the finest detail that is used; raise it if rough rocks fall into pieces",
+        "from the spacing and the noise",
+    ),
+    "min_height": (float, "the lowest height that counts, in the unit of z", f"{MIN_HEIGHT:g} m"),
 }
 
 
@@ -59,7 +51,9 @@ def register(add: Add) -> None:
         command = add(finder.name, finder.summary, example, run_finder, finder=finder)
         _add_objects(command)
         for name in filter(finder.takes, _SETTINGS):
-            command.add_argument(f"--{name.replace('_', '-')}", **_SETTINGS[name])
+            (kind, meaning, usual), own = _SETTINGS[name], finder.default(name)
+            text = f"{meaning} (default: {usual if own is None else own})"
+            command.add_argument(f"--{name.replace('_', '-')}", type=kind, help=text)
         if can_tile:
             add_tiling(command)
 

@@ -6,9 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import napari_irregmorph as irm
 from napari_irregmorph.cli.flags import Add, add_files, given, summary_line
 from napari_irregmorph.cli.image_files import add_stack, on_images
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.notices import warn
 
 
 def register(add: Add) -> None:
@@ -41,6 +45,7 @@ def register(add: Add) -> None:
 def _add_images(command: ArgumentParser) -> ArgumentParser:
     add_files(command, "the TIFF file to write; for many inputs, a folder", images=True)
     add_stack(command)
+    command.add_argument("--unit", help="the unit of --spacing, such as um or nm")
     command.add_argument(
         "--planes", action="store_true", help="work on each plane of a volume by itself"
     )
@@ -48,10 +53,15 @@ def _add_images(command: ArgumentParser) -> ArgumentParser:
 
 
 def run_distance(options: Namespace) -> bool:
-    measure = partial(irm.distance_transform, signed=options.signed)
-    return on_images(
-        options, lambda mask, spacing: measure(mask, spacing=spacing), 2 if options.planes else None
-    )
+    def measure(mask: Array, spacing: tuple[float, ...]) -> Array:
+        distances = irm.distance_transform(mask, signed=options.signed, spacing=spacing)
+        if np.isinf(distances).any():
+            warn(
+                "Some distances are infinite, since there is no border between 0 and other values."
+            )
+        return distances
+
+    return on_images(options, measure, 2 if options.planes else None, is_mask=True)
 
 
 def run_labels(options: Namespace) -> bool:

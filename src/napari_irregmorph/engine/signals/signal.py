@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -285,8 +285,7 @@ class Signal:
     def _calculated(self, operation: np.ufunc, other: object, is_reflected: bool = False) -> Signal:
         provenance, label = self._provenance, VALUE
         if isinstance(other, Signal):
-            provenance, operand = provenance.combined_with(other._provenance), other._values
-            _require_same_positions(self, other)
+            provenance, operand = provenance.combined_with(other._provenance), _at(self, other)
             label = DIFFERENCE if operation is np.subtract else VALUE
         elif isinstance(other, Real | np.bool_ | np.ndarray | list | tuple):
             operand = checked_values("the number", other)
@@ -343,9 +342,23 @@ class Signal:
         return signal_on, (self._positions, self._values, self._attributes, self._provenance)
 
 
-def _require_same_positions(one: Signal, other: Signal) -> None:
+def _at(one: Signal, other: Signal) -> Floats:
+    """The values of ``other`` at the positions of ``one``, which must be the same."""
     if one._positions is other._positions or np.array_equal(one.coords, other.coords):
-        return
+        return other._values
+    mine, theirs, basis = one._provenance.canvas, other._provenance.canvas, one._positions.basis
+    is_alike = mine and theirs and (mine.shape, mine.origin) == (theirs.shape, theirs.origin)
+    if (
+        is_alike
+        and basis is not None
+        and np.array_equal(basis, cast("Floats", other._positions.basis))
+    ):
+        # Two rasters on one grid leave out different pixels if their gaps differ.
+        places = [np.linalg.solve(basis, (s.coords - mine.origin).T) for s in (one, other)]
+        if all(np.abs(p - np.rint(p)).max(initial=0) < 1e-4 for p in places):
+            image = np.full(mine.shape, np.nan)
+            image[*np.rint(places[1]).astype(int)] = other._values
+            return np.asarray(image[*np.rint(places[0]).astype(int)])
     if len(one) != len(other):
         reason = f"they have {len(one):,} and {len(other):,} samples"
     else:

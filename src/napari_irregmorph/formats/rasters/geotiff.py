@@ -33,7 +33,8 @@ def load_geotiff(path: Path) -> Raster:
                 if len(file.subdatasets) > 1:
                     raise ValueError(
                         f"it is a stack of {len(file.subdatasets)} pages, not one raster; "
-                        "open it with napari's own reader, or with tifffile."
+                        "open it with napari's own reader, or with tifffile. On the command "
+                        "line, use a 3-D element such as --element sphere."
                     )
                 count = float(file.count) * file.height * file.width
                 require_memory(
@@ -44,6 +45,7 @@ def load_geotiff(path: Path) -> Raster:
                 bands = np.ma.asarray(file.read(masked=not (is_colour and len(roles) == 4)))
                 (a, b, c, d, e, f), wkt = file.transform[:6], wkt_of(file.crs)
                 scales, offsets = (np.reshape(v, (-1, 1, 1)) for v in (file.scales, file.offsets))
+                stored = bands.dtype
                 is_placed, nodata = not file.transform.is_identity, file.nodata
                 height_unit, axes = unit_named(file.units[0] or ""), _axes_of(file)
                 if not is_placed and (file.gcps[0] or file.rpcs):
@@ -68,7 +70,9 @@ def load_geotiff(path: Path) -> Raster:
     scalings = tuple(map(Scaling, scales.ravel().tolist(), offsets.ravel().tolist()))
     is_map = is_placed and (axes is None or axes.is_map)
     provenance = provenance._replace(north_up=is_map, y_down=is_placed and not is_map)
-    return Raster(pixels, basis, origin, provenance, is_colour, scalings, axes=axes)
+    return Raster(
+        pixels, basis, origin, provenance, is_colour, scalings, False, axes, stored, nodata
+    )
 
 
 def _axes_of(file: Any) -> SavedAxes | None:
@@ -145,7 +149,7 @@ def creation_options(raster: Raster, shape: tuple[int, ...]) -> dict[str, Any]:
             "dtype": raster.bands.dtype,
             "crs": None if crs is None else crs.to_wkt(),
             "transform": rasterio.Affine(a, b, c, d, e, f) if is_placed else None,
-            "nodata": np.nan if raster.bands.dtype.kind == "f" else None,
+            "nodata": np.nan if raster.bands.dtype.kind == "f" else raster.nodata,
             "compress": "deflate",
             "tiled": True,
             "bigtiff": "if_safer",

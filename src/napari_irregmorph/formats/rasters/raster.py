@@ -21,6 +21,8 @@ class Raster(NamedTuple):
     scalings: tuple[Scaling, ...] = ()  # What has been applied to each band.
     is_height: bool = False  # If so, the file gets the unit of its values.
     axes: SavedAxes | None = None  # Of the layer that it was saved from.
+    stored: np.dtype | None = None  # The type in the file, before no-data became NaN.
+    nodata: float | None = None  # The number that marks a missing pixel there.
 
     @property
     def box(self) -> Floats:

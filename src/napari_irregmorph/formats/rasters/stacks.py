@@ -36,11 +36,18 @@ class Stack(NamedTuple):
             raise ValueError("A 3-D element needs a stack with the axis z, and this file has none.")
         axes = axes[-(space or 3) :]
         if len({axis.step is None for axis in axes}) > 1:
-            raise ValueError("The file states only a part of its voxel size; give --spacing.")
+            raise ValueError(
+                "Only a part of the voxel size is known. Give --spacing for z, y and x."
+            )
         return tuple(axis.step or 1.0 for axis in axes)
 
 
-def read_stack(path: Path, letters: str | None, spacing: Sequence[float] | None) -> Stack:
+def read_stack(
+    path: Path, letters: str | None, spacing: Sequence[float] | None, unit: str | None
+) -> Stack:
+    """``unit`` is that of ``spacing``. By default it is the file's unit of x."""
+    if unit and not spacing:
+        raise ValueError("--unit is the unit of --spacing here, so give that too.")
     is_tiff = path.suffix.lower() in (".tif", ".tiff")
     if not (is_tiff or is_ascii_grid(path)):
         raise ValueError("this job needs an image: a TIFF file or an ASCII grid.")
@@ -56,6 +63,8 @@ def read_stack(path: Path, letters: str | None, spacing: Sequence[float] | None)
             f"the axes of its shape {pixels.shape} are not known. Give --axes with one letter of "
             f"{_ORDER} for each, such as ZYX."
         )
+    if letters and set(stated := "".join(a.role for a in axes)) <= set(_ORDER) and stated != roles:
+        warn(f"{path.name} states the axes {stated}, but {roles} were used.")
     axes = [
         old if old.role == role else FileAxis(role) for old, role in zip(axes, roles, strict=True)
     ]
@@ -66,7 +75,10 @@ def read_stack(path: Path, letters: str | None, spacing: Sequence[float] | None)
             raise ValueError("--spacing needs a number for y and x, and for a volume also for z.")
         for place, step in enumerate(spacing, len(axes) - len(spacing)):
             size = checks.positive("--spacing", step)
-            axes[place] = axes[place]._replace(step=size, unit=axes[-1].unit)
+            axes[place] = axes[place]._replace(step=size, unit=unit or axes[-1].unit)
+        axes = _in_one_unit(axes)
+        if axes[-1].unit is None:
+            warn(f"{path.name} states no unit, so --spacing is not saved. To save it, add --unit.")
     elif axes[-1].step is None:
         warn(f"{path.name} states no pixel size, so all lengths are in pixels.")
     return Stack(pixels.transpose(order), tuple(axes))
@@ -77,6 +89,8 @@ def _tiff_pixels(path: Path) -> Array:
 
     try:
         with TiffFile(path) as file:
+            if (count := len(file.series)) > 1:
+                raise ValueError(f"it holds {count} separate images. Save each in its own file.")
             size = file.series[0].size
             require_memory(24.0 * size, f"A stack of {size:,} pixels", "crop it")
             return file.asarray()
@@ -92,6 +106,21 @@ def _map(raster: Raster) -> Stack:
     steps = np.linalg.norm(raster.basis, axis=0).tolist()
     axes = FileAxis(CHANNEL), FileAxis(Y, steps[0]), FileAxis(X, steps[1])
     return Stack(raster.bands, axes, raster)
+
+
+def with_zero_as_background(stack: Stack) -> Stack:
+    """A GIS often marks the background of a mask or of labels as no-data."""
+    if stack.raster is None or stack.raster.nodata != 0:
+        return stack
+    return stack._replace(pixels=np.nan_to_num(stack.pixels))
+
+
+def labels_like(raster: Raster, labels: Array) -> tuple[Array, float | None]:
+    """Labels in the type of their file, and its no-data value. Pixels without data stay so."""
+    stored, is_missing = raster.stored, np.isnan(raster.bands) & (raster.nodata != 0)
+    if stored is None or stored.kind == "f" or raster.nodata is None:
+        return (np.where(is_missing, np.nan, labels) if is_missing.any() else labels), None
+    return np.where(is_missing, raster.nodata, labels).astype(stored), raster.nodata
 
 
 def _in_one_unit(axes: list[FileAxis]) -> list[FileAxis]:

@@ -81,7 +81,9 @@ class ObjectFinder:
         )
         self.voxel = fields.size("voxel", "Finest detail", "Smaller bumps are averaged away.")
         self.min_height = fields.size(
-            "min_height", "Lowest height", "Points that are nearer to the ground are not trees."
+            "min_height",
+            "Lowest height",
+            "Points that are nearer to the ground belong to no object.",
         )
         self.depth = fields.size(
             "depth",
@@ -133,6 +135,14 @@ class ObjectFinder:
             *(self.min_height, self.depth, self.has_level, self.level, self.smallest, self.dip),
             self.volume,
         ]
+        self.kind.changed.connect(self._take_own_defaults)
+
+    def _take_own_defaults(self) -> None:
+        if finder := _listed().get(self.kind.value):
+            if (height := finder.default("min_height")) is not None:
+                self.min_height.value = height
+            if (count := finder.default("min_points")) is not None:
+                self.min_points.value = int(count)
 
     def _fits_labels(self, layer: Layer) -> bool:
         labels = self._picker.layer
