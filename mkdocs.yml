@@ -31,6 +31,8 @@ nav:
       - surveys.md
       - microscopy.md
       - holes.md
+      - many-inputs.md
+      - saved-work.md
       - console.md
       - operators.md
   - Explanation:

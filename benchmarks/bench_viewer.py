@@ -12,7 +12,7 @@ import napari_irregmorph as irm
 def viewer():
     yield (
         *("points", "on screen after", "that time / time of `irm.read`", "one pan"),
-        *("that time / time for 100,000", "one pan, zoomed in", "peak memory"),
+        *("that pan / a pan of 100,000", "one pan, zoomed in", "peak memory"),
         "longest freeze during a Run",
     )
     smallest = None

@@ -35,19 +35,23 @@ def run(viewer, name, sample, **settings):
     return widget
 
 
+def start(viewer):
+    viewer.window.add_plugin_dock_widget("napari-irregmorph", "Start Here")
+    viewer.open_sample("napari-irregmorph", "rock_pile")
+    settle(seconds=2)
+    viewer.reset_view()
+
+
+def first_steps(viewer):
+    run(viewer, "Adaptive Morphology", "rock_pile")
+
+
 def morphology(viewer):
     run(viewer, "Morphology", "rock_pile", operator="white_tophat", radius=0.3)
-    viewer.layers[-1].visible = viewer.layers[0].visible = False
 
 
 def adaptive(viewer):
     run(viewer, "Adaptive Morphology", "photograph")
-    viewer.layers["photograph dilation"].visible = False
-    viewer.scene.camera.center, viewer.scene.camera.zoom = (230, 250), 1.9
-
-
-def first_steps(viewer):
-    run(viewer, "Morphology", "rock_pile")
 
 
 def size_distribution(viewer):
@@ -110,6 +114,7 @@ def import_points(viewer):
 
 
 SCENES = [
+    start,
     first_steps,
     morphology,
     adaptive,

@@ -64,6 +64,7 @@ from .engine.operators.labels import grow_labels as grow_labels
 from .engine.operators.labels import open_labels as open_labels
 from .engine.operators.labels import shrink_labels as shrink_labels
 from .engine.operators.paths import samples_along as samples_along
+from .engine.operators.pixel_sampling import sample_pixels as sample_pixels
 from .engine.operators.point_density import local_density as local_density
 from .engine.operators.rank_filter import rank_filter as rank_filter
 from .engine.operators.scale.edges import lomo_edges as lomo_edges

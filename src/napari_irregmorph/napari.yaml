@@ -15,6 +15,30 @@ contributions:
     - id: napari-irregmorph.write_labels
       title: Save labels as GeoTIFF
       python_name: napari_irregmorph.plugin.files.writer:write_labels
+    - id: napari-irregmorph.read_work
+      title: Open saved work
+      python_name: napari_irregmorph.plugin.saved_work.work_files:get_reader
+    - id: napari-irregmorph.write_work
+      title: Save layers with their history
+      python_name: napari_irregmorph.plugin.saved_work.work_files:write_work
+    - id: napari-irregmorph.start
+      title: Start Here
+      python_name: napari_irregmorph.plugin.widgets.start_widget:StartWidget
+    - id: napari-irregmorph.image_to_points
+      title: Image to Points
+      python_name: napari_irregmorph.plugin.widgets.sampling_widget:SamplingWidget
+    - id: napari-irregmorph.find_grains
+      title: Find Grains
+      python_name: napari_irregmorph.plugin.widgets.jobs_on_offer:find_grains
+    - id: napari-irregmorph.find_trees
+      title: Find Trees
+      python_name: napari_irregmorph.plugin.widgets.jobs_on_offer:find_trees
+    - id: napari-irregmorph.find_nuclei
+      title: Find Nuclei
+      python_name: napari_irregmorph.plugin.widgets.jobs_on_offer:find_nuclei
+    - id: napari-irregmorph.find_clusters
+      title: Find Clusters
+      python_name: napari_irregmorph.plugin.widgets.jobs_on_offer:find_clusters
     - id: napari-irregmorph.import_points
       title: Import Points
       python_name: napari_irregmorph.plugin.widgets.import_widget:ImportWidget
@@ -65,11 +89,14 @@ contributions:
       python_name: napari_irregmorph.plugin.files.samples:localisations
   readers:
     - command: napari-irregmorph.read
-      accepts_directories: false
+      accepts_directories: true
       filename_patterns:
         ["*.las", "*.laz", "*.ply", "*.pcd", "*.pts", "*.ptx", "*.e57", "*.tif", "*.tiff",
          "*.csv", "*.tsv", "*.txt", "*.xyz", "*.asc", "*.dat", "*.gz", "*.bz2", "*.xz", "*.zip",
          "*.xls", "*.hdf5", "*.parquet"]
+    - command: napari-irregmorph.read_work
+      accepts_directories: false
+      filename_patterns: ["*.irregmorph"]
   writers:
     - command: napari-irregmorph.write_points
       display_name: Points in true coordinates
@@ -91,11 +118,19 @@ contributions:
       display_name: OME-TIFF
       layer_types: [labels]
       filename_extensions: [.ome.tif]
+    - command: napari-irregmorph.write_work
+      display_name: All layers with their history
+      layer_types: ["image*", "labels*", "points*", "shapes*", "surface*", "tracks*", "vectors*"]
+      filename_extensions: [.irregmorph]
   widgets:
+    - command: napari-irregmorph.start
+      display_name: Start Here
     - command: napari-irregmorph.morphology
       display_name: Morphology
     - command: napari-irregmorph.adaptive
       display_name: Adaptive Morphology
+    - command: napari-irregmorph.image_to_points
+      display_name: Image to Points
     - command: napari-irregmorph.line_profile
       display_name: Line Profile
     - command: napari-irregmorph.sharpen
@@ -140,6 +175,12 @@ contributions:
       - command: napari-irregmorph.line_profile
       - command: napari-irregmorph.distance
       - command: napari-irregmorph.size_distribution
+      - command: napari-irregmorph.objects
+    napari/layers/segment:
+      - command: napari-irregmorph.find_grains
+      - command: napari-irregmorph.find_trees
+      - command: napari-irregmorph.find_nuclei
+      - command: napari-irregmorph.find_clusters
       - command: napari-irregmorph.objects
     napari/layers/visualize:
       - command: napari-irregmorph.display

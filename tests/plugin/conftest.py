@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
 
+from napari_irregmorph.plugin.layers import map_origin
+
 
 @pytest.fixture(scope="session")
 def window(qapp):
@@ -17,6 +19,12 @@ def window(qapp):
     yield viewer
     gc.unfreeze()
     viewer.close()
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_maps(monkeypatch):
+    """A new layer shares the origin of a map that this process has shown nearby."""
+    monkeypatch.setattr(map_origin, "_shown", [])
 
 
 @pytest.fixture
@@ -97,7 +105,7 @@ def open_widget(viewer, qtbot):
 
     def open_by_name(name):
         dock, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", name)
-        if name != "Display":
+        if name not in ("Display", "Start Here"):
             widget.live_preview.value = False
         opened.append((dock, Driver(widget, qtbot)))
         return opened[-1][1]

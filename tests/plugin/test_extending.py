@@ -74,6 +74,6 @@ def test_a_new_finder_in_python_and_the_widget(viewer, open_widget):
 
 
 def test_napari_offers_us_every_format():
-    (reader,) = PluginManifest.from_distribution("napari-irregmorph").contributions.readers
+    reader, _ = PluginManifest.from_distribution("napari-irregmorph").contributions.readers
     missing = {f"*{suffix}" for suffix in readable_suffixes()} - set(reader.filename_patterns)
     assert missing == {"*.h5"}  # Most such files are images, which are for other plugins.

@@ -103,12 +103,16 @@ def highest(labels: Array, values: Floats, ties: Array | None = None) -> Ints:
 
 
 class _TreeRuler(HullRuler):
+    kind = "trees"
     noun, size, plotted = "tree", "crown_diameter", "height"
     has_heights = True
 
     def __init__(self, signal: Signal, heights: Floats) -> None:
         super().__init__(signal)
         self._heights = heights
+
+    def arguments(self) -> tuple:
+        return self.signal, self._heights
 
     def complete(self, table: DataFrame, labels: Array) -> DataFrame:
         import shapely

@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -36,3 +37,17 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, Notice, stacklevel=level)
+
+
+def warn_of_each_kind(notices: Mapping[Path, Sequence[str]]) -> None:
+    """Give each kind of warning once, since the files of a survey mostly have the same problems."""
+    kinds = defaultdict[str, dict[Path, str]](dict)
+    for file, messages in notices.items():
+        for message in messages:
+            kinds[message.replace(file.name, "")][file] = message
+    for found in kinds.values():
+        first, *others = found
+        names = ", ".join(file.name for file in others[:5])
+        names += f" and {len(others) - 5:,} more" * (len(others) > 5)
+        also = f" The same holds for {names}."
+        warn(found[first] + also * bool(others))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Protocol, TypeGuard
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 TABLE, GEOJSON, GEOPACKAGE = INVENTORIES = (".csv", ".geojson", ".gpkg")
+SOURCE = "source"
 
 
 class GisAdvice(str):
@@ -45,6 +46,14 @@ class Measured(Protocol):
 
 def is_measured(thing: object) -> TypeGuard[Measured]:
     return hasattr(type(thing), "outlines")
+
+
+def joined_tables(tables: Mapping[str, DataFrame]) -> DataFrame:
+    """Several tables of objects as one. Its first column says which each row is from."""
+    from pandas import concat
+
+    joined = concat([table.assign(**{SOURCE: name}) for name, table in tables.items()])
+    return joined[[SOURCE, *joined.columns.drop(SOURCE)]]
 
 
 def require_writer(suffix: str) -> None:
@@ -93,7 +102,7 @@ def _crs_name(system: Provenance) -> str | None:
         warn(
             GisAdvice(
                 "The data has no coordinate system, and a GIS takes a GeoJSON file without one to "
-                "be in degrees. Set the system in the GIS, in Import Points, or with crs=."
+                "be in degrees. Set the system in the GIS, or with crs=."
             )
         )
         return None

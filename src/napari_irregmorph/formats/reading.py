@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from inspect import signature
 from pathlib import Path
@@ -13,7 +13,8 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.signals.signal import Signal
-from napari_irregmorph.formats.crs.choices import checked_choices
+from napari_irregmorph.formats.crs.choices import Choices, checked_choices
+from napari_irregmorph.formats.folders import read_tiles, tiles_in
 from napari_irregmorph.formats.registry import (
     readable_suffixes,
     reader_for,
@@ -71,7 +72,8 @@ def read(
     path : str or path-like
         A LAS, LAZ, PLY, PCD, PTS, PTX, E57, Parquet, HDF5 or delimited text file, or an elevation
         raster (GeoTIFF or ESRI ASCII grid), whose pixels become the samples. The suffix decides the
-        format. Text may be compressed, as in ``points.csv.gz``.
+        format. Text may be compressed, as in ``points.csv.gz``. The point files in a folder are
+        joined as the tiles of one survey.
     value : str, optional
         The column to use as the values. The default is the height or, in a file that `write`
         made, the values that were written.
@@ -140,6 +142,19 @@ def read(
     choices = checked_choices(crs, unit, height_unit, nodata, withheld)
     given = {"x": x, "y": y, "separator": separator, "decimal": decimal, "encoding": encoding}
     options = {name: option for name, option in given.items() if option is not None}
+    if not (file.is_dir() and (tiles := tiles_in(file))):
+        return _read_file(file, value, options, choices)
+    try:
+        return read_tiles(tiles, lambda tile: _read_file(tile, value, options, choices))
+    except ReadError:
+        raise
+    except ValueError as error:
+        raise ReadError(f"Cannot read {file.name} as one survey: {error}") from error
+
+
+def _read_file(
+    file: Path, value: str | None, options: Mapping[str, object], choices: Choices
+) -> Signal:
     with reading(file):
         reader = reader_for(file)
         if reader is None:

@@ -122,16 +122,14 @@ def test_compare_is_undone(viewer, survey, controller, open_widget):
     layer = opened(viewer, survey)
     driver = open_widget("Morphology")
     image, points = driver.run(radius=15)
-    limits = points.face_contrast_limits
+    limits = image.contrast_limits
     driver.widget.compare_button.click()
-    assert [x.visible for x in viewer.layers] == [True, False, True]
-    assert (viewer.canvas.grid.enabled, points.face_contrast_limits) == (
-        True,
-        layer.face_contrast_limits,
-    )
+    assert [x.visible for x in viewer.layers] == [True, True, False]
+    assert viewer.canvas.grid.enabled
+    assert tuple(image.contrast_limits) == pytest.approx(layer.face_contrast_limits)
     driver.widget.compare_button.click()
-    assert (viewer.canvas.grid.enabled, image.visible) == (False, True)
-    assert points.face_contrast_limits == limits
+    assert (viewer.canvas.grid.enabled, points.visible) == (False, False)
+    assert image.contrast_limits == limits
 
 
 def test_line_profile_cuts_a_result_and_its_input(viewer, survey, open_widget):

@@ -80,7 +80,7 @@ def stretched(values, low, high):
     ],
 )
 def test_every_family(widget, scan, settings, make):
-    made = widget.run(operator="closing", radius=3, count=12, **settings)
+    made = widget.run(operator="closing", radius=3, as_fit=False, count=12, **settings)
     assert_same(irm.from_layer(made[1]).values, irm.closing(SIGNAL, make()).values)
     assert len(made[2].data) >= 6
     again = widget.paste()
@@ -107,7 +107,7 @@ def test_sizes_from_another_image(viewer, widget):
 
 
 def test_angle_and_coherence(widget, scan):
-    angle, _, _, points = widget.run(measures=True, scale=2, draw=False)
+    _, points, _, angle = widget.run(measures=True, scale=2, draw=False)
     assert_same(points.features["angle"], irm.structure_tensor(SIGNAL, scale=2).angle)
     assert_same(*angle.colormap.map([0.0, 1.0]), 0.05)
     assert_same(angle.contrast_limits, [0, np.pi])

@@ -10,7 +10,7 @@ ALL = [
     for widget in PluginManifest.from_distribution("napari-irregmorph").contributions.widgets
 ]
 # These make results from a layer.
-WIDGETS = [name for name in ALL if name not in ("Import Points", "Display")]
+WIDGETS = [name for name in ALL if name not in ("Import Points", "Display", "Start Here")]
 
 
 @pytest.fixture(params=WIDGETS)

@@ -30,6 +30,7 @@ def test_files_in_another_unit_become_geotiffs(open_widget, tmp_path, monkeypatc
     driver.widget.files_button.native.click()
     driver.wait()
     assert driver.status.startswith("Wrote")
+    assert sorted(layer.name for layer in driver.viewer.layers) == ["canopy", "surface", "terrain"]
     with rasterio.open(tmp_path / "terrain.tif") as file:
         assert np.allclose([*file.res, np.nanmean(file.read())], (3 / 0.3048, 3 / 0.3048, 400))
 

@@ -36,18 +36,29 @@ _LEAST_COVER = 0.3  # A scan with a smaller share of its points in grains gets a
 
 
 class _GrainRuler(Ruler):
-    noun, size = "grain", "b_axis"
+    kind, noun, size = "grains", "grain", "b_axis"
     has_heights = has_size_curve = True
 
-    def __init__(self, signal: Signal, facets: Facets, rows: Ints) -> None:
+    def __init__(self, signal: Signal, voxel: float | None) -> None:
         super().__init__(signal)
-        self._facets, self._rows = facets, rows
+        self._voxel, self._rows = voxel, np.flatnonzero(np.isfinite(signal.values))
+
+    def arguments(self) -> tuple:
+        return self.signal, self._voxel
+
+    @cached_property
+    def facets(self) -> Facets:
+        scan, rows = self.signal, self._rows
+        heights = scan.values[rows] * conversion(signal_provenance(scan).height_unit, scan.unit)
+        with silently():
+            samples = np.column_stack([scan.coords[rows], heights])
+            return facets_of(samples, present(scan).spacing, self._voxel)
 
     @cached_property
     def _visible(self) -> tuple[Signal, Ints]:
         """The samples that are seen from above. Those under an overhang look like narrow pits."""
-        coords, heights = self.signal.coords[self._rows], self._facets.points[self._facets.owner, 2]
-        samples, voxel = Signal(coords, heights), self._facets.voxel
+        coords, heights = self.signal.coords[self._rows], self.facets.points[self.facets.owner, 2]
+        samples, voxel = Signal(coords, heights), self.facets.voxel
         with silently():
             closed = closing(samples, Disk(_NARROW * voxel)).values
             above = dilation(samples, Disk(_NARROW * voxel / 2)).values
@@ -68,7 +79,7 @@ class _GrainRuler(Ruler):
         return found
 
     def complete(self, table: DataFrame, labels: Array) -> DataFrame:
-        facets, count = self._facets, len(table)
+        facets, count = self.facets, len(table)
         own = np.zeros(len(facets.points), labels.dtype)
         np.maximum.at(own, facets.owner, labels[self._rows])
         facets, rows = facets.around(np.isin(own, table.index))
@@ -142,17 +153,15 @@ def segment_grains(
             f"The grains were found in {provenance.value!r}, which is not the points' height. "
             f"To use the heights, set value={provenance.height!r}."
         )
-    heights = scan.values[rows] * conversion(provenance.height_unit, scan.unit)
     with stage(0, 1):
-        with silently():
-            samples = np.column_stack([scan.coords[rows], heights])
-            facets = facets_of(samples, (known := present(scan)).spacing, side)
+        ruler = _GrainRuler(scan, side)
+        facets = ruler.facets
         report(0.4)
         regions = joined(facets, lambda features, *_: chance_of("join", features))
         report(0.8)
         count, own = int(regions.max()) + 1, regions[facets.owner]
         is_grain = chance_of("grain", bodies_of(facets, regions, count).features) > 0.5
-        order, starts = positions_of(known).runs()  # A repeated point counts once.
+        order, starts = positions_of(present(scan)).runs()  # A repeated point counts once.
         is_grain &= np.bincount(own[order[starts]], minlength=count) >= fewest
         labels = np.zeros(len(scan), np.int32)
         labels[rows] = (np.cumsum(is_grain) * is_grain)[own]
@@ -161,4 +170,4 @@ def segment_grains(
                 f"Few or none of the points lie on grains ({share:.0%}). The rest is flat, or its "
                 "grains are too small for the spacing of the points."
             )
-        return Objects(_GrainRuler(scan, facets, rows), labels)
+        return Objects(ruler, labels)

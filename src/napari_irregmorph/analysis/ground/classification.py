@@ -232,7 +232,7 @@ def _warn_of_guesses(signal: Signal) -> None:
     if value is not None and signal.unit is None:  # It came from a file or a layer.
         warn(
             "The unit of the points is not known, so it was taken to be metres. If "
-            "that is wrong, state it with unit= when you read the file, or in napari under Display."
+            "that is wrong, state it with unit=, or in napari under Display."
         )
     if value not in (None, height) and height in signal.attributes:
         warn(

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class Ruler:
     """Measures any labels on one signal. Each kind of object adds its own columns."""
 
+    kind = "samples"  # Its name in saved work, which must never change.
     size, weight = "diameter", "area"  # The columns for percentiles, and for their weights.
     noun = "object"  # What the user calls one.
     plotted: str | None = None  # The column for a histogram, if that is not the size.
@@ -31,6 +32,14 @@ class Ruler:
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            RULERS[cls.kind] = cls
+
+    def arguments(self) -> tuple:
+        """What makes this ruler again."""
+        return (self.signal,)
 
     @cached_property
     def areas(self) -> Floats:
@@ -90,8 +99,13 @@ class Ruler:
         return outlines_of(self.signal, labels, wanted)
 
 
+RULERS: dict[str, type[Ruler]] = {Ruler.kind: Ruler}
+
+
 class HullRuler(Ruler):
     """For groups of points with other points or empty space between them."""
+
+    kind = "hulls"
 
     @cached_property
     def areas(self) -> Floats:
@@ -108,11 +122,14 @@ class HullRuler(Ruler):
 
 
 class VolumeRuler(Ruler):
-    weight = "volume"
+    kind, weight = "volume", "volume"
 
     def __init__(self, volume: Array, steps: Floats, origin: Floats) -> None:
         super().__init__(Signal([], []))
         self._volume, self._steps, self._origin = volume, steps, origin
+
+    def arguments(self) -> tuple:
+        return self._volume, self._steps, self._origin
 
     def places(self, rows: Ints) -> Floats:
         return np.transpose(np.unravel_index(rows, self._volume.shape)) * self._steps + self._origin

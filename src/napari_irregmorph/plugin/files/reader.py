@@ -1,8 +1,11 @@
-"""napari's reader for point files and elevation rasters."""
+"""napari's reader for point files, elevation rasters, and folders of them."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from inspect import signature
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from napari_irregmorph.formats.contents.missing import UNSCALED, warn_of_fill_va
 from napari_irregmorph.formats.crs.choices import NO_CHOICES
 from napari_irregmorph.formats.crs.georeferencing import georeferenced
 from napari_irregmorph.formats.crs.systems import without_datum
+from napari_irregmorph.formats.folders import tiles_in
 from napari_irregmorph.formats.rasters.geotiff import (
     is_georeferenced,
     is_unplaced_stack_of_version_1,
@@ -33,6 +37,7 @@ from napari_irregmorph.plugin.layers.notes import KEY
 from napari_irregmorph.plugin.layers.placement import Placement, transform_for
 from napari_irregmorph.plugin.layers.quantities import HEIGHT
 from napari_irregmorph.plugin.layers.result_axes import LayerData, placing
+from napari_irregmorph.plugin.messages import with_controls
 from napari_irregmorph.plugin.precompile.compile_queue import warm_up
 from napari_irregmorph.plugin.results.to_layers import (
     as_labels,
@@ -41,6 +46,9 @@ from napari_irregmorph.plugin.results.to_layers import (
     points_data,
 )
 from napari_irregmorph.plugin.viewing.attaching import attach_to_viewers
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
 
 Paths = str | Sequence[str]
 _IMPORT_HINT = "Plugins > Irregular Morphology > Import Points has the options for reading points."
@@ -51,7 +59,7 @@ def _listed(paths: Paths) -> list[Path]:
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
-    return read_layers if all(map(reader_for, _listed(path))) else None
+    return read_layers if all(one.is_dir() or reader_for(one) for one in _listed(path)) else None
 
 
 def read_layers(paths: Paths) -> list[LayerData]:
@@ -66,18 +74,43 @@ def read_layers(paths: Paths) -> list[LayerData]:
                 raise
     notices: list[str] = []
     with collected(notices):
-        layers = [_layer_data(path) for path in _listed(paths)]
+        layers = [_layer_data(one) for path in _listed(paths) for one in _maps_in(path) or [path]]
     warm_up()
     attach_to_viewers()
     if notices and not any(reader_for(path) is read_raster for path in _listed(paths)):
         notices[-1] += f" {_IMPORT_HINT}"
     for notice in notices:
-        show_warning(notice)
+        show_warning(with_controls(notice))
     return layers
 
 
+def layers_from(path: Path) -> list[Layer]:
+    """The layers that napari would show for a file, which they know. This needs no viewer."""
+    from napari.components import ViewerModel
+    from napari.layers import Layer
+
+    if not _is_for_napari(path):
+        return [Layer.create(*_layer_data(path))]
+    try:
+        layers = ViewerModel().open(str(path), plugin="napari")
+    except Exception as error:
+        raise ReadError(f"Cannot read {path.name}: it is damaged or no image ({error}).") from error
+    return list(layers)
+
+
+def _maps_in(folder: Path) -> list[Path]:
+    """The rasters of a folder that has no point files, if they are all maps."""
+    if not folder.is_dir() or tiles_in(folder):
+        return []
+    rasters = [file for file in sorted(folder.iterdir()) if reader_for(file) is read_raster]
+    are_maps = all(f.suffix.lower() not in RASTERS or is_georeferenced(f) for f in rasters)
+    return rasters if are_maps else []
+
+
 def _is_for_napari(path: Path) -> bool:
-    """napari offers us every TIFF and CSV file, also those that its own reader is meant for."""
+    """napari offers us every folder, TIFF and CSV, also those that its own reader is meant for."""
+    if path.is_dir():
+        return not (tiles_in(path) or _maps_in(path))
     if path.suffix.lower() in RASTERS:
         is_ours = saved_axes(path) or is_unplaced_stack_of_version_1(path)
         return not (is_ours or is_georeferenced(path))
@@ -109,11 +142,10 @@ def _layer_data(path: Path) -> LayerData:
                 f"{path.name} seems to hold positions in an image, so y points down. If it is a "
                 "map, change that under Plugins > Irregular Morphology > Display."
             )
-        return points_data(signal, name=bare_name(path))
+        return points_data(signal, name=path.name if path.is_dir() else bare_name(path))
     except ReadError as error:
-        if "x" not in signature(reader_for(path) or read).parameters:  # No option would help.
-            raise
-        raise ValueError(f"{error} {_IMPORT_HINT}") from error
+        has_options = "x" in signature(reader_for(path) or read).parameters and path.is_file()
+        raise ValueError(with_controls(str(error)) + f" {_IMPORT_HINT}" * has_options) from error
 
 
 def _saved_layer(path: Path, axes: SavedAxes) -> LayerData | None:

@@ -23,16 +23,14 @@ from napari_irregmorph.plugin.layers.from_layers import (
     all_points,
     from_layer,
     is_points,
-    is_rgb,
-    pixels_in_order,
     point_table,
     provenance_of_layer,
-    raster_shape,
     value_choices,
 )
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, is_in_order, label_for, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import is_rgb, pixels_in_order, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement, axes_like
 from napari_irregmorph.plugin.layers.quantities import HEIGHT, quantity_of
 from napari_irregmorph.plugin.layers.series import series_axes

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Ints, is_lazy, unwrapped
+from napari_irregmorph.engine.arrays import Array, Ints
 from napari_irregmorph.engine.axes import SERIES, X, Y, undone
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.notices import warn
@@ -29,11 +29,20 @@ from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
 from napari_irregmorph.engine.signals.provenance import DENSITY, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
+from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.formats.contents.missing import without_missing
 from napari_irregmorph.formats.crs.systems import with_units
+from napari_irregmorph.plugin.layers.image_values import image_at
 from napari_irregmorph.plugin.layers.layer_axes import Order, axes_of, is_in_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import length_unit
 from napari_irregmorph.plugin.layers.notes import file_notes, notes_of
+from napari_irregmorph.plugin.layers.pixels import (
+    full_resolution,
+    is_raster,
+    is_rgb,
+    pixels_in_order,
+    raster_shape,
+)
 from napari_irregmorph.plugin.layers.placement import Placement, order_over
 from napari_irregmorph.plugin.layers.series import Frame, rows_by_frame, rows_in, series_axes
 
@@ -82,37 +91,6 @@ def is_points(layer: object) -> bool:
     return isinstance(layer, Points)
 
 
-def is_raster(layer: object) -> bool:
-    from napari.layers import Image, Labels
-
-    return isinstance(layer, Image | Labels)
-
-
-def is_rgb(layer: object) -> bool:
-    return bool(getattr(layer, "rgb", False))
-
-
-def full_resolution(layer: Layer) -> Any:
-    return unwrapped(layer.data[0] if layer.multiscale else layer.data)
-
-
-def pixels_in_order(layer: Layer, order: Order | None = None) -> Any:
-    """A layer's pixels with y and x last, before any colours. Nothing is read from disk."""
-    pixels, order = full_resolution(layer), order or order_of(layer)
-    if order == tuple(range(layer.ndim)):
-        return pixels
-    if not (isinstance(pixels, np.ndarray) or is_lazy(pixels)):
-        import dask.array as da
-
-        pixels = da.asarray(pixels)
-    return pixels.transpose((*order, *range(layer.ndim, pixels.ndim)))
-
-
-def raster_shape(layer: Layer, order: Order | None = None) -> tuple[int, ...]:
-    """The shape of a layer's data with y and x last, and without the colour axis."""
-    return tuple(full_resolution(layer).shape[axis] for axis in order or order_of(layer))
-
-
 def value_choices(layer: Layer, frame_axes: int = 0) -> list[str]:
     """What ``value`` can be for a layer, the default first."""
     if not is_points(layer):
@@ -130,7 +108,7 @@ def value_choices(layer: Layer, frame_axes: int = 0) -> list[str]:
 def from_layer(
     layer: Points | Image | Labels,
     *,
-    value: str | None = None,
+    value: str | Image | Labels | None = None,
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
@@ -140,7 +118,7 @@ def from_layer(
 def from_layer(
     layer: Points | Image | Labels,
     *,
-    value: str | None = None,
+    value: str | Image | Labels | None = None,
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
@@ -150,7 +128,7 @@ def from_layer(
 def from_layer(
     layer: Points | Image | Labels,
     *,
-    value: str | None = None,
+    value: str | Image | Labels | None = None,
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
@@ -159,7 +137,7 @@ def from_layer(
 def from_layer(
     layer: Points | Image | Labels,
     *,
-    value: str | None = None,
+    value: str | Image | Labels | None = None,
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
@@ -172,17 +150,19 @@ def from_layer(
     layer : napari Points, Image or Labels layer
         Points, whose features become attributes, or an image, whose pixels become
         samples.
-    value : str, optional
-        What to use as the values. For points, give a numeric feature, ``"third coordinate"`` or
-        ``"local density"``. The default is the feature that the reader or `to_layer` chose to
-        show, or else the third coordinate, or else the first numeric feature. For an RGB image, you
-        must give ``"red"``, ``"green"`` or ``"blue"``.
+    value : str, or napari Image or Labels layer, optional
+        What to use as the values. For points, give a numeric feature, ``"third coordinate"``,
+        ``"local density"``, or an image to read at their positions (see the notes). The default is
+        the feature that the reader or `to_layer` chose to show, or else the third coordinate, or
+        else the first numeric feature. For an RGB image, you must give
+        ``"red"``, ``"green"`` or ``"blue"``.
     mask : napari Image or Labels layer, or array, optional
         For an image: zero where there is no sample. By default every pixel is used unless it is
         NaN.
     plane : sequence of int, default ()
         For a stack: the indices of one plane, one for each axis other than y and x. For a series
-        of points: the coordinates of one frame. Leave out any axis that is a height.
+        of points: the coordinates of one frame. Leave out any axis that is a height. For 2-D points
+        that take their values from a stack: the plane of that stack.
     sigma : float, optional
         For ``value="local density"``: as in `local_density`.
     surface : bool, default False
@@ -203,6 +183,12 @@ def from_layer(
     ValueError
         If the points have nothing to use as values, or an argument does not fit the layer.
 
+    Notes
+    -----
+    An image is read at the points' world positions, by linear interpolation between its pixels. A
+    point outside the image, or in a pixel that is NaN, gets NaN. An RGB image gives its brightness,
+    and labels give the nearest label. Each point of a series reads its own frame.
+
     Examples
     --------
     >>> import napari_irregmorph as irm
@@ -212,7 +198,12 @@ def from_layer(
     >>> scan.x, scan.values
     (array([0., 2.]), array([3., 5.]))
     """
+    if is_raster(value) and not is_points(layer):
+        raise ValueError("Only a Points layer can take its values from an image.")
     if is_points(layer):
+        image_plane: Sequence[float] = ()
+        if is_raster(value) and layer.ndim == 2:
+            image_plane, plane = plane, ()
         if mask is not None or surface or (len(plane) and layer.ndim == 2):
             raise ValueError("mask, plane and surface apply to images, not to this Points layer.")
         if not len(plane) and layer.ndim == 3 and value != THIRD and series_axes(layer):
@@ -222,7 +213,7 @@ def from_layer(
             )
         if len(plane) == layer.ndim - 2:  # A height among these comes last in `all_points`.
             plane = [plane[place] for place in undone(np.argsort(order_of(layer)[:-2]).tolist())]
-        signal: Any = _from_points(layer, value, len(plane))
+        signal: Any = _from_points(layer, value, len(plane), image_plane)
         if not len(plane):
             return _completed(signal, sigma)
         if not len(rows := rows_in(all_points(layer), tuple(plane))):
@@ -234,6 +225,7 @@ def from_layer(
         )
     if (axes := axes_of(layer)).is_guess and not is_in_order(layer):
         warn(f"The axes of {layer.name!r} were guessed to be {axes}. If not, set its axis_labels.")
+    value = cast("str | None", value)
     signal = _from_raster(layer, value, mask, tuple(plane), surface)
     provenance = provenance_of_layer(layer, value)._replace(plane=tuple(plane))
     if surface:
@@ -242,7 +234,11 @@ def from_layer(
 
 
 def frames_of(
-    layer: Points, *, axes: int | None = None, value: str | None = None, sigma: float | None = None
+    layer: Points,
+    *,
+    axes: int | None = None,
+    value: str | Image | Labels | None = None,
+    sigma: float | None = None,
 ) -> dict[Frame, Signal]:
     """Make a signal from each frame of a series of points, such as (t, y, x).
 
@@ -312,7 +308,9 @@ def provenance_of_layer(layer: Layer, value: str | None, frame_axes: int = 0) ->
     return provenance if unit == provenance.unit else with_units(provenance, unit, None)
 
 
-def _from_points(layer: Layer, value: str | None, frame_axes: int) -> Signal:
+def _from_points(
+    layer: Layer, value: str | Layer | None, frame_axes: int, image_plane: Sequence[float] = ()
+) -> Signal:
     """All the points. If the values are to be a density that is not there yet, they are zero."""
     if layer.ndim - frame_axes not in (2, 3):
         raise ValueError(
@@ -320,11 +318,13 @@ def _from_points(layer: Layer, value: str | None, frame_axes: int) -> Signal:
             f"{layer.ndim - 2} coordinates, or one less if they have a height. Give plane=, or "
             "use frames_of."
         )
+    if is_raster(value):
+        return _with_image(layer, value, frame_axes, image_plane)
     choices = value_choices(layer, frame_axes)
     if not choices and value != DENSITY:
         raise ValueError(
             f"The points of {layer.name!r} have no numeric feature or third coordinate "
-            f"to use as the value. For their density, give value={DENSITY!r}."
+            f"to use as the value. Give an Image layer as the value, or value={DENSITY!r}."
         )
     if value == "z" and "z" not in choices and THIRD in choices:
         value = THIRD
@@ -332,6 +332,15 @@ def _from_points(layer: Layer, value: str | None, frame_axes: int) -> Signal:
     coords, columns = point_table(layer, frame_axes)
     signal = Signal(coords, columns.get(value, np.zeros(len(coords))), attributes=columns)
     return _without_missing(signal, provenance_of_layer(layer, value, frame_axes))
+
+
+def _with_image(layer: Layer, image: Layer, frame_axes: int, plane: Sequence[float]) -> Signal:
+    coords, columns = point_table(layer, frame_axes)
+    values = image_at(image, layer, all_points(layer)[:, undone(order_of(layer))], plane)
+    name = unique_names([*columns, image.name])[-1]
+    signal = Signal(coords, values, attributes=columns | {name: values})
+    provenance = provenance_of_layer(layer, name, frame_axes)
+    return with_provenance(signal, provenance._replace(is_relative=True))
 
 
 def all_points(layer: Layer) -> Array:

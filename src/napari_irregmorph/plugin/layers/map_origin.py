@@ -33,3 +33,8 @@ def origin_for(box: Floats, spacing: float) -> tuple[float, float]:
         origin = np.round(centre / round_to) * round_to if is_far(box, spacing) else np.zeros(2)
     _shown.append((centre, extent, origin))
     return float(origin[0]), float(origin[1])
+
+
+def share_origin(box: Floats, origin: tuple[float, float]) -> None:
+    """Let tiles that are opened later line up with a map that has its origin already."""
+    _shown.insert(0, (box.mean(axis=0), float(np.ptp(box, axis=0).max()), np.array(origin)))

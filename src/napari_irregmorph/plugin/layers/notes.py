@@ -54,6 +54,7 @@ class Notes(MapNotes, total=False):
     value: str  # The feature that holds the signal's values.
     colouring: Colouring  # The colours that we last gave to points.
     whole: FullCloud  # All the points, if the layer holds only some.
+    line_width: float  # For elements: the edge width that is drawn as the usual line.
     owners: Ints  # For outlines: the label of the object of each segment.
     corrections: Corrections | None  # Shared by the layers of one run. A copied layer has None.
 

@@ -126,7 +126,7 @@ def unit_of(layer: Layer) -> str:
         return unit
     if str(x_unit(layer)) != "pixel":
         return f"{x_unit(layer):~P}"
-    is_raster = hasattr(layer, "multiscale") and not hasattr(layer, "size")
+    is_raster = hasattr(layer, "dtype")
     return (
         "px" if is_raster and np.allclose(Placement.of(layer).matrix[-2:, -2:], np.eye(2)) else ""
     )

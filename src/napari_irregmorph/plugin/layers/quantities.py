@@ -9,6 +9,7 @@ from napari_irregmorph.engine.units import conversion, is_angle, size_in_metres
 from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices
 from napari_irregmorph.plugin.layers.layer_units import length_unit
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.layers.placement import unit_of
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def quantity_after(operator: str | None, quantity: str | None) -> str | None:
 def quantity_of(layer: Layer, feature: str | None = None) -> str | None:
     """What an image, or a feature of points, measures, if that is known."""
     notes = notes_of(layer)
-    if not is_points(layer):
+    if is_raster(layer):
         return notes.get("quantity")
     if feature is None:
         return None

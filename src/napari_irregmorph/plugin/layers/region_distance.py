@@ -13,10 +13,11 @@ from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import report, stage
 from napari_irregmorph.plugin.layers.drawn_shapes import regions_of
-from napari_irregmorph.plugin.layers.from_layers import all_points, is_points, pixels_in_order
+from napari_irregmorph.plugin.layers.from_layers import all_points, is_points
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, x_unit
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import pixels_in_order
 from napari_irregmorph.plugin.layers.placement import Placement, order_over
 from napari_irregmorph.plugin.layers.series import rows_by_frame
 

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.analysis.objects.measuring import Objects, labels_among, ruler_of
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
-from napari_irregmorph.engine.signals.provenance import LABEL
-from napari_irregmorph.plugin.layers.colouring import ByLabel, apply_colouring, noted_colouring
-from napari_irregmorph.plugin.layers.from_layers import pixels_in_order
 from napari_irregmorph.plugin.layers.layer_axes import axes_of
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import pixels_in_order
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.result_axes import spread_coordinates
+from napari_irregmorph.plugin.results.labelled_points import LabelledPoints
 from napari_irregmorph.plugin.results.object_shapes import outline_segments, paint_labels
 
 if TYPE_CHECKING:
     from napari.layers import Layer
+    from napari.utils.events import Event
 
-Change = tuple[Ints, Array]  # Some samples, and the labels to give them.
+
+_EDITED = ("added", "changed", "removed")
+
+
+class Change(NamedTuple):
+    rows: Ints  # Some samples,
+    labels: Array  # the labels to give them,
+    are_present: bool | None = None  # and whether their points return to the layer, or leave it.
 
 
 def corrections_of(layer: Layer | None) -> Corrections | None:
@@ -31,7 +38,14 @@ def corrections_of(layer: Layer | None) -> Corrections | None:
 class Corrections:
     """The objects of one run as they are now. It lasts as long as any of the run's layers."""
 
-    def __init__(self, objects: Objects, layers: dict[str, Layer], source: str) -> None:
+    def __init__(
+        self,
+        objects: Objects,
+        layers: dict[str, Layer],
+        source: str,
+        points: LabelledPoints | None = None,
+    ) -> None:
+        """Make it before the layers enter a viewer; `layer_events` says why."""
         self.objects, self.layers, self.source = objects, layers, source
         self.to_undo: list[Change] = []
         self.to_redo: list[Change] = []
@@ -39,8 +53,18 @@ class Corrections:
         self._order = axes_of(layers["labels"]).order(count)
         # Where the labels lie. Their layer may have further axes, each of length 1.
         self.placement = Placement.of(layers["labels"], axes=self._order[-count:])
+        self.group = [self]  # The runs that share one table.
+        self.is_corrected = False
+        self.on_change: Callable[[Corrections, list[int]], None] | None = None
+        self._is_applying = False
+        self.points = points or (LabelledPoints(layers["points"]) if "points" in layers else None)
+        if self.points is not None and self.points.can_be_edited:
+            self.points.layer.events.data.connect(self._follow_points)
         for layer in layers.values():
             notes_of(layer)["corrections"] = self
+            for key in ("Control", "Meta"):
+                layer.bind_key(f"{key}-Z", lambda _: self.undo(), overwrite=True)
+                layer.bind_key(f"{key}-Shift-Z", lambda _: self.redo(), overwrite=True)
 
     def __deepcopy__(self, _: object) -> None:
         """A copy of a layer is not kept in step."""
@@ -68,11 +92,11 @@ class Corrections:
     def merge(self, labels: Sequence[int]) -> list[int]:
         """Each of these corrections returns the labels that are worth looking at next."""
         rows = self._rows_of(labels)
-        return self.correct((rows, np.full(len(rows), min(labels))))
+        return self.correct(Change(rows, np.full(len(rows), min(labels))))
 
     def delete(self, labels: Sequence[int]) -> list[int]:
         rows = self._rows_of(labels)
-        return self.correct((rows, np.zeros(len(rows), int)))
+        return self.correct(Change(rows, np.zeros(len(rows), int)))
 
     def split(self, label: int, start: Floats, end: Floats, axes: Sequence[int]) -> list[int]:
         """Cut an object along a line in the plane of two axes. The larger part keeps the label."""
@@ -81,32 +105,53 @@ class Corrections:
         part = rows[is_left != (is_left.mean() > 0.5)]
         if not len(part):
             raise ValueError(f"That line does not cross object {label}, so nothing was split.")
-        return self.correct((part, np.full(len(part), int(self.objects.labels.max()) + 1)))
+        return self.correct(Change(part, np.full(len(part), int(self.objects.labels.max()) + 1)))
 
-    def painted(self) -> Change | None:
-        """What has been changed with napari's own tools, if the objects are pixels."""
+    def follow_paint(self) -> None:
+        """Measure what has been painted with napari's own tools, if the objects are pixels."""
         image, labels = self._image, self.objects.labels
         rows = np.flatnonzero(image != labels) if np.shape(image) == labels.shape else ()
-        return (np.asarray(rows), image.flat[rows]) if len(rows) else None
+        if len(rows):
+            self.correct(Change(np.asarray(rows), image.flat[rows]))
+
+    def _follow_points(self, event: Event) -> None:
+        """A point that is deleted or moved with napari's own tools leaves its object."""
+        points = self.points
+        if points is None or self._is_applying or event.action not in _EDITED:
+            return
+        before = points.samples
+        points.match()
+        if len(rows := np.setdiff1d(before[before >= 0], points.samples)):
+            self.correct(Change(rows, np.zeros(len(rows), int), are_present=False))
 
     def undo(self) -> list[int]:
-        return self._apply(self.to_undo.pop(), self.to_redo)
+        self.follow_paint()
+        return self._apply(self.to_undo.pop(), self.to_redo) if self.to_undo else []
 
     def redo(self) -> list[int]:
-        return self._apply(self.to_redo.pop(), self.to_undo)
+        return self._apply(self.to_redo.pop(), self.to_undo) if self.to_redo else []
 
     def correct(self, change: Change) -> list[int]:
         self.to_redo.clear()
         return self._apply(change, self.to_undo)
 
     def _apply(self, change: Change, history: list[Change]) -> list[int]:
-        (rows, new), labels = change, self.objects.labels.copy()
+        (rows, new, are_present), labels = change, self.objects.labels.copy()
         old, labels.flat[rows] = labels.flat[rows], new
-        self.objects = self.objects.with_labels(labels)
-        history.append((rows, old))
+        self.objects, self.is_corrected = self.objects.with_labels(labels), True
+        history.append(Change(rows, old, None if are_present is None else not are_present))
+        if self.points is not None and are_present is not None:
+            self._is_applying = True
+            try:
+                (self.points.put_back if are_present else self.points.remove)(rows)
+            finally:
+                self._is_applying = False
         changed = labels_among(old, new)
         self._redraw(np.union1d(rows, self._rows_of(changed.tolist())), changed)
-        return [label for label in changed.tolist() if label in self.objects.table.index]
+        notable = [label for label in changed.tolist() if label in self.objects.table.index]
+        if self.on_change is not None:
+            self.on_change(self, notable if are_present is None else [])
+        return notable
 
     def _redraw(self, rows: Ints, changed: Ints) -> None:
         objects, image, lines = self.objects, self.layers["labels"], self.layers.get("outlines")
@@ -128,25 +173,10 @@ class Corrections:
         notes["owners"] = np.append(notes["owners"][kept], owners)
         lines.data = np.concatenate([lines.data[kept], segments])
 
-        if (points := self._points) is not None:
-            colouring, whole = noted_colouring(points), notes_of(points).get("whole")
-            if whole is not None:
-                whole.features[LABEL] = objects.labels
-            points.features[LABEL] = objects.labels[slice(None) if whole is None else whole.rows]
-            if isinstance(colouring, ByLabel):
-                apply_colouring(points, colouring)
-
-    @property
-    def _points(self) -> Layer | None:
-        """The Points layer, unless points have been added to it or removed."""
-        if (layer := self.layers.get("points")) is None:
-            return None
-        data = getattr(notes_of(layer).get("whole"), "data", layer.data)
-        return layer if len(data) == self.objects.labels.size else None
+        if self.points is not None:
+            self.points.show(objects.labels)
 
     def whiten(self, labels: Sequence[int]) -> None:
         """Show some objects in white. In 3-D, that takes the place of a bright outline."""
-        wanted, points = ByLabel(LABEL, tuple(labels)), self._points
-        now = None if points is None else noted_colouring(points)
-        if isinstance(now, ByLabel) and now != wanted:
-            apply_colouring(points, wanted)
+        if self.points is not None:
+            self.points.whiten(tuple(labels))

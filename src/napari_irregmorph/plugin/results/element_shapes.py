@@ -9,27 +9,40 @@ from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Ints
-from napari_irregmorph.engine.elements.adaptive.drawing import even_subset, outlines
+from napari_irregmorph.engine.elements.adaptive.drawing import (
+    ellipse_measures,
+    even_subset,
+    outlines,
+    uncrowded_subset,
+)
 from napari_irregmorph.engine.elements.base import Element, an_element
 from napari_irregmorph.engine.signals.images import one_signal
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.plugin.layers.colouring import Ramp, contrast_limits
 from napari_irregmorph.plugin.layers.layer_axes import order_of
-from napari_irregmorph.plugin.layers.notes import as_metadata, map_notes
+from napari_irregmorph.plugin.layers.notes import as_metadata, map_notes, notes_to_edit
 from napari_irregmorph.plugin.layers.placement import axes_like, y_sign
+from napari_irregmorph.plugin.layers.quantities import ANGLE, SIZE
 from napari_irregmorph.plugin.layers.result_axes import embedded
 from napari_irregmorph.plugin.results.to_layers import axes_for, signal_map_notes
+from napari_irregmorph.plugin.viewing.attaching import attach_when_shown
 
 if TYPE_CHECKING:
     from napari.layers import Layer, Shapes
+
+_ORANGE = "#ff7a29"
+# The colormap of a feature, where in it the colours start, and the values at its two ends.
+_RAMPS = {"angle": ("hsv", 0.0, (0.0, np.pi)), "coherence": ("plasma", 0.25, (0.0, 1.0))}
 
 
 def elements_to_layer(
     element: Element,
     signal: Signal | Image,
     *,
-    count: int = 1000,
+    count: int | None = 1000,
     samples: ArrayLike | None = None,
+    colour_by: str | None = None,
     like: Layer | None = None,
     name: str | None = None,
     **options: object,
@@ -46,10 +59,13 @@ def elements_to_layer(
     signal : Signal or 2-D array
         The samples at which the element is placed. For the data in a layer, pass
         ``from_layer(layer)``.
-    count : int, default 1000
-        About how many outlines to draw. They are spread evenly over the area.
+    count : int or None, default 1000
+        About how many outlines to draw. They are spread evenly over the area. With None, their
+        number follows from their size, so that they rarely overlap.
     samples : array of int, optional
         The indices of the samples to draw. If it is given, ``count`` is ignored.
+    colour_by : str, optional
+        For ellipses: the feature that gives their colours, such as ``"angle"`` or ``"coherence"``.
     like : napari Points, Image or Labels layer, optional
         The layer that the data came from. The new layer gets its position, units and axis
         labels, so the two line up exactly.
@@ -61,7 +77,9 @@ def elements_to_layer(
     Returns
     -------
     napari.layers.Shapes
-        The outlines, as ellipses or paths. Show it with ``viewer.add_layer``.
+        The outlines, as ellipses or paths. Show it with ``viewer.add_layer``. Ellipses have the
+        features ``semi_major``, ``semi_minor`` and ``angle``, which is in radians from +x towards
+        +y. Those of `tensor_ellipses` also have the ``coherence`` of the structure tensor.
 
     Examples
     --------
@@ -75,22 +93,27 @@ def elements_to_layer(
     from napari.settings import get_settings
 
     get_settings()  # Until they are loaded, napari ignores bermuda and compiles code of its own.
-    signal = one_signal("signal", signal, None)
-    if samples is None:
+    signal, element = one_signal("signal", signal, None), an_element("element", element)
+    if samples is None and count is None:
+        samples = uncrowded_subset(element, signal)
+    elif samples is None:
         samples = even_subset(signal, checks.whole("count", count))
-    drawn = outlines(
-        an_element("element", element),
-        signal,
-        np.arange(len(signal))[cast("Ints", samples)].ravel(),
-    )
+    rows = np.arange(len(signal))[cast("Ints", samples)].ravel()
+    drawn = outlines(element, signal, rows)
+    features = ellipse_measures(drawn) if drawn.are_ellipses else {}
+    if features and (coherence := getattr(element, "_coherence", None)) is not None:
+        features["coherence"] = np.ravel(coherence)[drawn.samples]
     notes = signal_map_notes(signal) if like is None else map_notes(like)
     sizes = [np.ptp(vertices, axis=0).max() for vertices in drawn.vertices]
+    notes["line_width"] = float(np.median(sizes)) / 22 if sizes else 1.0
+    notes["quantities"] = {name: ANGLE if name == "angle" else SIZE for name in list(features)[:3]}
     # In world coordinates, where the outline's width is the same in all directions.
     arguments = {
         "shape_type": "ellipse" if drawn.are_ellipses else "path",
         "scale": (y_sign(notes), 1.0),
-        "edge_width": float(np.median(sizes)) / 22 if sizes else 1.0,
-        "edge_color": "#ff5a1f",
+        "edge_width": notes["line_width"],
+        "features": features or None,
+        "edge_color": _ORANGE,
         "face_color": "transparent",
         "opacity": 1.0,
         "name": name or "elements",
@@ -100,4 +123,30 @@ def elements_to_layer(
     data = [vertices - notes.get("origin", (0.0, 0.0)) for vertices in drawn.vertices]
     if like is not None:
         data, arguments, _ = embedded((data, arguments, "shapes"), like, order_of(like)[-2:])
-    return Shapes(data or None, ndim=len(arguments["units"]), **arguments | options)
+    layer = Shapes(data or None, ndim=len(arguments["units"]), **arguments | options)
+    if colour_by is not None and data:
+        colour_elements(layer, colour_by)
+    attach_when_shown(layer)
+    return layer
+
+
+def colour_elements(layer: Shapes, feature: str | None) -> None:
+    """Colour the outlines by one of their features, or else all in one colour."""
+    from napari.utils.colormaps import Colormap, ensure_colormap
+
+    if feature is None:
+        layer.edge_color_mode, layer.edge_color = "direct", _ORANGE
+        return
+    if not len(layer.features.columns):
+        raise ValueError("Only ellipses and disks can be coloured by a feature.")
+    values = layer.features[checks.one_of("colour_by", feature, list(layer.features))].to_numpy()
+    name, start, limits = _RAMPS.get(feature, ("viridis", 0.3, contrast_limits(values)))
+    # Dark lines could not be seen within their dark border.
+    colours = ensure_colormap(name).map(np.linspace(start, 1, 64))
+    ramp = Ramp(feature, Colormap(0.88 * colours + 0.12, name=f"light {name}"), limits)
+    layer.edge_color_mode = "direct"
+    layer.edge_colormap = ramp.colormap
+    layer.edge_color = feature
+    layer.edge_contrast_limits = limits  # napari has just fitted them to the values.
+    layer.refresh_colors()
+    notes_to_edit(layer)["colouring"] = ramp

@@ -22,6 +22,7 @@ from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.units import is_microscopic
+from napari_irregmorph.plugin.layers.added_points import watch_added_points
 from napari_irregmorph.plugin.layers.colouring import (
     colour_arguments,
     colouring_by,
@@ -29,15 +30,7 @@ from napari_irregmorph.plugin.layers.colouring import (
     label_colours,
     light_viridis,
 )
-from napari_irregmorph.plugin.layers.from_layers import (
-    THIRD,
-    FullCloud,
-    from_layer,
-    is_points,
-    is_raster,
-    is_rgb,
-    raster_shape,
-)
+from napari_irregmorph.plugin.layers.from_layers import THIRD, FullCloud, from_layer, is_points
 from napari_irregmorph.plugin.layers.layer_axes import Axes, Order, axes_of, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
 from napari_irregmorph.plugin.layers.map_origin import is_far, origin_for
@@ -48,6 +41,7 @@ from napari_irregmorph.plugin.layers.notes import (
     notes_from,
     notes_in,
 )
+from napari_irregmorph.plugin.layers.pixels import is_raster, is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import (
     Placement,
     axes_like,
@@ -61,7 +55,7 @@ from napari_irregmorph.plugin.layers.series import Frame
 from napari_irregmorph.plugin.layers.subsampling import held_rows, rough_spacing
 from napari_irregmorph.plugin.results.object_shapes import outline_segments, paint_labels
 from napari_irregmorph.plugin.results.point_places import as_feature, data_like, joined_frames
-from napari_irregmorph.plugin.viewing.attaching import attach_to_viewers
+from napari_irregmorph.plugin.viewing.attaching import attach_when_shown
 
 if TYPE_CHECKING:
     from napari.layers import Image as ImageLayer
@@ -219,8 +213,8 @@ def to_layer(
     if "border_color" in options:
         arguments.pop("border_width", None)
     layer = Layer.create(data, arguments | options, kind)
-    attach_to_viewers()
-    layer.events.scale_factor.connect(attach_to_viewers)  # For a viewer that does not exist yet.
+    watch_added_points(layer)
+    attach_when_shown(layer)
     return layer
 
 

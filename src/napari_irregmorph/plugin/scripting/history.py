@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -24,6 +24,14 @@ _TRANSFORM = ("scale", "translate", "rotate", "shear")
 class Fingerprint(NamedTuple):
     content: int
     placing: dict[str, Any]  # The layer's attributes that place it, as plain values.
+
+
+class Opened(NamedTuple):
+    """The file or the sample that a layer was opened from, as napari records it."""
+
+    path: str | None
+    reader_plugin: str | None
+    sample: tuple[str, str] | None
 
 
 def _checksum(array: Any, start: int) -> int:
@@ -57,16 +65,17 @@ def fingerprint(layer: Layer) -> Fingerprint:
 class Ancestor:
     """A layer as it was when it was made or used. It does not keep the layer alive."""
 
-    layer: ref[Layer]
+    layer: Callable[[], Layer | None]
     name: str
     state: Fingerprint
     value: str | None  # The feature that holds its values.
-    source: Any  # napari's record of the file or sample that it was opened from.
+    source: Opened
     step: Step | None
 
     @classmethod
     def of(cls, layer: Layer, step: Step | None = None) -> Ancestor:
-        value, source = notes_of(layer).get("value"), layer.source
+        value, own = notes_of(layer).get("value"), layer.source
+        source = Opened(own.path and str(own.path), own.reader_plugin, own.sample)
         return cls(ref(layer), layer.name, fingerprint(layer), value, source, step)
 
     def is_unchanged_in(self, layers: Sequence[Layer]) -> bool:
@@ -81,6 +90,7 @@ class Step:
     inputs: dict[str, Ancestor]
     lines: list[str]
     output: Output
+    is_from_a_file: bool = False  # Such code must not run unless the user agrees.
 
     @classmethod
     def of(cls, script: Script, output: Output, inputs: dict[str, Ancestor]) -> Step:
@@ -123,6 +133,11 @@ def record(script: Script, layers: dict[str, Layer], inputs: dict[str, Ancestor]
         _results[layer] = Ancestor.of(layer, Step.of(script, output, inputs))
 
 
+def remember(layer: Layer, made: Ancestor) -> None:
+    """Give a layer the history that was saved with it."""
+    _results[layer] = made
+
+
 def input_of(layer: Layer) -> Layer | None:
     """The layer that a result was made from, if it still exists."""
     made = as_made(layer)
@@ -135,6 +150,12 @@ def ancestors(inputs: dict[str, Ancestor]) -> Iterator[Ancestor]:
         if ancestor.step is not None:
             yield from ancestors(ancestor.step.inputs)
         yield ancestor
+
+
+def ancestor_layers(layer: Layer) -> list[Layer | None]:
+    """The layers that a result was made from, directly or not."""
+    made = as_made(layer)
+    return [one.layer() for one in ancestors(made.step.inputs)] if made and made.step else []
 
 
 def first_file(ancestor: Ancestor) -> Path | None:

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_irregmorph.engine.notices import collected
-from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
+from napari_irregmorph.formats.registry import reader_for
+from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import PLUGIN, notes_of
+from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.scripting.history import (
     Ancestor,
     ancestors,
@@ -35,7 +37,7 @@ _IMPORT_MODEL = "from napari.components import ViewerModel"
 _FIND_PLUGINS = "npe2.PluginManager.instance().discover()  # A napari window would do this."
 
 
-class _Chain:
+class Chain:
     """Lines that make the inputs of a script. ``start`` gives the code for a first layer."""
 
     def __init__(self, start: Callable[[Ancestor], list[str] | None]) -> None:
@@ -75,7 +77,7 @@ def for_console(script: Script, layers: Sequence[Layer]) -> str:
         name = ancestor.name if layer is None else layer.name
         return None if can_be_made(ancestor) else [f" = viewer.layers[{name!r}]"]
 
-    inputs, chain = inputs_of(script), _Chain(start)
+    inputs, chain = inputs_of(script), Chain(start)
     if not any(map(can_be_made, inputs.values())):
         return script.text()
     chain.bind(inputs)
@@ -93,7 +95,7 @@ def standalone(script: Script) -> str:
             return with_imports(_without_layers(script, inputs, outputs))
         except _NeedsLayers:
             pass
-    chain = _Chain(openings.get)
+    chain = Chain(openings.get)
     chain.bind(inputs)
     lines = [*chain.lines, *_needed(script, outputs), ""]
     first: Any = script.layers.get("layer")
@@ -132,7 +134,8 @@ def _opening(ancestor: Ancestor) -> list[str]:
         state = fingerprint(layer)
         if state.content != ancestor.state.content:
             continue
-        is_scan = path and is_points(layer) and "value" in notes_of(layer)
+        is_data = path and (reader_for(Path(path)) or Path(path).is_dir())  # And no saved work.
+        is_scan = is_data and is_points(layer) and "value" in notes_of(layer)
         first = call("irm.to_layer", call("irm.read", str(path))) if is_scan else None
         changes = ancestor.state.placing.items()
         return [

@@ -18,17 +18,19 @@ from napari_irregmorph.plugin.layers.colouring import contrast_limits
 from napari_irregmorph.plugin.layers.from_layers import (
     CHANNELS,
     from_layer,
-    full_resolution,
     is_points,
-    is_rgb,
     matched_axes,
-    pixels_in_order,
-    raster_shape,
     spread_order,
 )
 from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, is_in_order
 from napari_irregmorph.plugin.layers.layer_units import metres_in, x_unit
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import (
+    full_resolution,
+    is_rgb,
+    pixels_in_order,
+    raster_shape,
+)
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import quantity_of
 from napari_irregmorph.plugin.layers.result_axes import spread_coordinates
@@ -63,6 +65,8 @@ class Source:
     plane: tuple[Any, ...] = ()  # The displayed plane of a stack, or frame of a series of points.
     sigma: float | None = None  # If the values are a density that is yet to be measured.
     cut: tuple[int | None, ...] = ()  # The index on show along each of the layer's axes, or None.
+    image: Layer | None = None  # The layer from which points take their values.
+    image_plane: tuple[int, ...] = ()  # The plane of that, if the points are in 2-D.
 
     @cached_property
     def axes(self) -> Axes:
@@ -78,7 +82,9 @@ class Source:
 
     @property
     def quantity(self) -> str | None:
-        return quantity_of(self.layer, self.value)
+        return (
+            quantity_of(self.layer, self.value) if self.image is None else quantity_of(self.image)
+        )
 
     @property
     def is_series(self) -> bool:
@@ -86,7 +92,9 @@ class Source:
 
     def signal(self) -> Signal:
         with collected([]):
-            return from_layer(self.layer, value=self.value, plane=self.plane, sigma=self.sigma)
+            value = self.value if self.image is None else self.image
+            plane = self.plane or self.image_plane
+            return from_layer(self.layer, value=value, plane=plane, sigma=self.sigma)
 
     def survey(self) -> LayerSummary:
         if self.is_points:
@@ -131,10 +139,11 @@ class Source:
     def new_script(self) -> Script:
         if self.is_points and not len(self.layer.data):
             raise ValueError(f"The layer {self.layer.name!r} has no points.")
-        if self.mask is None:
-            return Script({"layer": self.layer})
         script = Script({"layer": self.layer})
-        self.add_partner(script, "mask", self.mask)
+        if self.image is not None:
+            script.layers["picture"] = self.image
+        if self.mask is not None:
+            self.add_partner(script, "mask", self.mask)
         return script
 
     def add_partner(self, script: Script, variable: str, other: Layer) -> None:
@@ -167,8 +176,11 @@ class Source:
         self, script: Script, *, surface: bool = False, all_frames: bool = False
     ) -> Code:
         self._own_up(script)
+        value = self.value if self.image is None else Code("picture")
+        if self.image is not None and self.image_plane:
+            script.remark = f"The values are from {self.image.name!r} {list(self.image_plane)}. "
         if self.is_series and all_frames:
-            options = {"axes": len(self.plane), "value": self.value, "sigma": self.sigma}
+            options = {"axes": len(self.plane), "value": value, "sigma": self.sigma}
             signal = script.let("signal", call("irm.frames_of", Code("layer"), **options))
             script.by_frame.add(signal)
             return signal
@@ -177,9 +189,9 @@ class Source:
         reading = call(
             "irm.from_layer",
             Code("layer"),
-            value=self.value,
+            value=value,
             mask=mask,
-            plane=self.plane or None,
+            plane=self.plane or self.image_plane or None,
             sigma=self.sigma,
             surface=surface or None,
         )

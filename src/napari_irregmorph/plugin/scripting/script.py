@@ -23,6 +23,8 @@ _MODULES = {
     "irm": "napari_irregmorph",
 }
 
+ORIGIN = "origin"  # The variable for the position of an image, which a replay must change.
+
 
 class Code(str):
     """Text that is already a Python expression."""

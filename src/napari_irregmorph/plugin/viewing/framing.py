@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.plugin.layers.quantities import DIFFERENCE
 from napari_irregmorph.plugin.viewing import napari_parts
 from napari_irregmorph.plugin.viewing.layer_view import LayerView, Lift
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.layers import Layer
 
 _ELEVATION, _AZIMUTH = np.radians(35), np.radians(20)
+_MOST_APART = 15  # In their own sizes, for layers that are shown together.
+_LEAST_SEEN = 40  # Pixels.
 
 
 class _MapView(NamedTuple):
@@ -110,3 +114,27 @@ def _height_span(views: Sequence[LayerView]) -> tuple[float, float] | None:
     if spans[False]:
         return float(np.min(spans[False])), float(np.max(spans[False]))
     return (0.0, float(np.max(spans[True]))) if spans[True] else None
+
+
+def bring_into_view(viewer: Viewer, layers: Sequence[Layer]) -> None:
+    """Show these layers, or the last one if together they would be too small to see."""
+    if not layers or viewer.dims.ndisplay == 3:
+        return
+    camera, size = viewer.scene.camera, np.array(viewer.canvas.viewbox_size(viewer.layers))
+
+    def box_of(some: Sequence[Layer]) -> Floats:
+        world = viewer.layers.get_extent(some).world
+        shown = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+        return world[:, shown] if min(shown) >= -world.shape[1] else np.full((2, 2), np.nan)
+
+    whole, last = box_of(layers), box_of(layers[-1:])
+    box = whole if np.ptp(whole, axis=0).max() < _MOST_APART * np.ptp(last, axis=0).max() else last
+    if not (np.isfinite(box).all() and np.ptp(box, axis=0).any()):
+        return
+    seen = camera.center[-2:] + np.outer((-0.5, 0.5), size / camera.zoom)
+    shared = (np.minimum(box[1], seen[1]) - np.maximum(box[0], seen[0])).clip(0)
+    # A close look at one part of the result is kept.
+    is_seen = (shared >= 0.3 * np.minimum(np.ptp(box, axis=0), np.ptp(seen, axis=0))).all()
+    if not (is_seen and (np.ptp(box, axis=0) * camera.zoom > _LEAST_SEEN).any()):
+        camera.center = tuple(box.mean(axis=0))
+        camera.zoom = 0.95 * min(size / np.ptp(box, axis=0).clip(1e-300))

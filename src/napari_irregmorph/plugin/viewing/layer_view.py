@@ -1,4 +1,4 @@
-"""What the views of points and of images share."""
+"""What the views of points, images and elements share."""
 
 from __future__ import annotations
 
@@ -126,16 +126,24 @@ class LayerView:
         self.window = ScreenArea(matrix, tuple(box.size)) if is_usable else None
 
     @property
+    def is_in_view(self) -> bool:
+        """Whether the layer's bounding box reaches into the view. In 3-D, it is taken to."""
+        if self.window is None or self.viewer.dims.ndisplay == 3 or not self.is_upright:
+            return True
+        (low, high), seen = self.layer.extent.data[:, -2:], self.window.box(0.0)
+        return not ((high < seen[0] - 1) | (low > seen[1] + 1)).any()
+
+    @property
     def surface_quantity(self) -> str | None:
-        raise NotImplementedError
+        return None
 
     @property
     def can_have_relief(self) -> bool:
-        raise NotImplementedError
+        return False
 
     def height_range(self) -> tuple[float, float] | None:
         """The usual range of the heights, or None if the layer has none."""
-        raise NotImplementedError
+        return None
 
     def colouring(self) -> Colouring | None:
         raise NotImplementedError
@@ -146,7 +154,7 @@ class LayerView:
 
     def detail_key(self) -> tuple:
         """What a finer drawing would depend on now. It is empty if none is needed."""
-        raise NotImplementedError
+        return ()
 
     def plan_detail(self) -> Callable[[], Any]:
         """A function, for any thread, that computes the finer drawing."""

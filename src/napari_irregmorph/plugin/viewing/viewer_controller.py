@@ -5,10 +5,11 @@ It checks the viewer before each frame, instead of listening to dozens of events
 
 from __future__ import annotations
 
+import gc
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -20,12 +21,14 @@ from qtpy.QtWidgets import QApplication
 from superqt import ensure_main_thread
 from vispy.gloo import gl
 
+from napari_irregmorph.plugin.layers.added_points import watch_added_points
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.layer_events import changed_layer
 from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.unit_clashes import set_units
 from napari_irregmorph.plugin.viewing import napari_parts
 from napari_irregmorph.plugin.viewing.comparison import Comparison
+from napari_irregmorph.plugin.viewing.elements_view import ElementsView
 from napari_irregmorph.plugin.viewing.framing import Framing
 from napari_irregmorph.plugin.viewing.image_view import ImageView
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
@@ -43,6 +46,7 @@ if TYPE_CHECKING:
 SOFTWARE_BUDGET, HARDWARE_BUDGET = 140_000, 400_000
 _SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software", "basic render")
 _PAUSE = 100  # Milliseconds that the view must be still before more detail is computed.
+_FIRST_FRAME = 700  # Milliseconds within which new layers have been drawn.
 _log = logging.getLogger(__name__)
 _worker = ThreadPoolExecutor(1, thread_name_prefix="view-detail")
 _controllers: dict[int, ViewerController] = {}
@@ -61,8 +65,9 @@ def can_be_shown(layer: Layer) -> bool:
 
 def _is_ours(layer: Layer) -> bool:
     notes = notes_of(layer)
-    return can_be_shown(layer) and bool(
-        notes.get("north_up") or "quantities" in notes or "quantity" in notes
+    return "line_width" in notes or (
+        can_be_shown(layer)
+        and bool(notes.get("north_up") or "quantities" in notes or "quantity" in notes)
     )
 
 
@@ -128,6 +133,25 @@ class ViewerController:
         if self._is_working:
             self._canvas.update()
 
+    @contextmanager
+    def not_painting(self) -> Iterator[None]:
+        """A frame can take long, and is of no use while layers are being exchanged."""
+        canvas = self._canvas.native if self._is_working else None
+        if canvas is None or not canvas.updatesEnabled():
+            yield
+            return
+        canvas.setUpdatesEnabled(False)
+        # A new layer sets off a full collection, which must not lengthen the same freeze.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_collecting:
+                QTimer.singleShot(_FIRST_FRAME, gc.enable)
+            with suppress(RuntimeError):  # The window has been closed.
+                canvas.setUpdatesEnabled(True)
+
     def view_of(self, layer: Layer) -> LayerView | None:
         """The view of a Points or Image layer. From now on it is looked after, whoever made it."""
         if layer not in self.views and self._is_working:
@@ -135,7 +159,9 @@ class ViewerController:
         return self.views.get(layer) if self._is_working else None
 
     def _adopt(self, layer: Layer) -> None:
-        kind = PointsView if is_points(layer) else ImageView
+        kind = (
+            PointsView if is_points(layer) else ImageView if can_be_shown(layer) else ElementsView
+        )
         view = self.views[layer] = kind(self._viewer, layer, self.budget, self._fail)
         view.undo.callback(
             napari_parts.replace_status(layer, partial(self._status, view), self._fail)
@@ -147,6 +173,7 @@ class ViewerController:
 
     def _before_insertion(self, layer: Layer) -> None:
         set_units([*self._viewer.layers, layer])
+        watch_added_points(layer)
         if _is_ours(layer):
             _warn_of_other_maps(layer, self._viewer.layers)
             self.view_of(layer)  # This limits the first drawing of a large layer.
@@ -240,13 +267,16 @@ class ViewerController:
 
     def _show_legend(self, box: ViewBox, views: list[LayerView]) -> None:
         canvas = self._viewer.canvas
-        key = next(filter(None, map(key_for, reversed(views))), None) if self.shows_key else None
+        seen = (view for view in reversed(views) if view.is_in_view)
+        key = next(filter(None, map(key_for, seen)), None) if self.shows_key else None
         is_true = self._viewer.dims.ndisplay == 2 or not self._viewer.scene.camera.perspective
         has_bar = self.shows_scale_bar and is_true and not canvas.overlays.scale_bar.visible
         style = Style(tuple(self._canvas.bgcolor.rgba.tolist()), self._canvas.pixel_scale)
         if box not in self.legends:
             self.legends[box] = Legend(box)
-        self.legends[box].show(key, scale_bar_for(views[-1]) if has_bar else None, style)
+        measured = next((view for view in reversed(views) if can_be_shown(view.layer)), None)
+        bar = scale_bar_for(measured) if has_bar and measured else None
+        self.legends[box].show(key, bar, style)
 
     def _wanted(self) -> list[tuple[LayerView, tuple]]:
         keys = [(view, view.detail_key()) for view in self.views.values() if view.layer.visible]

@@ -8,11 +8,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.layers import Shapes
 
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.layers.placement import Placement
-from napari_irregmorph.plugin.results.element_shapes import elements_to_layer
+from napari_irregmorph.plugin.results.element_shapes import colour_elements, elements_to_layer
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
 from napari_irregmorph.plugin.widgets.base.form import plain_sentence
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from qtpy.QtGui import QHideEvent, QShowEvent
 
 _DRAG_PIXELS = 4
+# The colormap and the limits of each image. The last one lies on top.
+_MEASURES = {"coherence": ("magma", (0, 1)), "angle": ("twilight", (0, math.pi))}
 
 
 class AdaptiveWidget(Panel):
@@ -54,6 +57,16 @@ class AdaptiveWidget(Panel):
         self.count = fields.whole_number(
             "count", "How many", "About how many to outline, evenly spread.", 1000, 1, 20_000
         )
+        self.as_fit = fields.tick(
+            "as_fit", "As many as fit", "Choose their number so that they rarely overlap.", True
+        )
+        self.colour_by = fields.combo_box(
+            "colour_by",
+            "Colour by",
+            "The angle is the direction of the edges. The coherence says how clear it is.",
+            [("One colour", ""), ("Angle", "angle"), ("Coherence", "coherence")],
+        )
+        self.colour_by.changed.connect(self._recolour)
         self.measures = fields.tick(
             "measures",
             "Angle and coherence",
@@ -67,7 +80,9 @@ class AdaptiveWidget(Panel):
                 *self.outputs.controls,
                 self.measures,
                 self.draw,
+                self.as_fit,
                 self.count,
+                self.colour_by,
             ]
         )
 
@@ -92,7 +107,9 @@ class AdaptiveWidget(Panel):
         self.dual.visible = self.operators.operator.takes("dual")
         self.draw.visible = is_one = not self.picker.frame_axes
         self.measures.visible = is_one and self.element.family.value == TENSOR
-        self.count.visible = fields.is_ticked(self.draw)
+        self.as_fit.visible = fields.is_ticked(self.draw)
+        self.count.visible = fields.is_ticked(self.draw) and not self.as_fit.value
+        self.colour_by.visible = fields.is_ticked(self.draw) and self.element.family.value == TENSOR
         if self.element.family.value == MATRIX:
             self.operators.sizes.value, self.operators.sizes.visible = 1, False
 
@@ -113,31 +130,33 @@ class AdaptiveWidget(Panel):
         ):
             raise ValueError('For the boundary of an erosion, tick "Erode as Asplund does".')
         name, self.outputs.features = source.layer.name, {}
-        if fields.is_ticked(self.measures) and not preview:
-            self._write_measures(script, source, pilot)
+        has_measures = fields.is_ticked(self.measures) and not preview
+        if has_measures:
+            script.let(
+                "tensor", call("irm.structure_tensor", pilot, **self.element.tensor_options), 2
+            )
+            self.outputs.features = {name: Code(f"tensor.{name}") for name in _MEASURES}
         operate = partial(self.operators.code, dual=self.dual.value or None)
         script.record = {"operator": operator.name, "parameters": self.settings()}
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
+        if has_measures and self.outputs.image.value:
+            self._write_measures(script, source)
         if fields.is_ticked(self.draw) and not preview:
             shapes = call(
                 "irm.elements_to_layer",
                 Code("element"),
                 Code("signal"),
-                count=self.count.value,
+                count=Code("None") if self.as_fit.value else self.count.value,
+                colour_by=(not self.colour_by.native.isHidden() and self.colour_by.value) or None,
                 like=Code("layer"),
                 name=f"{name} elements",
             )
             script.outputs.append(Output("elements", script.let("shapes", shapes, 2)))
         return script
 
-    def _write_measures(self, script: Script, source: Source, pilot: Code) -> None:
-        script.let("tensor", call("irm.structure_tensor", pilot, **self.element.tensor_options), 2)
-        looks = {"angle": ("twilight", (0, math.pi)), "coherence": ("magma", (0, 1))}
-        self.outputs.features = {name: Code(f"tensor.{name}") for name in looks}
-        if not self.outputs.image.value:
-            return
+    def _write_measures(self, script: Script, source: Source) -> None:
         grid, gap = self.outputs.write_grid(script, source), self.outputs.max_gap.value / 2
-        for name, (colormap, limits) in looks.items():
+        for name, (colormap, limits) in _MEASURES.items():
             measure = Code(f"irm.Signal(signal.coords, tensor.{name})")
             image = script.let(
                 name, call("irm.interpolate", measure, grid, method="nearest", max_gap=gap), 1
@@ -151,6 +170,15 @@ class AdaptiveWidget(Panel):
                 contrast_limits=limits,
                 quantity=name,
             )
+
+    def _recolour(self) -> None:
+        """The ellipses on show take their new colours at once."""
+        for layer in self.results.last_run:
+            if isinstance(layer, Shapes) and "coherence" in layer.features:
+                colour_elements(layer, self.colour_by.value or None)
+
+    def changes_preview(self, control: object) -> bool:
+        return control not in (self.colour_by, self.as_fit, self.count, self.draw)
 
     def _on_mouse(self, viewer: Viewer, event: Any) -> Iterator[None]:
         start = np.array(event.pos)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
 
-from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster, is_rgb
+from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.layer_axes import axes_of
+from napari_irregmorph.plugin.layers.pixels import is_raster, is_rgb
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Script, call
 from napari_irregmorph.plugin.widgets.base.panel import Panel

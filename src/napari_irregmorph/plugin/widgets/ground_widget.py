@@ -14,9 +14,11 @@ from napari_irregmorph.analysis.ground.las_classes import GROUND
 from napari_irregmorph.analysis.terrain import default_pixel
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.crs.choices import NO_CHOICES
+from napari_irregmorph.plugin.layers.notes import PLUGIN, notes_to_edit
 from napari_irregmorph.plugin.layers.quantities import DIFFERENCE, HEIGHT
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.viewing.framing import bring_into_view
 from napari_irregmorph.plugin.widgets.base.form import plain_sentence
 from napari_irregmorph.plugin.widgets.base.panel import Panel
 from napari_irregmorph.plugin.widgets.controls import fields
@@ -96,7 +98,7 @@ class GroundWidget(Panel):
             name="add",
             text="Make GeoTIFFs from files…",
             tooltip="Choose LAS or LAZ files of any size, and a folder. The three images are "
-            "written there with these settings, as one survey, and are not opened. Unless you "
+            "written there with these settings, as one survey, and then opened. Unless you "
             "change the pixel size, it is chosen to suit the files.",
         )
         self.files_button.clicked.connect(self.ask_for_files)
@@ -189,10 +191,23 @@ class GroundWidget(Panel):
         with collected([]):  # The job repeats these notices.
             unit = entry_for(Path(files[0]), NO_CHOICES).provenance.unit
         factor = ground.metre_in(unit) / ground.metre_in(self._unit or None)
-        message = f"Wrote terrain.tif, surface.tif and canopy.tif into {folder}."
-        script = Script({}, finish=lambda _: message, stops_with_widget=True)
+        script = Script({}, finish=self._open_products, stops_with_widget=True)
         # The default that suits the open layer says nothing about the files.
         pixel = None if self.pixel.value == self._usual_pixel else self.pixel.value * factor
         options = self._options(factor) | {"pixel": pixel, "overwrite": True}
         script.let("paths", call("irm.terrain_products", files, folder, **options), 1)
         return script
+
+    def _open_products(self, script: Script) -> str:
+        paths = list(map(Path, script.variables["paths"]))
+        message = f"Wrote {', '.join(path.name for path in paths)} into {paths[0].parent}."
+        try:
+            layers = [x for path in paths for x in self.viewer.open(str(path), plugin=PLUGIN)]
+        except MemoryError:
+            return f"{message} They are too large to open here; use a GIS."
+        for path, layer in zip(paths, layers, strict=True):
+            layer.visible = path.stem == "terrain"
+            notes_to_edit(layer)["quantity"] = _IMAGES[path.stem][2]["quantity"]
+        self.viewer.layers.selection.active = layers[0]
+        bring_into_view(self.viewer, layers)
+        return f"{message} The terrain is on show."

@@ -26,7 +26,6 @@ from napari_irregmorph.formats.text.decoding import read_text
 from napari_irregmorph.formats.text.text_reader import columns_for, layout_of, read_delimited
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Script, call
-from napari_irregmorph.plugin.widgets.base.form import plain_sentence
 from napari_irregmorph.plugin.widgets.base.panel import Panel
 from napari_irregmorph.plugin.widgets.controls import fields
 
@@ -161,7 +160,7 @@ class ImportWidget(Panel):
                         else:
                             self._look_at(path, **self._dialect)
             except (ValueError, OSError) as error:
-                self.say(plain_sentence(error), is_mistake=True)
+                self._complain(error)
 
     def _look_at(
         self, path: Path, separator: str | None, decimal: str | None, encoding: str | None

@@ -50,6 +50,7 @@ class LineProfileWidget(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self.picker.takes_several = False
         self.lines = LayerPicker(
             "line",
             "Line",

@@ -10,7 +10,8 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_irregmorph.engine.operators.catalogue import CONNECTED
-from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
+from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Script
 from napari_irregmorph.plugin.widgets.base.panel import Panel
@@ -98,7 +99,8 @@ class MorphologyWidget(Panel):
 
     def _show_for_labels(self) -> None:
         own = self.picker.layers.box, self.labels.operator, self.update_last
-        others = [one for one in self.form if one not in self.picker.axes.controls]
+        kept = [self.picker.all_selected, *self.picker.axes.controls]
+        others = [one for one in self.form if one not in kept]
         fields.show_only(others, lambda control: any(control is one for one in own))
         self.element.radius.visible, self.has_preview = self.labels.has_radius, False
         self.outputs.axes = self.element.offer_volume(True, in_use=False)

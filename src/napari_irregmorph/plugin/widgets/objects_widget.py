@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,14 +11,16 @@ from napari.layers import Labels, Layer
 
 from napari_irregmorph.analysis.objects.summaries import counted, noun_for
 from napari_irregmorph.engine.signals.provenance import LABEL
-from napari_irregmorph.formats.object_files import GisAdvice
+from napari_irregmorph.formats.object_files import INVENTORIES, GisAdvice
 from napari_irregmorph.formats.registry import (
     RASTERS,
 )
 from napari_irregmorph.plugin.files.writer import is_on_a_map
-from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
+from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.results.corrections import Corrections, corrections_of
+from napari_irregmorph.plugin.results.object_groups import pooled, save_pooled
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
 from napari_irregmorph.plugin.widgets.base.panel import Panel
@@ -52,6 +55,7 @@ class ObjectsWidget(Panel):
         )
         self._ndisplay = self.viewer.dims.ndisplay
         self._wanted: Corrections | None = None
+        self._layer_count = 0  # Of all runs.
         self.arrange(self.finder.controls, self.editor)
         self.reuse_button.hide()
         self.compare_button.hide()
@@ -89,9 +93,11 @@ class ObjectsWidget(Panel):
                 if "points" in found.layers:
                     found.layers["outlines"].visible = self._ndisplay == 2
             self.later(self.editor.mark_selected)
-        if wanted is not shown:  # Layers may be about to go, so none is added or removed now.
+        if (
+            wanted is not shown or len(known) != self._layer_count
+        ):  # Layers may be about to go, so none is added or removed now.
             self.later(self._show_chosen)
-        self._wanted = wanted
+        self._wanted, self._layer_count = wanted, len(known)
 
     def _show_chosen(self) -> None:
         if self.editor.corrections not in (None, self._wanted) and not self.is_busy:
@@ -130,16 +136,25 @@ class ObjectsWidget(Panel):
         }
         return script
 
-    def present(self, script: Script) -> str:
-        objects = script.variables["objects"]
+    def prepare(self, script: Script) -> None:
         self.editor.edit(None)
-        made = Corrections(objects, script.made, script.layers["layer"].name)
-        super().present(script)
-        self.viewer.layers.selection.active = script.made.get("points", script.made["labels"])
+        Corrections(script.variables["objects"], script.made, script.layers["layer"].name)
+
+    def present(self, script: Script) -> str:
+        objects, made = script.variables["objects"], corrections_of(script.made["labels"])
+        if (main := script.made.get("points", script.made["labels"])) in self.viewer.layers:
+            self.viewer.layers.selection.active = main
         self._wanted = made
         self._show_chosen()
         is_saved = script.record["parameters"].get("saved")
         return f"{'Measured the saved labels as' if is_saved else 'Found'} {counted(objects)}"
+
+    def present_together(self, scripts: list[Script]) -> str:
+        runs = [run for script in scripts if (run := corrections_of(script.made["labels"]))]
+        for run in runs:
+            run.group = runs
+        self._show_chosen()
+        return f"Found {counted(pooled(runs))}. "
 
     def should_report(self, notice: str) -> bool:
         own = self.editor.corrections
@@ -154,12 +169,12 @@ class ObjectsWidget(Panel):
         self._mention_corrections()
 
     def _mention_corrections(self) -> None:
-        if self.editor.corrections is not None and self.editor.corrections.to_undo:
+        if self.editor.corrections is not None and self.editor.corrections.is_corrected:
             self.say(f"{self.status.text()} The code does not repeat your corrections.", True)
 
     def ask_and_save(self) -> None:
         if (own := self.editor.corrections) is not None:
-            name = f"{own.source} {noun_for(own.objects)}s"
+            name = f"{own.source if len(self.editor.runs) == 1 else 'all'} {noun_for(own.objects)}s"
             if path := ask_where_for_objects(
                 self, own.layers["labels"], name, own.objects.labels.ndim == 3
             ):
@@ -172,7 +187,17 @@ class ObjectsWidget(Panel):
         if path.suffix.lower() in RASTERS:
             self.save(own.layers["labels"], path)
             return
-        script = Script({}, finish=lambda _: f"Saved {path}, in true coordinates.")
+        runs = self.editor.runs
+        if len(runs) > 1 and path.suffix.lower() in INVENTORIES:
+            script = Script(
+                {}, finish=lambda _: f"Saved the objects of {len(runs)} layers as {path}."
+            )
+            script.variables["save"] = partial(save_pooled, path, runs)
+            script.let("saved", "save()", 1)
+            self.start_writing(script)
+            return
+        only = f" It holds only {own.source!r}." * (len(runs) > 1)
+        script = Script({}, finish=lambda _: f"Saved {path}, in true coordinates.{only}")
         script.variables["objects"] = own.objects
         crs = notes_of(own.layers["labels"]).get("crs") if own.objects.labels.ndim > 1 else None
         script.let("saved", call("irm.write", str(path), Code("objects"), crs=crs), 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from napari_irregmorph.plugin.layers.from_layers import is_raster
+from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Script, call
 from napari_irregmorph.plugin.widgets.base.panel import Panel

@@ -185,7 +185,6 @@ class SizeDistributionWidget(Panel):
             del kept[same[-1]]
         self._runs = [*kept, run]
         self._draw()
-        super().present(script)
         half = f"{script.variables['widths'][1]:.3g} {run.unit}".strip()
         if run.shape == "Lines":
             return f"Half of the volume is shorter than {half}. Measured"

@@ -1,14 +1,14 @@
 """What the headers of a survey's files say, and whether the files belong together."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.notices import collected, warn, warn_of_each_kind
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.formats.contents.cloud import listed
 from napari_irregmorph.formats.crs.choices import Choices
@@ -130,15 +130,3 @@ def require_all(inventory: Inventory) -> None:
     """A hole in a mosaic or in a list of trees is easy to overlook, so one bad file stops it."""
     if inventory.failures:
         raise SurveyError("\n".join(inventory.failures.values()))
-
-
-def warn_of_each_kind(notices: Mapping[Path, Sequence[str]]) -> None:
-    """Give each kind of warning once, since the files of a survey mostly have the same problems."""
-    kinds = defaultdict[str, dict[Path, str]](dict)
-    for file, messages in notices.items():
-        for message in messages:
-            kinds[message.replace(file.name, "")][file] = message
-    for found in kinds.values():
-        first, *others = found
-        also = f" The same holds for {listed([file.name for file in others], 5)}."
-        warn(found[first] + also * bool(others))

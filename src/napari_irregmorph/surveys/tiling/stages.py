@@ -10,14 +10,14 @@ import numpy as np
 from napari_irregmorph.analysis.ground.classification import cell_for
 from napari_irregmorph.analysis.ground.las_classes import warn_of_kept
 from napari_irregmorph.engine.arrays import Floats, Ints
-from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.notices import warn, warn_of_each_kind
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.formats.contents.missing import warn_of_withheld
 from napari_irregmorph.formats.crs.choices import Choices
 from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.surveys.tiling import spilling, tiles
 from napari_irregmorph.surveys.tiling.assembling import Assembly, StretchResults, assemble
-from napari_irregmorph.surveys.tiling.inventory import Inventory, warn_of_each_kind
+from napari_irregmorph.surveys.tiling.inventory import Inventory
 from napari_irregmorph.surveys.tiling.recipes import Recipe
 from napari_irregmorph.surveys.tiling.spilling import SpillSummary, Stretch, Window
 from napari_irregmorph.surveys.tiling.tasks import run_all

@@ -18,6 +18,8 @@ from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
 _SIDE = 48
+_PROBES, _MOST = 60, 400  # How many outlines are measured, and the most that are drawn.
+_PITCH = 1.7  # The distance between outlines, in the widths of the larger ones.
 
 
 class DrawnElements(NamedTuple):
@@ -25,6 +27,7 @@ class DrawnElements(NamedTuple):
 
     vertices: list[Floats]
     are_ellipses: bool = False
+    samples: Ints | None = None  # The sample of each ellipse.
 
 
 def even_subset(signal: Signal, count: int) -> Ints:
@@ -40,10 +43,45 @@ def even_subset(signal: Signal, count: int) -> Ints:
         cells = coords // side @ [1, 1j]
         # In Hilbert order, most samples are in the same cell as the one before.
         side *= np.sqrt(len(np.unique(cells[np.diff(cells, prepend=np.nan) != 0])) / count)
-    cells = coords // side
-    order = np.argsort(np.hypot(*(coords / side - cells - 0.5).T), kind="stable")
+    # A whole number of cells must span the data, or the last row would lie on its edge.
+    span = np.maximum(np.ptp(without_strays(coords), axis=0), side) * (1 + 1e-9)
+    sides = span / np.rint(span / side)
+    cells = coords // sides
+    order = np.argsort(np.hypot(*(coords / sides - cells - 0.5).T), kind="stable")
     picked = order[np.unique(cells[order] @ [1, 1j], return_index=True)[1]]
     return known[picked]
+
+
+def uncrowded_subset(element: Element, signal: Signal) -> Ints:
+    """Evenly spread samples, so far apart that the outlines of their elements rarely overlap."""
+    from scipy.spatial import KDTree
+
+    probes = even_subset(signal, _PROBES)
+    drawn = outlines(element, signal, probes)
+    if len(probes) < 2 or not drawn.vertices:
+        return probes
+    widths = (
+        2 * ellipse_measures(drawn)["semi_major"]
+        if drawn.are_ellipses
+        else [np.ptp(path, axis=0).max() for path in drawn.vertices]
+    )
+    places = signal.coords[probes]
+    area = len(places) * np.percentile(KDTree(places).query(places, [2])[0], 75) ** 2
+    pitch = _PITCH * max(float(np.percentile(widths, 80)), signal.spacing)
+    samples = even_subset(signal, int(np.clip(area / pitch**2, 4, _MOST)))
+    # At the edge of the data, the samples of two cells can be close together.
+    is_kept = np.ones(len(samples), bool)
+    for one, other in sorted(KDTree(signal.coords[samples]).query_pairs(pitch / _PITCH)):
+        is_kept[other] &= not is_kept[one]
+    return samples[is_kept]
+
+
+def ellipse_measures(drawn: DrawnElements) -> dict[str, Floats]:
+    """The semi-axes of drawn ellipses, and the angle of the longer one, from 0 to pi."""
+    corners = np.array(drawn.vertices)
+    axes, lengths, _ = np.linalg.svd(np.diff(corners[:, :3], axis=1).transpose(0, 2, 1) / 2)
+    angle = np.arctan2(*axes[:, :, 0].T) % np.pi
+    return {"semi_major": lengths[:, 0], "semi_minor": lengths[:, 1], "angle": angle}
 
 
 def outlines(element: Element, signal: Signal, samples: Ints) -> DrawnElements:
@@ -61,7 +99,9 @@ def outlines(element: Element, signal: Signal, samples: Ints) -> DrawnElements:
         ends = [frame.outward(i * u, j * v) for i, j in ((-1, -1), (-1, 1), (1, 1), (1, -1))]
         corners = np.array([[varied.for_each(side) for side in end] for end in ends])
         return DrawnElements(
-            list(centres[:, None] + corners.transpose(2, 0, 1))[: len(samples)], True
+            list(centres[:, None] + corners.transpose(2, 0, 1))[: len(samples)],
+            True,
+            rows[: len(samples)],
         )
 
     drop = usual_range(signal.values).width

@@ -201,5 +201,5 @@ def tensor_ellipses(
     across = positions.spacing_across(tensor.angle, None) if local is None else local
     minor = np.maximum(minor, np.minimum(across, total) / 2)
     ellipses = Ellipse(total - minor, minor, tensor.angle)
-    vars(ellipses)["_anchor"] = positions_of(signal)
+    vars(ellipses).update(_anchor=positions_of(signal), _coherence=tensor.coherence)
     return ellipses

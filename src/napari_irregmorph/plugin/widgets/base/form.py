@@ -77,13 +77,14 @@ class FormWidget(QWidget):
         events = self.viewer.layers.events
         return [events.inserted, events.removed, events.reordered]
 
-    def lay_out(self, settings: Sequence[Any]) -> QVBoxLayout:
+    def lay_out(self, settings: Sequence[Any], labels: bool = True) -> QVBoxLayout:
         """Make the form, and return the layout in which more can go below it."""
-        self.form = Container(widgets=list(settings))
+        self.form = Container(widgets=list(settings), labels=labels)
         self.form.margins = (0, 0, 4, 0)
         self.form.native.layout().setSpacing(4)
         self.form.native.layout().addStretch()
-        fields.align_labels(self.form)
+        if labels:
+            fields.align_labels(self.form)
         scroller = self.scroller = QScrollArea()
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QFrame.Shape.NoFrame)

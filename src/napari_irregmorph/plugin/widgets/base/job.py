@@ -5,7 +5,7 @@ is still running also holds up Python's exit, and then fails on its deleted Qt s
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.running import progress
@@ -27,6 +27,7 @@ class Job:
         self.notices: list[str] = []
         self.error: Exception | None = None
         self.cancelled = False
+        self.adding: Generator[None] | None = None  # Puts its layers into the viewer, one by one.
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 

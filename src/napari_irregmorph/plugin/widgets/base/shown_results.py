@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import atexit
+from collections.abc import Iterator
 from threading import Event
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 
 from napari.layers import Image
 
-from napari_irregmorph.plugin.layers.from_layers import is_points, is_raster
+from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import Notes, as_metadata, notes_of, notes_to_edit
-from napari_irregmorph.plugin.scripting.history import as_it_is, as_made
+from napari_irregmorph.plugin.layers.pixels import is_raster
+from napari_irregmorph.plugin.scripting.history import as_it_is, as_made, input_of
 from napari_irregmorph.plugin.scripting.script import Script
 
 if TYPE_CHECKING:
@@ -38,10 +40,14 @@ class Results:
         self._temporary: dict[str, Any] = {}
 
     @property
+    def last_run(self) -> list[Layer]:
+        """The layers of the last run that are still in the viewer, the top one first."""
+        return [x for made in self._newest[::-1] if (x := made()) in list(self._viewer.layers)]
+
+    @property
     def newest(self) -> list[Layer]:
-        """The points and images of the last run that are still in the viewer, the top one first."""
-        layers = [x for made in self._newest[::-1] if (x := made()) in list(self._viewer.layers)]
-        return sorted(filter(_can_be_saved, layers), key=lambda layer: not layer.visible)
+        """The points and images among those, the visible ones first."""
+        return sorted(filter(_can_be_saved, self.last_run), key=lambda layer: not layer.visible)
 
     @property
     def chosen(self) -> Layer | None:
@@ -51,6 +57,14 @@ class Results:
             return active
         return next(iter(self.newest), None)
 
+    @property
+    def main(self) -> Layer | None:
+        """The same, but for the image on top of a run on points, the hidden exact points."""
+        chosen, newest = self.chosen, self.newest
+        if newest and chosen is newest[0] and is_points(input_of(chosen)) and not is_points(chosen):
+            return next(filter(is_points, newest), chosen)
+        return chosen
+
     def temporary(self, role: str) -> Layer | None:
         layer = self._temporary.get(role)
         return layer if layer in list(self._viewer.layers) else None
@@ -59,24 +73,32 @@ class Results:
     def has_preview(self) -> bool:
         return (preview := self.temporary("preview")) is not None and preview.visible
 
-    def add(self, script: Script, replace: bool) -> list[Layer]:
+    def add(self, script: Script, replace: bool) -> Iterator[None]:
+        """Put a script's layers into the viewer. It yields after each change there."""
         layers, viewer = script.made, self._viewer
         source = script.layers.get("layer", self)
         record: Notes = {"source": getattr(source, "name", None), **script.record}
         record["code"] = script.text()
         last = self._last.setdefault(source, WeakValueDictionary())
         self.remove_preview()
-        for role, layer in layers.items():
-            notes_to_edit(layer).update(record)
-            key = (script.record.get("operator"), script.record.get("frame"), role)
-            old, place = last.get(key), len(viewer.layers)
-            if replace and old is not None and self._is_spare(old, script):
-                place, layer.visible = viewer.layers.index(old), old.visible
+        job = (script.record.get("operator"), script.record.get("frame"))
+        earlier = {key[-1]: old for key, old in last.items() if replace and key[:-1] == job}
+        spare = {role: old for role, old in earlier.items() if self._is_spare(old, script)}
+        if earlier.keys() == layers.keys():  # What the user has shown or hidden stays so.
+            for role, old in spare.items():
+                layers[role].visible = old.visible
+        for old in spare.values():
+            if old in list(viewer.layers):
                 viewer.layers.remove(old)
-            self._insert(place, layer)
-            last[key], self._names[layer] = layer, layer.name
+            yield
+        for role, layer in layers.items():  # On top, where nothing hides them.
+            notes_to_edit(layer).update(record)
+            self._insert(len(viewer.layers), layer)
+            last[*job, role], self._names[layer] = layer, layer.name
+            yield
         self._newest = list(map(ref, layers.values()))
-        return list(layers.values())
+        if shown := [layer for layer in self.last_run if layer.visible]:
+            viewer.layers.selection.active = shown[0]
 
     def _is_spare(self, layer: Layer, script: Script) -> bool:
         """Whether a result is as it was made, so that nothing is lost if a new one replaces it."""

@@ -166,7 +166,7 @@ class FamilyEditor:
 
     def set_defaults(self) -> None:
         survey, unit = self._picker.survey, self._picker.unit
-        self.shape.set_defaults((6, 8))
+        self.shape.set_defaults((6, 9), across=50)
         fields.set_size(self.scale, self.shape.radius.value, unit)
         fields.set_size(self.distance, survey.extent / 3, unit)
         places = (*survey.middle, survey.top)
@@ -186,7 +186,7 @@ class FamilyEditor:
             if self.vary.value == "Exponent p":
                 self.shape.show_what_applies(False)
         fields.show_only(self._settings, lambda control: control.name in wanted)
-        is_own = self._picker.frame_axes or not self._picker.sigma.native.isHidden()
+        is_own = self._picker.frame_axes or self._picker.value.value not in self.pilot_value.choices
         if is_own and self.pilot.layer is None:
             wanted = wanted - {"pilot_value"}
         self.pilot_value.visible = "pilot_value" in wanted and len(self.pilot_value.choices) > 1
@@ -213,7 +213,10 @@ class FamilyEditor:
 
     def _write_pilot(self, script: Script, source: Source) -> Code:
         if self.pilot.layer is None and (
-            self.pilot_value.value in (source.value, None) or source.is_series or source.sigma
+            self.pilot_value.value in (source.value, None)
+            or source.is_series
+            or source.sigma
+            or source.image is not None
         ):
             return Code("signal")
         pilot, name = self._pilot_source(self.pilot.layer or source.layer), Code("layer")

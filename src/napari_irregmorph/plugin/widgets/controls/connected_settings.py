@@ -10,8 +10,9 @@ from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.axes import undone
 from napari_irregmorph.engine.operators.catalogue import CONNECTED, Operator
 from napari_irregmorph.engine.signals.provenance import LABEL
-from napari_irregmorph.plugin.layers.from_layers import all_points, is_points, is_raster, is_rgb
+from napari_irregmorph.plugin.layers.from_layers import all_points, is_points
 from napari_irregmorph.plugin.layers.layer_axes import order_of
+from napari_irregmorph.plugin.layers.pixels import is_raster, is_rgb
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import LABELS
 from napari_irregmorph.plugin.scripting.input_layer import Source

@@ -110,10 +110,10 @@ class ElementEditor:
         self._timer.timeout.connect(self._repaint)
         self._timer.start(60)
 
-    def set_defaults(self, spacings: tuple[float, float] = (3, 12)) -> None:
+    def set_defaults(self, spacings: tuple[float, float] = (3, 12), across: int = 80) -> None:
         """A radius that suits the data's extent, within a range given in sample spacings."""
         spacing, extent = self._picker.survey.spacing, self._picker.survey.extent
-        radius = min(max(extent / 80, spacings[0] * spacing), spacings[1] * spacing)
+        radius = min(max(extent / across, spacings[0] * spacing), spacings[1] * spacing)
         self.radius.fit(radius, spacing / 2, extent / 4, self._picker.unit)
         fields.set_size(self.half_z, radius, self._picker.unit)
 

@@ -7,8 +7,9 @@ from typing import Any
 from magicgui.widgets import Container, FloatSpinBox
 from napari.layers import Layer
 
-from napari_irregmorph.plugin.layers.from_layers import is_points, is_rgb
+from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import notes_to_edit
+from napari_irregmorph.plugin.layers.pixels import is_rgb
 from napari_irregmorph.plugin.layers.quantities import quantity_after
 from napari_irregmorph.plugin.results.to_layers import image_data
 from napari_irregmorph.plugin.scripting.input_layer import Source
@@ -173,10 +174,14 @@ class OutputChooser:
             )
         elif preview or self.image.value:
             self._write_pixels(script, source, operate, name, preview, quantity)
+        # The points would hide the image, so they are hidden themselves.
+        hidden = False if self.image.value else None
         if samples:
-            script.show("points", Code("points"), name, features=self.features or None)
+            script.show(
+                "points", Code("points"), name, features=self.features or None, visible=hidden
+            )
         if boundary:
-            script.show("boundary", Code("boundary"), f"{name} boundary")
+            script.show("boundary", Code("boundary"), f"{name} boundary", visible=hidden)
 
     def write_grid(self, script: Script, source: Source, preview: bool = False) -> Code:
         pixel: Any = self.pixel.value if source.is_points else None

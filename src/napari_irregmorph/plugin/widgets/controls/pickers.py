@@ -12,17 +12,14 @@ from napari.layers import Image
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.operators.point_density import usual_sigma
 from napari_irregmorph.engine.signals.provenance import DENSITY
-from napari_irregmorph.plugin.layers.from_layers import (
-    full_resolution,
-    is_points,
-    is_raster,
-    is_rgb,
-    value_choices,
-)
+from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices
+from napari_irregmorph.plugin.layers.image_values import lies_on
 from napari_irregmorph.plugin.layers.layer_axes import order_of
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import full_resolution, is_raster, is_rgb
 from napari_irregmorph.plugin.layers.placement import Placement, unit_of
-from napari_irregmorph.plugin.layers.series import Frame, nearest_frame, rows_in
+from napari_irregmorph.plugin.layers.series import Frame, nearest_frame, rows_in, series_axes
+from napari_irregmorph.plugin.scripting.history import ancestor_layers
 from napari_irregmorph.plugin.scripting.input_layer import LayerSummary, Source
 from napari_irregmorph.plugin.widgets.controls import fields
 from napari_irregmorph.plugin.widgets.controls.axes_chooser import AxesChooser
@@ -79,7 +76,10 @@ class SourcePicker:
             accepts or (lambda layer: is_points(layer) or isinstance(layer, Image)),
         )
         self.value = fields.combo_box(
-            "value", "Value", "The height, feature or colour channel that each sample holds."
+            "value",
+            "Value",
+            "The height, feature or colour channel that each sample holds. Points can also take "
+            "their values from an image.",
         )
         self.masks = LayerPicker(
             "mask",
@@ -95,11 +95,18 @@ class SourcePicker:
             "The standard deviation of the Gaussian that counts the neighbours in the plane. Use "
             "about half the radius of a cluster.",
         )
-        self.controls = [self.layers.box, *self.axes.controls, self.value]
+        self.all_selected = fields.tick(
+            "all_selected", "", "Use the same settings on each layer that is selected.", True
+        )
+        self.takes_several = True
+        self.controls = [self.layers.box, self.all_selected, *self.axes.controls, self.value]
         self.controls += [self.sigma, self.masks.box]
         self.prefers_heights = False  # Otherwise a saved result is the default value.
         self.prefers_density = False  # For positions in an image.
         self._sigma_is_for: tuple = ()
+        self._images: dict[str, Layer] = {}  # That can give values, by their entry under Value.
+        self._default: object = None
+        self._selection: list[int] = []
         self.survey = LayerSummary()
         self.surveyed_layer: Any = None
         self.surveyed_unit = ""  # Of the last layer, also once that is gone.
@@ -126,36 +133,78 @@ class SourcePicker:
     def _points(self) -> Array:
         return self.layer.data[:, order_of(self.layer)]
 
-    def _plane(self) -> Frame:
-        if not self.frame_axes:
+    def _plane(self, layer: Layer) -> Frame:
+        if not (count := series_axes(layer)):
             return ()
-        wanted = np.take(
-            self.layer.world_to_data(_point_in(self._viewer, self.layer)), order_of(self.layer)
-        )
-        return nearest_frame(self._points, wanted[: self.frame_axes])
+        wanted = np.take(layer.world_to_data(_point_in(self._viewer, layer)), order_of(layer))
+        return nearest_frame(layer.data[:, order_of(layer)], wanted[:count])
+
+    @property
+    def selected(self) -> list[Layer]:
+        """The selected layers of the chosen one's kind, if there are several."""
+        layers = self._viewer.layers
+        alike = [x for x in layers if x in layers.selection and type(x) is type(self.layer)]
+        alike = list(filter(self.layers.offers, alike))
+        return alike if len(alike) > 1 and self.takes_several else []
+
+    def _follow_selection(self) -> None:
+        layers, old = self._viewer.layers, self._selection
+        picked = [x for x in layers if x in layers.selection and self.layers.offers(x)]
+        self._selection = list(map(id, picked))
+        if len(picked) > 1 and self._selection != old and self.layer not in picked:
+            self.layers.layer = picked[-1]
+            self.layers.follow(layers)
+        self.all_selected.visible = self.layer in (selected := self.selected)
+        self.all_selected.text = f"Run on all {len(selected)} selected layers"
+
+    def _offer_values(self, same_layer: bool) -> None:
+        layer, old = self.layer, self._images.get(self.value.value, self.value.value)
+        own = [] if layer is None else value_choices(layer, self.frame_axes)
+        self._images = {
+            f"{image.name} (image)": image
+            for image in self._viewer.layers
+            if is_points(layer) and isinstance(image, Image) and not notes_of(image).get("preview")
+            if layer.ndim == 2 or image.ndim <= layer.ndim
+        }
+        values = [*own, *[DENSITY] * (is_points(layer) and DENSITY not in own), *self._images]
+        default = notes_of(layer).get("height") if values and self.prefers_heights else None
+        if self.prefers_density and is_points(layer) and notes_of(layer).get("y_down"):
+            default = DENSITY
+        elif self._images and (not own or (own == [THIRD] and self._lies_in_a_volume())):
+            # A result is no default, or a second run would work on the image of the first.
+            under = [
+                entry
+                for entry, image in self._images.items()
+                if layer not in ancestor_layers(image) and lies_on(layer, image)
+            ]
+            default = max(under[::-1], key=lambda entry: self._images[entry].visible, default=None)
+        default = default if default in values else next(iter(values), None)
+        chosen = next((entry for entry, image in self._images.items() if image is old), old)
+        # Bare points may get their image later.
+        is_kept = same_layer and chosen in values and not (chosen == self._default == DENSITY)
+        fields.offer(self.value, values, chosen if is_kept else default)
+        self.value.visible, self._default = bool(values), default
+
+    def _lies_in_a_volume(self) -> bool:
+        """The third coordinate of such points is a position, and no value."""
+        return any(x.ndim > 2 and lies_on(self.layer, x) for x in self._images.values())
 
     def follow(self) -> bool:
         """Update the choices from the viewer. Returns whether the defaults should change."""
         self.layers.follow(self._viewer.layers)
+        self._follow_selection()
         self.masks.follow(self._viewer.layers)
         layer = self.layer
         same_layer, self.surveyed_layer = self.surveyed_layer is layer, layer
         self.axes.follow(layer)
-        values = [] if layer is None else value_choices(layer, self.frame_axes)
-        is_new_density = is_points(layer) and DENSITY not in values
-        values += [DENSITY] * is_new_density
-        default = notes_of(layer).get("height") if values and self.prefers_heights else None
-        if self.prefers_density and is_points(layer) and notes_of(layer).get("y_down"):
-            default = DENSITY
-        default = default if default in values else next(iter(values), None)
-        fields.offer(self.value, values, self.value.value if same_layer else default)
-        self.value.visible = bool(values)
+        self._offer_values(same_layer)
+        is_new_density = is_points(layer) and DENSITY not in value_choices(layer, self.frame_axes)
         self.sigma.visible = uses_sigma = is_new_density and self.value.value == DENSITY
         if uses_sigma and self._sigma_is_for != (
             key := (id(layer), self.frame_axes, len(layer.data) > 1)
         ):
             self._sigma_is_for, data = key, self._points
-            if frame := self._plane():
+            if frame := self._plane(layer):
                 data = data[rows_in(data, frame)]
             coords = Placement.of(layer).to_true(data)[:, -2:]
             thinning = np.sqrt(
@@ -180,13 +229,17 @@ class SourcePicker:
             self.survey = self.source().survey()
         return is_new
 
-    def source(self) -> Source:
-        layer = self.layer
+    def source(self, layer: Layer | None = None) -> Source:
+        """The chosen layer with the chosen value, or another layer with the same."""
+        layer = self.layer if layer is None else layer
         if layer is None:
             raise ValueError("There is no layer to work on; open a file, or File > Open Sample.")
         if is_points(layer):
             sigma = None if self.sigma.native.isHidden() else self.sigma.value
-            return Source(layer, self.value.value, None, self._plane(), sigma)
+            if (image := self._images.get(self.value.value)) is not None:
+                plane = plane_on_show(image, self._viewer) if layer.ndim == 2 else ()
+                return Source(layer, plane=self._plane(layer), image=image, image_plane=plane)
+            return Source(layer, self.value.value, None, self._plane(layer), sigma)
         index, dims = _index_on_show(layer, self._viewer), self._viewer.dims
         shown = [axis - dims.ndim + layer.ndim for axis in dims.displayed]
         cut = tuple(None if axis in shown else at for axis, at in enumerate(index))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
 
 from napari_irregmorph.analysis.objects.measuring import ruler_of, some_outlines
@@ -14,10 +15,12 @@ from napari_irregmorph.analysis.objects.summaries import counted, unit_of_column
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.plugin.layers.layer_events import changed_layer
+from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.placement import unit_of
 from napari_irregmorph.plugin.layers.quantities import HEIGHT, unit_for
 from napari_irregmorph.plugin.layers.result_axes import spread_coordinates
 from napari_irregmorph.plugin.results.corrections import Corrections
+from napari_irregmorph.plugin.results.object_groups import pooled
 from napari_irregmorph.plugin.results.to_layers import to_layer
 from napari_irregmorph.plugin.viewing.viewer_controller import controller_of
 from napari_irregmorph.plugin.widgets.base.form import button
@@ -29,10 +32,15 @@ from napari_irregmorph.plugin.widgets.objects.object_table import ObjectTable
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.utils.events import Event
-    from qtpy.QtGui import QHideEvent, QShowEvent
+    from qtpy.QtGui import QHideEvent, QKeyEvent, QShowEvent
 
 _STILL = 4  # Pixels that the mouse may move during a click.
 _PAINT_PAUSE = 300  # Milliseconds after a stroke of napari's brush, until it is measured.
+
+
+def _stop_hearing(runs: list[Corrections]) -> None:
+    for run in runs:
+        run.on_change = None
 
 
 class ObjectEditor(QWidget):
@@ -62,7 +70,7 @@ class ObjectEditor(QWidget):
         self.split_button.setCheckable(True)
         self.split_button.clicked.connect(self._start_split)
         self.delete_button = button("Delete", "Remove the selected objects.", self.delete)
-        self.undo_button = button("Undo", "Take back the last correction.", self.undo)
+        self.undo_button = button("Undo", "Take back the last correction (Ctrl+Z).", self.undo)
         self.redo_button = button("Redo", "Make that correction again.", self.redo)
         layout, row = QVBoxLayout(self), QHBoxLayout()
         layout.setContentsMargins(0, 0, 0, 0)
@@ -80,7 +88,25 @@ class ObjectEditor(QWidget):
         self._paint_timer = QTimer(self)
         self._paint_timer.setSingleShot(True)
         self._paint_timer.timeout.connect(self.follow_paint)
+        self._heard: list[Corrections] = []
+        heard = self._heard
+        self.destroyed.connect(lambda: _stop_hearing(heard))
         self._show([])
+
+    @property
+    def runs(self) -> list[Corrections]:
+        """All the runs in the table, which are those that still have a layer."""
+        own, layers = self.corrections, list(self._viewer.layers)
+        group = [] if own is None else own.group
+        return [x for x in group if x is own or any(y in layers for y in x.layers.values())]
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if self.corrections is not None and event.matches(QKeySequence.StandardKey.Undo):
+            self.undo()
+        elif self.corrections is not None and event.matches(QKeySequence.StandardKey.Redo):
+            self.redo()
+        else:
+            super().keyPressEvent(event)
 
     def notice_paint(self, event: Event) -> None:
         own = self.corrections
@@ -91,8 +117,8 @@ class ObjectEditor(QWidget):
         own = self.corrections
         if own is not None and own.objects.labels.ndim == 1:
             own.layers["labels"].editable = False  # It is only a picture of the labelled points.
-        elif own is not None and (change := own.painted()) is not None:
-            self._show(own.correct(change))
+        elif own is not None:
+            own.follow_paint()
 
     def showEvent(self, event: QShowEvent) -> None:
         if self._on_press not in self._viewer.mouse_drag_callbacks:
@@ -106,11 +132,13 @@ class ObjectEditor(QWidget):
         super().hideEvent(event)
 
     def edit(self, corrections: Corrections | None) -> None:
-        if corrections is self.corrections:
+        if corrections is self.corrections and self.runs == self._heard:
             return
-        if self.corrections is not None:
-            self.corrections.whiten([])
-        self.corrections = corrections
+        self._turn_to(corrections)
+        _stop_hearing(self._heard)
+        self._heard[:] = self.runs
+        for run in self._heard:
+            run.on_change = self._changed
         if corrections is not None:
             layer, columns = corrections.layers["labels"], corrections.objects.table
             self._paint_timer.start(_PAINT_PAUSE)
@@ -119,15 +147,31 @@ class ObjectEditor(QWidget):
             self._units = {column: unit_of_column(column, *units) for column in columns}
         self._show([])
 
+    def _turn_to(self, run: Corrections | None) -> None:
+        if self.corrections is not None and self.corrections is not run:
+            self.corrections.whiten([])
+        self.corrections, self.table.source = run, "" if run is None else run.source
+
+    def _work_on(self, run: Corrections) -> None:
+        """Let the buttons and the keys act on another of the table's runs."""
+        self._turn_to(run)
+        main = run.layers.get("points", run.layers["labels"])
+        if len(self.runs) > 1 and main in self._viewer.layers:
+            self._viewer.layers.selection.active = main
+
+    def _changed(self, run: Corrections, notable: list[int]) -> None:
+        self._turn_to(run)
+        self._show(notable)
+
     def _show(self, selected: Sequence[int]) -> None:
-        objects = None if self.corrections is None else self.corrections.objects
+        objects = None if self.corrections is None else pooled(self.runs)
         self.table.show_table(None if objects is None else objects.table, self._units)
         self.tabs.setTabText(0, "Table" if objects is None else counted(objects))
         self.select(selected)
         self._sizes_timer.start(50)
 
     def show_sizes(self) -> None:
-        objects = None if self.corrections is None else self.corrections.objects
+        objects = None if self.corrections is None else pooled(self.runs)
         series, axes = plot_of(objects, self._units) if objects else ([], {})
         self.plot.show_series(series, **axes)
         are_grains = bool(objects and ruler_of(objects).has_size_curve)
@@ -162,7 +206,7 @@ class ObjectEditor(QWidget):
         new = to_layer(
             some_outlines(own.objects, selected), name="selected objects", opacity=1, **look
         )
-        if old is None:
+        if old is None or notes_of(old).get("origin") != notes_of(new).get("origin"):
             self._marks.show_temporary("selection", new)
         else:  # Replacing a layer takes much longer.
             old.data, old.edge_width = new.data, width
@@ -183,6 +227,9 @@ class ObjectEditor(QWidget):
         )
 
     def _go_to_selected(self) -> None:
+        for run in self.runs:
+            if run.source == self.table.source and run is not self.corrections:
+                self._work_on(run)
         self._move_to_selected()
         self.mark_selected()
 
@@ -225,6 +272,8 @@ class ObjectEditor(QWidget):
         pixel: Floats | None = None,
         direction: Floats | None = None,
     ) -> None:
+        if not (adds or self.split_button.isChecked()) and self._viewer.dims.ndisplay == 2:
+            self._turn_to_run_at(world)
         own = self.corrections
         if own is None or not any(layer.visible for layer in own.layers.values()):
             return
@@ -248,6 +297,13 @@ class ObjectEditor(QWidget):
             label = int(view.probe(np.zeros(2), pixel)[1].get(LABEL, 0))
         self.select(sorted((set(self.table.selected) if adds else set()) ^ {label} - {0}))
 
+    def _turn_to_run_at(self, world: Sequence[float]) -> None:
+        for run in reversed(self.runs):
+            is_shown = any(layer.visible for layer in run.layers.values())
+            if is_shown and run.label_at(run.place_of(world)):
+                self._work_on(run)
+                return
+
     def _start_split(self) -> None:
         self._cut = []
         if self._viewer.dims.ndisplay == 3:
@@ -270,7 +326,7 @@ class ObjectEditor(QWidget):
     def _correct(self, action: Callable[[Corrections], list[int]], done: str) -> None:
         assert self.corrections is not None
         try:
-            self._show(action(self.corrections))
+            action(self.corrections)
             self._say(done)
         except ValueError as error:
             self.split_button.setChecked(False)

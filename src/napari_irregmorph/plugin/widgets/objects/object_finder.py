@@ -15,18 +15,13 @@ from napari_irregmorph.analysis.trees import MIN_HEIGHT
 from napari_irregmorph.engine.axes import DEPTH
 from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
 from napari_irregmorph.engine.units import size_in_metres
-from napari_irregmorph.plugin.layers.from_layers import (
-    is_points,
-    is_raster,
-    is_rgb,
-    raster_shape,
-    value_choices,
-)
+from napari_irregmorph.plugin.layers.from_layers import is_points, value_choices
 from napari_irregmorph.plugin.layers.layer_axes import axes_of
+from napari_irregmorph.plugin.layers.pixels import is_raster, is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement, order_over
 from napari_irregmorph.plugin.layers.quantities import HEIGHT, unit_for
 from napari_irregmorph.plugin.scripting.input_layer import Source
-from napari_irregmorph.plugin.scripting.script import Code, Script, call
+from napari_irregmorph.plugin.scripting.script import ORIGIN, Code, Script, as_code, call
 from napari_irregmorph.plugin.widgets.controls import fields
 from napari_irregmorph.plugin.widgets.controls.pickers import (
     LayerPicker,
@@ -280,7 +275,11 @@ class ObjectFinder:
         else:
             labels = self._basins(script, "image.astype(float)", image, spacing)
         return call(
-            "irm.measure", image, labels, spacing=spacing, origin=origin if any(origin) else None
+            "irm.measure",
+            image,
+            labels,
+            spacing=spacing,
+            origin=script.let(ORIGIN, as_code(origin)),
         )
 
     def _read_values(self, script: Script, source: Source, image: Code, axes: int) -> None:

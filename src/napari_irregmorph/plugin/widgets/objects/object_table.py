@@ -10,6 +10,7 @@ from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.formats.object_files import SOURCE
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _Role = Qt.ItemDataRole
 # The dock is narrow, so the columns that people come for are first.
 _FIRST = (
+    SOURCE,
     "b_axis",
     "a_axis",
     "c_axis",
@@ -37,6 +39,7 @@ _MEANINGS = {
     "height": "The height of the top above the ground.",
     "crown_diameter": "The diameter of a disk with the crown's area.",
     "diameter": "The diameter of a disk with the same area, or of a sphere with the same volume.",
+    SOURCE: "The layer in which the object was found.",
     "count": "The number of points or pixels.",
 }
 
@@ -72,8 +75,7 @@ class _Model(QAbstractTableModel):
 
 def _format_for(column: Array) -> str:
     """Enough decimals to tell the rows apart, even for map coordinates."""
-    finite = column[np.isfinite(column)]
-    if column.dtype.kind != "f" or not len(finite):
+    if column.dtype.kind != "f" or not len(finite := column[np.isfinite(column)]):
         return ""
     spread = np.subtract(*np.percentile(finite, [75, 25])) or np.abs(finite).max() or 1
     return f".{max(2 - int(np.floor(np.log10(spread))), 0)}f"
@@ -86,6 +88,7 @@ class ObjectTable(QTableView):
         super().__init__()
         self._model, self._is_quiet = _Model(self), False
         self._table: DataFrame | None = None
+        self.source = ""  # If the table has several, only the objects of this one can be selected.
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.verticalHeader().hide()
@@ -105,8 +108,17 @@ class ObjectTable(QTableView):
 
     @property
     def selected(self) -> list[int]:
-        spans = self.selectionModel().selection()
-        return sorted({int(n) for s in spans for n in self.labels[s.top() : s.bottom() + 1]})
+        is_selected = np.zeros(len(self.labels), bool)
+        for span in self.selectionModel().selection():
+            is_selected[span.top() : span.bottom() + 1] = True
+        return sorted(self.labels[is_selected & (self._sources == self.source)].tolist())
+
+    @property
+    def _sources(self) -> Array:
+        model = self._model
+        if SOURCE in model.names:
+            return model.columns[model.names.index(SOURCE)]
+        return np.full(len(self.labels), self.source)
 
     def show_table(self, table: DataFrame | None, units: dict[str, str]) -> None:
         self._table, self._model.units, old_names = table, units, self._model.names
@@ -131,7 +143,8 @@ class ObjectTable(QTableView):
         self.select(selected)
 
     def select(self, labels: Sequence[int]) -> None:
-        rows, model = np.flatnonzero(np.isin(self.labels, labels)), self._model
+        is_wanted = np.isin(self.labels, labels) & (self._sources == self.source)
+        rows, model = np.flatnonzero(is_wanted), self._model
         selection = QItemSelection()
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else ():
             selection.select(model.index(run[0], 0), model.index(run[-1], len(model.names) - 1))
@@ -143,4 +156,8 @@ class ObjectTable(QTableView):
 
     def _selection_changed(self) -> None:
         if not self._is_quiet:
+            if not self.selected and len(spans := self.selectionModel().selection()):
+                self.source = str(self._sources[spans[0].top()])
+            if SOURCE in self._model.names:
+                self.select(self.selected)
             self.picked.emit()

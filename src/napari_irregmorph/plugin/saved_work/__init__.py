@@ -1,0 +1,1 @@
+"""Saving all layers in one .irregmorph file, with their histories and corrections."""
