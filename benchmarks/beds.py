@@ -127,8 +127,11 @@ def scores(bed, grains):
     pairs = matches(bed.labels, grains.labels)
     hits = np.sum((sizes[0][pairs[:, 0]] >= 30) & (sizes[1][pairs[:, 1]] >= 30))
     f1 = 2 * hits / sum(np.sum(counts[1:] >= 30) for counts in sizes)
+    return f1, *grains.percentile([50, 84]) / true_percentiles(bed, [50, 84])
+
+
+def true_percentiles(bed, shares, by="area"):
+    """By number, the stones count that have as many points as a grain must have."""
     known = irm.measure(bed.scan, bed.labels).table
-    true = np.percentile(
-        bed.axes[known.index, 1], [50, 84], weights=known["area"], method="inverted_cdf"
-    )
-    return f1, *grains.percentile([50, 84]) / true
+    weights = known["area"] if by == "area" else (known["count"] >= 20) * 1.0
+    return np.percentile(bed.axes[known.index, 1], shares, weights=weights, method="inverted_cdf")

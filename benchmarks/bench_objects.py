@@ -1,39 +1,70 @@
 """Finding grains and trees: accuracy and speed."""
 
-import itertools
 import warnings
-from unittest import mock
 
 import numpy as np
 import pandas as pd
-from beds import scores, simulated_bed
+from beds import Bed, scores, simulated_bed, true_percentiles
 from common import files, seconds, side_by_side
 from plots import CORNERS, f1, hits, true_boxes
+from stands import found_share, plantation
+from stone_beds import shared_noise, stone_bed
 
 import napari_irregmorph as irm
-from napari_irregmorph.analysis import trees
 
-CHOICES = {
-    "_WINDOW": (1.5, 2.25, 3),
-    "_CUT": (0.35, 0.5, 0.65),
-    "_REACH": (1.5, 2.5, 3.5),
-    "_GROWTH": (0, 0.2, 0.4),
-}
+
+def public_bed(path):
+    with np.load(path) as file:
+        return Bed(irm.Signal.from_xyz(*file["points"].T), file["labels"].astype(int), file["axes"])
+
+
+def judged(bed):
+    """F1, the ratios of D50 and D84, and whether the intervals by area and number hold D50."""
+    with warnings.catch_warnings(action="ignore"):
+        grains = irm.segment_grains(bed.scan)
+    ends = [(grains.interval(50, by), true_percentiles(bed, 50, by)) for by in ("area", "number")]
+    return *scores(bed, grains), *(low <= true <= high for (low, high), true in ends)
 
 
 def grain_beds():
-    yield "", "mean", "lowest", "highest", "beds that meet the aim"
-    beds = map(simulated_bed, range(100, 130))
-    found = np.array([scores(bed, irm.segment_grains(bed.scan)) for bed in beds]).T
-    names = "F1 (aim: 0.8)", "D50 / true D50 (aim: within 15%)", "D84 / true D84 (aim: within 15%)"
-    for name, row, is_good in zip(
-        names, found, [found[0] >= 0.8, *(abs(found[1:] - 1) <= 0.15)], strict=True
-    ):
+    yield (
+        *("beds", "F1: mean (lowest)", "D50 / true: range", "D84 / true: range"),
+        *("both within 12%", "the interval holds D50: by area, by number"),
+    )
+    public = {path.stem: public_bed(path) for path in files("stones/f*.npz")}
+    rng, noisy = np.random.default_rng(0), []
+    for scan, *truth in (bed for name, bed in public.items() if "16" in name or "5_32" in name):
+        noise = 0.6 * scan.spacing * shared_noise(rng, scan.coords, scan.spacing)
+        noisy.append(Bed(scan.with_values(scan.values + noise), *truth))
+    groups = {
+        "public beds": public.values(),
+        **{
+            f"those with {n} samples across": [b for k, b in public.items() if f"_{n:02}_" in k]
+            for n in (8, 16, 32, 64)
+        },
+        "some of them, with shared noise of 0.6 spacings": noisy,
+        "our beds of the stones that were kept aside": [stone_bed(s) for s in range(100, 130)],
+        "our beds of ellipsoids and blocks": [simulated_bed(s, 30_000) for s in range(100, 115)],
+    }
+    results = {}
+    for name, beds in groups.items():
+        results |= {id(bed): judged(bed) for bed in beds if id(bed) not in results}
+        f1s, *ratios, by_area, by_number = np.array([results[id(bed)] for bed in beds]).T
         yield (
-            name,
-            *(f"{v:.2f}" for v in (row.mean(), row.min(), row.max())),
-            f"{is_good.sum()} of {len(row)}",
+            f"{name} ({len(f1s)})",
+            f"{f1s.mean():.2f} ({f1s.min():.2f})",
+            *(f"{row.min():.2f} to {row.max():.2f}" for row in ratios),
+            np.sum(np.abs(np.subtract(ratios, 1)).max(axis=0) <= 0.12),
+            f"{by_area.sum():.0f}, {by_number.sum():.0f}",
         )
+
+
+def plantations():
+    yield "spacing (m)", "trees found: mean (lowest)", "tops that are trees: mean (lowest)"
+    for gap in (1.8, 2.2, 3, 5):
+        stands = [plantation(seed, gap) for seed in range(300, 320)]
+        shares = np.array([found_share(irm.segment_trees(s), stems, gap) for s, stems in stands])
+        yield gap, *(f"{row.mean():.0%} ({row.min():.0%})" for row in shares.T)
 
 
 def otira():
@@ -59,25 +90,15 @@ def counts_by_site(plots):
 
 
 def tree_plots():
-    yield "site", "true crowns", "found", "precision", "recall", "F1", "F1, site left out"
+    yield "site", "true crowns", "found", "precision", "recall", "F1"
     with warnings.catch_warnings(action="ignore"):
         paths = files("trees/*.laz")
         plots = {path.name: (irm.read(path), true_boxes(path)) for path in paths}
-        counts, trials = counts_by_site(plots), []
-        for values in itertools.product(*CHOICES.values()):
-            with mock.patch.multiple(trees, **dict(zip(CHOICES, values, strict=True))):
-                trials.append(counts_by_site(plots))
-    unseen = {
-        site: max(trials, key=lambda trial, site=site: f1([trial[s] for s in trial if s != site]))[
-            site
-        ]
-        for site in counts
-    }
-    for table in (counts, unseen):
-        table["all"] = sum(table.values())
+        counts = counts_by_site(plots)
+    counts["all"] = sum(counts.values())
     for site, (matched, found, true) in counts.items():
-        shares = matched / found, matched / true, f1([counts[site]]), f1([unseen[site]])
+        shares = matched / found, matched / true, f1([counts[site]])
         yield site, true, found, *(f"{share:.3f}" for share in shares)
 
 
-TABLES = [grain_beds, otira, tree_plots]
+TABLES = [grain_beds, otira, tree_plots, plantations]

@@ -5,7 +5,7 @@ from .analysis.objects.measuring import Objects as Objects
 from .analysis.objects.measuring import measure as measure
 from .analysis.terrain import TerrainModels as TerrainModels
 from .analysis.terrain import terrain_models as terrain_models
-from .analysis.trees import segment_trees as segment_trees
+from .analysis.trees.finding import segment_trees as segment_trees
 from .engine.backends.targets import Boundary as Boundary
 from .engine.elements.adaptive.gradients import gradient_vectors as gradient_vectors
 from .engine.elements.adaptive.groups import Perspective as Perspective

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from beds import scores, simulated_bed
+from beds import Bed, scores, simulated_bed, true_percentiles
 
 import napari_irregmorph as irm
 from napari_irregmorph.engine.signals.internals import signal_provenance
@@ -61,7 +61,7 @@ def test_unsuitable_input():
 
 def test_a_real_scan_is_near_the_result_of_g3point(public_data):
     grains = irm.segment_grains(irm.read(public_data / "rocks/Otira_1cm_grains.ply"))
-    assert 396 < len(grains) < 1000
+    assert 396 < len(grains) < 800
     assert grains.percentile(50, "number") == pytest.approx(0.143, rel=0.35)
 
 
@@ -88,3 +88,66 @@ def test_a_saved_table_opens_as_a_map_of_sizes(bed, tmp_path):
     table = irm.read(tmp_path / "a.csv")
     np.testing.assert_allclose(table.values, grains.table["b_axis"])
     assert signal_provenance(table).north_up
+
+
+X, Y = np.random.default_rng(0).uniform(0, (3, 2), (25_000, 2)).T
+STONES = 0.08 * np.sqrt(np.maximum(1 - (X % 0.3 / 0.14 - 1) ** 2 - (Y % 0.25 / 0.11 - 1) ** 2, 0))
+NOISE = np.random.default_rng(1).normal(0, 0.0015, len(X))
+
+
+@pytest.mark.parametrize(
+    "z",
+    [
+        0.7 * X,
+        0.01 * np.sin(35 * X + np.sin(4 * Y)),
+        0.08 * np.sin(6 * X + np.sin(3 * Y)),
+        5 * NOISE,
+    ],
+    ids=["slope", "ripples", "dunes", "noise"],
+)
+def test_bare_ground_has_no_grains(z):
+    with pytest.warns(UserWarning, match="lie on grains|no clear surface"):
+        assert len(irm.segment_grains(irm.Signal.from_xyz(X, Y, z + NOISE))) == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sand_bank_and_returns_in_the_air_are_no_grains():
+    sand = 0.22 - 0.3 * ((X - 2.2) ** 2 + (Y - 1) ** 2)
+    z = np.maximum(STONES, sand) + NOISE
+    z[:10] += np.linspace(0.5, 20, 10)
+    grains = irm.segment_grains(irm.Signal.from_xyz(X, Y, z))
+    assert not grains.labels[:10].any()
+    assert np.mean(grains.labels[sand > STONES] > 0) < 0.03
+    assert grains.percentile(84) == pytest.approx(0.22, rel=0.2)
+    assert grains.unlabelled_share == pytest.approx(np.mean(sand.clip(0) >= STONES), abs=0.08)
+
+
+def test_an_image_of_heights():
+    y, x = np.indices((60, 90)) % 30 - 14.5
+    image = np.sqrt(np.maximum(13**2 - y * y - x * x, 0)) / 100
+    image[:2] = np.nan
+    grains = irm.segment_grains(image, spacing=0.01)
+    assert grains.labels.shape == image.shape
+    np.testing.assert_allclose(grains.table["b_axis"], [0.26] * 6, rtol=0.12)
+
+
+def test_scans_outside_the_tested_range_get_a_warning():
+    def search(z, keep=slice(None)):
+        irm.segment_grains(irm.Signal.from_xyz(X[keep], Y[keep], z[keep]))
+
+    y, x = np.indices((60, 60)) % 6 - 2.5
+    with pytest.warns(UserWarning, match="samples wide"):
+        irm.segment_grains(np.sqrt(np.maximum(9 - y * y - x * x, 0)), spacing=1, min_points=10)
+    with pytest.warns(UserWarning, match="spans most"):
+        search(STONES, (X < 0.28) & (Y < 0.23))
+    with pytest.warns(UserWarning, match="vegetation"):
+        search(STONES + (X < 0.8) * np.random.default_rng(2).uniform(0, 0.4, len(X)))
+
+
+def test_a_dense_scan_of_real_stones(public_data):
+    with np.load(public_data / "stones/fine5_32_top.npz") as file:
+        bed = Bed(irm.Signal.from_xyz(*file["points"].T), file["labels"].astype(int), file["axes"])
+    f1, *ratios = scores(bed, grains := irm.segment_grains(bed.scan))
+    low, high = grains.interval(50)
+    assert (f1 > 0.85, low < true_percentiles(bed, 50) < high) == (True, True)
+    assert ratios == pytest.approx([1, 1], abs=0.12)

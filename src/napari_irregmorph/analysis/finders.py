@@ -7,7 +7,7 @@ from typing import NamedTuple
 from napari_irregmorph.analysis.grains.segmentation import segment_grains
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.tile_steps import TileSteps
-from napari_irregmorph.analysis.trees import TreeSteps, segment_trees
+from napari_irregmorph.analysis.trees.finding import TreeSteps, segment_trees
 
 
 class Finder(NamedTuple):

@@ -9,7 +9,7 @@ from napari_irregmorph.cli.console import complain, progress_bar, say
 from napari_irregmorph.cli.inputs import input_files
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.disk.atomic import names_its_file, remove_leftovers
-from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
+from napari_irregmorph.formats.disk.stamps import Stamp, digest_of, digest_of_files
 from napari_irregmorph.formats.reading import ReadError
 from napari_irregmorph.formats.registry import (
     writable_suffixes,
@@ -114,4 +114,6 @@ def _stamp(source: Path, options: Namespace) -> Stamp:
         if name not in _NOT_SETTINGS and value is not None
     )
     stamp = earlier_outputs.stamp_for(source, options.command, digest_of(flags))
+    if (terrain := Path(getattr(options, "terrain", None) or "")).is_file():
+        return stamp._replace(context=digest_of(__version__, digest_of_files([terrain])))
     return stamp._replace(context=digest_of(__version__))

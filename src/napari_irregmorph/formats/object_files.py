@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 TABLE, GEOJSON, GEOPACKAGE = INVENTORIES = (".csv", ".geojson", ".gpkg")
-SOURCE = "source"
+SOURCE, LENGTH_UNIT = "source", "length_unit"
 
 
 class GisAdvice(str):
@@ -72,6 +72,8 @@ def save_inventory(
 ) -> None:
     """Write one or more parts, each a table and its outlines. A CSV file needs no outlines."""
     require_writer(suffix := file.suffix.lower())
+    if suffix == TABLE or not system.crs:  # A coordinate system states the units itself.
+        parts = ((table.assign(**_units_in(table, system)), outlines) for table, outlines in parts)
     with replacing(file) as partial:
         if suffix == GEOPACKAGE:
             _write_geopackage(partial, parts, system)
@@ -84,6 +86,14 @@ def save_inventory(
                 _for_spreadsheets(table).to_csv(
                     stream, header=not number, float_format="%.12g", lineterminator="\n"
                 )
+
+
+def _units_in(table: DataFrame, system: Provenance) -> dict[str, str]:
+    """Further columns, since programs find the released ones by their names."""
+    units = {LENGTH_UNIT: system.unit}
+    if "height" in table or "b_axis" in table:
+        units["height_unit"] = system.height_unit or system.unit
+    return {name: unit for name, unit in units.items() if unit and name not in table}
 
 
 def _for_spreadsheets(table: DataFrame) -> DataFrame:

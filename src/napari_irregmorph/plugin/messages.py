@@ -40,5 +40,6 @@ def with_controls(text: str, own: Mapping[str, str] | None = None) -> str:
         )
         return action[0].upper() + action[1:] if verb[0].isupper() else action
 
+    text = text.replace("set terrain=0", 'set "Ground" to "At height 0"')
     text = _PROJECTING.sub('"Project to metres" in Import Points', text)
     return _ARGUMENT.sub(replaced, text)

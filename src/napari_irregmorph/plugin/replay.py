@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from napari.layers import Layer
     from pandas import DataFrame
 
-ALL_OBJECTS = "all objects.csv"
+ALL_OBJECTS, _SOME_OBJECTS = "all objects.csv", "objects so far.csv"
 _SET_BY_HAND = ("scale", "units", "axis_labels")
 
 
@@ -193,11 +193,13 @@ class Replay:
                 if path.suffix == TABLE and hasattr(result, "table"):
                     self._tables[file.name] = result.table
 
-    def save_table(self, folder: Path) -> None:
-        """Write one table of the objects in all the files so far."""
+    def save_table(self, folder: Path, is_whole: bool) -> None:
+        """Write one table of the objects. That of a stopped job must not replace a whole one."""
         if self._tables:
             save_inventory(
-                folder / ALL_OBJECTS, [(joined_tables(self._tables), None)], Provenance()
+                folder / (ALL_OBJECTS if is_whole else _SOME_OBJECTS),
+                [(joined_tables(self._tables), None)],
+                Provenance(),
             )
 
 

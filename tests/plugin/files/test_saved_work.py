@@ -21,7 +21,7 @@ PLUGIN, RNG = "napari-irregmorph", np.random.default_rng(0)
 LOOKS = (
     *("name", "visible", "opacity", "blending", "units", "axis_labels", "contrast_limits", "gamma"),
     *("face_color", "border_color", "edge_color", "face_color_mode", "size", "edge_width", "shown"),
-    *("shape_type", "symbol", "contour"),
+    *("shape_type", "symbol", "contour", "locked", "editable"),
 )
 
 

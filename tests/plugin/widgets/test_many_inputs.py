@@ -181,3 +181,31 @@ def test_a_folder_of_pictures_is_still_a_stack(viewer, folders):
     for n in range(3):
         tifffile.imwrite(folders[0] / f"{n}.tif", np.full((5, 6), n, "u1"))
     assert viewer.open(folders[0], plugin=PLUGIN)[0].data.shape == (3, 5, 6)
+
+
+def test_a_second_run_on_one_layer_stays_in_the_shared_table(viewer, open_widget):
+    layers = [viewer.add_layer(irm.to_layer(plot(n), name=f"p{n}")) for n in range(3)]
+    viewer.layers.selection = layers
+    widget = open_widget("Objects")
+    widget.run(kind=PEAKS, depth=1)
+    viewer.layers.selection.active = layers[2]
+    widget.run(layer="p2", depth=100)
+    assert [len(run.objects) for run in widget.widget.editor.runs] == [1, 2, 1]
+
+
+def test_open_widgets_turn_to_the_points_of_their_image(viewer, open_widget):
+    viewer.add_image(np.eye(20))
+    other = open_widget("Morphology")
+    (points,) = open_widget("Image to Points").run()
+    assert other.widget.picker.layer is points
+
+
+def test_trees_above_a_terrain_layer(viewer, open_widget):
+    survey = plot(2)
+    viewer.add_layer(irm.to_layer(survey.with_values(0.5 * survey.y - 2.5e6), name="ground"))
+    viewer.add_layer(irm.to_layer(survey.with_values(3 * survey.values + 0.5 * survey.y - 2.5e6)))
+    widget = open_widget("Objects")
+    made = widget.run(kind="Trees", ground="layer", terrain="ground", has_distance=True)
+    heights = widget.widget.editor.corrections.objects.table["height"]
+    assert heights.tolist() == pytest.approx([15] * 3, abs=0.3)
+    widget.check_copied_code(made)

@@ -16,14 +16,18 @@ _ROUGHEST = 0.1  # The scatter about a local plane, in local radii, at which nor
 _WORTH_IT = 0.93  # Larger voxels must bring the noise down to this share.
 _THINNEST = 0.25  # The width over the length of a neighbourhood. Below it, it is one scan line.
 _FEWEST = 3000  # Points. A scan is not thinned further than this.
+_BROAD = 2.6  # Voxels. At this scale, a crease between grains shows and the bumps on them do not.
+# A point is stray if its third neighbour is this many times as far as theirs are, or as is usual.
+_LONELY, _LONELIER = 5.0, 12.0
 
 
 class Facets(NamedTuple):
     """Points are (y, x, z) in voxels. Each is the mean of the samples in one voxel."""
 
     points: Floats
-    owner: Ints  # For each sample, its point.
+    owner: Ints  # For each sample, its point. -1 is a stray return.
     voxel: float
+    texture: dict[str, float]  # How rough the whole scan is.
     near: Ints
     radius: Floats  # The mean distance to the neighbours.
     normals: Floats
@@ -31,6 +35,10 @@ class Facets(NamedTuple):
     roughness: Floats
     wide_normals: Floats  # These two are averaged over the neighbours, to see past small bumps.
     wide_concavity: Floats
+    broad_normals: Floats  # These three are from larger voxels.
+    broad_concavity: Floats
+    broad_roughness: Floats
+    is_at_edge: Bools  # Of the whole scan, seen from above.
 
     def pairs(self, labels: Array) -> tuple[Ints, Ints]:
         """The close neighbours that have different labels."""
@@ -43,8 +51,8 @@ class Facets(NamedTuple):
         is_needed[self.near[keep]] = True
         rows, index = np.flatnonzero(is_needed), np.cumsum(is_needed) - 1
         near = np.where(is_needed[self.near[rows]], index[self.near[rows]], index[rows, None])
-        own = (array[rows] for array in self[4:])
-        return Facets(self.points[rows], rows[:0], self.voxel, near, *own), rows
+        own: list[Array] = [array[rows] for array in self[5:]]
+        return Facets(self.points[rows], rows[:0], self.voxel, self.texture, near, *own), rows
 
     def patches(self) -> Ints:
         """A watershed of the concavity: each point joins its most convex neighbour."""
@@ -89,17 +97,26 @@ def _flattest(a: Array, b: Array, c: Array, d: Array, e: Array, f: Array) -> tup
     return (axis / np.linalg.norm(axis, axis=0) * np.where(axis[2] < 0, -1, 1)).T, product
 
 
-def _facets(samples: Floats, voxel: float) -> tuple[Facets, float]:
-    """Also returns the noise, which is infinite if the neighbours all lie on one scan line."""
+class _Surface(NamedTuple):
+    near: Ints
+    radius: Floats
+    normals: Floats
+    concavity: Floats
+    roughness: Floats
+    noise: float  # It is infinite if the neighbours all lie on one scan line.
+
+
+def _nearest(points: Floats) -> tuple[Floats, Ints]:
     from scipy.spatial import KDTree
 
-    points, owner = _in_voxels(samples, voxel)
-    if len(points) <= NEIGHBOURS:
-        raise ValueError(f"There are only {len(points)} distinct points, too few to find grains.")
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    distances, near = (a[:, 1:] for a in tree.query(points, NEIGHBOURS + 1, workers=thread_count()))
+    distances, near = tree.query(points, NEIGHBOURS + 1, workers=thread_count())
     checkpoint()
-    near, radius = np.ascontiguousarray(near), distances.mean(axis=1)
+    return distances[:, 1:], np.ascontiguousarray(near[:, 1:])
+
+
+def _surface(points: Floats, distances: Floats, near: Ints) -> _Surface:
+    radius = distances.mean(axis=1)
     steps = [
         (axis[near] - axis[:, None]).astype(np.float32) for axis in np.ascontiguousarray(points.T)
     ]
@@ -122,17 +139,55 @@ def _facets(samples: Floats, voxel: float) -> tuple[Facets, float]:
     width = np.median(np.sqrt(np.maximum(product, 0)) / sum(moments[:3]))
     # Noise is everywhere, but the edges of grains are not. So the smoother places are judged.
     noise = np.percentile(roughness, 25) if width > _THINNEST else np.inf
-    wide = np.column_stack([column[near].mean(axis=1) for column in (*normals.T, concavity)])
-    shape = radius, normals, concavity, roughness, wide[:, :3], wide[:, 3]
-    return Facets(points, owner, voxel, near, *shape), float(noise)
+    return _Surface(near, radius, normals, concavity, roughness, float(noise))
+
+
+def _fine_surface(samples: Floats, voxel: float) -> tuple[Floats, Ints, _Surface]:
+    points, owner = _in_voxels(samples, voxel)
+    if len(points) <= NEIGHBOURS:
+        raise ValueError(f"There are only {len(points)} distinct points, too few to find grains.")
+    distances, near = _nearest(points)
+    third = distances[:, 2]
+    doubts = np.flatnonzero(third > _LONELY / 2 * (usual := np.median(third)))
+    limits = np.minimum(_LONELY * np.percentile(third[near[doubts]], 25, axis=1), _LONELIER * usual)
+    is_kept = np.ones(len(points), bool)
+    is_kept[doubts] = third[doubts] <= limits
+    if NEIGHBOURS < is_kept.sum() < len(points):
+        owner, points = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[owner], points[is_kept]
+        distances, near = _nearest(points)
+    return points, owner, _surface(points, distances, near)
+
+
+def _at_edge(places: Floats, radius: Floats) -> Bools:
+    """Near the smallest polygon around the scan that has its sides in steps of ten degrees."""
+    found = np.zeros(len(places), bool)
+    for angle in np.radians(np.arange(0, 180, 10)):
+        along = places @ (np.sin(angle), np.cos(angle))
+        found |= np.minimum(along - along.min(), along.max() - along) < 2 * radius
+    return found
 
 
 def facets_of(samples: Floats, spacing: float, voxel: float | None) -> Facets:
     """Without a ``voxel`` size, the smallest is taken at which the surface is clear."""
-    facets, noise = _facets(samples, voxel or 0.75 * spacing)
-    while not voxel and noise > _ROUGHEST and len(facets.points) > _FEWEST:
-        coarser, left = _facets(samples, max(1.4 * facets.voxel, 1.3 * spacing))
-        if left > _WORTH_IT * noise:  # What seems to be noise is now the grains themselves.
+    size = voxel or 0.75 * spacing
+    points, owner, fine = _fine_surface(samples, size)
+    while not voxel and fine.noise > _ROUGHEST and len(points) > _FEWEST:
+        coarser = _fine_surface(samples, larger := max(1.4 * size, 1.3 * spacing))
+        if coarser[2].noise > _WORTH_IT * fine.noise:  # What seems to be noise is now the grains.
             break
-        facets, noise = coarser, left
-    return facets
+        size, (points, owner, fine) = larger, coarser
+
+    blocks, block = _in_voxels(points, _BROAD * np.median(fine.radius) / 1.7)
+    if len(blocks) > NEIGHBOURS:
+        broad = _surface(blocks, *_nearest(blocks))
+    else:
+        broad, block = fine, np.arange(len(points))
+    wide = np.column_stack([c[fine.near].mean(axis=1) for c in (*fine.normals.T, fine.concavity)])
+    texture = {
+        f"{name} roughness, lowest {share}%": float(np.percentile(surface.roughness, share))
+        for name, surface in (("fine", fine), ("broad", broad))
+        for share in (15, 50)
+    }
+    own: list[Array] = [*fine[:5], wide[:, :3], wide[:, 3], *(c[block] for c in broad[2:5])]
+    own.append(_at_edge(points[:, :2], fine.radius))
+    return Facets(points, owner, size, texture, *own)

@@ -3,26 +3,35 @@
 from __future__ import annotations
 
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_irregmorph.analysis.grains.bodies import bodies_of
+from napari_irregmorph.analysis.grains.bodies import bodies_of, features_for_axes, usual_widths
 from napari_irregmorph.analysis.grains.facets import NEIGHBOURS, Facets, facets_of
 from napari_irregmorph.analysis.grains.merging import joined
-from napari_irregmorph.analysis.grains.networks import chance_of, predicted
+from napari_irregmorph.analysis.grains.networks import network
+from napari_irregmorph.analysis.grains.suitability import warn_if_unsuitable
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.outlines import hulls_of, outlines_of
 from napari_irregmorph.analysis.objects.rulers import Ruler
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints, Spacing
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.basic import dilation
 from napari_irregmorph.engine.operators.filters import closing
 from napari_irregmorph.engine.running import report, silently, stage
-from napari_irregmorph.engine.signals.internals import positions_of, present, signal_provenance
+from napari_irregmorph.engine.signals.images import one_signal, shaped_like
+from napari_irregmorph.engine.signals.internals import (
+    positions_of,
+    present,
+    signal_provenance,
+    subset,
+)
+from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.units import conversion, is_angle
 
@@ -32,38 +41,55 @@ if TYPE_CHECKING:
 MIN_POINTS = 20
 # In voxels: the radius and the depth of the pits that are hidden points.
 _NARROW, _HIDDEN = 3.0, 4.0
-_LEAST_COVER = 0.3  # A scan with a smaller share of its points in grains gets a warning.
+# In voxels. If the usual grain is wider than the first, the scan is looked at again with voxels
+# that make it as wide as the second. Smaller bumps are the texture of a stone.
+_TOO_FINE, _ACROSS = 30.0, 20.0
+_MOST_PASSES, _FEWEST = 3, 10_000  # A scan of fewer voxels is not thinned.
+_USUAL_SHARE = 0.6  # Of the regions that the network was fitted to, this share were grains.
 
 
 class _GrainRuler(Ruler):
     kind, noun, size = "grains", "grain", "b_axis"
     has_heights = has_size_curve = True
+    # Measured by `grain_beds` in the benchmarks, on beds that the networks were not fitted to.
+    method_error = MappingProxyType({"area": 0.08, "number": 0.1})
 
-    def __init__(self, signal: Signal, voxel: float | None) -> None:
+    def __init__(self, signal: Signal, voxel: float | None, usual: Floats | None = None) -> None:
         super().__init__(signal)
-        self._voxel, self._rows = voxel, np.flatnonzero(np.isfinite(signal.values))
+        self.usual = np.ones(2) if usual is None else usual  # See `usual_widths`.
+        self.voxel, self._known = voxel, np.flatnonzero(np.isfinite(signal.values))
 
     def arguments(self) -> tuple:
-        return self.signal, self._voxel
+        return self.signal, self.facets.voxel, self.usual
 
     @cached_property
-    def facets(self) -> Facets:
-        scan, rows = self.signal, self._rows
+    def _surface(self) -> tuple[Facets, Ints]:
+        scan, rows = self.signal, self._known
         heights = scan.values[rows] * conversion(signal_provenance(scan).height_unit, scan.unit)
         with silently():
             samples = np.column_stack([scan.coords[rows], heights])
-            return facets_of(samples, present(scan).spacing, self._voxel)
+            facets = facets_of(samples, present(scan).spacing, self.voxel)
+        return facets._replace(owner=facets.owner[facets.owner >= 0]), rows[facets.owner >= 0]
+
+    @property
+    def facets(self) -> Facets:
+        return self._surface[0]
+
+    @property
+    def rows(self) -> Ints:
+        """The samples that have a height, and are no stray returns."""
+        return self._surface[1]
 
     @cached_property
     def _visible(self) -> tuple[Signal, Ints]:
         """The samples that are seen from above. Those under an overhang look like narrow pits."""
-        coords, heights = self.signal.coords[self._rows], self.facets.points[self.facets.owner, 2]
+        coords, heights = self.signal.coords[self.rows], self.facets.points[self.facets.owner, 2]
         samples, voxel = Signal(coords, heights), self.facets.voxel
         with silently():
             closed = closing(samples, Disk(_NARROW * voxel)).values
             above = dilation(samples, Disk(_NARROW * voxel / 2)).values
         is_seen = np.minimum(closed, above) - heights < _HIDDEN
-        return (samples if is_seen.all() else samples.select(is_seen)), self._rows[is_seen]
+        return (samples if is_seen.all() else samples.select(is_seen)), self.rows[is_seen]
 
     @cached_property
     def areas(self) -> Floats:
@@ -81,13 +107,16 @@ class _GrainRuler(Ruler):
     def complete(self, table: DataFrame, labels: Array) -> DataFrame:
         facets, count = self.facets, len(table)
         own = np.zeros(len(facets.points), labels.dtype)
-        np.maximum.at(own, facets.owner, labels[self._rows])
+        np.maximum.at(own, facets.owner, labels[self.rows])
         facets, rows = facets.around(np.isin(own, table.index))
         regions = table.index.get_indexer(own[rows]) % (count + 1)  # The last is for all others.
         bodies = bodies_of(facets, regions, count + 1)
-        ratios = np.sort(np.exp(predicted("axes", bodies.features[:count])), axis=1)
+        ratios = np.sort(
+            np.exp(network("axes")(features_for_axes(bodies, self.usual))[:count]), axis=1
+        )
         # A grain is not smaller than the part of it that is seen.
-        axes = np.maximum(ratios * bodies.width[:count, None], bodies.extents[:count])
+        seen, hidden = bodies.extents[:count], 1 - bodies.closure[:count, None]
+        axes = seen + hidden * (ratios * bodies.width[:count, None] - seen).clip(0)
         c, b, a = np.sort(axes, axis=1).T * facets.voxel
         exposure = np.minimum(table["area"] / (np.pi / 4 * a * b), 1)
         return table.assign(
@@ -95,21 +124,49 @@ class _GrainRuler(Ruler):
         )
 
 
+def _with_share_of_the_scan(chance: Floats, weights: Floats) -> Floats:
+    """On bare ground, a region must be far more like a grain than in a bed of them.
+
+    This estimates the share of grains together with the chances (Saerens et al., 2002).
+    """
+    odds, share = chance / (1 - chance) * (1 - _USUAL_SHARE) / _USUAL_SHARE, _USUAL_SHARE
+    for _ in range(30):
+        chance = odds * share / (odds * share + 1 - share)
+        share = float(np.clip(np.average(chance, weights=weights), 1e-3, _USUAL_SHARE))
+    return chance
+
+
+def _grains_in(facets: Facets) -> tuple[Ints, Bools, Floats]:
+    """The region of each point, which regions are grains, and the widths of those in voxels."""
+    regions = joined(facets, network("join").chance)
+    bodies, sizes = bodies_of(facets, regions, int(regions.max()) + 1), np.bincount(regions)
+    chance = network("grain").chance(bodies.features | bodies.surroundings)
+    is_grain = _with_share_of_the_scan(chance, np.sqrt(sizes)) > 0.5
+    return regions, is_grain, bodies.width[is_grain]
+
+
 def segment_grains(
-    scan: Signal, *, min_points: int = MIN_POINTS, voxel: float | None = None
+    scan: Signal | Image,
+    *,
+    min_points: int = MIN_POINTS,
+    voxel: float | None = None,
+    spacing: Spacing | None = None,
 ) -> Objects:
     """Find the single grains in a scan of gravel or rocks, and measure them.
 
     Parameters
     ----------
-    scan : Signal
-        The points, with their heights as the values. They may have overhangs. A grain needs about
-        30 points to be found reliably.
+    scan : Signal or 2-D array
+        The points, with their heights as the values, or an image of heights. Points may have
+        overhangs. A grain needs about 30 points to be found reliably.
     min_points : int, default 20
         Grains with fewer points are left out.
     voxel : float, optional
         The finest detail that is used, in the unit of x and y. The default is a little below the
-        spacing of the points, or more if they are noisy. Raise it if rough rocks fall into pieces.
+        spacing of the points. It is more if they are noisy, or very dense for the grains. Raise it
+        if rough rocks fall into pieces.
+    spacing : float or (y, x) pair, optional
+        For an image: the pixel size, in the unit of the heights. It must be given.
 
     Returns
     -------
@@ -117,14 +174,15 @@ def segment_grains(
         Its table also has ``a_axis``, ``b_axis`` and ``c_axis``, the longest, middle and shortest
         diameters, in the unit of x and y. ``azimuth`` is the direction of the a-axis, in degrees
         clockwise from +y. ``exposure`` is the visible share of the grain's area, seen from above.
-        Points on flat ground between the grains have the label 0.
+        Sand, other ground, plants and stray returns have the label 0, and ``unlabelled_share`` is
+        their share of the area. A warning says if the scan is unlike those that were tested.
 
     Notes
     -----
     The surface is cut into small patches along its creases and steps, and the patches are joined
     while they form one convex body. The axes are estimates of the whole grain, including its hidden
     part; the c-axis is the least certain. Both steps use small networks that were fitted to
-    simulated beds.
+    simulated scans of real stones.
 
     Examples
     --------
@@ -135,11 +193,12 @@ def segment_grains(
     >>> len(irm.segment_grains(irm.Signal.from_xyz(x, y, z)))
     2
     """
-    if not isinstance(scan, Signal):
+    if not isinstance(scan, Signal) and spacing is None:
         raise TypeError(
-            f"scan must be a Signal, not {checks.describe(scan)}; "
-            "for an image of heights, pass Signal.from_image(image, spacing=...)."
+            f"scan must be a Signal, not {checks.describe(scan)}, unless spacing is given: the "
+            "pixel size of an image in the unit of its heights, as for Signal.from_image."
         )
+    is_image, scan = not isinstance(scan, Signal), one_signal("scan", scan, spacing)
     if is_angle(scan.unit):
         raise ValueError("scan is in degrees; project it first, with project(scan) or --project.")
     fewest, side = checks.whole("min_points", min_points), voxel and checks.positive("voxel", voxel)
@@ -155,19 +214,22 @@ def segment_grains(
         )
     with stage(0, 1):
         ruler = _GrainRuler(scan, side)
-        facets = ruler.facets
-        report(0.4)
-        regions = joined(facets, lambda features, *_: chance_of("join", features))
-        report(0.8)
-        count, own = int(regions.max()) + 1, regions[facets.owner]
-        is_grain = chance_of("grain", bodies_of(facets, regions, count).features) > 0.5
-        order, starts = positions_of(present(scan)).runs()  # A repeated point counts once.
-        is_grain &= np.bincount(own[order[starts]], minlength=count) >= fewest
-        labels = np.zeros(len(scan), np.int32)
-        labels[rows] = (np.cumsum(is_grain) * is_grain)[own]
-        if (share := np.count_nonzero(labels) / len(rows)) < _LEAST_COVER:
-            warn(
-                f"Few or none of the points lie on grains ({share:.0%}). The rest is flat, or its "
-                "grains are too small for the spacing of the points."
-            )
-        return Objects(ruler, labels)
+        for number in range(1, _MOST_PASSES + 1):
+            facets = ruler.facets
+            report(number / (number + 2))
+            regions, is_grain, widths = _grains_in(facets)
+            sizes = np.bincount(regions)[is_grain]
+            ruler.usual = usual_widths(widths, sizes)
+            width = usual_widths(widths, np.sqrt(sizes))[0]  # The small grains must stay visible.
+            if side or width < _TOO_FINE or len(facets.points) < _FEWEST or number == _MOST_PASSES:
+                break
+            ruler = _GrainRuler(scan, facets.voxel * width / _ACROSS)
+        own, labels = regions[facets.owner], np.zeros(len(scan), np.int32)
+        order, starts = positions_of(
+            subset(scan, ruler.rows)
+        ).runs()  # A repeated point counts once.
+        is_grain &= np.bincount(own[order[starts]], minlength=len(is_grain)) >= fewest
+        labels[ruler.rows] = (np.cumsum(is_grain) * is_grain)[own]
+        grains = Objects(ruler, shaped_like(labels, scan) if is_image else labels)
+        warn_if_unsuitable(grains, facets)
+        return grains

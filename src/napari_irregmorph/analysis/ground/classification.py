@@ -36,7 +36,8 @@ from napari_irregmorph.engine.units import conversion, is_angle
 SLOPE = 0.15
 # In metres.
 MAX_WIDTH = 100.0
-_SMALLEST_CELL, _PLOT = 0.5, 10.0
+_SMALLEST_CELL = 0.5
+PLOT = 10.0  # The side of the squares in which the cover of a survey is counted.
 _SOUND_RETURNS = 0.9  # The least share of last returns on the ground.
 
 
@@ -52,13 +53,13 @@ def metre_in(unit: str | None) -> float:
 def coverage(positions: Positions, unit: str | None) -> tuple[int, Array]:
     """The number of distinct positions, and the square plots they occupy. Tiles can be combined."""
     y, x, _ = positions.index.groups
-    plots = np.floor(y / (side := _PLOT * metre_in(unit))) * 2**26 + np.floor(x / side)
+    plots = np.floor(y / (side := PLOT * metre_in(unit))) * 2**26 + np.floor(x / side)
     return len(positions.runs()[1]), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
 
 
 def cell_for(positions: int, plots: int, unit: str | None) -> float:
     """A cell size that is a little larger than the mean sample spacing."""
-    cell = 1.3 * _PLOT * math.sqrt(plots / max(positions, 1))
+    cell = 1.3 * PLOT * math.sqrt(plots / max(positions, 1))
     return max(float(f"{cell:.2g}"), _SMALLEST_CELL) * metre_in(unit)
 
 
@@ -227,14 +228,14 @@ def classify_ground(
     )
 
 
-def _warn_of_guesses(signal: Signal) -> None:
+def _warn_of_guesses(signal: Signal, expects_heights: bool) -> None:
     value, height = signal_provenance(signal).value, signal_provenance(signal).height
     if value is not None and signal.unit is None:  # It came from a file or a layer.
         warn(
             "The unit of the points is not known, so it was taken to be metres. If "
             "that is wrong, state it with unit=, or in napari under Display."
         )
-    if value not in (None, height) and height in signal.attributes:
+    if expects_heights and value not in (None, height) and height in signal.attributes:
         warn(
             f"The ground filter worked on {value!r}, which is not the points' height. "
             f"To classify the heights, set value={height!r}."
@@ -259,11 +260,13 @@ def prepared(
     slope: float = SLOPE,
     tolerance: float | None = None,
     cell: float | None = None,
+    *,
+    expects_heights: bool = True,
 ) -> GroundSamples:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
     metre = metre_in(signal.unit)
-    _warn_of_guesses(signal)
+    _warn_of_guesses(signal, expects_heights)
     positions = positions_of(signal) if metre == 1 else Positions(signal.coords / metre)
     samples, order = in_curve_order(signal_on(positions, signal.values * height_in_metres(signal)))
     if cell is None:

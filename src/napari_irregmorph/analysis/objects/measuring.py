@@ -48,6 +48,8 @@ class Objects:
         A shapely polygon or multipolygon for each label, in true (x, y) coordinates.
     signal : Signal
         The input, with the labels as the attribute ``object_id``.
+    unlabelled_share : float
+        The share of the area that is in no object, such as the sand between grains.
 
     Notes
     -----
@@ -89,6 +91,12 @@ class Objects:
         source = self._ruler.signal
         attributes = {**source.attributes, LABEL: self.labels.ravel()}
         return signal_on(positions_of(source), source.values, attributes, signal_provenance(source))
+
+    @property
+    def unlabelled_share(self) -> float:
+        values, areas = self._ruler.contents(np.arange(self.labels.size))
+        areas = np.where(values == values, areas, 0)
+        return float(areas[self.labels.ravel() == 0].sum() / (areas.sum() or 1))
 
     def with_labels(self, labels: ArrayLike) -> Objects:
         """Measure corrected labels in the same way. Only the objects that changed are measured.
@@ -157,9 +165,11 @@ class Objects:
         return _weighted(per_cent, *self._sizes(by))[()]
 
     def interval(self, per_cent: ArrayLike, by: str = "area", confidence: float = 0.95) -> Floats:
-        """Find how far a `percentile` could vary with another sample of such objects.
+        """Find the range in which the true `percentile` probably lies.
 
-        It resamples the objects (a bootstrap). Errors of the segmentation are not included.
+        It resamples the objects (a bootstrap), to allow for another patch of the same bed. For
+        grains, it adds the error of the method, as measured on simulated beds of real stones. For
+        other objects, errors of the segmentation are not included.
 
         Parameters
         ----------
@@ -179,8 +189,13 @@ class Objects:
         for _ in range(_RESAMPLES):
             counts = np.bincount(rng.integers(len(sizes), size=len(sizes)), minlength=len(sizes))
             found.append(_weighted(per_cent, sizes[counts > 0], (counts * weights)[counts > 0]))
+        errors = np.exp(rng.normal(0, self._ruler.method_error.get(by, 0), _RESAMPLES))
         return np.moveaxis(
-            np.quantile(found, 0.5 + confidence * np.array([-0.5, 0.5]), axis=0), 0, -1
+            np.quantile(
+                (np.transpose(found) * errors).T, 0.5 + confidence * np.array([-0.5, 0.5]), axis=0
+            ),
+            0,
+            -1,
         )
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,6 +30,8 @@ class Ruler:
     has_heights = False  # Whether the values are heights.
     has_size_curve = False  # Whether users want D16, D50 and D84 rather than a histogram.
     has_values = True
+    # The standard deviation of the log of a percentile that the method itself causes, by weighting.
+    method_error: Mapping[str, float] = MappingProxyType({})
     names: dict[int, str] | None = None  # Of the labels, if they were given as text.
 
     def __init__(self, signal: Signal) -> None:

@@ -33,4 +33,9 @@ def summary_of(objects: Objects) -> str:
                 for share, size, (low, high) in zip(PERCENTILES, sizes, ends, strict=True)
             )
             lines.append(f"  by {by}: {', '.join(parts)}")
+        lines.append(f"  {sand_in(objects)}")
     return "\n".join(lines)
+
+
+def sand_in(grains: Objects) -> str:
+    return f"Sand and other ground: {grains.unlabelled_share:.0%} of the area"

@@ -8,7 +8,7 @@ import napari_irregmorph as irm
 from napari_irregmorph.analysis.finders import FINDERS
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.summaries import summary_of
-from napari_irregmorph.analysis.trees import MIN_HEIGHT
+from napari_irregmorph.analysis.trees.finding import MIN_HEIGHT
 from napari_irregmorph.cli.batch import for_each_file
 from napari_irregmorph.cli.console import progress_bar
 from napari_irregmorph.cli.flags import Add, add_files, given
@@ -41,6 +41,12 @@ _SETTINGS = {
         "from the spacing and the noise",
     ),
     "min_height": (float, "the lowest height that counts, in the unit of z", f"{MIN_HEIGHT:g} m"),
+    "min_distance": (float, "the least distance between two tops", "from the canopy"),
+    "terrain": (
+        str,
+        "a file of ground heights, or 0 if the heights are above the ground already",
+        "class 2, or else found",
+    ),
 }
 
 
@@ -102,8 +108,17 @@ def _in_memory(options: Namespace, segment: Callable[[irm.Signal], Objects]) -> 
     return for_each_file(options, work, "csv", INVENTORIES)
 
 
+def _terrain(text: str) -> irm.Signal | float:
+    try:
+        return float(text)
+    except ValueError:
+        return irm.read(text)
+
+
 def run_finder(options: Namespace) -> bool:
     finder, settings = options.finder, given(options, tuple(_SETTINGS))
+    if "terrain" in settings:
+        settings["terrain"] = _terrain(settings["terrain"])
     source, *others = sources = [Path(name) for name in options.files]
     output = Path(options.output)
     may_tile = output.suffix.lower() in (*LAS, *INVENTORIES) and not (
@@ -124,5 +139,6 @@ def run_finder(options: Namespace) -> bool:
     with cluster(options.scheduler), reporting_failures() as failures:
         with progress_bar(source.name, options.quiet):
             written, count = process_objects(finder, source, output, order, _also(options))
-        print(f"{source.name}: {count:,} {finder.label.lower()}; see {written[0]}")
+        if count is not None:
+            print(f"{source.name}: {count:,} {finder.label.lower()}; see {written[0]}")
     return not failures

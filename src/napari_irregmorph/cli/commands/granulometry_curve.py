@@ -15,6 +15,7 @@ from napari_irregmorph.cli.flags import Add, add_files
 from napari_irregmorph.cli.inputs import input_files, read_signal
 from napari_irregmorph.formats.disk.atomic import replacing
 from napari_irregmorph.formats.disk.stamps import Stamp
+from napari_irregmorph.formats.object_files import LENGTH_UNIT
 from napari_irregmorph.formats.writing import stamp_text_file
 
 
@@ -61,12 +62,10 @@ def run_granulometry(options: Namespace) -> bool:
         radii = options.radii or np.geomspace(signal.spacing, largest, 24)
         result = irm.granulometry(signal, radii, kind=options.kind, base=base)
         table = csv.writer(stream, lineterminator="\n")
-        table.writerow(["radius", "diameter", "volume", "cumulative"])
-        table.writerows(
-            np.column_stack(
-                [result.radii, 2 * result.radii, result.volume, result.cumulative]
-            ).tolist()
-        )
+        units = {LENGTH_UNIT: signal.unit} if signal.unit else {}
+        table.writerow(["radius", "diameter", "volume", "cumulative", *units])
+        rows = np.column_stack([result.radii, 2 * result.radii, result.volume, result.cumulative])
+        table.writerows([*row, *units.values()] for row in rows.tolist())
         sizes = (
             f"D{q} = {result.percentile(q):.4g} {signal.unit or ''}".strip() for q in (16, 50, 84)
         )

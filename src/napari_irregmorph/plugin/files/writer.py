@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,18 +68,33 @@ def _rebuilt(data: Any, state: dict[str, Any], kind: str) -> Layer:
     return Layer.create(data, {key: state[key] for key in _NEEDED if key in state}, kind)
 
 
+@contextmanager
+def showing_errors() -> Iterator[None]:
+    """If napari has chosen the writer, it takes a ValueError to mean that there is none."""
+    from napari.utils.notifications import show_warning
+
+    try:
+        yield
+    except ValueError as error:
+        show_warning(str(error))
+        raise
+
+
 def write_points(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    save_layer(Path(path), _rebuilt(data, state, "points"))
+    with showing_errors():
+        save_layer(Path(path), _rebuilt(data, state, "points"))
     return [path]
 
 
 def write_image(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    save_layer(Path(path), _rebuilt(data, state, "image"))
+    with showing_errors():
+        save_layer(Path(path), _rebuilt(data, state, "image"))
     return [path]
 
 
 def write_labels(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    save_layer(Path(path), _rebuilt(data, state, "labels"))
+    with showing_errors():
+        save_layer(Path(path), _rebuilt(data, state, "labels"))
     return [path]
 
 

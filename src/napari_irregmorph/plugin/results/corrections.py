@@ -57,6 +57,7 @@ class Corrections:
         self.is_corrected = False
         self.on_change: Callable[[Corrections, list[int]], None] | None = None
         self._is_applying = False
+        self._additions: list[int] = []  # How many corrections there were as each point was added.
         self.points = points or (LabelledPoints(layers["points"]) if "points" in layers else None)
         if self.points is not None and self.points.can_be_edited:
             self.points.layer.events.data.connect(self._follow_points)
@@ -123,9 +124,16 @@ class Corrections:
         points.match()
         if len(rows := np.setdiff1d(before[before >= 0], points.samples)):
             self.correct(Change(rows, np.zeros(len(rows), int), are_present=False))
+        elif len(points.samples) > len(before):
+            self._additions += [len(self.to_undo)] * (len(points.samples) - len(before))
 
     def undo(self) -> list[int]:
         self.follow_paint()
+        if self.points is not None and self._additions[-1:] == [len(self.to_undo)]:
+            self._additions.pop()
+            if len(added := np.flatnonzero(self.points.samples < 0)):
+                self.points.layer.remove(added[-1:].tolist())
+                return []
         return self._apply(self.to_undo.pop(), self.to_redo) if self.to_undo else []
 
     def redo(self) -> list[int]:

@@ -37,12 +37,12 @@ def pack_layer(packer: Packer, layer: Layer, folder: str) -> Json:
             state[f"{part}_color"] = _colours(layer, part)
     if isinstance(state.get("colormap"), dict):
         state["colormap"] = layer.colormap
+    settings = {name: getattr(layer, name) for name in _NO_ARGUMENTS if hasattr(layer, name)}
+    settings["locked"] = bool(settings.get("locked"))  # As text, even "not locked" would be true.
     return {
         "kind": kind,
         "arguments": packer.pack(state, folder),
-        "settings": packer.pack(
-            {n: getattr(layer, n) for n in _NO_ARGUMENTS if hasattr(layer, n)}, folder
-        ),
+        "settings": packer.pack(settings, folder),
         "data": _pack_data(packer, layer, data, f"{folder}/data"),
         "metadata": _pack_metadata(packer, layer, f"{folder}/metadata"),
     }

@@ -17,6 +17,7 @@ from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.formats.disk.atomic import replacing
 from napari_irregmorph.formats.reading import reading
+from napari_irregmorph.plugin.files.writer import showing_errors
 from napari_irregmorph.plugin.layers.map_origin import share_origin
 from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.placement import Placement
@@ -34,7 +35,7 @@ VERSION = 1  # Of this file's layout. Raise it when an earlier release could not
 def write_work(path: str, parts: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
     file = Path(path if path.lower().endswith(SUFFIX) else path + SUFFIX)
     layers, notices = [], list[str]()
-    with collected(notices):
+    with collected(notices), showing_errors():
         for data, state, kind in parts:
             if (layer := layer_being_saved(state.get("metadata"))) is None:
                 layer = Layer.create(data, state, kind)

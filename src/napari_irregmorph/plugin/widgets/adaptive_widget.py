@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _DRAG_PIXELS = 4
 # The colormap and the limits of each image. The last one lies on top.
-_MEASURES = {"coherence": ("magma", (0, 1)), "angle": ("twilight", (0, math.pi))}
+_MEASURES = {"coherence": ("magma", (0, 1)), "angle": ("hsv", (0, math.pi))}
 
 
 class AdaptiveWidget(Panel):

@@ -107,9 +107,11 @@ def jobs_for(layer: Layer, others: list[Layer]) -> tuple[str, list[Offer]]:
         ]
     if not is_points(layer):
         return f"{type(layer).__name__}, which no job takes as its input", []
+    if not len(layer.data):
+        return "Points, but it is empty", []
     points = f"{len(getattr(notes.get('whole'), 'data', layer.data)):,} points"
     if notes.get("y_down"):
-        return f"{points} in an image", [CLUSTERS, FILTER, _LOOK]
+        return f"{points}, in the coordinates of a picture", [CLUSTERS, FILTER, _LOOK]
     if not (values := value_choices(layer, axes_of(layer).frame_axes)):
         under = [x for x in others if isinstance(x, Image) and lies_on(layer, x)]
         if under:

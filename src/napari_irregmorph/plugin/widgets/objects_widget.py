@@ -137,8 +137,14 @@ class ObjectsWidget(Panel):
         return script
 
     def prepare(self, script: Script) -> None:
+        others = self.editor.runs
         self.editor.edit(None)
-        Corrections(script.variables["objects"], script.made, script.layers["layer"].name)
+        run = Corrections(script.variables["objects"], script.made, script.layers["layer"].name)
+        for place, old in enumerate(others if len(others) > 1 else ()):
+            if old.source == run.source and noun_for(old.objects) == noun_for(run.objects):
+                others[place], old.group = run, [old]  # It takes that one's place in the table.
+                for one in others:
+                    one.group = others
 
     def present(self, script: Script) -> str:
         objects, made = script.variables["objects"], corrections_of(script.made["labels"])
@@ -174,7 +180,8 @@ class ObjectsWidget(Panel):
 
     def ask_and_save(self) -> None:
         if (own := self.editor.corrections) is not None:
-            name = f"{own.source if len(self.editor.runs) == 1 else 'all'} {noun_for(own.objects)}s"
+            source = own.source + " and others" * (len(self.editor.runs) > 1)
+            name = f"{source} {noun_for(own.objects)}s"
             if path := ask_where_for_objects(
                 self, own.layers["labels"], name, own.objects.labels.ndim == 3
             ):
@@ -197,6 +204,8 @@ class ObjectsWidget(Panel):
             self.start_writing(script)
             return
         only = f" It holds only {own.source!r}." * (len(runs) > 1)
+        if own.points is not None and (extra := int((own.points.samples < 0).sum())):
+            only += f" Points that you added or moved are not in it: {extra:,}."
         script = Script({}, finish=lambda _: f"Saved {path}, in true coordinates.{only}")
         script.variables["objects"] = own.objects
         crs = notes_of(own.layers["labels"]).get("crs") if own.objects.labels.ndim > 1 else None

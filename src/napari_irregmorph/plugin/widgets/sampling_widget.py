@@ -49,4 +49,7 @@ class SamplingWidget(Panel):
 
     def present(self, script: Script) -> str:
         script.layers["layer"].visible = False  # Its own pixels cannot be seen on it.
+        for panel in self.window().findChildren(Panel):
+            if panel is not self and panel.picker.layer is script.layers["layer"]:
+                panel.set_up(script.made["points"])
         return f"The image is now hidden. Kept {len(script.variables['points']):,} pixels as points"

@@ -17,14 +17,13 @@ from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.contents.cloud import listed
 from napari_irregmorph.formats.crs.choices import Choices, checked_choices
 from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers
-from napari_irregmorph.formats.disk.stamps import Stamp
+from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
 from napari_irregmorph.formats.object_files import INVENTORIES
 from napari_irregmorph.formats.registry import (
     LAS,
     reader_for,
 )
-from napari_irregmorph.surveys.jobs.tiled_objects import find_objects
-from napari_irregmorph.surveys.resuming.ledger import Ledger
+from napari_irregmorph.surveys.resuming.ledger import Ledger, stamp_of_survey, unfinished
 from napari_irregmorph.surveys.tiling.inventory import Inventory, SurveyError, inventory_of
 from napari_irregmorph.surveys.tiling.recipes import recipe_for
 from napari_irregmorph.surveys.tiling.stages import TiledSurvey
@@ -150,11 +149,14 @@ def process_tiles(
 
 def process_objects(
     finder: Finder, source: Path, destination: Path, order: Order, also: Iterable[str] = ()
-) -> tuple[list[Path], int]:
-    """The files that were written, and the number of objects. ``also`` are suffixes of more tables.
+) -> tuple[list[Path], int | None]:
+    """The files that were written, and the number of objects unless all was finished already.
 
-    The labels run through the whole survey, so an earlier job is never resumed.
+    ``also`` are the suffixes of more tables.
     """
+    # It imports pandas, which other jobs do not need.
+    from napari_irregmorph.surveys.jobs.tiled_objects import Outputs, find_objects
+
     if order.element is not None or order.value is not None:
         raise ValueError(
             f"element and value must be None for {finder.name}, which are found in the heights."
@@ -171,13 +173,24 @@ def process_objects(
     tables = list(dict.fromkeys([*tables, *map([*tables, destination][0].with_suffix, also)]))
     if any(table.suffix.lower() not in INVENTORIES for table in tables):
         raise ValueError("For the labelled points of a tiled survey, make them the main output.")
-    written = [*tables, *copies.values()]
-    if not order.overwrite and (found := next(filter(Path.exists, written), None)):
+    targets = [*tables, *copies.values()]
+    wanted = stamp_of_survey(files, finder.function.__name__, order.options, order.choices)
+    is_batch = source.is_dir() and bool(copies)
+    if not order.overwrite and is_batch:
+        targets = unfinished(targets, wanted)
+    elif not order.overwrite and (found := next(filter(Path.exists, targets), None)):
         raise FileExistsError(f"{found} exists; pass overwrite=True to replace it.")
-    count = find_objects(
-        finder, files, tables, copies, order.choices, order.tile_points, order.options
+    if not targets:
+        return [], None
+    outputs = Outputs(
+        [table for table in tables if table in targets],
+        {file: copy for file, copy in copies.items() if copy in targets},
+        dict.fromkeys(targets, wanted) if is_batch else {},
+        digest_of(wanted),
     )
-    return written, count
+    return targets, find_objects(
+        finder, files, outputs, order.choices, order.tile_points, order.options
+    )
 
 
 def process_survey(

@@ -1,11 +1,16 @@
 """Which files of a survey are finished, and which are still to do."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from hashlib import sha256
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from napari_irregmorph import __version__
 from napari_irregmorph.engine.running import silently
-from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.formats.disk.stamps import Stamp, digest_of, digest_of_files
 from napari_irregmorph.surveys.resuming import earlier_outputs
 from napari_irregmorph.surveys.tiling.recipes import Recipe
 from napari_irregmorph.surveys.tiling.stages import TiledSurvey
@@ -63,3 +68,30 @@ class Ledger:
         earlier_outputs.report_resumption(
             sorted(self._finished), [f for f in written if f in self._saved]
         )
+
+
+def stamp_of_survey(
+    files: Sequence[Path], operation: str, options: dict[str, Any], reading: object
+) -> Stamp:
+    """For outputs that depend on all the files, as labels do that run through a survey."""
+    settings = [
+        (
+            name,
+            sha256(np.column_stack([v.coords, v.values]).data).hexdigest()
+            if isinstance(v, Signal)
+            else v,
+        )
+        for name, v in sorted(options.items())
+        if v is not None
+    ]
+    contents = run_all(digest_of_files, [([file],) for file in files])
+    source = digest_of(str(files[0].parent.resolve()))
+    return Stamp(operation, digest_of(settings, reading), source, digest_of(contents), __version__)
+
+
+def unfinished(targets: Sequence[Path], wanted: Stamp) -> list[Path]:
+    """The outputs that are missing or out of date. Those of another job raise FileExistsError."""
+    saved = {t: earlier_outputs.replaceable_stamp(t, wanted) for t in targets if t.exists()}
+    finished = [t for t, stamp in saved.items() if earlier_outputs.is_current(stamp, wanted)]
+    earlier_outputs.report_resumption(finished, [t for t in saved if t not in finished])
+    return [target for target in targets if target not in finished]

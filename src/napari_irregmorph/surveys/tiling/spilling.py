@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.las_classes import GROUND, are_last_returns
+from napari_irregmorph.analysis.ground.las_classes import GROUND, are_last_returns, are_noise
+from napari_irregmorph.analysis.ground.lattice import numbered_cells
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.contents.cloud import Cloud
@@ -48,6 +49,7 @@ class SpillSummary(NamedTuple):
     checksum: int  # Of the points' records, in their order.
     withheld: int
     ground: int  # The points that are classed as ground.
+    floor: Floats  # The lowest (y, x, value) of each plot.
     notices: list[str]
 
 
@@ -139,7 +141,9 @@ def checksum_of(records: Array) -> int:
     return zlib.crc32(records.view(np.uint8).data)
 
 
-def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> SpillSummary | str:
+def spill(
+    stretch: Stretch, cells: Cells, value: str, choices: Choices, plot: float | None
+) -> SpillSummary | str:
     """Write a stretch to its temporary file. Returns a summary, or else an error message."""
     notices: list[str] = []
     try:
@@ -165,8 +169,19 @@ def spill(stretch: Stretch, cells: Cells, value: str, choices: Choices) -> Spill
         checksum_of(points.array),
         count_withheld(columns, provenance),
         int(np.count_nonzero(records["class"] == GROUND)),
+        np.empty((0, 3)) if plot is None else _floor(records, plot),
         notices,
     )
+
+
+def _floor(records: Array, plot: float) -> Floats:
+    records = records[~np.isnan(records["value"]) & ~are_noise(records["class"])]
+    points = np.column_stack([records[name] for name in ("y", "x", "value")])
+    cells, count = numbered_cells(points[:, :2], plot)
+    least = np.full(count, np.inf)
+    np.minimum.at(least, cells, points[:, 2])
+    rows = np.flatnonzero(points[:, 2] == least[cells])
+    return points[rows[np.unique(cells[rows], return_index=True)[1]]]
 
 
 def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Iterator[Array]:

@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.classification import cell_for
+from napari_irregmorph.analysis.ground.classification import PLOT, cell_for, metre_in
 from napari_irregmorph.analysis.ground.las_classes import warn_of_kept
+from napari_irregmorph.analysis.ground.neighbourhoods import lowest_in_cells
 from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.notices import warn, warn_of_each_kind
 from napari_irregmorph.engine.running import stage
+from napari_irregmorph.engine.signals.internals import with_provenance
+from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.contents.missing import warn_of_withheld
 from napari_irregmorph.formats.crs.choices import Choices
 from napari_irregmorph.formats.disk.stamps import Stamp
@@ -79,7 +82,8 @@ class TiledSurvey:
             np.concatenate([np.empty((0, 2)), *sample]), self._inventory.box()
         )
         with stage(0.1, 1):
-            jobs = [(stretch, self._cells, value, self._choices) for stretch in stretches]
+            plot = self.recipe.near and PLOT * metre_in(self.units.unit)
+            jobs = [(stretch, self._cells, value, self._choices, plot) for stretch in stretches]
             found = dict(zip(stretches, run_all(spilling.spill, jobs), strict=True))
         failures |= {s.path: fault for s, fault in found.items() if isinstance(fault, str)}
         self._summaries: dict[Stretch, SpillSummary] = {
@@ -127,12 +131,17 @@ class TiledSurvey:
             ]
         return found
 
-    def ground_counts(self) -> Counter[Path]:
-        """How many points of each file are classed as ground."""
-        counts = Counter[Path]()
-        for stretch, summary in self._summaries.items():
-            counts[stretch.path] += summary.ground
-        return counts
+    @property
+    def has_ground(self) -> bool:
+        return any(summary.ground for summary in self._summaries.values())
+
+    def floor(self) -> Signal:
+        """The lowest point of each plot, for jobs on the terrain."""
+        points = np.vstack([np.empty((0, 3)), *(s.floor for s in self._summaries.values())])
+        floor = Signal(points[:, :2], points[:, 2])
+        if len(floor):
+            floor = lowest_in_cells(floor, PLOT * metre_in(self.units.unit))
+        return with_provenance(floor, self.units)
 
     def compute(
         self, task: Callable[..., tuple[Ints, list[str]]], wanted: Collection[Path]

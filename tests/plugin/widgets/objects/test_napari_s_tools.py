@@ -57,3 +57,13 @@ def test_an_added_point_has_no_values(found):
     editor.delete()
     assert counts(editor) == in_layer(points) == {1: before[1], 3: before[3]}
     assert not editor.corrections.to_undo[:-1]
+
+
+def test_undo_takes_back_an_added_point_first(found):
+    editor, points = found
+    editor.corrections.delete([1])
+    points.add([5, 5])
+    editor.undo()
+    assert (len(points.data), len(counts(editor))) == (1500, 2)
+    editor.undo()
+    assert len(counts(editor)) == 3

@@ -68,7 +68,7 @@ def applying_script(
                 break
             except Exception as error:
                 tally.failures[file.name] = plain_sentence(error)
-        replay.save_table(folder)
+        replay.save_table(folder, is_whole=tally.finished == tally.total)
 
     script = Script({}, finish=lambda _: finish(), stops_with_widget=True)
     script.variables["apply"] = apply

@@ -55,8 +55,8 @@ class ObjectEditor(QWidget):
         self.plot.canvas.setMinimumHeight(110)
         self.percentiles.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.percentiles.setToolTip(
-            "By area is like a Wolman count on a grid. The small numbers are 95% bootstrap "
-            "intervals. They do not include errors of the segmentation."
+            "By area is like a Wolman count on a grid. The small numbers are 95% intervals, "
+            "which allow for another patch of the bed and for the usual error of the method."
         )
         self.tabs = QTabWidget()
         self.tabs.addTab(self.table, "Table")

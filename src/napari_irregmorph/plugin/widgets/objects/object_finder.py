@@ -11,12 +11,13 @@ from napari.layers import Image, Labels
 
 from napari_irregmorph.analysis.finders import FINDERS, Finder
 from napari_irregmorph.analysis.grains.segmentation import MIN_POINTS
-from napari_irregmorph.analysis.trees import MIN_HEIGHT
+from napari_irregmorph.analysis.trees.finding import MIN_HEIGHT
 from napari_irregmorph.engine.axes import DEPTH
 from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
 from napari_irregmorph.engine.units import size_in_metres
 from napari_irregmorph.plugin.layers.from_layers import is_points, value_choices
 from napari_irregmorph.plugin.layers.layer_axes import axes_of
+from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.pixels import is_raster, is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement, order_over
 from napari_irregmorph.plugin.layers.quantities import HEIGHT, unit_for
@@ -35,7 +36,9 @@ if TYPE_CHECKING:
 
 TREES, PEAKS, PITS = "Trees", "Peaks (watershed)", "Pits (watershed)"
 ROUND, CLUSTERS, GIVEN = "Round objects", "Clusters", "Its labels"
+_FROM_A_LAYER = "layer"
 _SMALLEST_FOREST = 15  # Metres across.
+_USUAL_DISTANCE = 2.0  # Metres.
 
 
 def _listed() -> dict[str, Finder]:
@@ -79,6 +82,22 @@ class ObjectFinder:
             "min_height",
             "Lowest height",
             "Points that are nearer to the ground belong to no object.",
+        )
+        self.has_distance = fields.tick(
+            "has_distance", "Set the least distance", "Otherwise it follows the canopy."
+        )
+        self.min_distance = fields.size("min_distance", "Least distance", "Between two tops.")
+        self.ground = fields.combo_box(
+            "ground",
+            "Ground",
+            "Where the ground is. A canopy raster or a normalised cloud has it at height 0.",
+            [("Find it", None), ("At height 0", 0), ("From a layer", _FROM_A_LAYER)],
+        )
+        self.terrain = LayerPicker(
+            "terrain",
+            "Terrain",
+            "An image of the terrain, or points on the ground.",
+            lambda x: (is_points(x) or isinstance(x, Image)) and x is not picker.layer,
         )
         self.depth = fields.size(
             "depth",
@@ -127,7 +146,8 @@ class ObjectFinder:
         )
         self.controls = [
             *(self.kind, self.values.box, self.saved, self.min_points, self.is_coarse, self.voxel),
-            *(self.min_height, self.depth, self.has_level, self.level, self.smallest, self.dip),
+            *(self.min_height, self.has_distance, self.min_distance, self.ground, self.terrain.box),
+            *(self.depth, self.has_level, self.level, self.smallest, self.dip),
             self.volume,
         ]
         self.kind.changed.connect(self._take_own_defaults)
@@ -151,6 +171,8 @@ class ObjectFinder:
         layer, picker = self._picker.layer, self._picker
         if isinstance(layer, Labels):
             return (GIVEN,)
+        if is_raster(layer) and notes_of(layer).get("north_up") and layer.ndim == 2:
+            return tuple(dict.fromkeys((TREES, *_listed(), PEAKS, PITS, ROUND)))
         if is_raster(layer):
             return (ROUND, PEAKS, PITS, *_listed())
         if picker.value.value == DENSITY:
@@ -167,9 +189,10 @@ class ObjectFinder:
     def set_defaults(self) -> None:
         layer, survey, unit = self._picker.layer, self._picker.survey, self._picker.unit
         height_unit = "m" if layer is None else unit_for(layer, HEIGHT)
-        height_metres, level = 1.0, 0.0
+        metres, height_metres, level = 1.0, 1.0, 0.0
         with suppress(ValueError, TypeError):  # Run says what is wrong with such a layer.
             level = self._picker.source().threshold()
+            metres = size_in_metres(unit or "m")
             height_metres = size_in_metres(height_unit or "m")
         fields.offer(self.kind, self._kinds(), self._kinds()[0])
         self.has_level.value = is_raster(layer) or self._picker.value.value == DENSITY
@@ -177,6 +200,7 @@ class ObjectFinder:
         fields.set_size(self.voxel, 2 * survey.spacing, unit)
         fields.set_size(self.smallest, 8 * survey.spacing, unit)
         fields.set_size(self.min_height, MIN_HEIGHT / height_metres, height_unit)
+        fields.set_size(self.min_distance, _USUAL_DISTANCE / metres, unit)
         fields.set_size(self.depth, survey.value_range / (8 if is_raster(layer) else 50))
         fields.set_coordinate(
             self.level, level, min(survey.value_range / 100, abs(level) / 10 or math.inf), ""
@@ -199,6 +223,11 @@ class ObjectFinder:
         self.is_coarse.visible = _takes(kind, "voxel")
         self.voxel.visible = fields.is_ticked(self.is_coarse)
         self.min_height.visible = _takes(kind, "min_height")
+        self.has_distance.visible = _takes(kind, "min_distance")
+        self.min_distance.visible = fields.is_ticked(self.has_distance)
+        self.terrain.follow(self._viewer.layers)
+        self.ground.visible = has_ground = _takes(self.kind.value, "terrain")
+        self.terrain.box.visible = has_ground and self.ground.value == _FROM_A_LAYER
         self.depth.visible = self.has_level.visible = kind in (PEAKS, PITS)
         self.level.visible = fields.is_ticked(self.has_level) or kind in (ROUND, CLUSTERS)
         self.smallest.visible, self.dip.visible = kind == ROUND, kind == CLUSTERS
@@ -231,6 +260,8 @@ class ObjectFinder:
                 "min_points": self.min_points.value,
                 "voxel": self.voxel.value if fields.is_ticked(self.is_coarse) else None,
                 "min_height": self.min_height.value,
+                "min_distance": self.min_distance.value if self.has_distance.value else None,
+                "terrain": self._terrain(script) if finder.takes("terrain") else None,
             }
             options = {name: value for name, value in settings.items() if finder.takes(name)}
             found = call(f"irm.{self.operator}", signal, **options)
@@ -241,6 +272,14 @@ class ObjectFinder:
         else:
             return call("irm.measure", signal, self._clusters(script))
         return call(f"{found}.with_labels", saved) if saved else found
+
+    def _terrain(self, script: Script) -> object:
+        if self.ground.value != _FROM_A_LAYER:
+            return self.ground.value
+        if self.terrain.layer is None:
+            raise ValueError("There is no other layer that could be the terrain; open one.")
+        script.layers["terrain"] = self.terrain.layer
+        return call("irm.from_layer", Code("terrain"))
 
     def _basins(self, script: Script, data: str, values: str, spacing: object = None) -> Code:
         sign, side = ("-", ">") if self.kind.value == PEAKS else ("", "<")

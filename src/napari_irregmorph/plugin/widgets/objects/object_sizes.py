@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
-from napari_irregmorph.analysis.objects.summaries import PERCENTILES, noun_for
+from napari_irregmorph.analysis.objects.summaries import PERCENTILES, noun_for, sand_in
 from napari_irregmorph.plugin.widgets.controls.plot import Series, axis_label
 
 _WEIGHTS = ("area", "number")
@@ -51,4 +51,6 @@ def percentiles_of(objects: Objects, unit: str) -> str:
             for size, (low, high) in zip(sizes, ends, strict=True)
         )
         rows.append(f"<td>by {by}</td>{''.join(cells)}")
+    if objects.labels.size:  # The table of several layers has no samples.
+        rows.append(f'<td colspan="4">{sand_in(objects)}</td>')
     return f'<table width="100%"><tr>{"</tr><tr>".join(rows)}</tr></table>'

@@ -39,7 +39,7 @@ _MEANINGS = {
     "height": "The height of the top above the ground.",
     "crown_diameter": "The diameter of a disk with the crown's area.",
     "diameter": "The diameter of a disk with the same area, or of a sphere with the same volume.",
-    SOURCE: "The layer in which the object was found.",
+    SOURCE: "The layer in which it was found. A selection holds the objects of one layer.",
     "count": "The number of points or pixels.",
 }
 
@@ -132,8 +132,9 @@ class ObjectTable(QTableView):
         model.names, model.columns = [], []
         if (table := self._table) is not None:
             model.names = list(dict.fromkeys(["label", *(n for n in _FIRST if n in table), *table]))
+            key = model.names[min(header.sortIndicatorSection(), len(model.names) - 1)]
             table = table.reset_index().sort_values(
-                model.names[min(header.sortIndicatorSection(), len(model.names) - 1)],
+                [SOURCE, key] if key == "label" and SOURCE in table else key,
                 ascending=header.sortIndicatorOrder() == Qt.SortOrder.AscendingOrder,
                 kind="stable",
             )

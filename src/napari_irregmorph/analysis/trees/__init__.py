@@ -1,0 +1,1 @@
+"""Single trees in airborne LiDAR, or in a canopy raster."""
