@@ -50,6 +50,7 @@ nav:
       - commands.md
       - formats.md
       - text-files.md
+      - measurements.md
       - instruments.md
       - axes.md
       - units.md

@@ -116,7 +116,8 @@ def simulated_bed(seed, count=50_000, roughest=0.035):
 
 def matches(truth, found):
     """The pairs of a true and a found label whose IoU is over a half."""
-    pairs, common = np.unique(np.column_stack([truth, found]), axis=0, return_counts=True)
+    keys, common = np.unique(truth.astype(int) * (found.max() + 1) + found, return_counts=True)
+    pairs = np.column_stack(np.divmod(keys, found.max() + 1))
     union = np.bincount(truth)[pairs[:, 0]] + np.bincount(found)[pairs[:, 1]] - common
     return pairs[(2 * common > union) & pairs.all(axis=1)]
 

@@ -1,4 +1,4 @@
-"""Finding grains and trees: accuracy and speed."""
+"""Finding grains, trees, nuclei and clusters: accuracy and speed."""
 
 import warnings
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from beds import Bed, scores, simulated_bed, true_percentiles
 from common import files, seconds, side_by_side
+from microscopy import counts_of_nuclei, index_of_clusters
 from plots import CORNERS, f1, hits, true_boxes
 from stands import found_share, plantation
 from stone_beds import shared_noise, stone_bed
@@ -101,4 +102,14 @@ def tree_plots():
         yield site, true, found, *(f"{share:.3f}" for share in shares)
 
 
-TABLES = [grain_beds, otira, tree_plots, plantations]
+def nuclei_and_clusters():
+    yield "data", "files", "score", "ours", "a peer"
+    for folder, peer in (("images", 0.82), ("embryos", 0.52)):
+        counts = list(map(counts_of_nuclei, files(f"nuclei/{folder}/*.npz")))
+        yield f"nuclei: {folder}", len(counts), "F1", f"{f1(counts):.3f}", peer
+    for kind, peer in (("molecules", 0.58), ("blinking", 0.47)):
+        found = list(map(index_of_clusters, files(f"clusters/{kind}*")))
+        yield f"clusters: {kind}", len(found), "adjusted Rand index", f"{np.mean(found):.3f}", peer
+
+
+TABLES = [nuclei_and_clusters, grain_beds, otira, tree_plots, plantations]

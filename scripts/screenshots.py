@@ -88,11 +88,7 @@ def trees(viewer):
 
 
 def nuclei(viewer):
-    _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Morphology")
-    viewer.open_sample("napari-irregmorph", "nuclei")
-    widget.form.element.value = "Sphere"
-    run(viewer, "Morphology", None, operator="white_tophat", radius=5)
-    run(viewer, "Objects", None).editor.table.selectRow(3)
+    run(viewer, "Objects", "nuclei").editor.table.selectRow(3)
     settle(seconds=2)
 
 

@@ -1,8 +1,11 @@
+from .analysis.clusters import segment_clusters as segment_clusters
 from .analysis.grains.segmentation import segment_grains as segment_grains
 from .analysis.ground.classification import classify_ground as classify_ground
 from .analysis.ground.classification import ground_filter as ground_filter
+from .analysis.objects.frames import join_frames as join_frames
 from .analysis.objects.measuring import Objects as Objects
 from .analysis.objects.measuring import measure as measure
+from .analysis.round_objects import segment_round_objects as segment_round_objects
 from .analysis.terrain import TerrainModels as TerrainModels
 from .analysis.terrain import terrain_models as terrain_models
 from .analysis.trees.finding import segment_trees as segment_trees
@@ -63,6 +66,7 @@ from .engine.operators.labels import fill_labels as fill_labels
 from .engine.operators.labels import grow_labels as grow_labels
 from .engine.operators.labels import open_labels as open_labels
 from .engine.operators.labels import shrink_labels as shrink_labels
+from .engine.operators.labels import split_labels as split_labels
 from .engine.operators.paths import samples_along as samples_along
 from .engine.operators.pixel_sampling import sample_pixels as sample_pixels
 from .engine.operators.point_density import local_density as local_density
@@ -85,6 +89,7 @@ from .formats.reading import read as read
 from .formats.writing import write as write
 from .plugin.layers.from_layers import frames_of as frames_of
 from .plugin.layers.from_layers import from_layer as from_layer
+from .plugin.layers.image_values import coordinates_of as coordinates_of
 from .plugin.layers.region_distance import distance_to_region as distance_to_region
 from .plugin.results.element_shapes import elements_to_layer as elements_to_layer
 from .plugin.results.to_layers import to_layer as to_layer

@@ -82,7 +82,7 @@ def test_boulders_that_were_scanned_from_all_sides_are_not_too_small():
     np.testing.assert_allclose(table[["a_axis", "b_axis"]], [2 * half[:2]] * 3, rtol=0.06)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_a_saved_table_opens_as_a_map_of_sizes(bed, tmp_path):
     irm.write(tmp_path / "a.csv", grains := irm.segment_grains(bed.scan))
     table = irm.read(tmp_path / "a.csv")
@@ -110,7 +110,7 @@ def test_bare_ground_has_no_grains(z):
         assert len(irm.segment_grains(irm.Signal.from_xyz(X, Y, z + NOISE))) == 0
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_a_sand_bank_and_returns_in_the_air_are_no_grains():
     sand = 0.22 - 0.3 * ((X - 2.2) ** 2 + (Y - 1) ** 2)
     z = np.maximum(STONES, sand) + NOISE

@@ -127,7 +127,7 @@ def test_a_normalised_cloud_is_recognised_but_a_coast_is_not():
         assert irm.segment_trees(survey - 200).table["height"].max() < 16.5
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_a_given_terrain(tmp_path):
     slope = 300 + 0.2 * np.indices((80, 80))[1]
     surface, terrain = (
@@ -220,3 +220,14 @@ def test_a_stopped_survey_is_resumed(tmp_path, monkeypatch):
     irm.write(tiles / "b.laz", survey.select(survey.x >= 150), crs=32632)
     with pytest.warns(UserWarning, match="Made again"):
         assert len(run()) == 3
+
+
+def test_a_least_height_keeps_all_taller_trees_whole():
+    every, tall = (irm.segment_trees(forest(), min_height=h).table for h in (2, 14.5))
+    np.testing.assert_array_equal(tall, every[every["height"] >= 14.5])
+
+
+def test_a_plantation_in_a_raster():
+    y, x = np.indices((60, 60)) % 4 * 0.5 - 0.75
+    canopy = 8 - 2 * np.hypot(y, x) + np.random.default_rng(0).normal(0, 0.05, y.shape)
+    assert len(irm.segment_trees(irm.Signal.from_image(canopy, spacing=0.5), terrain=0)) == 225

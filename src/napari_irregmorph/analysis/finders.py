@@ -1,9 +1,10 @@
-"""The finders of objects in scans. Python, the widget, the command line and tiling share them."""
+"""The finders of objects in points. Python, the widget, the command line and tiling share them."""
 
 import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
+from napari_irregmorph.analysis.clusters import segment_clusters
 from napari_irregmorph.analysis.grains.segmentation import segment_grains
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.tile_steps import TileSteps
@@ -14,6 +15,7 @@ class Finder(NamedTuple):
     label: str  # In the plural. In small letters, it is also the name of the command.
     function: Callable[..., Objects]
     steps: TileSteps = TileSteps()  # These are used if the function declares its reach.
+    takes_heights: bool = True  # Otherwise it takes only the positions of points.
 
     @property
     def name(self) -> str:
@@ -35,6 +37,7 @@ class Finder(NamedTuple):
 FINDERS = [
     Finder("Grains", segment_grains),
     Finder("Trees", segment_trees, TreeSteps()),
+    Finder("Clusters", segment_clusters, takes_heights=False),
 ]
 
 

@@ -10,7 +10,7 @@ from napari_irregmorph.cli.inputs import READING_FLAGS
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.formats.crs.choices import checked_choices
 from napari_irregmorph.formats.disk.stamps import Stamp
-from napari_irregmorph.formats.rasters.stacks import read_stack, with_zero_as_background
+from napari_irregmorph.formats.rasters.stacks import Stack, read_stack, with_zero_as_background
 from napari_irregmorph.formats.reading import reading
 from napari_irregmorph.formats.writing import save_stack
 
@@ -33,6 +33,12 @@ def add_stack(command: ArgumentParser) -> None:
     )
 
 
+def stack_in(source: Path, options: Namespace) -> Stack:
+    unit = checked_choices(None, options.unit, None, None, False).unit
+    with reading(source):
+        return read_stack(source, options.axes, options.spacing, unit)
+
+
 def on_images(
     options: Namespace,
     operate: Callable[[Array, tuple[float, ...]], Array],
@@ -45,11 +51,10 @@ def on_images(
     for flag, value in given(options, READING_FLAGS).items():
         if flag != "unit" and value is not False:
             raise ValueError(f"--{flag.replace('_', '-')} does not apply to a stack.")
-    unit = checked_choices(None, options.unit, None, None, False).unit
+    checked_choices(None, options.unit, None, None, False)
 
     def work(source: Path, target: Path, stamp: Stamp | None) -> None:
-        with reading(source):
-            stack = read_stack(source, options.axes, options.spacing, unit)
+        stack = stack_in(source, options)
         stack = with_zero_as_background(stack) if is_mask or are_labels else stack
         result = operate(stack.pixels, stack.spacing(space))
         save_stack(target, stack, result, stamp, options.command, are_labels=are_labels)

@@ -15,6 +15,7 @@ from napari_irregmorph.cli.commands import (
     looking,
     masks_and_labels,
     operators,
+    round_objects_in_images,
     terrain_rasters,
 )
 
@@ -37,13 +38,14 @@ _NEWER_FLAGS: tuple[str, ...] = (
     "--withheld",
     "--reclassify",
 )
-_NEWER_FLAGS += ("--radius-z", "--spacing", "--axes")
+_NEWER_FLAGS += ("--radius-z", "--spacing", "--axes", "--min-distance", "--terrain", "--measure")
 _COMMANDS = (
     operators,
     connected_operators,
     masks_and_labels,
     density_of_points,
     finding,
+    round_objects_in_images,
     terrain_rasters,
     grid_points,
     granulometry_curve,

@@ -177,7 +177,7 @@ def test_a_mask_is_matched_by_what_its_axes_stand_for(viewer, open_widget, axes,
 
 def test_the_labels_of_one_channel_serve_all(viewer, open_widget):
     viewer.add_image(arranged(STACK, "zcyx"), name="dyes", **placed("zcyx"))
-    labels = open_widget("Objects").run(smallest=2)[0]
+    labels = open_widget("Objects").run(all_frames=False)[0]
     driver = open_widget("Morphology").set(layer="dyes", operator="watershed")
     (basins,) = driver.run(volume=True, markers=labels.name)
     assert np.array_equal(basins.data, np.ones_like(arranged(STACK, "zcyx")))

@@ -93,11 +93,8 @@ def test_the_preview_is_the_section_of_the_result(viewer, open_widget, order):
 
 def test_from_a_stack_to_measured_nuclei(viewer, open_widget):
     viewer.open_sample("napari-irregmorph", "nuclei")
-    (flat,) = open_widget("Morphology").run(
-        operator="white_tophat", element="Box", radius=6, half_z=6
-    )
     driver = open_widget("Objects")
-    (labels,) = driver.run(layer=flat.name)
+    (labels,) = driver.run()
     editor = driver.widget.editor
     table = editor.corrections.objects.table
     assert len(table) == 24
@@ -123,7 +120,7 @@ def test_labels_are_grown_and_measured(viewer, open_widget):
     driver.check_copied_code([grown])
     viewer.dims.set_current_step(0, 1)
     driver = open_widget("Objects")
-    driver.run(layer=grown.name)
+    driver.set(layer=grown.name).run(all_frames=False)
     assert driver.widget.editor.corrections.objects.table["mean"].tolist() == [7, 7]
     assert "plane [1] was used" in driver.status
 

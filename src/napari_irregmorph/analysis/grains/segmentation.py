@@ -45,6 +45,7 @@ _NARROW, _HIDDEN = 3.0, 4.0
 # that make it as wide as the second. Smaller bumps are the texture of a stone.
 _TOO_FINE, _ACROSS = 30.0, 20.0
 _MOST_PASSES, _FEWEST = 3, 10_000  # A scan of fewer voxels is not thinned.
+_AIRY = 5.0  # A region whose points are this many times as far apart as is usual is no surface.
 _USUAL_SHARE = 0.6  # Of the regions that the network was fitted to, this share were grains.
 
 
@@ -136,11 +137,17 @@ def _with_share_of_the_scan(chance: Floats, weights: Floats) -> Floats:
     return chance
 
 
+def _radii(facets: Facets, regions: Ints) -> Floats:
+    """The usual distance to the neighbours in each region."""
+    return np.exp(np.bincount(regions, np.log(facets.radius)) / np.bincount(regions))
+
+
 def _grains_in(facets: Facets) -> tuple[Ints, Bools, Floats]:
     """The region of each point, which regions are grains, and the widths of those in voxels."""
     regions = joined(facets, network("join").chance)
     bodies, sizes = bodies_of(facets, regions, int(regions.max()) + 1), np.bincount(regions)
     chance = network("grain").chance(bodies.features | bodies.surroundings)
+    chance[_radii(facets, regions) > _AIRY * np.median(facets.radius)] = 0
     is_grain = _with_share_of_the_scan(chance, np.sqrt(sizes)) > 0.5
     return regions, is_grain, bodies.width[is_grain]
 
@@ -230,6 +237,8 @@ def segment_grains(
         ).runs()  # A repeated point counts once.
         is_grain &= np.bincount(own[order[starts]], minlength=len(is_grain)) >= fewest
         labels[ruler.rows] = (np.cumsum(is_grain) * is_grain)[own]
+        is_stray = facets.radius > _AIRY * _radii(facets, regions)[regions]
+        labels[ruler.rows[is_stray[facets.owner]]] = 0
         grains = Objects(ruler, shaped_like(labels, scan) if is_image else labels)
         warn_if_unsuitable(grains, facets)
         return grains

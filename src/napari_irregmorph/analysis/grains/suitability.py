@@ -6,7 +6,8 @@ from napari_irregmorph.analysis.grains.facets import Facets
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.engine.notices import warn
 
-_LEAST_COVER = 0.3  # Of the area.
+_LEAST_COVER = 0.1  # Of the area.
+
 _FEWEST_ACROSS = 6.5  # Samples along the b-axis of the usual grain.
 _SPANNING = 0.6  # The share of the scan's longer side that one grain may span.
 # Leaves fill a volume, so their points lie this far from a plane, in local radii, at both scales.
@@ -35,6 +36,7 @@ def warn_if_unsuitable(grains: Objects, facets: Facets) -> None:
             "then missed or joined, and the sizes come out too large. Use a denser scan."
         )
     longest = np.maximum(table["xmax"] - table["xmin"], table["ymax"] - table["ymin"])
+    longest = longest * (table["area"] > _LEAST_COVER * table["area"].sum())
     if longest.max() > _SPANNING * np.ptp(facets.points[:, :2], axis=0).max() * facets.voxel:
         warn(
             f"Grain {longest.idxmax()} spans most of the scan, and decides the sizes by area. "

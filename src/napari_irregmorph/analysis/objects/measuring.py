@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_irregmorph.analysis.objects.rulers import HullRuler, Ruler, VolumeRuler
+from napari_irregmorph.analysis.objects.properties import MOMENTS, STATISTICS
+from napari_irregmorph.analysis.objects.rulers import Extras, HullRuler, PixelRuler, Ruler
+from napari_irregmorph.analysis.objects.shapes import SHAPES
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Floats, Ints, Spacing, frozen
+from napari_irregmorph.engine.arrays import Array, Floats, Ints, Spacing, frozen, is_lazy
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.connected.reconstruction import beside
 from napari_irregmorph.engine.operators.label_values import (
@@ -20,10 +22,15 @@ from napari_irregmorph.engine.operators.label_values import (
     numbered_names,
 )
 from napari_irregmorph.engine.operators.named_axes import by_named_axes
-from napari_irregmorph.engine.signals.images import as_image, in_memory, pixel_signal
+from napari_irregmorph.engine.running import stage
+from napari_irregmorph.engine.signals.images import (
+    as_image,
+    in_memory,
+    require_fits_float,
+)
 from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
 from napari_irregmorph.engine.signals.kinds import Image
-from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
+from napari_irregmorph.engine.signals.positions import pixel_basis
 from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
 from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity, signal_on
 
@@ -31,6 +38,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 _RESAMPLES = 1000
+PROPERTIES = (*STATISTICS, *MOMENTS, *SHAPES)
 
 
 class Objects:
@@ -48,6 +56,9 @@ class Objects:
         A shapely polygon or multipolygon for each label, in true (x, y) coordinates.
     signal : Signal
         The input, with the labels as the attribute ``object_id``.
+    settings : dict
+        The sizes and levels that `segment_round_objects` or `segment_clusters` used, by the names
+        of their arguments.
     unlabelled_share : float
         The share of the area that is in no object, such as the sand between grains.
 
@@ -65,7 +76,7 @@ class Objects:
     """
 
     def __init__(self, ruler: Ruler, labels: Array, table: DataFrame | None = None) -> None:
-        self._ruler, self.labels = ruler, frozen(labels.astype(label_type(labels)))
+        self._ruler, self.labels = ruler, frozen(labels.astype(label_type(labels), copy=False))
         self.table = ruler.table(self.labels.ravel(), None) if table is None else table
 
     def __len__(self) -> int:
@@ -87,16 +98,81 @@ class Objects:
     @property
     def signal(self) -> Signal:
         if self.labels.ndim > 2:
-            raise TypeError("The objects of a volume have no signal; use their labels.")
+            raise TypeError("The objects of a volume or a stack have no signal; use their labels.")
         source = self._ruler.signal
         attributes = {**source.attributes, LABEL: self.labels.ravel()}
         return signal_on(positions_of(source), source.values, attributes, signal_provenance(source))
 
     @property
     def unlabelled_share(self) -> float:
-        values, areas = self._ruler.contents(np.arange(self.labels.size))
-        areas = np.where(values == values, areas, 0)
-        return float(areas[self.labels.ravel() == 0].sum() / (areas.sum() or 1))
+        part, whole = self._ruler.unlabelled(self.labels.ravel())
+        return float(part / (whole or 1))
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return dict(self._ruler.settings)
+
+    def measure_more(
+        self,
+        properties: Iterable[str] | str = (),
+        *,
+        channels: Mapping[str, ArrayLike] | None = None,
+        points: Signal | ArrayLike | None = None,
+    ) -> Objects:
+        """Measure the same objects with further columns. They replace those of an earlier call.
+
+        Parameters
+        ----------
+        properties : list of str, or "all"
+            Any of ``sum``, ``std``, ``median``, ``weighted_centroid``, ``axis_lengths``,
+            ``orientation``, ``gyration_radius``, ``perimeter``, ``roundness``, ``solidity``,
+            ``feret_diameter`` and ``touches_edge``. The manual's page on measurements defines them.
+        channels : dict of arrays, optional
+            Other values by name, each with the shape of the labels. A channel ``"gfp"`` gives
+            ``min_gfp``, ``mean_gfp`` and ``max_gfp``, and likewise the first four properties.
+        points : Signal or (N, D) array, optional
+            Positions to count in each object, such as transcripts in cells, as (y, x) or (z, y, x)
+            in data units. For a series, put the frame first, or else they count in every frame.
+            The column is ``points``.
+
+        Returns
+        -------
+        Objects
+            The new objects. These ones are not changed.
+
+        Examples
+        --------
+        >>> import napari_irregmorph as irm
+        >>> objects = irm.measure([[3, 5, 0, 8]], [[1, 1, 0, 2]])
+        >>> objects.measure_more(["sum"], points=[[0, 3]]).table[["sum", "points"]].to_numpy()
+        array([[8., 0.],
+               [8., 1.]])
+        """
+        given = [properties] if isinstance(properties, str) else list(properties)
+        names = (
+            PROPERTIES
+            if given == ["all"]
+            else [checks.one_of("properties", n, PROPERTIES) for n in given]
+        )
+        images: dict[str, Any] = {
+            str(n): data if is_lazy(data) else np.asarray(data)
+            for n, data in (channels or {}).items()
+        }
+        for name, image in images.items():
+            if np.shape(image) != self.labels.shape:
+                raise ValueError(
+                    f"The channel {name!r} has shape {image.shape}, not {self.labels.shape}."
+                )
+        places, space = None, self._ruler.space
+        if points is not None:
+            places = checks.floats(
+                "points", points.coords if isinstance(points, Signal) else points
+            )
+            if places.ndim != 2 or places.shape[1] not in (space, space + self._ruler.frame_axes):
+                raise ValueError(f"points must have {space} columns, not the shape {places.shape}.")
+        with stage(0, 1):
+            ruler = self._ruler.with_extras(Extras(tuple(names), images, places))
+            return Objects(ruler, self.labels)
 
     def with_labels(self, labels: ArrayLike) -> Objects:
         """Measure corrected labels in the same way. Only the objects that changed are measured.
@@ -251,7 +327,8 @@ def measure(
     Returns
     -------
     Objects
-        Its table also has ``diameter``, which is that of a disk of the same area. A scattered
+        `Objects.measure_more` adds shapes, other channels and counts of points. The table also
+        has ``diameter``, which is that of a disk of the same area. A scattered
         sample has the area of its Voronoi cell. Missing values count for the area only. If the
         values are a `local_density`, the area and the outline are those of the convex hull. In 3-D,
         the table has ``volume`` instead of ``area``, and also ``z``, ``zmin`` and ``zmax``. The
@@ -271,7 +348,7 @@ def measure(
         ruler = (HullRuler if signal_provenance(f).value == DENSITY else Ruler)(f)
         if not isinstance(labels, Signal) and _holds_text(given := np.asarray(labels)):
             labels, ruler.names = numbered_names(given)
-        return Objects(ruler, checked_labels("labels", beside("labels", labels, f)))
+        return Objects(ruler, checked_labels("labels", beside("labels", labels, f)).copy())
     steps = 1 if spacing is None else spacing
     if (image := as_image(f)).ndim > (2 if np.shape(steps) == (2,) else 3):
         raise ValueError(
@@ -280,19 +357,23 @@ def measure(
         )
     require_memory(40.0 * image.size, f"Measuring {image.size:,} pixels", "crop the image")
     image = in_memory(image)
-    corner = checks.floats("origin", 0 if origin is None else origin)
-    if corner.shape not in ((), (image.ndim,)) or not np.isfinite(corner).all():
-        raise ValueError(f"origin must be {image.ndim} numbers, not {checks.describe(origin)}.")
-    corner = np.broadcast_to(corner, image.ndim)
     numbers = checked_labels("labels", beside("labels", labels, image))
     image = np.zeros(image.shape, bool) if f is labels else image  # Labels may not fit a float.
     refuse_infinity("f", image)
-    if image.ndim == 3:
-        ruler = VolumeRuler(image, np.array(checks.each_axis("spacing", steps, 3)), corner)
-    else:
-        ruler = Ruler(pixel_signal(image, PixelPositions(image.shape, pixel_basis(steps), corner)))
+    require_fits_float(image)
+    # Corrections measure it again, so it must not change in the meantime.
+    ruler = pixel_ruler(image.copy() if image.flags.writeable else image, steps, origin)
     ruler.has_values = f is not labels
-    return Objects(ruler, numbers)
+    return Objects(ruler, numbers.astype(label_type(numbers), order="C"))
+
+
+def pixel_ruler(image: Array, spacing: Spacing, origin: ArrayLike | None) -> PixelRuler:
+    corner = checks.floats("origin", 0 if origin is None else origin)
+    if corner.shape not in ((), (image.ndim,)) or not np.isfinite(corner).all():
+        raise ValueError(f"origin must be {image.ndim} numbers, not {checks.describe(origin)}.")
+    is_plane = image.ndim == 2
+    basis = pixel_basis(spacing) if is_plane else np.diag(checks.each_axis("spacing", spacing, 3))
+    return PixelRuler(image, basis, corner + np.zeros(image.ndim))
 
 
 def _holds_text(array: Array) -> bool:

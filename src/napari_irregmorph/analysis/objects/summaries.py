@@ -1,8 +1,13 @@
 """Measured objects in a sentence or two."""
 
+import re
+
 from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 
 PERCENTILES = (16, 50, 84)
+_LENGTH = re.compile(
+    r"(weighted_|top_)?[xyz](min|max)?|weighted_[xyz]_.*|\w*(_axis|diameter|_radius)|perimeter"
+)
 
 
 def noun_for(objects: Objects) -> str:
@@ -10,20 +15,31 @@ def noun_for(objects: Objects) -> str:
 
 
 def unit_of_column(column: str, unit: str, value_unit: str) -> str:
-    if column in ("min", "mean", "max", "height"):
+    if column in ("min", "mean", "max", "height", "sum", "std", "median"):
         return value_unit
-    plain = {"count": "", "exposure": "", "azimuth": "°", "area": unit and f"{unit}²"}
-    plain["volume"] = unit and f"{unit}³"
-    return plain.get(column, unit)
+    if column in ("area", "surface", "volume"):
+        return unit and unit + ("³" if column == "volume" else "²")
+    if column in ("azimuth", "orientation", "inclination"):
+        return "°"
+    return unit if _LENGTH.fullmatch(column) else ""
+
+
+def chosen_settings(objects: Objects, unit: str) -> str:
+    """Such as "diameter 12.5 µm, level 310"."""
+    parts = (
+        f"{name} {value:g} {unit * (name != 'level')}" for name, value in objects.settings.items()
+    )
+    return ", ".join(map(str.strip, parts))
 
 
 def counted(objects: Objects) -> str:
     return f"{len(objects):,} {noun_for(objects)}{'s' * (len(objects) != 1)}"
 
 
-def summary_of(objects: Objects) -> str:
-    unit = objects.signal.unit or "the unit of the data"
-    lines = [counted(objects)]
+def summary_of(objects: Objects, own_unit: str | None) -> str:
+    unit, lines = own_unit or "the unit of the data", [counted(objects)]
+    if objects.settings:
+        lines[0] += f", with {chosen_settings(objects, own_unit or '')}"
     if len(objects) and ruler_of(objects).has_size_curve:
         lines[0] += f"; b-axis in {unit}, with 95% intervals:"
         for by in ("area", "number"):
@@ -38,4 +54,4 @@ def summary_of(objects: Objects) -> str:
 
 
 def sand_in(grains: Objects) -> str:
-    return f"Sand and other ground: {grains.unlabelled_share:.0%} of the area"
+    return f"Sand and unresolved gravel: {grains.unlabelled_share:.0%} of the area"

@@ -68,11 +68,11 @@ def _passes(canopy: Signal, labels: Array, values: Floats) -> Floats:
     return levels
 
 
-def _spacings(canopy: Signal, peaks: _Peaks) -> Floats:
+def _spacings(canopy: Signal, peaks: _Peaks, slack: float) -> Floats:
     """For each basin, the spacing of the tops around it if they are whole trees, or else NaN.
 
     A whole tree has a distinct top in the middle of its basin. A branch is a bump on the side of a
-    crown, so its peak lies at the upper end of its basin.
+    crown, so its peak lies at the upper end of its basin. A peak may be off by ``slack``.
     """
     from scipy.spatial import KDTree
 
@@ -84,9 +84,16 @@ def _spacings(canopy: Signal, peaks: _Peaks) -> Floats:
     offset = np.hypot(*(sums / np.bincount(basins)[1:, None] - coords).T)
     rise = 1 - _passes(canopy, basins, peaks.relief)[1:] / heights.clip(1e-9)
     offset, gap, rise = (np.median(c[near], axis=1) for c in (offset, distances[:, 1], rise))
+    offset = np.sqrt((offset**2 - slack**2).clip(0))
     votes = (offset < _CENTRED * gap) & (rise > _DISTINCT)
     spacing = np.median(distances[:, 2][near], axis=1)  # A false top may be the nearest one.
     return np.append(np.nan, np.where(votes[near].mean(axis=1) > 0.5, spacing, np.nan))
+
+
+def _slack_of(coords: Floats) -> float:
+    """A point lies where the top is, but the centre of a pixel does not."""
+    steps = np.diff(np.unique(coords[:, 1]))
+    return 0.6 * float(steps.min()) if len(steps) else 0.0
 
 
 def crowns(canopy: Signal, cell: float, min_height: float, min_distance: float | None) -> Array:
@@ -104,7 +111,7 @@ def crowns(canopy: Signal, cell: float, min_height: float, min_distance: float |
     is_whole = np.full(len(canopy), (min_distance or np.inf) < _WINDOW)
     if min_distance is None and len(tops):
         fine = _peaks(canopy, canopy.values, max(_FINE_SIGMA, cell / 2), is_high)
-        windows = _OF_SPACING * _spacings(canopy, fine)[fine.basins]
+        windows = _OF_SPACING * _spacings(canopy, fine, _slack_of(coords))[fine.basins]
         is_whole, is_close = ~np.isnan(windows), windows < _WINDOW
         close = fine.rows[is_close[fine.rows]]
         tops = np.append(tops[~is_close[tops]], close)

@@ -42,7 +42,7 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.operators.reach import reaches
 from napari_irregmorph.engine.running import report, silently, stage
-from napari_irregmorph.engine.signals.internals import scattered_back, with_values
+from napari_irregmorph.engine.signals.internals import positions_of, scattered_back, with_values
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
@@ -53,6 +53,7 @@ if TYPE_CHECKING:
 MIN_HEIGHT = 2.0
 _CELL = 0.5
 _SPIKE, _SPIKE_RADIUS = 5.0, 5  # One return this far above all within this many cells is false.
+_COARSE = 0.85  # The spacing of samples above which many trees are lost.
 _HIGHEST_FLOOR = 30.0  # Some returns are lower than this in any forest.
 _FEWEST_POINTS, _MANY_FLOATING = 3, 100
 # Buildings, wires, towers and bridges.
@@ -112,7 +113,7 @@ def settings_for(
 def warn_of_none(metres: float) -> None:
     warn(
         f"No trees were found: nothing is more than {metres:g} m above the ground, or it is too "
-        "narrow for a crown. If the trees are small and close, set min_distance=1."
+        "narrow for a crown."
     )
 
 
@@ -148,13 +149,17 @@ def labelled_trees(
             warn("Returns far above the canopy, as from a cloud or birds, were left out.")
     if settings.min_distance is not None:
         cell = min(cell, max(settings.min_distance / 4, survey.settings.cell / 2.5))
+    if positions_of(signal).basis is not None:  # Its pixels are each the highest of some points.
+        cell = min(cell, max(_CELL, survey.settings.cell / 2.5))
+    floor = min(settings.min_height, MIN_HEIGHT)  # A tall tree keeps the lower part of its crown.
     if (green >= settings.min_height).any():
         with silently():
             canopy, green = _canopy(samples, green, cell)
             cells, count = numbered_cells(np.vstack([canopy.coords, samples.coords]), cell)
             by_cell = np.zeros(count, np.int32)
-            by_cell[cells[: len(canopy)]] = crowns(canopy, cell, *settings[:2])
-        own = by_cell[cells[len(canopy) :]] * (~is_ground & (green >= settings.min_height))
+            by_cell[cells[: len(canopy)]] = crowns(canopy, cell, floor, settings.min_distance)
+        own = by_cell[cells[len(canopy) :]] * (~is_ground & (green >= floor))
+        own *= np.isin(own, own[green >= settings.min_height])
         own *= (np.bincount(own) >= _FEWEST_POINTS)[own]
         tops, numbers = highest(own, above, samples.coords), np.zeros(own.max() + 1, np.int32)
         numbers[own[tops]] = numbered_by_position(samples.coords[tops])
@@ -206,8 +211,7 @@ def segment_trees(
         The points or the raster, with their heights as the values, as they come from the file.
         Points that are classed as noise, buildings, wires or bridges are never trees.
     min_height : float, optional
-        The lowest height above the ground that counts, in the unit of the heights. The default is
-        2 m.
+        Lower trees are left out. It is in the unit of the heights, and by default 2 m.
     min_distance : float, optional
         The least distance between two tops, in the unit of x and y. By default it follows the
         canopy: it is 2.25 m, or about half the spacing of closer trees, as in a plantation.
@@ -254,6 +258,11 @@ def segment_trees(
             raise ValueError("terrain does not overlap the survey; check their coordinates.")
         _warn_if_implausible(heights, settings)
         trees = trees_of(survey, labels, heights)
+    if (spacing := prepared_survey.settings.cell / 1.3) > _COARSE:
+        warn(
+            f"The samples are about {spacing:.1f} m apart, so trees that are closer than about "
+            f"{4 * spacing:.0f} m are merged or missed. Use denser data if you can."
+        )
     if not len(trees):
         warn_of_none(settings.min_height)
     return trees

@@ -49,6 +49,8 @@ def checked_terrain(terrain: object, survey: Signal) -> Terrain | None:
     # It refuses another coordinate system, or another unit of x and y.
     own._replace(height_unit="m").combined_with(other._replace(height_unit="m"))
     rows, has_unit = ~np.isnan(terrain.values), other.unit or other.height_unit
+    if (is_ground := classes_of(terrain) == GROUND).any():
+        rows &= is_ground
     heights = terrain.values[rows] * height_in_metres(terrain if has_unit else survey)
     return Signal(terrain.coords[rows] / metre_in(survey.unit), heights)
 
@@ -103,8 +105,8 @@ def _above_given(terrain: Terrain, survey: GroundSamples) -> Floats:
     ground = linear(part, positions_of(samples), gap)
     if len(part) and len(outside := np.flatnonzero(np.isnan(ground))):
         places = positions_of(samples).picked(outside)
-        ground[outside] = nearest(part, places, 4 * max(part.spacing, 1.0))
-    if np.isnan(ground).any():
+        ground[outside] = nearest(part, places, max(4 * part.spacing, PLOT))
+    if np.isnan(ground).mean() > 0.002:
         warn("Some points lie outside the given terrain, so no trees were looked for there.")
     return samples.values - ground
 
@@ -146,7 +148,10 @@ def above_the_ground(
 
 def _about_the_filter(signal: Signal) -> str:
     if positions_of(signal).basis is None:
-        return "Where the points have no ground class, the ground filter found the ground."
+        return (
+            "Where the points have no ground class, the ground filter found the ground. If their "
+            "heights are above the ground already, set terrain=0."
+        )
     return (
         "The raster has no ground class, so the ground filter found the ground. Under a closed "
         "canopy it cannot, and the trees come out too short. If you have the terrain, give it."

@@ -3,10 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import napari_irregmorph as irm
 from napari_irregmorph.analysis.finders import FINDERS
-from napari_irregmorph.analysis.objects.measuring import Objects
+from napari_irregmorph.analysis.objects.measuring import PROPERTIES, Objects
 from napari_irregmorph.analysis.objects.summaries import summary_of
 from napari_irregmorph.analysis.trees.finding import MIN_HEIGHT
 from napari_irregmorph.cli.batch import for_each_file
@@ -41,6 +42,7 @@ _SETTINGS = {
         "from the spacing and the noise",
     ),
     "min_height": (float, "the lowest height that counts, in the unit of z", f"{MIN_HEIGHT:g} m"),
+    "sigma": (float, "about the standard deviation of a cluster", "from the points"),
     "min_distance": (float, "the least distance between two tops", "from the canopy"),
     "terrain": (
         str,
@@ -76,6 +78,24 @@ def _add_objects(command: ArgumentParser) -> None:
         metavar="SUFFIX",
         help="write this format too, under the same name; it may be given several times",
     )
+    add_properties(command)
+
+
+def add_properties(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--measure",
+        action="append",
+        choices=("all", *PROPERTIES),
+        metavar="PROPERTY",
+        help=f"also measure one of all, {', '.join(PROPERTIES)}; it may be given several times",
+    )
+
+
+def with_properties(objects: Objects, options: Namespace, **more: Any) -> Objects:
+    names = options.measure or []
+    if not (names or more):
+        return objects
+    return objects.measure_more("all" if "all" in names else names, **more)
 
 
 def _also(options: Namespace) -> list[str]:
@@ -98,12 +118,12 @@ def _in_memory(options: Namespace, segment: Callable[[irm.Signal], Objects]) -> 
                 raise ValueError(f"--also would replace the input {path}; choose another output.")
             if path.exists() and not is_renewed:
                 raise FileExistsError(f"{path} exists; pass --overwrite to replace it.")
-        signal = read_signal(source, options, wants_heights=True)
+        signal = read_signal(source, options, wants_heights=options.finder.takes_heights)
         with stage(0.1, 0.8):
-            objects = segment(signal)
+            objects = with_properties(segment(signal), options)
         for path in (*others, target):  # The stamped file comes last, as it marks the job as done.
             save_objects(path, objects, objects.signal, stamp if path == target else None)
-        print(f"{source.name}: {summary_of(objects)}")
+        print(f"{source.name}: {summary_of(objects, signal.unit)}")
 
     return for_each_file(options, work, "csv", INVENTORIES)
 
@@ -122,15 +142,16 @@ def run_finder(options: Namespace) -> bool:
     source, *others = sources = [Path(name) for name in options.files]
     output = Path(options.output)
     may_tile = output.suffix.lower() in (*LAS, *INVENTORIES) and not (
-        options.project or options.value
+        options.project or options.value or options.measure
     )
     if not has_reach(finder.function) or not runs_in_tiles(
         sources, is_asked=asks_for_tiles(options), may_tile=may_tile
     ):
         return _in_memory(options, lambda scan: finder.function(scan, **settings))
-    if others or options.project or options.value or options.format:
+    if others or options.project or options.value or options.format or options.measure:
         raise ValueError(
-            "A tiled survey is one file or one folder, and takes no --project, --value or --format."
+            "A tiled survey is one file or one folder, and takes no --project, --value, "
+            "--format or --measure."
         )
     most = tile_points(options)
     order = Order(

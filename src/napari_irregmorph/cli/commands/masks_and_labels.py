@@ -29,6 +29,7 @@ def register(add: Add) -> None:
         irm.open_labels,
         irm.close_labels,
         irm.fill_labels,
+        irm.split_labels,
     ]
     for function in functions:
         has_distance = "distance" in inspect.signature(function).parameters

@@ -174,6 +174,37 @@ def fill_labels(labels: Image, *, spacing: Spacing | None = None) -> Array:
     return _on_each_label(labels, spacing, 0.0, _filled)
 
 
+@by_named_axes
+def split_labels(labels: Image, *, spacing: Spacing | None = None) -> Array:
+    """Give each connected part of a mask, or of each label, a label of its own.
+
+    Parameters
+    ----------
+    labels : array of bool or int
+        An image or a volume, in which 0 is the background. Pixels that share a corner touch.
+    spacing : float or tuple, optional
+        Only its length matters. An array with three or more axes is a volume on its last three,
+        unless this is a (y, x) pair: then each plane is by itself.
+
+    Returns
+    -------
+    array of int32
+        The parts, numbered from 1 in each plane or volume.
+
+    Examples
+    --------
+    >>> import napari_irregmorph as irm
+    >>> irm.split_labels([[True, True, False, True]])
+    array([[1, 1, 0, 2]], dtype=int32)
+    """
+    from skimage.measure import label
+
+    def parts(image: Array, _: Steps) -> Array:
+        return label(image if image.dtype == bool else counted_from_one(image)[0])
+
+    return _on_each_part(labels, spacing, parts, np.int32)
+
+
 def _reach(distance: float) -> float:
     return checks.not_negative("distance", distance) * SLACK
 
@@ -216,7 +247,9 @@ def _filled(mask: Bools, *_: object) -> Bools:
     return (parts[(slice(1, -1),) * plane.ndim] != parts.flat[0]).reshape(mask.shape)
 
 
-def _on_each_part(labels: Image, spacing: Spacing | None, work: Callable[..., Array]) -> Array:
+def _on_each_part(
+    labels: Image, spacing: Spacing | None, work: Callable[..., Array], dtype: type | None = None
+) -> Array:
     """Do the work on each plane or volume."""
     image = as_image(labels, "labels")
     axes = 3 if image.ndim > 2 and (spacing is None or np.shape(spacing) != (2,)) else 2
@@ -225,7 +258,7 @@ def _on_each_part(labels: Image, spacing: Spacing | None, work: Callable[..., Ar
     require_memory(needed, f"Labels of {image.size:,} pixels", "crop them")
     refuse_infinity("labels", image := in_memory(image))
     image = checked_labels("labels", image)
-    out, parts = np.empty_like(image), list(np.ndindex(image.shape[:-axes]))
+    out, parts = np.empty_like(image, dtype), list(np.ndindex(image.shape[:-axes]))
     with stage(0, 1):
         for number, index in enumerate(parts):
             with step(number, len(parts)):

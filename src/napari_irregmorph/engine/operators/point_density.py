@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.elements.adaptive.smoothing import weighted_sums
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
@@ -30,10 +30,16 @@ def warn_of_sigma(sigma: float) -> None:
     warn(f"The density was measured with sigma={sigma:g}, which was chosen from the data.")
 
 
+def neighbour_sums(points: Signal, sigma: float, loads: Array | None = None) -> Floats:
+    """The sum of the loads around each point, itself included, with weights that fall from 1."""
+    columns = np.zeros((3, len(points))) + (0 if loads is None else loads)
+    return weighted_sums(positions_of(points), columns, sigma)[3 if loads is None else 0]
+
+
 def local_density(points: Signal, sigma: float | None = None) -> Signal:
     """Give each point the number of points per unit of area around it.
 
-    With these values, filters and the `watershed` find clusters of molecules or cells.
+    Any operator can work on these values. To find clusters, use `segment_clusters`.
 
     Parameters
     ----------
@@ -63,7 +69,7 @@ def local_density(points: Signal, sigma: float | None = None) -> Signal:
         warn_of_sigma(sigma)
     width, positions = checks.positive("sigma", sigma), positions_of(points)
     with stage(0, 1):
-        counts = weighted_sums(positions, np.zeros((3, len(points))), width)[3]
+        counts = neighbour_sums(points, width)
     values = counts / (2 * np.pi * width**2)
     provenance = signal_provenance(points)._replace(value=DENSITY, label=DENSITY, nodata=None)
     return signal_on(positions, values, {**points.attributes, DENSITY: values}, provenance)

@@ -79,8 +79,8 @@ class NamedColumns(NamedTuple):
             unit = unit or instrument.unit_of(roles[0], self.names)
             is_own = first_of(instrument.heights, self.names) == (roles[2] or "")
             height = height or (instrument.height_unit if is_own else None)
-        if measure_in(self.names) and len(stated := self.columns.get("length_unit", [])):
-            unit = unit or unit_in(f"({stated[0]})")  # Our tables of objects say it in each row.
+        if measure_in(self.names) and "length_unit" in self.columns:  # Our table of objects.
+            unit = unit or unit_in(f"({''.join(map(str, self.columns['length_unit'][:1]))})")
         return Provenance(unit=unit, height_unit=height)
 
     def _usual_value(self, height: str | None, is_of_an_image: bool) -> str | None:

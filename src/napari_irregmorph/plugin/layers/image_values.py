@@ -13,7 +13,7 @@ from napari_irregmorph.engine.axes import SPACE
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.crs.systems import crs_of, parts_of
-from napari_irregmorph.plugin.layers.layer_axes import axes_of, order_of
+from napari_irregmorph.plugin.layers.layer_axes import axes_of, frame_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, x_unit
 from napari_irregmorph.plugin.layers.notes import Notes, notes_of
 from napari_irregmorph.plugin.layers.pixels import is_rgb, pixels_in_order, raster_shape
@@ -21,7 +21,7 @@ from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.series import rows_by_frame
 
 if TYPE_CHECKING:
-    from napari.layers import Layer
+    from napari.layers import Image, Labels, Layer, Points
 
 _BRIGHTNESS = (0.2126, 0.7152, 0.0722)  # The shares of red, green and blue, from ITU-R BT.709.
 _ROUNDING = 1e-7  # In pixels. A point this near to a pixel's centre gets exactly its value.
@@ -132,3 +132,60 @@ def _warn_of_doubts(image: Layer, points: Layer, outside: int) -> None:
             f"Only one of {points.name!r} and {image.name!r} has a unit, so their numbers were "
             "taken to be in the same unit. Check that the two layers line up."
         )
+
+
+def coordinates_of(
+    points: Points, *, like: Image | Labels, ndim: int = 2, frame: Sequence[int] | None = None
+) -> Floats:
+    """Find where the points of a layer lie on an image layer, for `Objects.measure_more`.
+
+    Parameters
+    ----------
+    points : napari Points layer
+        All its points are used, also those that are not drawn.
+    like : napari Image or Labels layer
+        The layer whose true coordinates and unit the result has.
+    ndim : {2, 3}, default 2
+        Whether the objects are in planes or in volumes.
+    frame : tuple of int, optional
+        Keep only the points in this frame. Otherwise, points that have frames get them as the
+        first columns. Channels are no frames.
+
+    Returns
+    -------
+    (N, D) array
+        Any frames, and then (y, x) or (z, y, x).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari.layers import Labels, Points
+    >>> import napari_irregmorph as irm
+    >>> irm.coordinates_of(Points([[1, 2]], scale=(2, 2)), like=Labels(np.ones((9, 9), int)))
+    array([[2., 4.]])
+    """
+    whole, order = notes_of(points).get("whole"), order_of(like)
+    data, space = points.data if whole is None else whole.data, axes_of(like).order(ndim)[-ndim:]
+    frames = frame_order(like, ndim)
+    if points.ndim < ndim:
+        raise ValueError(f"The points of {points.name!r} have no z, so they lie in no volume.")
+    if points.ndim == 2 or like.ndim == 2:
+        places = _pixel_places(like, points, data, (0,) * (like.ndim - 2))
+        return Placement.of(like).to_true(places)[:, -2:]
+    # Points that lack the channels, or the frames too, have the other axes in the same order.
+    own = next((a for a in (order, (*frames, *space), space) if len(a) == points.ndim), None)
+    if own is None:
+        raise ValueError(f"The axes of {points.name!r} do not fit those of {like.name!r}.")
+    true = Placement.of(points, Notes(), x_unit(like), tuple(range(points.ndim))).to_true(data)
+    column = {axis: true[:, place] for place, axis in enumerate(sorted(own))}
+    found, frames = (
+        np.column_stack([column[a] for a in space]),
+        tuple(a for a in frames if a in own),
+    )
+    if not frames:
+        return found
+    place = Placement.of(like, axes=(*frames, *space))
+    indices = np.rint(place.to_data(np.column_stack([*(column[a] for a in frames), found])))[
+        :, :-ndim
+    ]
+    return np.hstack([indices, found]) if frame is None else found[(indices == frame).all(axis=1)]

@@ -82,6 +82,14 @@ def order_of(layer: Layer) -> Order:
     return axes_of(layer).order() if _has_pixels(layer) else usual_order(_stated(layer).roles)
 
 
+def frame_order(layer: Layer, space: int = 2) -> Order:
+    """The axes that count the frames of a job along the last 2 or 3. Channels are no frames."""
+    axes = axes_of(layer)
+    if not _has_pixels(layer):
+        return order_of(layer)[: axes.frame_axes]
+    return tuple(axis for axis in axes.order(space)[:-space] if axes.roles[axis] != CHANNEL)
+
+
 def is_in_order(layer: Layer) -> bool:
     return order_of(layer) == tuple(range(layer.ndim))
 

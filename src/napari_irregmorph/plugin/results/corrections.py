@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.objects.frames import SeriesRuler, frame_columns, frames_in
 from napari_irregmorph.analysis.objects.measuring import Objects, labels_among, ruler_of
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
-from napari_irregmorph.plugin.layers.layer_axes import axes_of
+from napari_irregmorph.plugin.layers.layer_axes import axes_of, frame_order
 from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.pixels import pixels_in_order
 from napari_irregmorph.plugin.layers.placement import Placement
@@ -49,10 +50,12 @@ class Corrections:
         self.objects, self.layers, self.source = objects, layers, source
         self.to_undo: list[Change] = []
         self.to_redo: list[Change] = []
-        count = max(objects.labels.ndim, 2)
-        self._order = axes_of(layers["labels"]).order(count)
+        ruler, image = ruler_of(objects), layers["labels"]
+        space = axes_of(image).order(ruler.space)[-ruler.space :]
+        along = (*(frame_order(image, ruler.space) if ruler.frame_axes else ()), *space)
         # Where the labels lie. Their layer may have further axes, each of length 1.
-        self.placement = Placement.of(layers["labels"], axes=self._order[-count:])
+        self._order = (*(axis for axis in range(image.ndim) if axis not in along), *along)
+        self.placement = Placement.of(image, axes=along)
         self.group = [self]  # The runs that share one table.
         self.is_corrected = False
         self.on_change: Callable[[Corrections, list[int]], None] | None = None
@@ -113,7 +116,25 @@ class Corrections:
         image, labels = self._image, self.objects.labels
         rows = np.flatnonzero(image != labels) if np.shape(image) == labels.shape else ()
         if len(rows):
-            self.correct(Change(np.asarray(rows), image.flat[rows]))
+            self.correct(Change(np.asarray(rows), self._own_in_each_frame(np.asarray(rows))))
+
+    def _own_in_each_frame(self, rows: Ints) -> Array:
+        """The painted labels. One that is in use in another frame makes a new object."""
+        ruler, painted, table = ruler_of(self.objects), self._image.flat[rows], self.objects.table
+        if not isinstance(ruler, SeriesRuler):
+            return painted
+        new, numbers = painted.copy(), ruler.numbers_of(rows)
+        homes = dict(
+            zip(
+                table.index, table[frame_columns(ruler.frame_axes)].to_numpy().tolist(), strict=True
+            )
+        )
+        for number, label in np.unique([numbers, painted], axis=1).T.tolist():
+            frame = list(ruler.frames[number])
+            if label and homes.setdefault(label, frame) != frame:
+                fresh = max(*homes, painted.max()) + 1
+                new[(numbers == number) & (painted == label)], homes[fresh] = fresh, frame
+        return new
 
     def _follow_points(self, event: Event) -> None:
         """A point that is deleted or moved with napari's own tools leaves its object."""
@@ -165,9 +186,15 @@ class Corrections:
         objects, image, lines = self.objects, self.layers["labels"], self.layers.get("outlines")
         if objects.labels.ndim > 1:
             self._image.flat[rows] = objects.labels.flat[rows]
+        elif isinstance(ruler := ruler_of(objects), SeriesRuler):
+            frames = frames_in(objects)
+            for frame in (ruler.frames[number] for number in np.unique(ruler.numbers_of(rows))):
+                paint_labels(self._image[frame], self.placement.in_plane(frame), frames[frame])
         else:
             paint_labels(self._image, self.placement, objects, rows)
         image.refresh()
+        if self.points is not None:
+            self.points.show(objects.labels)
         if lines is None:
             return
 
@@ -180,9 +207,6 @@ class Corrections:
         segments = spread_coordinates(segments, place.axes[-2:], lines.ndim)
         notes["owners"] = np.append(notes["owners"][kept], owners)
         lines.data = np.concatenate([lines.data[kept], segments])
-
-        if self.points is not None:
-            self.points.show(objects.labels)
 
     def whiten(self, labels: Sequence[int]) -> None:
         """Show some objects in white. In 3-D, that takes the place of a bright outline."""

@@ -13,6 +13,7 @@ from napari_irregmorph.engine.signals.internals import (
     signal_provenance,
     with_provenance,
 )
+from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.plugin.layers.from_layers import (
@@ -64,8 +65,9 @@ def _among(signal: Signal, placement: Placement, points: Array, frame: Frame) ->
 def joined_frames(frames: dict[Frame, Signal], like: Any) -> tuple[Signal, Floats]:
     """One signal of all frames, and its data. Results on the layer's points keep their order."""
     signals = list(frames.values())
-    if not (is_points(like) and signals and all(isinstance(one, Signal) for one in signals)):
-        raise ValueError("A dictionary must hold signals, and needs like=, their Points layer.")
+    if not is_points(like):
+        data = np.vstack([data_like(signal, like) for signal in signals])
+        return _as_one(signals, signal_provenance(signals[0]).plane), data
     points, placement, first = all_points(like), Placement.of(like), next(iter(frames))
     known = rows_by_frame(points, len(first))
     rows: list[Ints] = [known.get(frame, np.empty(0, int)) for frame in frames]
@@ -75,17 +77,22 @@ def joined_frames(frames: dict[Frame, Signal], like: Any) -> tuple[Signal, Float
             for frame, own in zip(frames, rows, strict=True)
         ]
     )
+    joined = _as_one(signals, first)
+    # Labelled points keep the order of their labels.
+    if list(map(len, rows)) != list(map(len, signals)) or LABEL in joined.attributes:
+        return joined, data
+    order = np.argsort(np.concatenate(rows))
+    return joined.select(order), data[order]
+
+
+def _as_one(signals: list[Signal], plane: Frame) -> Signal:
     names = [name for name in signals[0].attributes if all(name in s.attributes for s in signals)]
     joined = Signal(
         np.vstack([signal.coords for signal in signals]),
         np.concatenate([signal.values for signal in signals]),
         attributes={n: np.concatenate([signal.attributes[n] for signal in signals]) for n in names},
     )
-    joined = with_provenance(joined, signal_provenance(signals[0])._replace(plane=first))
-    if list(map(len, rows)) != list(map(len, signals)):
-        return joined, data
-    order = np.argsort(np.concatenate(rows))
-    return joined.select(order), data[order]
+    return with_provenance(joined, signal_provenance(signals[0])._replace(plane=plane))
 
 
 def as_feature(values: Array, like: Any, name: str) -> tuple[Signal, Floats]:

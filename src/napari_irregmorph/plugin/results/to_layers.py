@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
-from napari_irregmorph.analysis.objects.measuring import Objects
+from napari_irregmorph.analysis.objects.frames import by_frame, frames_in, is_series
+from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
 from napari_irregmorph.engine.axes import DEPTH, SERIES, undone
@@ -31,7 +32,7 @@ from napari_irregmorph.plugin.layers.colouring import (
     light_viridis,
 )
 from napari_irregmorph.plugin.layers.from_layers import THIRD, FullCloud, from_layer, is_points
-from napari_irregmorph.plugin.layers.layer_axes import Axes, Order, axes_of, order_of
+from napari_irregmorph.plugin.layers.layer_axes import Axes, Order, axes_of, frame_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
 from napari_irregmorph.plugin.layers.map_origin import is_far, origin_for
 from napari_irregmorph.plugin.layers.notes import (
@@ -53,6 +54,7 @@ from napari_irregmorph.plugin.layers.quantities import LABELS, feature_quantitie
 from napari_irregmorph.plugin.layers.result_axes import LayerData, embedded
 from napari_irregmorph.plugin.layers.series import Frame
 from napari_irregmorph.plugin.layers.subsampling import held_rows, rough_spacing
+from napari_irregmorph.plugin.results.frame_stacks import in_frames, stacked
 from napari_irregmorph.plugin.results.object_shapes import outline_segments, paint_labels
 from napari_irregmorph.plugin.results.point_places import as_feature, data_like, joined_frames
 from napari_irregmorph.plugin.viewing.attaching import attach_when_shown
@@ -184,13 +186,23 @@ def to_layer(
         raise TypeError(
             f"like must be a Points, Image or Labels layer, not {checks.describe(like)}."
         )
+    if isinstance(result, Signal) and like is not None and is_series(result):
+        result = by_frame(result, len(signal_provenance(result).plane))
     if north_up is not None:
         if like is not None or not isinstance(result, Signal):
             raise ValueError("north_up is for a signal without like.")
         sides = signal_provenance(result)._replace(north_up=north_up, y_down=not north_up)
         result = with_provenance(result, sides)
     look: dict[str, Any] = {"colour_by": colour_by, "quantity": quantity}
-    if isinstance(result, dict):
+    if isinstance(result, dict) and (like is None or not result):
+        raise ValueError("A dictionary must hold signals or images, and needs like=, their layer.")
+    if isinstance(result, dict) and not isinstance(first := next(iter(result.values())), Signal):
+        stack = stacked({frame: np.asarray(images) for frame, images in result.items()})
+        has_levels = isinstance(first, list)
+        plane = image_data(as_image(first[0] if has_levels else first, "result"), like, name, grid)
+        data, arguments, kind = in_frames(stack, plane, like, has_levels)
+        arguments["contrast_limits"] = contrast_limits(stack) if stack.dtype != bool else (0, 1)
+    elif isinstance(result, dict):
         signal, data = joined_frames(result, like)
         data, arguments, kind = points_data(signal, like, name, data=data, **look)
     elif is_points(like) and isinstance(result, np.ndarray) and result.ndim == 1:
@@ -234,17 +246,22 @@ def _objects_data(
 ) -> LayerData:
     from napari.layers import Layer
 
+    name, ruler = name or "objects", ruler_of(objects)
     if objects.labels.ndim > 1:
-        labels = objects.labels.copy()
-        return as_labels(
-            image_data(labels, like, name or "objects", grid, along=_space_of(labels, like))
-        )
-    name, signal = name or "objects", objects.signal
+        labels, along = objects.labels.copy(), _space_of(objects.labels, like)
+        if ruler.frame_axes and like is not None:
+            along = (
+                *frame_order(like, ruler.space),
+                *axes_of(like).order(ruler.space)[-ruler.space :],
+            )
+        return as_labels(image_data(labels, like, name, grid, along=along))
+    signal = objects.signal
     if grid is None and is_raster(like):
         shape = raster_shape(like)[-2:]
     else:
         widest = float(np.ptp(signal.coords, axis=0).max(initial=0))
-        grid = grid or Grid.covering(signal, max(0.7 * signal.spacing, widest / 3000))
+        most = 3000 / np.sqrt(max(len(getattr(ruler, "frames", ())) / 10, 1))
+        grid = grid or Grid.covering(signal, max(0.7 * signal.spacing, widest / most))
         shape = grid.shape
     image = np.zeros(shape, objects.labels.dtype)
     parts = as_labels(image_data(image, like, name, grid))
@@ -252,8 +269,16 @@ def _objects_data(
         notes = signal_map_notes(signal)
         placing = transform_for(Placement(np.diag(grid.spacing), np.array(grid.origin)), notes)
         parts[1].update(placing, metadata=as_metadata(notes), **axes_for(notes))
-    paint_labels(image, Placement.of(Layer.create(*parts)).in_plane(()), objects)
-    return parts
+    place = Placement.of(Layer.create(*parts)).in_plane(())
+    if not ruler.frame_axes:
+        paint_labels(image, place, objects)
+        return parts
+    if like is None:
+        raise ValueError("The objects of a series of points need like=, their layer.")
+    stack = stacked(dict.fromkeys(frames := frames_in(objects), image))
+    for frame, own in frames.items():
+        paint_labels(stack[frame], place, own)
+    return in_frames(stack, parts, like)
 
 
 def _space_of(image: Array, like: Layer | None) -> Order | None:

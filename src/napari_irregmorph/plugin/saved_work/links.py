@@ -6,9 +6,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 from weakref import ref
 
+import numpy as np
+
 from napari_irregmorph.analysis import finders  # noqa: F401 - they bring their rulers.
+from napari_irregmorph.analysis.objects.frames import SeriesRuler
 from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
-from napari_irregmorph.analysis.objects.rulers import RULERS
+from napari_irregmorph.analysis.objects.rulers import RULERS, Extras, Ruler
 from napari_irregmorph.plugin.results.corrections import Corrections, corrections_of
 from napari_irregmorph.plugin.results.labelled_points import LabelledPoints
 from napari_irregmorph.plugin.scripting.history import (
@@ -72,6 +75,25 @@ def runs_in(layers: list[Layer]) -> list[Corrections]:
     return list(dict.fromkeys(filter(None, map(corrections_of, layers))))
 
 
+def _ruler_record(ruler: Ruler) -> Record:
+    arguments, (properties, channels, points) = list(ruler.arguments()), ruler.extras
+    if isinstance(ruler, SeriesRuler):
+        arguments[1] = list(map(_ruler_record, ruler.rulers))
+    extras = [properties, {name: np.asarray(data) for name, data in channels.items()}, points]
+    record = {"kind": ruler.kind, "arguments": arguments, "extras": extras, "names": ruler.names}
+    return record | {"has_values": ruler.has_values, "settings": dict(ruler.settings)}
+
+
+def _ruler_from(record: Record) -> Ruler:
+    kind, arguments = RULERS[record["kind"]], record["arguments"]
+    if kind is SeriesRuler:
+        arguments[1] = list(map(_ruler_from, arguments[1]))
+    ruler = kind(*arguments)
+    ruler.has_values, ruler.names = record["has_values"], record["names"]
+    ruler.extras, ruler.settings = Extras(*record["extras"]), record["settings"]
+    return ruler
+
+
 def object_records(runs: list[Corrections], layers: list[Layer]) -> list[Record]:
     records = []
     for run in runs:
@@ -84,10 +106,7 @@ def object_records(runs: list[Corrections], layers: list[Layer]) -> list[Record]
                 "layers": {role: layers.index(layer) for role, layer in run.layers.items()},
                 "group": min(runs.index(other) for other in run.group if other in runs),
                 "is_corrected": run.is_corrected,
-                "kind": ruler.kind,
-                "ruler": list(ruler.arguments()),
-                "has_values": ruler.has_values,
-                "names": ruler.names,
+                "ruler": _ruler_record(ruler),
                 "labels": run.objects.labels,
                 "table": run.objects.table,
                 "unedited_points": [points.data, points.features] if points and is_edited else None,
@@ -99,8 +118,7 @@ def object_records(runs: list[Corrections], layers: list[Layer]) -> list[Record]
 def restore_objects(records: list[Record], layers: list[Layer]) -> None:
     groups: dict[int, list[Corrections]] = {}
     for record in records:
-        ruler = RULERS[record["kind"]](*record["ruler"])
-        ruler.has_values, ruler.names = record["has_values"], record["names"]
+        ruler = _ruler_from(record["ruler"])
         own, points = {role: layers[place] for role, place in record["layers"].items()}, None
         if record["unedited_points"]:
             points = LabelledPoints(own["points"], *record["unedited_points"])

@@ -22,7 +22,7 @@ from napari_irregmorph.plugin.layers.from_layers import (
     matched_axes,
     spread_order,
 )
-from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, is_in_order
+from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, frame_order, is_in_order
 from napari_irregmorph.plugin.layers.layer_units import metres_in, x_unit
 from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.pixels import (
@@ -67,6 +67,7 @@ class Source:
     cut: tuple[int | None, ...] = ()  # The index on show along each of the layer's axes, or None.
     image: Layer | None = None  # The layer from which points take their values.
     image_plane: tuple[int, ...] = ()  # The plane of that, if the points are in 2-D.
+    all_frames: bool = False  # Whether a job that takes one frame is to be done on each.
 
     @cached_property
     def axes(self) -> Axes:
@@ -179,7 +180,7 @@ class Source:
         value = self.value if self.image is None else Code("picture")
         if self.image is not None and self.image_plane:
             script.remark = f"The values are from {self.image.name!r} {list(self.image_plane)}. "
-        if self.is_series and all_frames:
+        if self.is_series and (all_frames or self.all_frames):
             options = {"axes": len(self.plane), "value": value, "sigma": self.sigma}
             signal = script.let("signal", call("irm.frames_of", Code("layer"), **options))
             script.by_frame.add(signal)
@@ -191,11 +192,28 @@ class Source:
             Code("layer"),
             value=value,
             mask=mask,
-            plane=self.plane or self.image_plane or None,
+            plane=self._plane_code() if self.all_frames else self.plane or self.image_plane or None,
             sigma=self.sigma,
             surface=surface or None,
         )
-        return script.let("signal", reading)
+        return self._for_frames(script, "signal", reading)
+
+    def _plane_code(self) -> Code:
+        return Code(f"({', '.join(self._index_in(self.layer, self._frame_code(2)))},)")
+
+    def _frame_code(self, axes: int, each: str = "frame[{}]") -> list[int | str]:
+        """The index along each axis outside the plane or volume, as code where it is a frame's."""
+        order = frame_order(self.layer, axes) if self.all_frames else ()
+        return [
+            each.format(order.index(a)) if a in order else at for a, at in self.frame(axes).items()
+        ]
+
+    def _for_frames(self, script: Script, variable: str, code: str, axes: int = 2) -> Code:
+        if not self.all_frames:
+            return script.let(variable, code)
+        shape = raster_shape(self.layer, frame_order(self.layer, axes))
+        each = f"{{frame: {code} for frame in np.ndindex{shape}}}"
+        return script.gather(variable, each, is_by_frame=True)
 
     def pixels(self, variable: str, layer: Layer, axes: int = 2) -> str:
         """The code for the pixels of this layer or a partner, with the ``axes`` to work on last.
@@ -222,8 +240,12 @@ class Source:
         shape = (1,) * (self.layer.ndim - layer.ndim) + tuple(full_resolution(layer).shape)
         return tuple(shape[axis] for axis in spread_order(layer, self.layer, self.axes.order(axes)))
 
-    def _index_in(self, layer: Layer, frame: Iterable[int], axes: int = 2) -> list[str]:
-        return [str(at % n) for at, n in zip(frame, self.shape_of(layer, axes), strict=False)]
+    def _index_in(self, layer: Layer, frame: Iterable[int | str], axes: int = 2) -> list[str]:
+        pairs = zip(frame, self.shape_of(layer, axes), strict=False)
+        return [
+            str(at % n) if not isinstance(at, str) else at if n > 1 or at == ":" else "0"
+            for at, n in pairs
+        ]
 
     def all_of(self, variable: str, layer: Layer, axes: int = 2) -> Code:
         """The same as an array, which is lazy only if it is large."""
@@ -235,9 +257,26 @@ class Source:
 
     def part_of(self, variable: str, layer: Layer, axes: int, channel: str | None = None) -> Code:
         """The code for the displayed plane or volume of a layer that lies like this one."""
-        frame = self._index_in(layer, self.frame(axes).values(), axes)
+        frame = self._index_in(layer, self._frame_code(axes), axes)
         index = [*frame, "...", *([str(CHANNELS.index(channel))] if channel else [])]
         return Code(f"np.asarray({self.pixels(variable, layer, axes)}[{', '.join(index)}])")
+
+    def series_of(self, variable: str, layer: Layer, axes: int, channel: str | None = None) -> Code:
+        """The same for all the frames that the job takes, as one array that may be lazy."""
+        if not self.all_frames:
+            return self.part_of(variable, layer, axes, channel)
+        frame = self._index_in(layer, self._frame_code(axes, ":"), axes)
+        index = [*frame, "...", *([str(CHANNELS.index(channel))] if channel else [])]
+        code, is_loaded = (
+            self.pixels(variable, layer, axes),
+            isinstance(full_resolution(layer), np.ndarray),
+        )
+        return Code(f"{code if is_loaded else f'da.asarray({code})'}[{', '.join(index)}]")
+
+    def read_part(
+        self, script: Script, variable: str, layer_name: str, layer: Layer, axes: int
+    ) -> Code:
+        return self._for_frames(script, variable, self.part_of(layer_name, layer, axes), axes)
 
     def frame(self, axes: int = 2) -> dict[int, Any]:
         """The index on show along each axis that is outside the plane, or the volume."""
@@ -275,15 +314,24 @@ class Source:
             script.let(image, f"{image}.transpose({(*undone(order), *colour)})")
         return image
 
-    def read_plane(self, script: Script, axes: int = 2) -> Code:
-        """Add code that reads the displayed plane, or with 3 ``axes`` volume, of one channel."""
+    def read_plane(self, script: Script, axes: int = 2, *, as_series: bool = False) -> Code:
+        """Add code that reads the displayed plane, or with 3 ``axes`` volume, of one channel.
+
+        For all frames it makes a dictionary or, ``as_series``, one array.
+        """
         self._check_depth(script, axes)
         self._remark_on(script, axes)
-        image = script.let("image", self.part_of("layer", self.layer, axes, self.value))
+        part = self.series_of if as_series else self.part_of
+        image: str = part("layer", self.layer, axes, self.value)
         if self.mask is not None:
-            mask = self.part_of("mask", self.mask, axes)
-            script.let(image, f"np.where(np.nan_to_num({mask}) != 0, image, np.nan)")
-        return image
+            image = (
+                f"np.where(np.nan_to_num({part('mask', self.mask, axes)}) != 0, {image}, np.nan)"
+            )
+        return (
+            script.let("image", image)
+            if as_series
+            else self._for_frames(script, "image", image, axes)
+        )
 
     def _own_up(self, script: Script, axes: int = 2) -> None:
         """Say that the axes are a guess, if the result depends on it."""
@@ -306,7 +354,10 @@ class Source:
         return ", ".join(f"{NAMES[roles[axis]]} {at}" for axis, at in self.frame(axes).items())
 
     def _remark_on(self, script: Script, axes: int = 2) -> None:
-        if frame := self.frame(axes):
+        if self.all_frames:
+            shown = [at for at in self._frame_code(axes) if not isinstance(at, str)]
+            script.remark = f"Channel {shown[0]} was used. " if shown else ""
+        elif frame := self.frame(axes):
             named = "" if self.axes.is_guess or self.is_points else f": {self.frame_name(axes)}"
             script.remark = f"Only the frame or plane {list(frame.values())} was used{named}. "
 

@@ -114,10 +114,20 @@ class Script:
         """Add an assignment, whose ``effort`` is its share of the progress bar."""
         if varying := names_in(expression) & self.by_frame:
             tree = _InFrame(varying).visit(ast.parse(expression))
-            expression = f"{{frame: {ast.unparse(tree)} for frame in signal}}"
+            expression = f"{{frame: {ast.unparse(tree)} for frame in {min(varying)}}}"
             self.by_frame.add(variable)
         self.steps.append((f"{variable} = {expression}", effort))
         return Code(variable)
+
+    def gather(self, variable: str, expression: str, *, is_by_frame: bool = False) -> Code:
+        """Add an assignment whose expression deals with the frames itself."""
+        self.steps.append((f"{variable} = {expression}", 0.1))
+        self.by_frame = self.by_frame - {variable} | ({variable} if is_by_frame else set())
+        return Code(variable)
+
+    def in_each_frame(self, variable: str) -> list[Any]:
+        value = self.variables[variable]
+        return list(value.values()) if variable in self.by_frame else [value]
 
     def show(
         self,
@@ -134,6 +144,7 @@ class Script:
         """Add an output. ``copies`` are features that only repeat what the result holds."""
         if result not in self.by_frame and names_in(result) & self.by_frame:
             result = self.let("shown", result)
+        is_stack |= result in self.by_frame and (is_image or role == "image")
         like = Code("layer") if "layer" in self.layers else None
         extras = options.pop("features", None)
         is_image = is_image or role == "image" or grid is not None

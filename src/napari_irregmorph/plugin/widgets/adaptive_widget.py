@@ -105,7 +105,7 @@ class AdaptiveWidget(Panel):
         for part in (self.operators, self.element, self.outputs):
             part.show_what_applies()
         self.dual.visible = self.operators.operator.takes("dual")
-        self.draw.visible = is_one = not self.picker.frame_axes
+        self.draw.visible = is_one = not (self.picker.frame_axes or self.picker.takes_all_frames)
         self.measures.visible = is_one and self.element.family.value == TENSOR
         self.as_fit.visible = fields.is_ticked(self.draw)
         self.count.visible = fields.is_ticked(self.draw) and not self.as_fit.value
@@ -129,6 +129,12 @@ class AdaptiveWidget(Panel):
             and not (self.dual.value or preview)
         ):
             raise ValueError('For the boundary of an erosion, tick "Erode as Asplund does".')
+        if source.all_frames and any(
+            x.ndim > 2 for n, x in script.layers.items() if n not in ("layer", "mask")
+        ):
+            raise ValueError(
+                'With a stack as the pilot, only one frame can be done; untick "All frames".'
+            )
         name, self.outputs.features = source.layer.name, {}
         has_measures = fields.is_ticked(self.measures) and not preview
         if has_measures:

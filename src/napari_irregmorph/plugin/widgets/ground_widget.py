@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from magicgui.widgets import PushButton
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
@@ -130,6 +131,9 @@ class GroundWidget(Panel):
 
     def show_what_applies(self) -> None:
         self.tolerance.visible = not self.automatic.value
+        self.picker.offer_frames()
+        for box in (self.terrain, self.surface, self.canopy):
+            box.visible = not self.picker.takes_all_frames
 
     def _options(self, factor: float = 1.0) -> dict[str, Any]:
         return {
@@ -148,7 +152,9 @@ class GroundWidget(Panel):
             "is_ground",
             f"(heights.attributes['classification'] == {GROUND}) | (abs(heights.values) < 1e-9)",
         )
-        wanted = [box.name for box in (self.terrain, self.surface, self.canopy) if box.value]
+        wanted = [
+            box.name for box in (self.terrain, self.surface, self.canopy) if fields.is_ticked(box)
+        ]
         if wanted:
             shared = {key: options[key] for key in ("max_width", "reclassify")}
             models = call(
@@ -160,15 +166,18 @@ class GroundWidget(Panel):
             script.show(
                 role, Code(f"models.{product}"), f"{name} {title}", Code("models.grid"), **look
             )
-        script.show(
-            "points", heights, f"{name} classes", copies={"ground": is_ground}, colour_by="ground"
-        )
+        look = {"copies": {"ground": is_ground}, "colour_by": "ground"}
+        if source.all_frames:
+            look = {"colour_by": "classification", "is_stack": True}
+        script.show("points", heights, f"{name} classes", **look)
         script.record = {"operator": "ground_filter", "parameters": self.settings()}
         return script
 
     def present(self, script: Script) -> str:
-        share = script.variables["is_ground"].mean()
-        return f"{share:.0%} is ground (orange). {super().present(script)}"
+        share = np.concatenate(script.in_each_frame("is_ground")).mean()
+        return (
+            f"{share:.0%} is ground{' (orange)' * (not script.by_frame)}. {super().present(script)}"
+        )
 
     def ask_for_files(self) -> None:
         files, _ = QFileDialog.getOpenFileNames(

@@ -123,6 +123,7 @@ class LineProfileWidget(Panel):
         self.preview_soon()
 
     def show_what_applies(self) -> None:
+        self.picker.offer_frames()
         self.lines.follow(self.viewer.layers)
         self._follow_results()
         self.operators.show_what_applies()
@@ -213,7 +214,10 @@ class LineProfileWidget(Panel):
         if self.other.layer is not None:
             self._write_other(script, source, path)
         features = self._write_operator(script, x) if self.apply.value else None
-        script.show("points", line, f"{source.layer.name} profile", features=features)
+        if source.all_frames and features:
+            line, features = script.let("filtered", "line.with_values(continuous(x))"), None
+        name = f"{source.layer.name} profile"
+        script.show("points", line, name, features=features, is_stack=source.all_frames)
         script.record = {
             "operator": self.operators.operator.name if self.apply.value else "samples_along",
             "parameters": self.settings() | {"path": path.tolist()},
@@ -235,7 +239,8 @@ class LineProfileWidget(Panel):
         return {"discrete": Code("discrete.values"), "sampling-free": Code("continuous(x)")}
 
     def present(self, script: Script) -> str:
-        self._draw(script)
+        if not script.by_frame:  # Otherwise the plot goes on showing the frame on show.
+            self._draw(script)
         return super().present(script)
 
     def _draw(self, script: Script) -> str:

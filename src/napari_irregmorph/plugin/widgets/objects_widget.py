@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from napari.layers import Labels, Layer
 
-from napari_irregmorph.analysis.objects.summaries import counted, noun_for
+from napari_irregmorph.analysis.objects.summaries import chosen_settings, counted, noun_for
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.formats.object_files import INVENTORIES, GisAdvice
 from napari_irregmorph.formats.registry import (
@@ -25,7 +25,6 @@ from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
 from napari_irregmorph.plugin.widgets.base.panel import Panel
 from napari_irregmorph.plugin.widgets.base.saving import ask_where_for_objects
-from napari_irregmorph.plugin.widgets.controls import fields
 from napari_irregmorph.plugin.widgets.objects.object_editor import ObjectEditor
 from napari_irregmorph.plugin.widgets.objects.object_finder import ObjectFinder
 
@@ -90,7 +89,7 @@ class ObjectsWidget(Panel):
         )
         if is_turned:  # The outlines are flat, and would cut through the points.
             for found in known:
-                if "points" in found.layers:
+                if {"points", "outlines"} <= found.layers.keys():
                     found.layers["outlines"].visible = self._ndisplay == 2
             self.later(self.editor.mark_selected)
         if (
@@ -113,8 +112,8 @@ class ObjectsWidget(Panel):
             source = replace(source, mask=None)
         script = source.new_script()
         objects = self.finder.write(script, source)
-        is_volume = fields.is_ticked(self.finder.volume)
-        frame = tuple(source.frame(3 if is_volume else 2).values())
+        is_volume = self.finder.space == 3
+        frame = () if source.all_frames else tuple(source.frame(self.finder.space).values())
         name = " ".join([source.layer.name, *(f"[{at}]" for at in frame), self.finder.title])
 
         def add(role: str, result: Code, is_shown: bool) -> None:
@@ -123,9 +122,11 @@ class ObjectsWidget(Panel):
 
         add("labels", objects, not source.is_points)
         if source.is_points:
-            script.show("points", Code("objects.signal"), name, colour_by=LABEL)
+            script.show(
+                "points", Code("objects.signal"), name, colour_by=LABEL, is_stack=source.all_frames
+            )
         script.exports = {f"{name}.csv": objects}
-        if not is_volume:
+        if not (is_volume or source.all_frames):
             outlines = script.let("outlines", "objects.outlines", 1)
             add("outlines", outlines, self.viewer.dims.ndisplay == 2 or not source.is_points)
             script.exports[f"{name}.geojson"] = objects
@@ -153,7 +154,9 @@ class ObjectsWidget(Panel):
         self._wanted = made
         self._show_chosen()
         is_saved = script.record["parameters"].get("saved")
-        return f"{'Measured the saved labels as' if is_saved else 'Found'} {counted(objects)}"
+        self.finder.show_settings(objects.settings)
+        used = f" ({chosen_settings(objects, self.picker.unit)})" * bool(objects.settings)
+        return f"{'Measured the saved labels as' if is_saved else 'Found'} {counted(objects)}{used}"
 
     def present_together(self, scripts: list[Script]) -> str:
         runs = [run for script in scripts if (run := corrections_of(script.made["labels"]))]
@@ -183,7 +186,7 @@ class ObjectsWidget(Panel):
             source = own.source + " and others" * (len(self.editor.runs) > 1)
             name = f"{source} {noun_for(own.objects)}s"
             if path := ask_where_for_objects(
-                self, own.layers["labels"], name, own.objects.labels.ndim == 3
+                self, own.layers["labels"], name, own.objects.labels.ndim > 2
             ):
                 self.export(path)
 

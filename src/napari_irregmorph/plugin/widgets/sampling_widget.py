@@ -35,6 +35,9 @@ class SamplingWidget(Panel):
         )
         self.arrange([self.share, self.by, self.seed])
 
+    def show_what_applies(self) -> None:
+        self.picker.offer_frames()
+
     def write_script(self, source: Source, preview: bool) -> Script:
         script, share = source.new_script(), fields.round_off(self.share.value / 100, 6)
         options = {"by": self.by.value, "seed": self.seed.value}
@@ -42,7 +45,11 @@ class SamplingWidget(Panel):
         # The points must leave gaps, or they would look like the image.
         size = fields.round_off(max(1.2, 0.6 / share**0.5))
         script.show(
-            "points", script.let("points", sampling, 1), f"{source.layer.name} points", size=size
+            "points",
+            script.let("points", sampling, 1),
+            f"{source.layer.name} points",
+            size=size,
+            is_stack=source.all_frames,
         )
         script.record = {"operator": "sample_pixels", "parameters": self.settings()}
         return script
@@ -52,4 +59,5 @@ class SamplingWidget(Panel):
         for panel in self.window().findChildren(Panel):
             if panel is not self and panel.picker.layer is script.layers["layer"]:
                 panel.set_up(script.made["points"])
-        return f"The image is now hidden. Kept {len(script.variables['points']):,} pixels as points"
+        count = sum(map(len, script.in_each_frame("points")))
+        return f"The image is now hidden. Kept {count:,} pixels as points"

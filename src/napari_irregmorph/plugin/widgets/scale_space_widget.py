@@ -112,6 +112,9 @@ class ScaleSpaceWidget(Panel):
 
     def show_what_applies(self) -> None:
         self.variant.visible, self.threshold.visible = self.kind.value == "lomo", self.edges.value
+        self.picker.offer_frames()
+        are_points = self.picker.takes_all_frames and self.picker.survey.has_holes
+        self.edges.visible = self.saddles.visible = not are_points
         self.pixel.visible = is_points(self.picker.layer)
         self.max_gap.visible = self.picker.survey.has_holes
 
@@ -142,7 +145,9 @@ class ScaleSpaceWidget(Panel):
         )
         grid, images = None, levels
         if not on_pixels:
-            grid = write_covering_grid(script, self.pixel.value if source.is_points else None)
+            grid = write_covering_grid(
+                script, source, self.pixel.value if source.is_points else None
+            )
             one = call("irm.interpolate", Code("level"), grid, max_gap=self.max_gap.value)
             images = script.let("images", f"[{one} for level in levels]", 1)
         script.show(
@@ -153,7 +158,7 @@ class ScaleSpaceWidget(Panel):
             "saddles": (self.saddles, "irm.saddle_regions", {}, "#00ffff"),
         }
         for role, (box, function, options, colour) in overlays.items():
-            if box.value:
+            if fields.is_ticked(box):
                 found = call(function, Code("level"), Code("radius"), spacing=spacing, **options)
                 self._write_overlay(script, role, found, colour, on_pixels, f"{name} {role}")
         script.record = {

@@ -137,6 +137,7 @@ class SizeDistributionWidget(Panel):
 
     def show_what_applies(self) -> None:
         self.unit.visible = self.picker.layer is not None and not self.picker.unit
+        self.picker.offer_frames()
         self.region.follow(self.viewer.layers)
         self.region.box.visible = self.region.has_layers
 
@@ -173,20 +174,23 @@ class SizeDistributionWidget(Panel):
         return script
 
     def present(self, script: Script) -> str:
-        run = _Run(
-            script.layers["layer"].name,
-            self.picker.unit or self.unit.value,
-            script.record["parameters"]["shape"],
-            script.variables["sizes"],
+        name, sizes = script.layers["layer"].name, script.variables["sizes"]
+        named = (
+            {f"{name} {list(at)}": one for at, one in sizes.items()}
+            if script.by_frame
+            else {name: sizes}
         )
-        kept = [other for other in self._runs if other.unit == run.unit]
-        same = [i for i, other in enumerate(kept) if other.layer_name == run.layer_name]
-        if same and self.update_last.value:
-            del kept[same[-1]]
-        self._runs = [*kept, run]
+        unit, shape = self.picker.unit or self.unit.value, script.record["parameters"]["shape"]
+        kept = [other for other in self._runs if other.unit == unit]
+        for title in named if self.update_last.value else ():
+            if same := [i for i, other in enumerate(kept) if other.layer_name == title]:
+                del kept[same[-1]]
+        self._runs = [*kept, *(_Run(title, unit, shape, one) for title, one in named.items())]
         self._draw()
-        half = f"{script.variables['widths'][1]:.3g} {run.unit}".strip()
-        if run.shape == "Lines":
+        middles = np.array(script.in_each_frame("widths"))[:, 1]
+        ends = dict.fromkeys(f"{width:.3g}" for width in (middles.min(), middles.max()))
+        half = f"{' to '.join(ends)} {unit}".strip()
+        if shape == "Lines":
             return f"Half of the volume is shorter than {half}. Measured"
         return (
             f"Half of the volume is narrower than {half}. That is not a grain size: for D50, use "

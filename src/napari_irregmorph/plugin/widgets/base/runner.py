@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -185,12 +186,14 @@ class Runner(FormWidget):
 
     def _script(self, preview: bool) -> Script | None:
         try:
-            return self.write_script(
-                self.picker.source() if self.has_source else Source(None), preview
-            )
+            source = self.picker.source() if self.has_source else Source(None)
+            return self.write_script(source if preview else self._whole(source), preview)
         except Exception as error:
             self._complain(error)
             return None
+
+    def _whole(self, source: Source) -> Source:
+        return replace(source, all_frames=self.picker.takes_all_frames)
 
     def _plan_for_selected(self) -> None:
         layers = self.picker.selected
@@ -199,7 +202,9 @@ class Runner(FormWidget):
         for layer in layers:
             try:
                 require_alike(layer, self.picker.layer)
-                self._waiting.append(self.write_script(self.picker.source(layer), False))
+                self._waiting.append(
+                    self.write_script(self._whole(self.picker.source(layer)), False)
+                )
             except Exception as error:
                 self._tally.failures[layer.name] = plain_sentence(error)
 

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import Container, FloatSpinBox
 from napari.layers import Layer
 
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import notes_to_edit
-from napari_irregmorph.plugin.layers.pixels import is_rgb
+from napari_irregmorph.plugin.layers.pixels import is_rgb, raster_shape
+from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import quantity_after
 from napari_irregmorph.plugin.results.to_layers import image_data
 from napari_irregmorph.plugin.scripting.input_layer import Source
@@ -44,8 +46,20 @@ def fit_grid_boxes(
         fields.set_size(gap, max(6 * survey.spacing, 3 * side), picker.unit)
 
 
-def write_covering_grid(script: Script, pixel: object) -> Code:
-    return script.let("grid", call("irm.Grid.covering", Code("signal"), spacing=pixel))
+def write_covering_grid(script: Script, source: Source, pixel: object) -> Code:
+    """All frames get the same grid."""
+    if "signal" not in script.by_frame:
+        return script.let("grid", call("irm.Grid.covering", Code("signal"), spacing=pixel))
+    if source.is_points:
+        script.gather("places", "np.vstack([one.coords for one in signal.values()])")
+    else:
+        shape, place = raster_shape(source.layer)[-2:], Placement.of(source.layer).in_plane(())
+        script.let(
+            "places",
+            call("np.array", place.to_true(np.argwhere(np.ones((2, 2))) * np.subtract(shape, 1))),
+        )
+    corners, pixel = Code("irm.Signal(places, places[:, 0])"), pixel or source.axis_spacing(2)
+    return script.let("grid", call("irm.Grid.covering", corners, spacing=pixel))
 
 
 class OutputChooser:
@@ -112,6 +126,8 @@ class OutputChooser:
             self.samples.value, self.boundary.value = True, False
         self.row.visible, image = not self._picker.frame_axes, image and not self._picker.frame_axes
         self.finer.visible = image and not is_points(layer) and self.treatment != PIXELS
+        is_one = self.treatment != PIXELS or self.samples.value or self.boundary.value
+        self._picker.offer_frames(is_one and not is_points(layer))
         self.thin.visible = self.boundary.value
         self.fill.visible = image and has_holes and not points
         self.pixel.visible = image and is_points(layer)
@@ -129,7 +145,8 @@ class OutputChooser:
         if source.is_points or self.treatment != PIXELS or makes_points:
             source.read_signal(script, surface=self.treatment == SURFACE, all_frames=not preview)
         if not source.is_points and self.treatment == PIXELS and self.image.value:
-            script.remark = script.remark and "The points are those of the plane on show. "
+            is_one = script.remark and not source.all_frames
+            script.remark = "The points are those of the plane on show. " if is_one else ""
 
     def write(
         self, script: Script, source: Source, operate: Operate, title: str, preview: bool
@@ -138,7 +155,7 @@ class OutputChooser:
         name = f"{source.layer.name} {title}"
         quantity = quantity_after(script.record["operator"], source.quantity)
         samples, boundary = (box.value and not preview for box in (self.samples, self.boundary))
-        if script.by_frame:
+        if script.by_frame and source.is_points:
             script.show("points", script.let("points", operate(Code("signal")), 1), name)
             return
         as_points = source.is_points or self.treatment == SAMPLES
@@ -189,7 +206,7 @@ class OutputChooser:
             pixel = max(pixel, self._picker.survey.extent / _PREVIEW_PIXELS)
         elif not (pixel or preview) and self.finer.value > 1:
             pixel = tuple(side / self.finer.value for side in source.axis_spacing(2))
-        return write_covering_grid(script, pixel)
+        return write_covering_grid(script, source, pixel)
 
     def _write_pixels(
         self,

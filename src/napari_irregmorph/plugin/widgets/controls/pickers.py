@@ -14,7 +14,7 @@ from napari_irregmorph.engine.operators.point_density import usual_sigma
 from napari_irregmorph.engine.signals.provenance import DENSITY
 from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices
 from napari_irregmorph.plugin.layers.image_values import lies_on
-from napari_irregmorph.plugin.layers.layer_axes import order_of
+from napari_irregmorph.plugin.layers.layer_axes import frame_order, order_of
 from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.pixels import full_resolution, is_raster, is_rgb
 from napari_irregmorph.plugin.layers.placement import Placement, unit_of
@@ -98,9 +98,13 @@ class SourcePicker:
         self.all_selected = fields.tick(
             "all_selected", "", "Use the same settings on each layer that is selected.", True
         )
+        self.all_frames = fields.tick(
+            "all_frames", "All frames", "Work on each frame, and not only on the one on show."
+        )
+        self.all_frames.visible = False
         self.takes_several = True
         self.controls = [self.layers.box, self.all_selected, *self.axes.controls, self.value]
-        self.controls += [self.sigma, self.masks.box]
+        self.controls += [self.sigma, self.masks.box, self.all_frames]
         self.prefers_heights = False  # Otherwise a saved result is the default value.
         self.prefers_density = False  # For positions in an image.
         self._sigma_is_for: tuple = ()
@@ -128,6 +132,14 @@ class SourcePicker:
     @property
     def is_volume(self) -> bool:
         return is_raster(self.layer) and self.axes.account.has_depth
+
+    def offer_frames(self, is_useful: bool = True, space: int = 2) -> None:
+        has_frames = self.layer is not None and self.layer.ndim > space
+        self.all_frames.visible = is_useful and has_frames and bool(frame_order(self.layer, space))
+
+    @property
+    def takes_all_frames(self) -> bool:
+        return fields.is_ticked(self.all_frames)
 
     @property
     def _points(self) -> Array:

@@ -10,6 +10,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
 
+from napari_irregmorph.analysis.objects.frames import frame_columns
 from napari_irregmorph.analysis.objects.measuring import ruler_of, some_outlines
 from napari_irregmorph.analysis.objects.summaries import counted, unit_of_column
 from napari_irregmorph.engine.arrays import Floats
@@ -242,8 +243,11 @@ class ObjectEditor(QWidget):
         if not self._axes:
             return
         place, space = own.placement, self._space
-        ends = [[row[axis + end] for axis in "zyx"[-len(space) :]] for end in ("min", "max")]
-        corners = spread_coordinates(place.to_data(np.array(ends)), place.axes, layer.ndim)
+        count, frames = ruler_of(own.objects).space, ruler_of(own.objects).frame_axes
+        ends = [[0] * frames + [row[a + end] for a in "zyx"[-count:]] for end in ("min", "max")]
+        data = place.to_data(np.array(ends, float))
+        data[:, :frames] = row[frame_columns(frames)[:frames]]
+        corners = spread_coordinates(data, place.axes, layer.ndim)
         box = np.array([layer.data_to_world(corner) for corner in corners])[:, place.axes]
         for axis in set(range(-len(space), 0)) - set(self._axes):
             self._viewer.dims.set_point(space[axis], box[:, axis].mean())
@@ -285,7 +289,7 @@ class ObjectEditor(QWidget):
             if self.split_button.isChecked():
                 self._continue_split(own, place)
                 return
-        elif own.objects.labels.ndim == 3:
+        elif own.objects.labels.ndim > 1 and ruler_of(own.objects).space == 3:
             ray = {"view_direction": direction, "world": True}
             label = int(
                 image.get_value(world, dims_displayed=list(self._viewer.dims.displayed), **ray) or 0

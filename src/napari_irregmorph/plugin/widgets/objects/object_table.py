@@ -19,6 +19,7 @@ _Role = Qt.ItemDataRole
 # The dock is narrow, so the columns that people come for are first.
 _FIRST = (
     SOURCE,
+    "frame",
     "b_axis",
     "a_axis",
     "c_axis",
@@ -40,6 +41,9 @@ _MEANINGS = {
     "crown_diameter": "The diameter of a disk with the crown's area.",
     "diameter": "The diameter of a disk with the same area, or of a sphere with the same volume.",
     SOURCE: "The layer in which it was found. A selection holds the objects of one layer.",
+    "points": "The number of the counted points that lie in it.",
+    "gyration_radius": "The root mean square distance from the centre.",
+    "orientation": "The direction of the major axis, from +x towards +y.",
     "count": "The number of points or pixels.",
 }
 
