@@ -13,25 +13,17 @@ from common import files, rounded, seconds, side_by_side
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.files.samples import terrain_signal
 
-# Total errors in per cent of neilpy's SMRF, with the settings that the manual gives.
-SMRF = {
-    "11": 9.13,
-    "21": 1.85,
-    "23": 5.94,
-    "41": 10.47,
-    "42": 2.88,
-    "52": 4.11,
-    "54": 3.98,
-    "61": 1.70,
-}
+# Total errors in per cent of PDAL 2.10's filters.smrf, with its defaults.
+SMRF = {"11": 9.87, "21": 2.45, "22": 12.00, "23": 5.55, "24": 4.10, "41": 6.45, "42": 3.97}
+SMRF |= {"52": 4.47, "53": 4.36, "54": 7.02, "61": 1.00}
 SURVEYS = {
     "IGN city": ("surveys/ign_city*.laz", "0.5 to 4.6"),
     "IGN town": ("surveys/ign_town*.laz", "6.0"),
     "Chablais forest": ("surveys/chablais*.laz", "14.2"),
     "IGN sparse forest": ("surveys/ign_forest*.laz", "11.3"),
-    "NEON TEAK (held out)": ("trees/TEAK*.laz", ""),
-    "NEON MLBS (held out)": ("trees/MLBS*.laz", ""),
-    "NEON OSBS (held out)": ("trees/OSBS*.laz", ""),
+    "NEON TEAK": ("trees/TEAK*.laz", ""),
+    "NEON MLBS": ("trees/MLBS*.laz", ""),
+    "NEON OSBS": ("trees/OSBS*.laz", ""),
 }
 
 
@@ -68,8 +60,8 @@ def ours(xyz):
 
 
 def isprs():
-    tables = {path.stem[4:]: np.loadtxt(path) for path in files("isprs/samp*.txt")}
-    return {name: (table[:, :3], table[:, 3] == 0) for name, table in tables.items()}
+    tables = {path.stem[4:]: np.loadtxt(path) for path in files("isprs*/samp*.txt")}
+    return {name: (table[:, :3], table[:, 3] == 0) for name, table in sorted(tables.items())}
 
 
 def error(found, truth):
@@ -77,7 +69,7 @@ def error(found, truth):
 
 
 def ground_errors():
-    yield "sample", "type I", "type II", "total", "SMRF", "CSF, default", "CSF, best of six"
+    yield "sample", "type I", "type II", "total", "PDAL", "CSF, default", "CSF, best of six"
     rows = {}
     for name, (xyz, truth) in isprs().items():
         found, best = ours(xyz), min(error(mask, truth) for mask in cloths(xyz))
@@ -148,7 +140,7 @@ def ground_speed():
         y, x = (240 - y if row % 2 else y), (300 - x if column % 2 else x)
         tiles.append(np.column_stack([x + 300 * column, y + 240 * row, one.values]))
     clouds = {"simulated, 720 x 900 m": [np.concatenate(tiles)]}
-    clouds["the eight ISPRS samples"] = [xyz for xyz, _ in isprs().values()]
+    clouds["the eleven ISPRS samples"] = [xyz for xyz, _ in isprs().values()]
     for name in ("IGN town", "IGN city"):
         surveys = map(irm.read, files(SURVEYS[name][0]))
         clouds[name] = [np.vstack([np.column_stack([s.x, s.y, s.values]) for s in surveys])]

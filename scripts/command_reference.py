@@ -33,7 +33,7 @@ def row(action):
     value += " ..." * bool(action.option_strings and action.nargs == "+")
     names = ", ".join(action.option_strings)
     text = action.help or ""
-    if action.choices:
+    if action.choices and "one of" not in text:
         text = f"one of {', '.join(f'`{choice}`' for choice in action.choices)}; {text}"
     text += " (required)" * bool(names and action.required)
     return f"| `{f'{names} {value}'.strip()}` | {text} |"

@@ -37,7 +37,7 @@ def test_page(page, tmp_path, monkeypatch):
     variables = {"viewer": ViewerModel()}
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), variables)
-    assert "irm" in variables or "evaluate" in variables
+    assert {"irm", "evaluate"} & variables.keys() or len(variables["viewer"].layers)
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -130,3 +130,42 @@ def test_the_command_for_clusters_says_that_z_is_ignored(tmp_path, capsys):
 def test_public_data(public_data):
     assert f1(list(map(counts_of_nuclei, sorted(public_data.glob("nuclei/images/*"))[::9]))) > 0.82
     assert np.mean(list(map(index_of_clusters, public_data.glob("clusters/molecules*_1.*")))) > 0.65
+
+
+FIVE = [(30, 30, 60), (30, 100, 60), (80, 70, 60), (125, 40, 60), (120, 120, 60)]
+
+
+@pytest.mark.parametrize(
+    "spoiled",
+    [
+        lambda image: np.pad(image + 500, 3),
+        lambda image: np.where((Y < 8) | (X < 8), 0, image + 500),
+        lambda image: image[None],
+        lambda image: gaussian_filter(image, 2) > 50,
+    ],
+)
+def test_borders_of_zeros_single_planes_and_masks(spoiled):
+    found = irm.segment_round_objects(spoiled(nuclei(FIVE)))
+    assert len(found) == 5
+    assert found.settings["diameter"] == pytest.approx(24, abs=3)
+
+
+def test_bright_debris_does_not_hide_the_nuclei():
+    image = nuclei(FIVE)
+    image[150:157, 80:87] = 60_000
+    labels = irm.segment_round_objects(image).labels
+    assert len({labels[y, x] for y, x, _ in FIVE} - {0}) == 5
+
+
+def test_objects_in_one_frame_of_many_are_found():
+    series = np.random.default_rng(1).poisson(20, (11, *Y.shape))
+    series[1] = nuclei(FIVE)
+    assert irm.segment_round_objects(series, spacing=(1, 1)).table["frame"].tolist() == [1] * 5
+
+
+@pytest.mark.parametrize("blinks", [100, 3000])
+def test_a_fiducial_bead_does_not_decide_sigma(blinks):
+    rng = np.random.default_rng(0)
+    clusters = np.repeat(CENTRES, 40, 0) + rng.normal(0, 10, (1000, 2))
+    coords = np.vstack([clusters, rng.uniform(0, 2000, (600, 2)), rng.normal(800, 2, (blinks, 2))])
+    assert len(irm.segment_clusters(points(coords))) == 26

@@ -73,7 +73,7 @@ def test_granulometry_and_info(run):
     _, table, summary = run("granulometry a.laz --radii 0 5 10 20 --base plane")
     expected = irm.granulometry(irm.read("a.laz"), [0, 5, 10, 20], base="plane")
     assert_same(
-        np.loadtxt(table.splitlines(), delimiter=",", skiprows=1)[:, 3], expected.cumulative
+        np.loadtxt(table.splitlines(), delimiter=",", skiprows=1, usecols=3), expected.cumulative
     )
     assert f"D50 = {expected.percentile(50):.4g} m" in summary
     assert run("granulometry a.laz b.csv --radii 0 5 10 20 --base plane")[1] == summary
@@ -206,7 +206,7 @@ def test_ground_uses_the_heights_of_a_saved_result(run, flags):
 def test_an_unknown_unit_is_said_and_can_be_stated(run, flags):
     in_metres = irm.read("a.laz")
     irm.write("cm.laz", irm.Signal(in_metres.coords * 100, in_metres.values * 100))
-    assert "state it with --unit when" in run(f"ground cm.laz b.laz {flags}")[2]
+    assert "state it with --unit" in run(f"ground cm.laz b.laz {flags}")[2]
     assert run(f"ground cm.laz c.laz --unit cm --nodata -3.4e38 {flags}") == (0, "", "")
     result = irm.read("c.laz")
     assert (

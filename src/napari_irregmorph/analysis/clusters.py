@@ -27,6 +27,8 @@ _NEARLY, _WIDER = (
     0.75,
     1.35,
 )  # Sigma is the first scale with this much of the best contrast, widened.
+# Beads have at least this part of the highest count, and cover fewer Gaussians than this.
+_BEAD_PEAK, _BEAD_PLACES = 4.0, 20.0
 _PLENTY = 8.0  # Neighbours.
 _MOST_FOR_SCALE = 40_000  # Points.
 _BROAD = 10.0  # The background is measured over this many sigmas.
@@ -57,17 +59,29 @@ def _share_in_box(coords: Floats, sigma: float) -> Floats:
     return (ndtr((coords - low) / sigma) - ndtr((coords - high) / sigma)).clip(1e-3).prod(axis=1)
 
 
-def _scale(points: Signal) -> float:
-    """The scale at which the points have most more neighbours than at a larger one."""
-    from scipy.spatial import KDTree
-
-    coords, space = points.coords, points.coords.shape[1]
+def _scale(coords: Floats) -> float:
+    """The usual scale of the clusters. A few very dense ones, such as beads, do not count."""
     if len(coords) > _MOST_FOR_SCALE:
         away = np.abs(coords - np.median(coords, axis=0))[:, -2:].max(axis=1)
         coords = coords[np.argpartition(away, _MOST_FOR_SCALE)[:_MOST_FOR_SCALE]]
+    sigma, _ = _clearest_scale(coords, 2)
+    some = Signal(coords, np.zeros(len(coords)))
+    counts = neighbour_sums(some, sigma)
+    is_dense = counts > counts.max(initial=0) / _BEAD_PEAK
+    if 0 < (1 / counts[is_dense]).sum() < _BEAD_PLACES:
+        others, is_clear = _clearest_scale(coords[neighbour_sums(some, 2 * sigma, is_dense) < 1], 6)
+        return others if is_clear and others > _WIDER * sigma else sigma
+    return sigma
+
+
+def _clearest_scale(coords: Floats, errors: float) -> tuple[float, bool]:
+    """The scale at which points have most more neighbours than at a larger one, and if any has."""
+    from scipy.spatial import KDTree
+
+    space = coords.shape[1]
     some, distinct = Signal(coords, np.zeros(len(coords))), np.unique(coords, axis=0)
     if len(distinct) < 3:
-        return 1.0
+        return 1.0, False
     sigmas = (
         np.percentile(KDTree(distinct).query(distinct, [3])[0], 35) / 2 * _RATIO ** np.arange(28)
     )
@@ -77,16 +91,16 @@ def _scale(points: Signal) -> float:
         if len(counts) > _APART + 2 and counts[-_APART] > max(0.03 * len(coords), 20):
             break
     own, chance = np.array(counts[:-_APART]), np.array(counts[_APART:]) / _RATIO ** (_APART * space)
-    is_clear = own - chance > 2 * np.sqrt(chance.clip(0) / len(coords))
+    is_clear = own - chance > errors * np.sqrt(chance.clip(0) / len(coords))
     contrast = np.where(is_clear, own - chance, 0) / sigmas[: len(own)] ** (space / 2)
     if not contrast.any():
-        return float(sigmas[_APART])
+        return float(sigmas[_APART]), False
     first = int(np.argmax(contrast >= (enough := _NEARLY * contrast.max())))
     place = np.interp(enough, contrast[first - 1 : first + 1], [first - 1, first]) if first else 0
     sigma = float(_WIDER * sigmas[0] * _RATIO**place)
     # Where even the sparser points have many neighbours, a narrower Gaussian is exact enough.
     plenty = np.percentile(neighbour_sums(some, sigma), 25) / _PLENTY
-    return sigma / float(np.clip(plenty ** (1 / space), 1, 2))
+    return sigma / float(np.clip(plenty ** (1 / space), 1, 2)), True
 
 
 def _background(points: Signal, sigma: float, counts: Floats, gain: float) -> Floats:
@@ -174,11 +188,12 @@ def segment_clusters(
 
     Notes
     -----
-    A cluster must be denser than the background around it could be by chance, so random points
-    have none. It ends at twice the background, or at a fifth of its own peak, and a watershed
-    divides those that touch. Molecules that blink are small clusters themselves. If the background
-    is made of such clumps, those far smaller and weaker than the usual cluster are left out, but
-    bright ones are taken for clusters. So merge the blinks first if you can.
+    A cluster must be denser than the background around it could be by chance, so fewer than one in
+    ten sets of random points have any. It ends at twice the background, or at a fifth of its own
+    peak, and a watershed divides those that touch. Molecules that blink are small clusters
+    themselves. If the background is made of such clumps, those far smaller and weaker than the
+    usual cluster are left out, but bright ones are taken for clusters. So merge the blinks first if
+    you can.
 
     Examples
     --------
@@ -194,7 +209,11 @@ def segment_clusters(
         raise TypeError(f"points must be a Signal, not {checks.describe(points)}.")
     fewest = checks.whole("min_points", min_points)
     with stage(0, 1), silently():
-        width = float(f"{_scale(points):.3g}") if sigma is None else checks.positive("sigma", sigma)
+        width = (
+            float(f"{_scale(points.coords):.3g}")
+            if sigma is None
+            else checks.positive("sigma", sigma)
+        )
         labels = _labels(points, width, fewest) if len(points) else np.zeros(0, np.int32)
         ruler = _ClusterRuler(local_density(points, width))
         ruler.settings = {"sigma": width}
@@ -205,7 +224,11 @@ def segment_clusters(
 
 def _warn_of_doubts(points: Signal, clusters: Objects) -> None:
     if not len(clusters):
-        warn("No clusters were found: the points are no denser anywhere than random ones could be.")
+        warn(
+            f"No clusters were found: at a sigma of {clusters.settings['sigma']:g}, the points are "
+            "no denser anywhere than random ones could be. If you can see some, set sigma to "
+            "about half their radius."
+        )
     depth = points.attributes.get(signal_provenance(points).height or "")
     if depth is not None and len(np.unique(depth[depth == depth])) > 1:
         warn("The points have a z, but it was ignored. Clusters above each other count as one.")

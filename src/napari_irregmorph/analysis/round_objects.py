@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,8 @@ _NOISES = 4.5, 15.0  # and if it can, between these multiples of the noise of th
 _SKEW = 1.5  # A top-hat narrows the low side of the noise by up to this factor.
 _CLEARER = 0.05  # How much better a top-hat must separate the objects, for the first guess.
 _SHARP = 2.5  # The slope of an edge, in heights per diameter. Uneven light is less steep.
+_DEBRIS = 0.015  # The largest share of an image that bright debris is taken to cover.
+_TWO_LEVELS = 0.85  # A separation that neither noise nor uneven light reaches.
 _FEWEST = 6  # Pixels. A narrower top-hat would leave only noise.
 _MOST_FRAMES = 5  # Those of a series that the settings are estimated from.
 
@@ -55,7 +58,10 @@ class _Picture(NamedTuple):
     @classmethod
     def of(cls, image: Array, steps: Floats) -> _Picture:
         refuse_infinity("image", image)
-        is_known = image == image
+        if image.shape[:-2] == (1,):
+            image, steps = image[0], steps[1:]
+        image = image.view(np.uint8) if image.dtype == bool else image
+        is_known = (image == image) & ~_padding(image)
         if not is_known.any():
             return cls(np.zeros(image.shape, np.float32), False, steps)
         low = np.percentile(image[is_known][:: image.size // 10**6 + 1], 20)
@@ -72,8 +78,7 @@ class _Picture(NamedTuple):
         return gaussian_filter(image, sigma / self.steps, output=np.float32, truncate=3)
 
     def noise(self) -> float:
-        changes = np.diff(self.pixels).ravel()[:: self.pixels.size // 10**6 * 2 + 1]
-        return _spread(changes) / np.sqrt(2) if len(changes) else 0.0
+        return _pixel_noise(self.pixels)
 
     def above_background(self, smooth: Array, width: float) -> Array:
         """A white top-hat, plane by plane."""
@@ -124,6 +129,27 @@ class _Picture(NamedTuple):
         return float((usual * self.steps.prod() / _ball(1, mask.ndim)) ** (1 / mask.ndim))
 
 
+def _pixel_noise(pixels: Array) -> float:
+    changes = np.diff(pixels).ravel()[:: pixels.size // 10**6 * 2 + 1]
+    return _spread(changes) / np.sqrt(2) if len(changes) else 0.0
+
+
+def _padding(image: Array) -> Bools | np.bool_:
+    """The constant, dark border that a shift or a rotation leaves around the camera's pixels."""
+    from scipy.ndimage import maximum_filter
+
+    is_lowest = image == (lowest := image.min())
+    corners = is_lowest[..., [0, 0, -1, -1], [0, -1, 0, -1]]
+    is_one_piece = np.diff(is_lowest).sum() <= 2 * np.prod(image.shape[:-1])
+    if not (corners.any() and is_one_piece and is_lowest.mean() < 0.5):
+        return np.False_
+    is_border = maximum_filter(is_lowest, (1,) * (image.ndim - 2) + (5, 5))  # With its blurred rim.
+    inner = image[~is_border].astype(np.float32)
+    noise = np.abs(np.diff(inner)).mean() if len(inner) > 1 else 0
+    is_offset = noise > 0 and np.percentile(inner, 2) - lowest > _NOISES[0] * noise
+    return is_border if is_offset else np.False_
+
+
 def _trend(image: Array) -> Array:
     """The quadratic function of y and x that fits best."""
     y, x = (np.linspace(-1, 1, n, dtype=np.float32) for n in image.shape[-2:])
@@ -160,14 +186,20 @@ def _threshold(values: Array) -> float:
     """Otsu's, on square roots, so that dim objects count beside bright ones."""
     from skimage.filters import threshold_otsu
 
-    low, high = np.percentile(values, [5, 99.9])
-    high = high if high > low else values.max()
-    return float(low + threshold_otsu(np.sqrt(values.clip(low, high) - low)) ** 2)
+    def up_to(top: float) -> float:
+        return float(low + threshold_otsu(np.sqrt(values.clip(low, top) - low)) ** 2)
+
+    low, usual, high = np.percentile(values, [5, 100 * (1 - _DEBRIS), 99.9])
+    found = up_to(high if high > low else values.max())
+    # A few very bright specks must not hide many objects that stand out clearly too.
+    if low < usual < found and _separation(values.clip(max=usual), up_to(usual)) > _TWO_LEVELS:
+        return up_to(usual)
+    return found
 
 
-def _separation(values: Array) -> float:
+def _separation(values: Array, threshold: float | None = None) -> float:
     """The share of the variance that lies between the two sides of the threshold."""
-    is_above = values > _threshold(values)
+    is_above = values > (_threshold(values) if threshold is None else threshold)
     if is_above.all() or not is_above.any():
         return 0.0
     return float(np.corrcoef(is_above, values.clip(max=np.median(values[is_above])))[0, 1] ** 2)
@@ -307,13 +339,21 @@ def segment_round_objects(
         pixels = in_memory(data[frame])
         return pixels if frame else pixels.copy()  # A series is too large to be copied.
 
+    def estimates_of(numbers: Array) -> list[Any]:
+        pictures = (_Picture.of(pixels_of(frames[n]), steps) for n in numbers)
+        return list(
+            islice(filter(None, (_estimated(p, diameter, level) for p in pictures)), _MOST_FRAMES)
+        )
+
     def found(settings: dict[str, float]) -> Iterator[tuple[Frame, Objects]]:
         for number, frame in enumerate(frames):
             with step(number, len(frames)), silently():
                 ruler = pixel_ruler(pixels_of(frame), 1 if spacing is None else spacing, origin)
                 ruler.settings, labels = settings, np.zeros(ruler.image.shape, np.int32)
                 if settings:
-                    labels = _labels(_Picture.of(ruler.image, steps), **settings)
+                    labels = _labels(_Picture.of(ruler.image, steps), **settings).reshape(
+                        labels.shape
+                    )
                 objects = Objects(ruler, labels)
             yield frame, objects
 
@@ -322,8 +362,9 @@ def segment_round_objects(
         if diameter is None or level is None:
             chosen = np.unique(np.linspace(0, len(frames) - 1, _MOST_FRAMES).astype(int))
             with silently():
-                pictures = (_Picture.of(pixels_of(frames[n]), steps) for n in chosen)
-                estimates = list(filter(None, (_estimated(p, diameter, level) for p in pictures)))
+                estimates = estimates_of(chosen) or estimates_of(
+                    np.setdiff1d(range(len(frames)), chosen)
+                )
         settings = {}
         if estimates:  # The dimmest frame decides, as a sample may bleach.
             widths, levels = np.array(estimates).T
@@ -332,7 +373,7 @@ def segment_round_objects(
         with stage(0.05, 1):
             parts = found(settings)
             objects = series_of(parts, data.shape, renumber=True) if frames[0] else next(parts)[1]
-    _warn_of_doubts(objects, data[frames[len(frames) // 2]])
+    _warn_of_doubts(objects, data[frames[len(frames) // 2]], diameter and diameter / steps[-1])
     return objects
 
 
@@ -353,11 +394,14 @@ def _checked(image: Image, spacing: Spacing | None) -> tuple[Array, Floats]:
     return data, np.array(checks.each_axis("spacing", steps, 3))
 
 
-def _warn_of_doubts(objects: Objects, example: Array) -> None:
-    values = np.asarray(example, float).ravel()[:: example.size // 10**5 * 2 + 1]
-    values = values[~np.isnan(values)]
+def _warn_of_doubts(objects: Objects, example: Array, pixels_across: float | None) -> None:
+    picture = _Picture.of(in_memory(example), np.ones(example.ndim))
+    values = picture.sample(picture.pixels)
     low, middle, high = np.percentile(values, [2, 50, 98]) if len(values) else (0, 0, 0)
     if middle - low > 3 * (high - middle):
         warn("The background seems to be brighter than the objects. If so, invert the image.")
     elif not len(objects):
-        warn("No objects were found: nothing rises far enough above the noise of the background.")
+        advice = "If you can see faint ones, set their diameter."
+        if pixels_across:
+            advice = f"Check the diameter, which is {pixels_across:.3g} pixels."
+        warn(f"No objects were found above the noise of the background. {advice}")

@@ -17,15 +17,18 @@ from napari_irregmorph.analysis.ground.classification import (
     prepared,
 )
 from napari_irregmorph.analysis.ground.las_classes import are_noise, classes_of
-from napari_irregmorph.analysis.ground.neighbourhoods import lonely, picked, planes
+from napari_irregmorph.analysis.ground.lattice import numbered_cells
+from napari_irregmorph.analysis.ground.neighbourhoods import lonely, planes
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 from napari_irregmorph.engine.backends.points.between_samples import linear
+from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.operators.basic import dilation
 from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes, note_elevations, snapped_grid
-from napari_irregmorph.engine.signals.internals import signal_provenance
+from napari_irregmorph.engine.signals.internals import signal_provenance, subset
 from napari_irregmorph.engine.signals.signal import Signal
 
 PRODUCTS = "terrain", "surface", "canopy"
@@ -34,6 +37,7 @@ NO_GROUND = (
     "check that the points have that class, or let the filter find the ground."
 )
 _ALONE = 5.0  # Metres. A point with no other this near is a bird or a false return.
+_STOREYS = 8
 _SUNKEN, _FEW = 1.0, 0.005  # Metres, and a share of the pixels.
 _FILLED = 1.5  # Empty pixels are filled up to this many cells from a point.
 
@@ -159,9 +163,13 @@ class Scene(NamedTuple):
         is_bare = np.zeros(wide.shape, bool)
         for points in (self.ground, self.objects):
             # The corner's number is exact, so tiles agree about the points on a pixel's edge.
-            index = np.floor(points.coords / side + 1e-6) - np.round(origin / side - 0.5)
-            inside = ((index >= 0) & (index < wide.shape)).all(axis=1)
-            pixels = (index[inside] @ (wide.shape[1], 1)).astype(np.intp)
+            corner = np.round(origin / side - 0.5)
+            y, x = (
+                np.floor(axis / side + 1e-6) - at
+                for axis, at in zip(points.coords.T, corner, strict=True)
+            )
+            inside = (y >= 0) & (y < wide.shape[0]) & (x >= 0) & (x < wide.shape[1])
+            pixels = (y * wide.shape[1] + x)[inside].astype(np.intp)
             if points is self.ground:
                 is_bare.reshape(-1)[pixels] = True
             else:
@@ -200,18 +208,42 @@ def scene_of(
     else:
         is_ground = mask[order]
     is_object = ~is_ground & (reclassify | ~are_noise(classes_of(signal))[order])
-    with silently():
-        reach = max(_ALONE, 4 * settings.cell)
-        rows = np.flatnonzero(is_object)
-        is_object[lonely(samples, rows, outer=reach, rise=2 * reach, needed=2, sign=1.0)] = False
+    is_object[_alone(samples, is_object, max(_ALONE, 4 * settings.cell))] = False
     return Scene(
-        picked(samples, is_ground),
-        picked(samples, is_object),
+        subset(samples, is_ground),
+        subset(samples, is_object),
         settings.cell,
         1.5 * settings.max_width,
         metre_in(signal.unit),
         height_in_metres(signal),
     )
+
+
+def _alone(samples: Signal, among: Bools, reach: float) -> Ints:
+    """Those samples with no other within reach, and twice as far up or down."""
+    if not len(samples):
+        return np.empty(0, np.int64)
+    cells, count = numbered_cells(samples.coords, side := reach / np.sqrt(2))
+    # Two samples in one box are company for each other, so only a few need a search.
+    least = np.full(count, np.inf)
+    np.minimum.at(least, cells, samples.values)
+    storeys = np.minimum((samples.values - least[cells]) / (2 * reach), _STOREYS - 1).astype(
+        np.int64
+    )
+    boxes = cells * _STOREYS + storeys
+    among = among & ((np.bincount(boxes)[boxes] == 1) | (storeys == _STOREYS - 1))
+    if not len(rows := np.flatnonzero(among)):
+        return rows
+    some = np.zeros(count, np.int64)
+    some[cells] = np.arange(len(cells))
+    marks = Signal(samples.coords[rows], np.zeros(len(rows)))
+    with silently():
+        near = dilation(marks, Disk(reach + 1.5 * side), at=samples.coords[some]).values
+        around = np.flatnonzero(~np.isnan(near)[cells])
+        own = np.searchsorted(around, rows)
+        return around[
+            lonely(subset(samples, around), own, outer=reach, rise=2 * reach, needed=2, sign=1.0)
+        ]
 
 
 def _filled(image: Floats, allowed: Bools, rounds: int) -> Floats:

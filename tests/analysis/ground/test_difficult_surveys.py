@@ -127,3 +127,27 @@ def test_return_numbers_are_used_only_if_they_are_sound(own, total, share, warni
     with heard() as messages:
         ground = irm.ground_filter(labelled(return_number=own, number_of_returns=total))
     assert (ground.mean(), len(messages)) == (share, warnings)
+
+
+def test_a_narrow_ramp_leads_the_ground_onto_a_terrace_at_the_edge():
+    _, x, y, z = field(120, 1)
+    ramp = (abs(y - 60) < 1.5) * (0.12 * (x - 60)).clip(0, 4.8)
+    ground = found(x, y, z + np.where(x > 100, 4.8, ramp))
+    assert ground[x > 100].mean() > 0.97
+
+
+def test_a_bridge_between_two_banks_is_not_ground():
+    _, x, y, z = field(220, 1)
+    deck = (abs(y - 80) < 4) & (abs(x - 110) < 25)
+    ground = found(x, y, z - 7 * ((abs(x - 110) < 25) & ~deck))
+    assert ground[deck & (abs(x - 110) < 18)].mean() < 0.1
+    assert ground[~deck].mean() > 0.97
+
+
+def test_shrubs_between_rare_hits_do_not_lift_the_terrain():
+    rng, x, y, z = field(600, 0.06)
+    kind = rng.choice(3, len(x), p=[0.1, 0.02, 0.88])
+    above = np.choose(kind, [0, rng.uniform(0.8, 1.5, len(x)), rng.uniform(8, 25, len(x))])
+    ground = found(x, y, z + above)
+    assert ground[kind == 0].mean() > 0.95
+    assert ground[kind == 1].mean() < 0.3

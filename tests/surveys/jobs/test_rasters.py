@@ -68,7 +68,7 @@ def test_the_products_of_a_known_scene(folder, tmp_path, classes):
 
 @pytest.mark.parametrize("crowded", [0, 10**9])
 def test_tiles_leave_no_seams(folder, tmp_path, monkeypatch, crowded):
-    monkeypatch.setattr(tiles, "_CROWDED", crowded)
+    monkeypatch.setattr(tiles, "CROWDED", crowded)
     monkeypatch.setattr(raster_pieces, "_SIDE", 70)
     monkeypatch.setattr(mosaic, "_BLOCK", 100)
     paths = irm.terrain_products(folder, tmp_path, pixel=0.5, max_width=30, tile_points=14_000)

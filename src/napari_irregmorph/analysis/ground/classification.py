@@ -14,20 +14,21 @@ from napari_irregmorph.analysis.ground.las_classes import (
     reclassified,
     warn_of_kept,
 )
-from napari_irregmorph.analysis.ground.neighbourhoods import picked, planes
-from napari_irregmorph.analysis.ground.steps import GroundSettings, ground_samples
+from napari_irregmorph.analysis.ground.lattice import are_beside, are_far_away, numbered_cells
+from napari_irregmorph.analysis.ground.neighbourhoods import planes
+from napari_irregmorph.analysis.ground.steps import MAX_WIDTH, GroundSettings, ground_samples
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 from napari_irregmorph.engine.backends.points.between_samples import linear
-from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.operators.reach import Reach, reaches
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.internals import (
-    in_curve_order,
     positions_of,
     scattered_back,
     set_aside,
     signal_provenance,
+    subset,
 )
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
@@ -35,9 +36,12 @@ from napari_irregmorph.engine.units import conversion, is_angle
 
 SLOPE = 0.15
 # In metres.
-MAX_WIDTH = 100.0
-_SMALLEST_CELL = 0.5
+_SMALLEST_CELL, _CELLS_PER_SPACING = 0.5, 1.3
+_SMALLEST_COARSE = 1.0  # In a smaller cell, the lowest return is too often from undergrowth.
+_MOST_REPEATS = 3  # Of a position, on average.
+_STRAYS = 10, 0.01  # The most points in one stray group, and the share of all such points.
 PLOT = 10.0  # The side of the squares in which the cover of a survey is counted.
+_OPTIONS = "max_width", "slope", "tolerance", "cell", "usual_cell"
 _SOUND_RETURNS = 0.9  # The least share of last returns on the ground.
 
 
@@ -50,17 +54,26 @@ def metre_in(unit: str | None) -> float:
     return conversion("m", unit)
 
 
-def coverage(positions: Positions, unit: str | None) -> tuple[int, Array]:
-    """The number of distinct positions, and the square plots they occupy. Tiles can be combined."""
-    y, x, _ = positions.index.groups
-    plots = np.floor(y / (side := PLOT * metre_in(unit))) * 2**26 + np.floor(x / side)
-    return len(positions.runs()[1]), np.unique(plots[np.diff(plots, prepend=np.nan) != 0])
-
-
 def cell_for(positions: int, plots: int, unit: str | None) -> float:
     """A cell size that is a little larger than the mean sample spacing."""
-    cell = 1.3 * PLOT * math.sqrt(plots / max(positions, 1))
+    cell = _CELLS_PER_SPACING * PLOT * math.sqrt(plots / max(positions, 1))
     return max(float(f"{cell:.2g}"), _SMALLEST_CELL) * metre_in(unit)
+
+
+def is_dense(points: int, plots: int) -> bool:
+    """Whether the cell is the smallest, so that the distinct positions need not be counted."""
+    return cell_for(points // _MOST_REPEATS, plots, "m") == _SMALLEST_CELL
+
+
+def coarse_cell(options: dict[str, Any], unit: str | None) -> float:
+    """The cell of the lowest samples, from the options of a tiled job."""
+    return float(
+        options.get("cell") or max(options["usual_cell"], _SMALLEST_COARSE * metre_in(unit))
+    )
+
+
+def warn_of_strays() -> None:
+    warn("Stray points that lie far from all the others, by a kilometre or more, were left out.")
 
 
 def terrain_reach(element: object, options: dict[str, Any], unit: str | None) -> Reach:
@@ -106,7 +119,7 @@ def ground_filter(
         the scatter of the data from place to place, between 0.1 m and 0.5 m.
     cell : float, optional
         The side of the square cells. Only the lowest sample in each cell is used to model the
-        ground. The default is 1.3 mean sample spacings, but at least 0.5 m.
+        ground. The default is 1.3 mean sample spacings, but at least 1 m.
     reclassify : bool, default False
         Let any point become ground, whatever its class. Otherwise, points that are classed as noise
         (7 and 18) are left out.
@@ -180,7 +193,7 @@ def classify_ground(
         the scatter of the data from place to place, between 0.1 m and 0.5 m.
     cell : float, optional
         The side of the square cells. Only the lowest sample in each cell is used to model the
-        ground. The default is 1.3 mean sample spacings, but at least 0.5 m.
+        ground. The default is 1.3 mean sample spacings, but at least 1 m.
     reclassify : bool, default False
         Let any point become ground, whatever its class. Otherwise, points that are classed as noise
         (7 and 18) are left out.
@@ -211,11 +224,18 @@ def classify_ground(
     (36, 8)
     """
     with stage(0, 1):
-        survey = prepared(signal, max_width, slope, tolerance, cell)
-        with stage(0, 0.85):
-            is_ground = find_ground(signal, survey, reclassify)
-        with stage(0.85, 1):
-            heights = heights_above(is_ground, survey) / height_in_metres(signal)
+        return classified(signal, prepared(signal, max_width, slope, tolerance, cell), reclassify)
+
+
+def classified(
+    signal: Signal, survey: GroundSamples, reclassify: bool, wanted: Bools | None = None
+) -> Signal:
+    """Only the ``wanted`` samples get a height."""
+    with stage(0, 0.6):
+        is_ground = find_ground(signal, survey, reclassify)
+    with stage(0.6, 1):
+        among = True if wanted is None else wanted[survey.order]
+        heights = heights_above(is_ground, survey, among) / height_in_metres(signal)
     heights, ground = (scattered_back(a, survey.order, len(signal)) for a in (heights, is_ground))
     provenance, attributes = signal_provenance(signal), dict(signal.attributes)
     classes, kept = reclassified(classes_of(signal), ground == 1, set_aside(signal), reclassify)
@@ -245,7 +265,7 @@ def _warn_of_guesses(signal: Signal, expects_heights: bool) -> None:
 class GroundSamples(NamedTuple):
     """The samples that have a value, and the filter's settings, all in metres."""
 
-    samples: Signal  # In Hilbert order.
+    samples: Signal
     order: Ints  # Where they are in the input.
     settings: GroundSettings
 
@@ -262,31 +282,47 @@ def prepared(
     cell: float | None = None,
     *,
     expects_heights: bool = True,
+    usual_cell: float | None = None,
 ) -> GroundSamples:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
     metre = metre_in(signal.unit)
     _warn_of_guesses(signal, expects_heights)
-    positions = positions_of(signal) if metre == 1 else Positions(signal.coords / metre)
-    samples, order = in_curve_order(signal_on(positions, signal.values * height_in_metres(signal)))
-    if cell is None:
-        count, plots = coverage(positions_of(samples), "m")
-        cell = cell_for(count, len(plots), signal.unit)
+    coords, values = (
+        signal.coords if metre == 1 else signal.coords / metre,
+        signal.values * height_in_metres(signal),
+    )
+    if (is_stray := are_far_away(coords, 1.0, *_STRAYS)).any():
+        warn_of_strays()
+    order = np.flatnonzero(~np.isnan(values) & ~is_stray)
+    samples = signal_on(positions_of(signal) if metre == 1 else Positions(coords), values)
+    samples = samples if len(order) == len(samples) else subset(samples, order)
+    if cell is None and usual_cell is None:
+        plots = int(np.count_nonzero(np.bincount(numbered_cells(samples.coords, PLOT)[0])))
+        count = len(order) if is_dense(len(order), plots) else len(positions_of(samples).runs()[1])
+        usual_cell = cell_for(count, plots, signal.unit)
+    fine = checks.positive("cell", usual_cell if cell is None else cell) / metre
     settings = GroundSettings(
-        checks.positive("cell", cell) / metre,
+        fine,
         MAX_WIDTH if max_width is None else checks.positive("max_width", max_width) / metre,
         checks.positive("slope", slope),
         None if tolerance is None else checks.positive("tolerance", tolerance) / metre,
+        max(fine, _SMALLEST_COARSE) if cell is None else fine,
     )
     return GroundSamples(samples, order, settings)
 
 
-def heights_above(is_ground: Bools, survey: GroundSamples) -> Floats:
+def heights_above(is_ground: Bools, survey: GroundSamples, wanted: Bools | bool = True) -> Floats:
     """The heights above the triangulated terrain or, outside it, above the nearest plane."""
-    samples, terrain, settings = survey.samples, picked(survey.samples, is_ground), survey.settings
-    heights = samples.values - linear(terrain, positions_of(samples), 2 * settings.max_width)
-    if len(terrain):
-        outside = np.flatnonzero(np.isnan(heights))
+    samples, settings, heights = survey.samples, survey.settings, np.zeros(len(is_ground))
+    rows = np.flatnonzero(is_asked := ~is_ground & wanted)
+    # In the middle of bare ground, no sample is a corner of a triangle that is needed.
+    is_needed = are_beside(samples.coords, is_asked, is_ground, 2 * settings.cell)
+    terrain = subset(samples, is_ground & is_needed)
+    others = subset(samples, rows)
+    heights[~is_ground] = np.nan
+    heights[rows] = others.values - linear(terrain, positions_of(others), 2 * settings.max_width)
+    if len(terrain) and len(outside := rows[np.isnan(heights[rows])]):
         heights[outside] = planes(terrain, samples, outside, settings.cell, damping=1).height
     return heights
 
@@ -305,3 +341,10 @@ def find_ground(signal: Signal, survey: GroundSamples, reclassify: bool) -> Bool
         "did not use them."
     )
     return ground_samples(samples, is_real, settings) & is_real
+
+
+def prepared_tile(tile: Signal, options: dict[str, Any]) -> GroundSamples:
+    """With the options of a tiled job. The job itself has said what it guesses."""
+    given = {name: options[name] for name in _OPTIONS if options.get(name) is not None}
+    with collected([]):
+        return prepared(tile, **given)

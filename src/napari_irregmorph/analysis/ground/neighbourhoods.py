@@ -1,21 +1,22 @@
 """What the steps of the ground filter ask about nearby samples.
 
-Here and in those steps, lengths are in metres, and samples are in Hilbert order.
+Here and in those steps, lengths are in metres, and the lowest samples are in Hilbert order.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.lattice import numbered_cells
+from napari_irregmorph.analysis.ground.lattice import lowest_rows, numbered_cells
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.kernels.search.planes import NEIGHBOURS, are_lonely, fit_planes
 from napari_irregmorph.engine.kernels.search.tree import build_tree
 from napari_irregmorph.engine.operators.basic import dilation
 from napari_irregmorph.engine.running import in_chunks, silently
-from napari_irregmorph.engine.signals.internals import positions_of, with_values
+from napari_irregmorph.engine.signals.internals import in_curve_order, positions_of, with_values
 from napari_irregmorph.engine.signals.mesh import triangles_of
+from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 _DAMPING = 0.02  # In squared cells. It keeps a plane through samples on one line from tipping.
@@ -27,21 +28,39 @@ def picked(signal: Signal, keep: Bools) -> Signal:
 
 
 def lowest_in_cells(samples: Signal, cell: float) -> Signal:
-    """The lowest sample in each cell.
-
-    Cells are counted from the origin, and ties are decided by position, so that overlapping tiles
-    choose the same samples.
-    """
-    cells, count = numbered_cells(samples.coords, cell)
-    rows = np.arange(len(samples))
-    for column in (samples.values, samples.y, samples.x, rows.astype(float)):
-        ranks, least = column[rows], np.full(count, np.inf)
-        np.minimum.at(least, cells, ranks)
-        is_best = ranks == least[cells]
-        rows, cells = rows[is_best], cells[is_best]
-        if len(rows) == np.count_nonzero(least < np.inf):
-            break
+    """The lowest sample in each cell. Cells are counted from the origin, so that tiles agree."""
+    rows = np.sort(
+        lowest_rows(samples.coords, samples.values, *numbered_cells(samples.coords, cell))
+    )
     return signal_on(positions_of(samples).picked(rows), np.take(samples.values, rows))
+
+
+def lowest_of_any_order(coords: Floats, values: Floats, cell: float) -> Signal:
+    """The same for samples that are not in Hilbert order yet. NaN is left out."""
+    rows = lowest_rows(coords, values, *numbered_cells(coords, cell))
+    return in_curve_order(signal_on(Positions(coords.take(rows, axis=0)), values[rows]))[0]
+
+
+class Stacks(NamedTuple):
+    """The samples, in any order, by the cell in which they stand above each other."""
+
+    cells: Ints  # For each sample. The cells that hold any are numbered from 0.
+    sizes: Ints
+    tops: Ints  # The highest sample of each cell.
+
+    @classmethod
+    def of(cls, samples: Signal, cell: float) -> "Stacks":
+        cells, count = numbered_cells(samples.coords, cell)
+        sizes = np.bincount(cells, minlength=count)
+        cells, sizes = (np.cumsum(sizes > 0) - 1).take(cells), sizes[sizes > 0]
+        return cls(cells, sizes, lowest_rows(samples.coords, -samples.values, cells, len(sizes)))
+
+    def lowest(self, samples: Signal, usable: Bools) -> tuple[Signal, Floats]:
+        """The lowest usable sample of each cell, in Hilbert order, and the height of its stack."""
+        values = np.where(usable, samples.values, np.nan)
+        rows = lowest_rows(samples.coords, values, self.cells, len(self.sizes))
+        lowest, order = in_curve_order(signal_on(Positions(samples.coords[rows]), values[rows]))
+        return lowest, samples.values[self.tops[self.cells[rows[order]]]] - lowest.values
 
 
 def only(signal: Signal, keep: Bools) -> Signal:
@@ -73,14 +92,28 @@ class Planes(NamedTuple):
 
 
 def planes(
-    terrain: Signal, samples: Signal, rows: Ints, cell: float, *, damping: float = _DAMPING
+    terrain: Signal,
+    samples: Signal,
+    rows: Ints,
+    cell: float,
+    *,
+    damping: float = _DAMPING,
+    others_only: bool = False,
 ) -> Planes:
     tree = build_tree(positions_of(terrain).index, terrain.values, 1.0)
     points, out = _points(samples, rows), np.empty((4, len(rows)))
 
     def work(start: int, stop: int) -> None:
         scratch = np.empty(NEIGHBOURS, np.int64), np.empty(NEIGHBOURS)
-        fit_planes(tree, points, (cell, -1.0, damping * cell**2), scratch, out, start, stop)
+        fit_planes(
+            tree,
+            points,
+            (cell, 0.0 if others_only else -1.0, damping * cell**2),
+            scratch,
+            out,
+            start,
+            stop,
+        )
 
     with silently():
         in_chunks(work, len(points), 1 << 13)

@@ -8,19 +8,22 @@ import numpy as np
 
 from napari_irregmorph.analysis.ground.lattice import Lattice
 from napari_irregmorph.analysis.ground.neighbourhoods import MeshEdges, lonely, only, planes
-from napari_irregmorph.analysis.ground.walls import are_walls
+from napari_irregmorph.analysis.ground.walls import NEXT, are_walls
 from napari_irregmorph.engine.arrays import Bools
 from napari_irregmorph.engine.operators.filters import closing
 from napari_irregmorph.engine.signals.signal import Signal
 
-_DEPTH, _CLUMP_RADIUS = 2.0, 5.0
+_DEPTH, _CLUMP_RADIUS = 2.0, 5.0  # Ditches are less deep, and real hollows are wider.
 _LARGEST_CLUMP = 100.0  # Square metres.
 _SMOOTH = 0.25  # The roughness of a solid surface. A canopy is rougher.
-_NEAR, _FAR = 5.0, 30.0
+# Real ground has this many samples at its own height nearby, and this many in a wider ring.
+_NEAR, _FAR, _NEAR_PEERS, _FAR_PEERS = 5.0, 30.0, 4, 2
+_GENTLE = 0.2  # The slope within which a nearby sample is at the same height.
+_FAR_RISE = 1.25 * _DEPTH  # A little more than a pit's depth, since ground far off may slope.
 _SUPPORT = 8  # Ground may be this many cells from the next ground.
 
 
-def suspects(lowest: Signal, edges: MeshEdges, cell: float) -> Bools:
+def suspects(lowest: Signal, edges: MeshEdges, cell: float, spacing: float) -> Bools:
     """The samples that must not shape the terrain. Those that fit it are taken back later."""
     z, is_suspect = lowest.values, np.zeros(len(lowest), bool)
     walls = edges.where(are_walls(np.abs(z[edges.first] - z[edges.second]), edges.length))
@@ -28,10 +31,12 @@ def suspects(lowest: Signal, edges: MeshEdges, cell: float) -> Bools:
     stands_out = 2 * walled > degree
 
     # Scattered noise has nothing around it at its own height.
-    near = max(_NEAR, _SUPPORT * cell)
-    is_suspect[lonely(lowest, np.flatnonzero(stands_out), outer=near, rise=near / 5, needed=4)] = (
-        True
-    )
+    near = max(_NEAR, _SUPPORT * spacing)
+    is_suspect[
+        lonely(
+            lowest, np.flatnonzero(stands_out), outer=near, rise=_GENTLE * near, needed=_NEAR_PEERS
+        )
+    ] = True
 
     # A clump supports itself, but it lies under a solid surface, or its level does not go on.
     rest = only(lowest, ~is_suspect)
@@ -40,7 +45,7 @@ def suspects(lowest: Signal, edges: MeshEdges, cell: float) -> Bools:
     )
     is_pit = filled - rest.values > _DEPTH
     clump = edges.where(
-        is_pit[edges.first] & is_pit[edges.second] & (edges.length < 3 * cell)
+        is_pit[edges.first] & is_pit[edges.second] & (edges.length < NEXT * cell)
     ).regions()
     size = np.bincount(clump)[clump]
     is_small = (size * cell**2 < _LARGEST_CLUMP) | (size == 1)
@@ -51,5 +56,7 @@ def suspects(lowest: Signal, edges: MeshEdges, cell: float) -> Bools:
 
     far, rest = max(_FAR, _SUPPORT * cell), only(lowest, ~is_suspect)
     rows = np.flatnonzero((is_pit | stands_out) & is_small & ~is_suspect)
-    is_suspect[lonely(rest, rows, inner=far / 3, outer=far, rise=1.25 * _DEPTH, needed=2)] = True
+    is_suspect[lonely(rest, rows, inner=far / 3, outer=far, rise=_FAR_RISE, needed=_FAR_PEERS)] = (
+        True
+    )
     return is_suspect & ~is_suspect.all()

@@ -15,18 +15,20 @@ from napari_irregmorph.engine.signals.internals import positions_of, with_values
 from napari_irregmorph.engine.signals.signal import Signal
 
 _STEADY_RADIUS = 20.0  # Beyond this, neither the steps nor the allowed drop grow.
-_LEAST_DROP = 0.1
+_LEAST_DROP = 0.1  # The noise of a scanner.
+_FIRST, _GROWTH = 1.5, 0.2  # The first disk holds the eight next cells. Each is this much larger.
+_CELLS_IN_RADIUS = 5  # This many make a disk round enough, so beyond it the cells are doubled.
 _BUMPS = 2, 6  # Radii, in cells.
 _COARSEST = 0.06  # The largest cell for the openings, as a fraction of the widest object.
 
 
 def _radii(cell: float, max_width: float) -> Iterator[float]:
-    radius = 1.5 * cell
+    radius = _FIRST * cell
     # An object may seem wider by a cell on each side.
     last = max_width / 2 + max(_COARSEST * max_width, cell)
     while radius < last:
         yield radius
-        radius += max(0.2 * min(radius, _STEADY_RADIUS), cell)
+        radius += max(_GROWTH * min(radius, _STEADY_RADIUS), cell)
     yield last
 
 
@@ -43,7 +45,7 @@ def survivors(samples: Signal, first_cell: float, max_width: float, slope: float
         with step(number, len(radii)), silently():
             before = surface
             # A large disk needs few samples.
-            if radius > 5 * cell and 2 * cell <= _COARSEST * max_width:
+            if radius > _CELLS_IN_RADIUS * cell and 2 * cell <= _COARSEST * max_width:
                 cell *= 2
                 surface = lowest_in_cells(surface, cell)
                 lattice = Lattice(surface.coords, cell)
@@ -55,7 +57,7 @@ def survivors(samples: Signal, first_cell: float, max_width: float, slope: float
                 survives &= before.values - surface.values <= allowed
             else:
                 survives[
-                    _dropped(samples, survives, before, surface, Disk(1.5 * cell), allowed)
+                    _dropped(samples, survives, before, surface, Disk(_FIRST * cell), allowed)
                 ] = False
     return survives
 

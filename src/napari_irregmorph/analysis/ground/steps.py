@@ -1,13 +1,13 @@
 """The steps of the ground filter, in their order. docs/methods.md gives the reason for each."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.lattice import numbered_cells
 from napari_irregmorph.analysis.ground.neighbourhoods import (
     MeshEdges,
-    lowest_in_cells,
+    Stacks,
     near_any,
     only,
     picked,
@@ -15,22 +15,28 @@ from napari_irregmorph.analysis.ground.neighbourhoods import (
 )
 from napari_irregmorph.analysis.ground.noise import suspects
 from napari_irregmorph.analysis.ground.progressive_openings import survivors, without_bumps
+from napari_irregmorph.analysis.ground.tolerance import Tolerance, on_terrain
 from napari_irregmorph.analysis.ground.trend import trend_at
-from napari_irregmorph.analysis.ground.walls import enclosed, level_with, overreach
+from napari_irregmorph.analysis.ground.walls import bridges, enclosed, level_with, overreach
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.elements.flat import Disk
-from napari_irregmorph.engine.operators.basic import dilation, erosion
 from napari_irregmorph.engine.running import report, silently, stage
-from napari_irregmorph.engine.signals.internals import positions_of, with_values
+from napari_irregmorph.engine.signals.internals import with_values
 from napari_irregmorph.engine.signals.signal import Signal
 
-_GROWTHS = 5
-_BLOCK = 32  # The side, in cells, of the squares in which the scatter is measured.
-# A tolerance that is found from the data has this range. The lowest samples of the cells scatter
-# half as much as all samples do, and sparse samples miss the small bumps between them.
-_TOLERANCES, _TIMES_ROUGHNESS, _TIMES_CELL = (0.1, 0.5), 6, 0.3
-
-Tolerance = Callable[[Floats], Floats]
+MAX_WIDTH = 100.0
+_TURNS = 2  # Of level surfaces and growth. A ramp may lead to a terrace only after a bend.
+_GROWTHS = 5  # Rounds. A ridge that the openings cut off is a few cells wide.
+_REACH = 3.0  # The ground grows onto samples within this many cells,
+_ON_PLANE = 1.0, 1.25  # if they are within these shares of the tolerance and of one cell's rise,
+_LEVEL = 2  # or if this many ground samples beside them are at their height.
+_YARD = 1.0  # A suspect that is less than this far below the terrain is ground after all.
+_STIFF = 10.0  # The damping of a plane that must reach across a roof, in squared cells.
+_HIDDEN = 8, 0.5  # Ground is hidden in squares of this many cells, if less than this share has it.
+# A shrub is this share of the tolerance too high. No sample beside it is at its height, or fewer
+# than this many where the ground is hidden.
+_SHRUB = 0.5, 3
+_SHRUB_ROUNDS = 10  # A tall shrub hides the lower ones beside it.
 
 
 class GroundSettings(NamedTuple):
@@ -38,17 +44,21 @@ class GroundSettings(NamedTuple):
     max_width: float
     slope: float
     tolerance: float | None
+    coarse: float  # The cell of the lowest samples. In dense data it is larger than ``cell``.
 
 
 def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> Bools:
     """Which samples lie on the terrain that the ``usable`` ones form."""
-    cell, max_width, slope, _ = settings
+    _, max_width, slope, _, cell = settings
     if not usable.any():
         return usable
     with silently():
-        lowest = lowest_in_cells(samples if usable.all() else picked(samples, usable), cell)
+        stacks = Stacks.of(samples, cell)
+        lowest, cover = stacks.lowest(samples, usable)
+        # No object is wider than the data.
+        max_width = min(max_width, max(2 * np.ptp(lowest.coords, axis=0).max(), MAX_WIDTH))
         edges = MeshEdges.of(lowest.coords)
-        is_suspect = suspects(lowest, edges, cell)
+        is_suspect = suspects(lowest, edges, cell, settings.cell)
         trend = trend_at(lowest.coords, picked(lowest, ~is_suspect), cell)
         levelled = with_values(lowest, lowest.values - trend)
     is_bare = ~is_suspect
@@ -57,57 +67,36 @@ def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> 
     with silently():
         # What an object hid, such as the foot of its wall, only stands out once it is gone.
         is_bare[is_bare] = without_bumps(picked(levelled, is_bare), cell, slope)
-        tolerance = _tolerance(levelled, is_bare, settings)
-        ground = _grown(lowest, is_bare, ~is_suspect, tolerance, cell)
-        ground |= level_with(ground, levelled.values, edges, cell) & ~is_suspect
-        ground = _grown(lowest, ground, ~is_suspect, tolerance, cell)
+        tolerance = Tolerance(levelled, is_bare, cell, settings.cell, settings.tolerance)
+        trust = tolerance.share_under(cover)
+        ground = _grown(levelled, is_bare, ~is_suspect, tolerance, cell, trust)
+        for _ in range(_TURNS):
+            if not (added := level_with(ground, levelled.values, edges, cell) & ~is_suspect).any():
+                break
+            ground = _grown(levelled, ground | added, ~is_suspect, tolerance, cell, trust)
+        ground &= ~bridges(levelled, ~is_bare, ground, edges, cell)
         ground &= ~overreach(ground & ~is_bare, ground, levelled.values, edges, cell)
     report(0.8)
     with silently():
         ground &= ~enclosed(levelled, ground, cell, max_width)
         # A small yard between roofs looks like a clump of noise, but it fits the terrain.
         rows = np.flatnonzero(is_suspect)
-        height = planes(only(levelled, ground), levelled, rows, cell, damping=10).height
-        ground[rows] = (height < tolerance(lowest.coords[rows])) & (height > -1)
-        return _near(picked(lowest, ground), samples, tolerance, cell)
-
-
-def _tolerance(lowest: Signal, is_bare: Bools, settings: GroundSettings) -> Tolerance:
-    """The given tolerance, or one that follows the local scatter of the bare ground."""
-    cell, given = settings.cell, settings.tolerance
-    if given is not None:
-        return lambda coords: np.full(len(coords), given)
-
-    def blocks_of(coords: Floats) -> Floats:
-        return np.floor(coords / (_BLOCK * cell)) @ (2.0**26, 1.0)
-
-    is_measured = np.floor(lowest.coords / cell) @ (1, 3) % 8 == 0  # Every eighth cell is enough.
-    rows = np.flatnonzero(is_bare & is_measured)
-    roughness = planes(only(lowest, is_bare), lowest, rows, cell).roughness
-    keys = blocks_of(lowest.coords[rows])
-    order = np.lexsort((roughness, keys))
-    keys, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
-    keys, usual = np.append(keys, np.inf), np.append(roughness[order[starts + counts // 2]], 0)
-
-    def at(coords: Floats) -> Floats:
-        wanted = blocks_of(coords)
-        found = np.searchsorted(keys, wanted)
-        scatter = _TIMES_ROUGHNESS * usual[found] * (keys[found] == wanted)
-        return np.maximum(scatter, _TIMES_CELL * cell).clip(*_TOLERANCES)
-
-    return at
+        height = planes(only(levelled, ground), levelled, rows, cell, damping=_STIFF).height
+        ground[rows] = (height < tolerance.at(lowest.coords[rows])) & (height > -_YARD)
+        _remove_shrubs(lowest, ground, tolerance, cell)
+        return on_terrain(picked(lowest, ground), samples, stacks, tolerance, cell)
 
 
 def _grown(
-    lowest: Signal, is_bare: Bools, may_join: Bools, tolerance: Tolerance, cell: float
+    lowest: Signal, start: Bools, may_join: Bools, tolerance: Tolerance, cell: float, trust: Floats
 ) -> Bools:
     """Add what continues the ground: the ridges and banks that the openings cut off."""
-    ground, fresh = is_bare.copy(), only(lowest, is_bare)
+    ground, fresh = start.copy(), only(lowest, start)
     for _ in range(_GROWTHS):
-        rows = near_any(fresh, lowest, may_join & ~ground, Disk(3 * cell))
+        rows = near_any(fresh, lowest, may_join & ~ground, Disk(_REACH * cell))
         height, slope, _, level = planes(only(lowest, ground), lowest, rows, cell)
-        limit = 0.75 * tolerance(lowest.coords[rows]) + 0.75 * slope * cell
-        joins = rows[(height < limit) | (level >= 3)]
+        limit = _ON_PLANE[0] * tolerance.at(lowest.coords[rows]) + _ON_PLANE[1] * slope * cell
+        joins = rows[(height < trust[rows] * limit) | (level >= _LEVEL)]
         if not len(joins):
             break
         ground[joins] = True
@@ -115,17 +104,19 @@ def _grown(
     return ground
 
 
-def _near(terrain: Signal, samples: Signal, tolerance: Tolerance, cell: float) -> Bools:
-    """Which samples lie on the terrain, within a tolerance that grows with slope and roughness."""
-    high, low = (
-        operator(terrain, Disk(2 * cell), at=positions_of(samples)).values
-        for operator in (dilation, erosion)
-    )
-    z, allowed = samples.values, tolerance(samples.coords)
-    # Most samples are clearly on smooth ground, or clearly far from it, and need no plane.
-    ground = (z - low < allowed) & (high - z < allowed)
-    rows = np.flatnonzero(~ground & (z - high < 3 * allowed + high - low))
-    height, slope, roughness, _ = planes(terrain, samples, rows, cell)
-    limit = allowed[rows] + 0.4 * (slope * cell + roughness)
-    ground[rows] = (height < limit) & (height > -2 * limit)
-    return ground
+def _remove_shrubs(lowest: Signal, ground: Bools, tolerance: Tolerance, cell: float) -> None:
+    """Where few pulses reach the ground, a shrub between distant hits passes for a gentle hill."""
+    squares = numbered_cells(lowest.coords, _HIDDEN[0] * cell)[0]
+    is_hidden = np.bincount(squares, ground) < _HIDDEN[1] * np.bincount(squares)
+    needed, rows = np.where(is_hidden[squares], _SHRUB[1], 1), np.flatnonzero(ground)
+    for _ in range(_SHRUB_ROUNDS):
+        around = planes(only(lowest, ground), lowest, rows, cell, others_only=True)
+        limit = _SHRUB[0] * tolerance.at(lowest.coords[rows]) + around.roughness
+        is_alone = around.level < needed[rows]
+        if (
+            not len(shrubs := rows[is_alone & (around.height > limit)])
+            or len(shrubs) == ground.sum()
+        ):
+            break
+        ground[shrubs] = False
+        rows = rows[is_alone & ground[rows]]

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.lattice import Lattice
 from napari_irregmorph.analysis.ground.neighbourhoods import MeshEdges, lowest_in_cells, picked
 from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.basic import erosion
+from napari_irregmorph.engine.operators.filters import opening
 from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.signal import Signal
 
@@ -14,7 +16,11 @@ _WALLED = 0.8  # An object has walls along more than this share of its outline.
 _ALL_ROUND = 0.5  # The most that the mean of its walls' directions may point one way.
 _ROOF_CELL = 2.0  # Roofs that the openings miss are wide, so few samples are needed.
 _EVEN = 0.2  # An even surface has steps of less than this many metres, plus this slope.
-_SMALLEST_TERRACE = 100.0  # Square metres.
+NEXT, _GAP = 3, 5  # In cells: samples this close are neighbours, and this far have a gap between.
+# A bridge is narrower than twice this radius, and has room for a vehicle beneath. Both of its ends
+# join the ground, so it has walls along a smaller share of its outline.
+_BRIDGE_RADIUS, _HEADROOM, _BRIDGE_WALLED = 8.0, 2.5, 0.7
+_SMALLEST_TERRACE = 100.0, 40  # Square metres, and samples: a few crowns may be even by chance.
 
 
 def are_walls(drop: Floats, length: Floats) -> Bools:
@@ -30,25 +36,37 @@ def _downhill(edges: MeshEdges, heights: Floats) -> tuple[Array, Array, Floats]:
 
 def level_with(ground: Bools, heights: Floats, edges: MeshEdges, cell: float) -> Bools:
     """The samples of the wide, even surfaces that the ground runs onto without a step."""
-    edges = edges.where(~(ground[edges.first] & ground[edges.second]) & (edges.length < 3 * cell))
+    edges = edges.where(
+        ~(ground[edges.first] & ground[edges.second]) & (edges.length < NEXT * cell)
+    )
     step = np.abs(heights[edges.first] - heights[edges.second])
     edges = edges.where(step < _EVEN * (1 + edges.length))
     is_joint = ground[edges.first] | ground[edges.second]
     region = edges.where(~is_joint).regions()
     joints = edges.tally(region[np.where(ground[edges.first], edges.second, edges.first)[is_joint]])
     size = edges.tally(region)
-    return ((joints >= 3) & (size * cell**2 > _SMALLEST_TERRACE))[region]
+    # One joint is enough: a ramp may be only one sample wide.
+    return ((joints > 0) & (size > max(_SMALLEST_TERRACE[0] / cell**2, _SMALLEST_TERRACE[1])))[
+        region
+    ]
 
 
-def overreach(added: Bools, ground: Bools, heights: Floats, edges: MeshEdges, cell: float) -> Bools:
+def overreach(
+    added: Bools,
+    ground: Bools,
+    heights: Floats,
+    edges: MeshEdges,
+    cell: float,
+    walled: float = _WALLED,
+) -> Bools:
     """Which added samples form bridges or roofs, which hardly touch the ground."""
     edges = edges.where(added[edges.first] | added[edges.second])
     # Long edges run along the border of the data, or across a gap. There the ground may go on.
-    gaps = edges.where(edges.length > 5 * cell)
+    gaps = edges.where(edges.length > _GAP * cell)
     upper, lower, drop = _downhill(edges, heights)
     is_wall = are_walls(drop, edges.length)
     region = edges.where(
-        added[upper] & added[lower] & ~is_wall & (edges.length < 3 * cell)
+        added[upper] & added[lower] & ~is_wall & (edges.length < NEXT * cell)
     ).regions()
     is_border = region[upper] != region[lower]
     walls = edges.tally(region[upper[is_border & is_wall]])
@@ -56,7 +74,14 @@ def overreach(added: Bools, ground: Bools, heights: Floats, edges: MeshEdges, ce
     joints = edges.tally(region[upper[is_joint]]) + edges.tally(region[lower[is_joint]])
     borders = edges.tally(region[np.unique(np.append(gaps.first, gaps.second))])
     joints += 2 * borders  # Two edges cross an outline for each sample along it.
-    return added & (walls > _WALLED * (walls + joints))[region]
+    return added & (walls > walled * (walls + joints))[region]
+
+
+def bridges(samples: Signal, among: Bools, ground: Bools, edges: MeshEdges, cell: float) -> Bools:
+    """The narrow decks high above the ground. With their ramps, they would pass for terraces."""
+    z = np.where(ground, samples.values, np.nan)
+    is_high = z - Lattice(samples.coords, cell).filtered(opening, z, _BRIDGE_RADIUS) > _HEADROOM
+    return overreach(is_high & among, ground, samples.values, edges, cell, _BRIDGE_WALLED)
 
 
 def enclosed(samples: Signal, ground: Bools, cell: float, max_width: float) -> Bools:
@@ -70,7 +95,7 @@ def enclosed(samples: Signal, ground: Bools, cell: float, max_width: float) -> B
     if not is_wall.any():
         return found
     is_joined = drop < np.maximum(_WALL_HEIGHT / 2, _EVEN * edges.length)
-    region = edges.where(is_joined & (edges.length < 5 * cell)).regions()
+    region = edges.where(is_joined & (edges.length < _GAP * cell)).regions()
     is_border = region[upper] != region[lower]
     upper, lower, is_wall = upper[is_border], lower[is_border], is_wall[is_border]
     owner = region[upper[is_wall]]

@@ -163,7 +163,8 @@ def join_frames(frames: Mapping[Frame, Objects] | Mapping[int, Objects]) -> Obje
     >>> objects.table[["frame", "label_in_frame", "count"]].to_numpy().tolist()
     [[0, 1, 2], [1, 1, 1], [1, 2, 1]]
     """
-    keyed = {key if isinstance(key, tuple) else (key,): one for key, one in frames.items()}
+    items = frames.items() if isinstance(frames, Mapping) else ()
+    keyed = {key if isinstance(key, tuple) else (key,): one for key, one in items}
     if not keyed or not all(isinstance(one, Objects) for one in keyed.values()):
         raise TypeError("frames must be a dictionary of Objects, with at least one frame.")
     keys, first = sorted(keyed), next(iter(keyed.values()))

@@ -168,6 +168,7 @@ class Objects:
             places = checks.floats(
                 "points", points.coords if isinstance(points, Signal) else points
             )
+            places = places if places.size else np.empty((0, space))
             if places.ndim != 2 or places.shape[1] not in (space, space + self._ruler.frame_axes):
                 raise ValueError(f"points must have {space} columns, not the shape {places.shape}.")
         with stage(0, 1):

@@ -36,6 +36,8 @@ def statistics(groups: Groups, values: Array, places: Floats, names: Collection[
             columns[name] = found.to_numpy()
     if "weighted_centroid" in names:
         weights = np.nan_to_num(values.astype(float))
+        # With weights of both signs, the mean may lie anywhere.
+        weights *= (groups.total(weights < 0) * groups.total(weights > 0) == 0)[groups.owner]
         for axis, along in zip("xyz", places.T[::-1], strict=False):
             columns[f"weighted_{axis}"] = groups.mean(along, weights)
     return columns

@@ -12,11 +12,12 @@ from napari_irregmorph.analysis.ground.classification import (
     height_in_metres,
     metre_in,
     prepared,
+    prepared_tile,
     terrain_reach,
 )
 from napari_irregmorph.analysis.ground.las_classes import BUILDING, are_noise, classes_of
-from napari_irregmorph.analysis.ground.lattice import numbered_cells
-from napari_irregmorph.analysis.ground.neighbourhoods import lonely, lowest_in_cells, picked
+from napari_irregmorph.analysis.ground.lattice import are_beside, numbered_cells
+from napari_irregmorph.analysis.ground.neighbourhoods import lonely, lowest_of_any_order, picked
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.rulers import HullRuler
 from napari_irregmorph.analysis.objects.tile_steps import (
@@ -39,12 +40,11 @@ from napari_irregmorph.analysis.trees.heights import (
 )
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.reach import reaches
 from napari_irregmorph.engine.running import report, silently, stage
-from napari_irregmorph.engine.signals.internals import positions_of, scattered_back, with_values
-from napari_irregmorph.engine.signals.positions import Positions
-from napari_irregmorph.engine.signals.signal import Signal, signal_on
+from napari_irregmorph.engine.signals.internals import positions_of, scattered_back
+from napari_irregmorph.engine.signals.signal import Signal
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
 # Lengths are in metres.
 MIN_HEIGHT = 2.0
 _CELL = 0.5
+_AROUND = 6  # Open ground that is further from a crown, in cells, does not change it.
 _SPIKE, _SPIKE_RADIUS = 5.0, 5  # One return this far above all within this many cells is false.
 _COARSE = 0.85  # The spacing of samples above which many trees are lost.
 _HIGHEST_FLOOR = 30.0  # Some returns are lower than this in any forest.
@@ -120,14 +121,14 @@ def warn_of_none(metres: float) -> None:
 def _canopy(samples: Signal, heights: Floats, cell: float) -> tuple[Signal, Floats]:
     """The highest sample of each cell, and the heights without single returns far above it."""
     for _ in range(2):
-        tops = lowest_in_cells(picked(with_values(samples, -heights), ~np.isnan(heights)), cell)
-        canopy = signal_on(Positions(tops.coords), -tops.values)  # No longer a raster's pixels.
+        canopy = -lowest_of_any_order(samples.coords, -heights, cell)
         high, reach = np.flatnonzero(canopy.values > _SPIKE), _SPIKE_RADIUS * cell
         spikes = lonely(canopy, high, outer=reach, rise=_SPIKE, needed=2, sign=1.0)
         if not len(spikes):
             break
-        rows = np.flatnonzero(np.isin(samples.x, canopy.x[spikes]))
-        is_spike = np.isin(heights[rows], canopy.values[spikes])
+        rows = np.flatnonzero(heights >= canopy.values[spikes].min())
+        spots = canopy.x[spikes] + 1j * canopy.values[spikes]
+        is_spike = np.isin(samples.x[rows] + 1j * heights[rows], spots)
         heights = heights.copy()
         heights[rows[is_spike]] = np.nan
     return canopy, heights
@@ -138,10 +139,11 @@ def labelled_trees(
 ) -> tuple[Array, Floats]:
     """The label of each sample of the signal, and its height above the ground in metres."""
     samples, order, classes = survey.samples, survey.order, classes_of(signal)[survey.order]
+    is_built = np.isin(classes, _BUILT)
     with stage(0, 0.5):
-        above, is_ground = above_the_ground(signal, survey, settings.terrain)
+        above, is_ground = above_the_ground(signal, survey, settings.terrain, ~is_built)
     above = above.round(7)  # The last digits depend on the tiles.
-    green = np.where(are_noise(classes), np.nan, np.where(np.isin(classes, _BUILT), 0, above))
+    green = np.where(are_noise(classes), np.nan, np.where(is_built, 0, above))
     cell, labels = max(_CELL, survey.settings.cell / 1.7), np.zeros(len(signal), np.int32)
     if (is_floating := are_floating(samples.coords, green, 2 * cell)).any():
         green[is_floating] = np.nan
@@ -155,6 +157,8 @@ def labelled_trees(
     if (green >= settings.min_height).any():
         with silently():
             canopy, green = _canopy(samples, green, cell)
+            is_high = canopy.values >= floor
+            canopy = picked(canopy, are_beside(canopy.coords, is_high, None, _AROUND * cell))
             cells, count = numbered_cells(np.vstack([canopy.coords, samples.coords]), cell)
             by_cell = np.zeros(count, np.int32)
             by_cell[cells[: len(canopy)]] = crowns(canopy, cell, floor, settings.min_distance)
@@ -185,8 +189,7 @@ class TreeSteps(TileSteps):
         return {}
 
     def label(self, function: Callable[..., Objects], tile: Signal, options: Options) -> Labelled:
-        with collected([]):
-            survey = prepared(tile, cell=options["cell"])
+        survey = prepared_tile(tile, options)
         settings = TreeSettings(*(options[name] for name in TreeSettings._fields))
         labels, heights = labelled_trees(tile, survey, settings)
         return Labelled(labels, heights, lambda kept: trees_of(tile, kept, heights))

@@ -13,18 +13,25 @@ from napari_irregmorph.analysis.ground.classification import (
     metre_in,
 )
 from napari_irregmorph.analysis.ground.las_classes import (
+    BUILDING,
     GROUND,
     UNCLASSIFIED,
     are_noise,
     classes_of,
 )
-from napari_irregmorph.analysis.ground.neighbourhoods import lowest_in_cells, picked, planes
+from napari_irregmorph.analysis.ground.lattice import numbered_cells
+from napari_irregmorph.analysis.ground.neighbourhoods import (
+    lowest_in_cells,
+    lowest_of_any_order,
+    planes,
+)
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 from napari_irregmorph.engine.backends.points.between_samples import linear, nearest
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import silently
 from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
+from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
 # Lengths are in metres.
@@ -75,7 +82,9 @@ def seem_normalised(signal: Signal, survey: GroundSamples) -> bool:
         return False
     with silently():
         cell = max(2.0, 1.5 * survey.settings.cell)
-        lowest = lowest_in_cells(picked(samples, ~are_noise(classes)), cell)
+        lowest = lowest_of_any_order(
+            samples.coords, np.where(are_noise(classes), np.nan, samples.values), cell
+        )
         if have_floor_at_zero(lowest_in_cells(lowest, PLOT).values):
             return True
         # A closed canopy hides that floor. But nothing in it is as smooth as bare ground.
@@ -104,25 +113,23 @@ def _above_given(terrain: Terrain, survey: GroundSamples) -> Floats:
     part = terrain.select(((terrain.coords >= low) & (terrain.coords <= high)).all(axis=1))
     ground = linear(part, positions_of(samples), gap)
     if len(part) and len(outside := np.flatnonzero(np.isnan(ground))):
-        places = positions_of(samples).picked(outside)
+        places = Positions(samples.coords[outside])
         ground[outside] = nearest(part, places, max(4 * part.spacing, PLOT))
     if np.isnan(ground).mean() > 0.002:
         warn("Some points lie outside the given terrain, so no trees were looked for there.")
     return samples.values - ground
 
 
-def _far_from(coords: Floats, is_ground: Bools) -> Bools:
-    """Which points have no ground in their own plot, or in the eight around it."""
-    from pandas import factorize
-
-    plot, keys = factorize(coords[:, 0] // PLOT * 2**26 + coords[:, 1] // PLOT)
-    around = (np.argwhere(np.ones((3, 3))) - 1) @ (2**26, 1)
-    covered = keys[np.bincount(plot[is_ground], minlength=len(keys)) > 0, None] + around
-    return ~np.isin(keys, covered)[plot]
+def _far_from(coords: Floats, plots: tuple[Ints, int], is_ground: Bools) -> Bools:
+    """Which plots have no ground in themselves, or in the eight around them."""
+    (plot, count), some = plots, np.zeros(plots[1], np.int64)
+    some[plot] = np.arange(len(plot))
+    keys, around = coords[some] // PLOT @ (1, 1j), (np.argwhere(np.ones((3, 3))) - 1) @ (1, 1j)
+    return ~np.isin(keys, keys[np.bincount(plot[is_ground], minlength=count) > 0, None] + around)
 
 
 def above_the_ground(
-    signal: Signal, survey: GroundSamples, terrain: Terrain | None
+    signal: Signal, survey: GroundSamples, terrain: Terrain | None, wanted: Bools
 ) -> tuple[Floats, Bools]:
     """The height of each of the survey's samples in metres, and whether it is ground."""
     classes = classes_of(signal)[survey.order]
@@ -130,20 +137,21 @@ def above_the_ground(
     if terrain is not None:
         with silently():
             return _above_given(terrain, survey), is_ground
-    is_far = _far_from(survey.samples.coords, is_ground)
-    if not is_ground.any() or (is_far & (classes <= UNCLASSIFIED)).any():
-        is_ground |= find_ground(signal, survey, False) & is_far
-        if (is_ground & is_far).any():
+    coords = survey.samples.coords
+    plot, count = plots = numbered_cells(coords, PLOT)
+    is_far = _far_from(coords, plots, is_ground)
+    is_classed = np.bincount(plot[classes > UNCLASSIFIED], minlength=count) > 0
+    if not is_ground.any() or (is_far & ~is_classed)[plot].any():
+        if (found := find_ground(signal, survey, False) & is_far[plot]).any():
             warn(_about_the_filter(signal))
-    if (is_far & (classes > GROUND)).any():
-        is_green = (classes > GROUND) & (classes <= GROUND + 3)
-        if (_far_from(survey.samples.coords, is_ground) & is_green).any():
-            warn(
-                "Some trees are far from any point of class 2, so their heights may be wrong. If "
-                "only a part of the ground has its class, run the ground filter first."
-            )
+        is_far = _far_from(coords, plots, is_ground := is_ground | found)
+    if is_far[plot[(classes > GROUND) & (classes < BUILDING)]].any():
+        warn(
+            "Some trees are far from any point of class 2, so their heights may be wrong. If "
+            "only a part of the ground has its class, run the ground filter first."
+        )
     with silently():
-        return heights_above(is_ground, survey), is_ground
+        return heights_above(is_ground, survey, wanted), is_ground
 
 
 def _about_the_filter(signal: Signal) -> str:

@@ -2,21 +2,30 @@
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
 from napari_irregmorph.engine.backends.images.footprints import (
     footprint_of,
     offset_range,
     solid_footprint,
 )
+from napari_irregmorph.engine.backends.images.height_passes import with_holes
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.forms import form_of, unbounded
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry.extent import extent
 from napari_irregmorph.engine.elements.geometry.sampling import holds
 from napari_irregmorph.engine.elements.solids import Solid
-from napari_irregmorph.engine.kernels.percentiles import ranks_in_image, ranks_in_pairs
+from napari_irregmorph.engine.kernels.lanes import WIDTH
+from napari_irregmorph.engine.kernels.percentiles import (
+    Window,
+    ranks_in_disks,
+    ranks_in_pairs,
+    ranks_in_tile,
+)
+from napari_irregmorph.engine.kernels.search.fixed import Round
+from napari_irregmorph.engine.kernels.search.tree import build_tree
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.running import checkpoint, in_chunks, report, step
+from napari_irregmorph.engine.running import checkpoint, in_chunks, in_steps, report
 from napari_irregmorph.engine.signals.images import require_fits_float
 from napari_irregmorph.engine.signals.internals import in_curve_order, positions_of, scattered_back
 from napari_irregmorph.engine.signals.mesh import slack_of
@@ -24,6 +33,7 @@ from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity
 
 _PAIRS = 1 << 21  # About this many pairs of a place and a value are handled at once.
+_TILE = 96, 192  # The range of the side of a tile. Small ones would spend their time in Python.
 
 
 def ranks_of_pixels(image: Array, element: Element, basis: Floats, share: float) -> Array:
@@ -35,22 +45,66 @@ def ranks_of_pixels(image: Array, element: Element, basis: Floats, share: float)
     else:
         form = form_of(element, pixels := PixelPositions((len(image), image.shape[1]), basis))
         footprint = footprint_of(form, *offset_range(form, pixels), basis)
-    offsets = np.argwhere(footprint.cells) + footprint.first
-    pad = np.abs(offsets).max(axis=0, initial=0)
-    padded = np.pad(image.astype(float), np.column_stack([pad, pad]), constant_values=np.nan)
-    strides = np.cumprod([1, *padded.shape[:0:-1]])[::-1]
-    steps = np.append((offsets + pad) @ strides, padded.shape[-1]).astype(np.int64)
-    out, flat = np.empty(image.shape), padded.ravel()
-    planes, rows = out.reshape(-1, *image.shape[-2:]), _PAIRS // (len(steps) * image.shape[-1]) + 1
-    for number, plane in enumerate(planes):
-        part = flat[number * strides[0] :]
+    out = np.full(image.shape, np.nan)
+    if footprint.cells.any():
+        cells, first = footprint.cells, np.asarray(footprint.first)
+        _fill_ranks(
+            *(a[(None,) * (3 - a.ndim)] for a in (image, out, cells)),
+            np.append([0] * (3 - len(first)), first),
+            share,
+        )
+    return with_holes(out, image)
 
-        def work(start: int, stop: int, part: Floats = part, plane: Floats = plane) -> None:
-            ranks_in_image(part, steps, share, np.empty(len(steps)), plane, start, stop)
 
-        with step(number, len(planes)):
-            in_chunks(work, len(plane), min(rows, len(plane) // 2 + 1))
-    out[image != image] = np.nan
+def _window_of(cells: Bools, tile: tuple[int, ...]) -> Window:
+    def offsets(mask: Bools) -> Ints:
+        return np.argwhere(mask) @ (tile[1] * tile[2], tile[2], 1)
+
+    cells = np.pad(cells, ((0, 0), (0, 1), (0, 1)))
+    moved = [np.roll(cells, 1, axis) for axis in (2, 1)]
+    right, down = (np.array([offsets(after & ~cells), offsets(cells & ~after)]) for after in moved)
+    return Window(offsets(cells), right, down, tile[2])
+
+
+def _fill_ranks(image: Array, out: Floats, cells: Bools, first: Ints, share: float) -> None:
+    """The pixels of each tile are sorted once, so their type and their range do not matter."""
+    side = int(np.clip(np.sqrt(cells.sum() / len(cells)) * 6, _TILE[0], _TILE[1]))
+    inner = np.minimum((1, side, side), image.shape)
+    counts, tile = -(-np.array(image.shape) // inner), tuple(inner + cells.shape - 1)
+    before = np.maximum(-first, 0).astype(int)
+    pads = np.column_stack(
+        [before, np.maximum(counts * inner - inner + tile + first - image.shape, 0)]
+    ).astype(int)
+    require_memory(
+        10.0 * np.prod(pads.sum(axis=1) + image.shape), "This element", "use a smaller one"
+    )
+    pixels, is_known = np.pad(image, pads), np.pad(image == image, pads)
+    window, size = _window_of(cells, tile), int(np.prod(tile))
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.empty(size, np.int32), *np.empty((2, size // 64 + 1), np.int64)
+        for number in range(start, stop):
+            z, y, x = corner = np.unravel_index(number, counts) * inner
+            low = (corner + before + first).astype(int)
+            part = tuple(map(slice, low, low + tile))
+            values, own = pixels[part].ravel(), out[z, y : y + inner[1], x : x + inner[2]]
+            places = np.empty(own.shape, np.int64)
+            order = values.argsort(kind="stable" if values.itemsize < 4 else "quicksort")
+            ranks_in_tile(order, is_known[part].flatten(), window, share, scratch, places)
+            own[:] = values[places]
+            own[places < 0] = np.nan
+
+    in_chunks(work, int(counts.prod()), max(_PAIRS // (size * len(window.right[0])), 1))
+
+
+def _ranks_in_disks(samples: Signal, limit: float, share: float) -> Floats:
+    tree, out = build_tree(positions_of(samples).index, samples.values, 1.0), np.empty(len(samples))
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.empty(len(tree.y) // WIDTH, np.int64), np.empty(len(tree.y))
+        in_steps(lambda *span: ranks_in_disks(tree, limit, share, scratch, out, *span), start, stop)
+
+    in_chunks(work, len(tree.y) // WIDTH, 512)
     return out
 
 
@@ -63,6 +117,10 @@ def ranks_of_samples(signal: Signal, element: Element, share: float) -> Floats:
     if (box := None if form.support is None else extent(form.support)) is None:
         raise unbounded(element)
     (samples, order), compiled = in_curve_order(signal), Compiled(form)
+    if isinstance(probe := compiled.probe, Round):
+        return scattered_back(
+            _ranks_in_disks(samples, probe.radius_squared, share), order, len(signal)
+        )
     coords, out = samples.coords, np.empty(len(order))
     tree, half = KDTree(coords, balanced_tree=False), np.ptp(box, axis=0).max() / 2
     reach, centres = half * (1 + 1e-6) + slack_of(coords), coords + box.mean(axis=0)

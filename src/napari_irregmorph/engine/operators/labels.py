@@ -10,18 +10,27 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Spacing
+from napari_irregmorph.engine.backends.images.label_passes import (
+    Steps,
+    chords_of,
+    is_short,
+    moved,
+    with_gaps_closed,
+)
 from napari_irregmorph.engine.elements.solids import SLACK
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.operators.distance import distance_transform
-from napari_irregmorph.engine.operators.label_values import checked_labels, counted_from_one
+from napari_irregmorph.engine.operators.label_values import (
+    checked_labels,
+    counted_from_one,
+    label_type,
+)
 from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.running import report, silently, stage, step
 from napari_irregmorph.engine.signals.graph import spanned_axes
-from napari_irregmorph.engine.signals.images import as_image, in_memory
+from napari_irregmorph.engine.signals.images import as_image, as_native, in_memory
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import refuse_infinity
-
-Steps = tuple[float, ...]
 
 
 @by_named_axes
@@ -82,7 +91,7 @@ def shrink_labels(labels: Image, distance: float, *, spacing: Spacing | None = N
     >>> irm.shrink_labels([[0, 1, 1, 1, 2, 2, 2]], 1)
     array([[0, 0, 1, 0, 0, 2, 2]])
     """
-    return _on_each_label(labels, spacing, _reach(distance), _eroded)
+    return _on_each_part(labels, spacing, partial(_shrunk, _reach(distance)))
 
 
 @by_named_axes
@@ -112,7 +121,7 @@ def open_labels(labels: Image, distance: float, *, spacing: Spacing | None = Non
     >>> irm.open_labels([[0, 1, 1, 1, 2, 2, 0]], 1)
     array([[0, 1, 1, 1, 0, 0, 0]])
     """
-    return _on_each_label(labels, spacing, _reach(distance), _opened)
+    return _on_each_part(labels, spacing, partial(_opened_labels, _reach(distance)))
 
 
 @by_named_axes
@@ -143,7 +152,7 @@ def close_labels(labels: Image, distance: float, *, spacing: Spacing | None = No
     >>> irm.close_labels([[1, 0, 1, 0, 2, 0, 0]], 1)
     array([[1, 1, 1, 0, 2, 0, 0]])
     """
-    return _on_each_label(labels, spacing, _reach(distance), _closed)
+    return _on_each_part(labels, spacing, partial(_closed_labels, _reach(distance)))
 
 
 @by_named_axes
@@ -171,7 +180,7 @@ def fill_labels(labels: Image, *, spacing: Spacing | None = None) -> Array:
     >>> irm.fill_labels([[3, 3, 3], [3, 0, 3], [3, 3, 0]]).tolist()
     [[3, 3, 3], [3, 3, 3], [3, 3, 0]]
     """
-    return _on_each_label(labels, spacing, 0.0, _filled)
+    return _on_each_part(labels, spacing, _filled)
 
 
 @by_named_axes
@@ -199,10 +208,7 @@ def split_labels(labels: Image, *, spacing: Spacing | None = None) -> Array:
     """
     from skimage.measure import label
 
-    def parts(image: Array, _: Steps) -> Array:
-        return label(image if image.dtype == bool else counted_from_one(image)[0])
-
-    return _on_each_part(labels, spacing, parts, np.int32)
+    return _on_each_part(labels, spacing, lambda part, _: label(part), are_new=True)
 
 
 def _reach(distance: float) -> float:
@@ -212,12 +218,36 @@ def _reach(distance: float) -> float:
 def _grown(reach: float, labels: Array, steps: Steps) -> Array:
     from scipy.ndimage import distance_transform_edt
 
+    if is_short(labels.shape, reach, steps):
+        return moved(labels, reach, steps, grows=True)
     if not labels.any():
         return labels
     is_empty = labels == 0
     nearest = distance_transform_edt(is_empty, steps, return_distances=False, return_indices=True)
     with silently():
         return labels[tuple(nearest)] * (distance_transform(is_empty, spacing=steps) <= reach)
+
+
+def _shrunk(reach: float, labels: Array, steps: Steps) -> Array:
+    if is_short(labels.shape, reach, steps):
+        return moved(labels, reach, steps, grows=False)
+    return _label_by_label(labels, reach, steps, _eroded)
+
+
+def _opened_labels(reach: float, labels: Array, steps: Steps) -> Array:
+    """All that is within reach of what remains of a label had that label."""
+    return _grown(reach, as_native(_shrunk(reach, labels, steps), np.int32), steps)
+
+
+def _closed_labels(reach: float, labels: Array, steps: Steps) -> Array:
+    if (chords := chords_of(labels.shape, reach, steps)) is not None:
+        return with_gaps_closed(labels, boxes_of(labels), chords)
+    return _label_by_label(labels, reach, steps, _closed)
+
+
+def _filled(labels: Array, _: Steps) -> Array:
+    plane = labels.reshape(np.compress(spanned_axes(labels.shape), labels.shape))
+    return with_gaps_closed(plane, boxes_of(plane), None).reshape(labels.shape)
 
 
 def _eroded(mask: Bools, reach: float, steps: Steps) -> Bools:
@@ -239,18 +269,10 @@ def _closed(mask: Bools, reach: float, steps: Steps) -> Bools:
     return ~_opened(~np.pad(mask, [(margin, margin) for margin in margins]), reach, steps)[inner]
 
 
-def _filled(mask: Bools, *_: object) -> Bools:
-    from scipy.ndimage import label
-
-    plane = mask.reshape(np.compress(spanned_axes(mask.shape), mask.shape))
-    parts = label(np.pad(~plane, 1, constant_values=True))[0]
-    return (parts[(slice(1, -1),) * plane.ndim] != parts.flat[0]).reshape(mask.shape)
-
-
 def _on_each_part(
-    labels: Image, spacing: Spacing | None, work: Callable[..., Array], dtype: type | None = None
+    labels: Image, spacing: Spacing | None, work: Callable[..., Array], *, are_new: bool = False
 ) -> Array:
-    """Do the work on each plane or volume."""
+    """Do the work on each plane or volume, as 32-bit numbers. It may make labels that are new."""
     image = as_image(labels, "labels")
     axes = 3 if image.ndim > 2 and (spacing is None or np.shape(spacing) != (2,)) else 2
     steps = checks.each_axis("spacing", 1 if spacing is None else spacing, axes)
@@ -258,31 +280,35 @@ def _on_each_part(
     require_memory(needed, f"Labels of {image.size:,} pixels", "crop them")
     refuse_infinity("labels", image := in_memory(image))
     image = checked_labels("labels", image)
-    out, parts = np.empty_like(image, dtype), list(np.ndindex(image.shape[:-axes]))
+    values, kind = None, np.int32 if are_new else image.dtype
+    if not np.can_cast(image.dtype, np.int32) and label_type(image) != np.int32:
+        image, values = counted_from_one(image)
+    out, parts = np.empty(image.shape, kind), list(np.ndindex(image.shape[:-axes]))
     with stage(0, 1):
         for number, index in enumerate(parts):
             with step(number, len(parts)):
-                out[index] = work(image[index], steps)
+                found = work(as_native(image[index], np.int32), steps)
+            found = found if values is None or are_new else values[found]
+            if not index and found.flags.writeable:
+                return found.astype(kind, copy=False)
+            out[index] = found
     return out
 
 
-def _on_each_label(
-    labels: Image, spacing: Spacing | None, reach: float, change: Callable[..., Bools]
+def _label_by_label(
+    image: Array, reach: float, steps: Steps, change: Callable[..., Bools]
 ) -> Array:
-    def work(image: Array, steps: Steps) -> Array:
-        out, boxes = image.copy(), boxes_of(image)
-        for number, (value, box) in enumerate(boxes):
-            # With a pixel of background around it, a box is only as thin as the image is.
-            wide = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
-            mask, window = image[wide] == value, out[wide]
-            with silently():
-                changed = change(mask, reach, steps)
-            window[mask & ~changed] = 0
-            window[changed & (window == 0)] = value
-            report(number / len(boxes))
-        return out
-
-    return _on_each_part(labels, spacing, work)
+    out, boxes = image.copy(), boxes_of(image)
+    for number, (value, box) in enumerate(boxes):
+        # With a pixel of background around it, a box is only as thin as the image is.
+        wide = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
+        mask, window = image[wide] == value, out[wide]
+        with silently():
+            changed = change(mask, reach, steps)
+        window[mask & ~changed] = 0
+        window[changed & (window == 0)] = value
+        report(number / len(boxes))
+    return out
 
 
 def boxes_of(labels: Array) -> list[tuple[int, tuple[slice, ...]]]:

@@ -148,7 +148,8 @@ def _opening(ancestor: Ancestor) -> list[str]:
         ]
     raise ValueError(
         f"{ancestor.name!r} differs from the file that it was opened from, so a script would give "
-        "another result. Save it, open the new file, and run the steps on that."
+        "another result. It may have been edited, or be one channel of that file. Save it, open "
+        "the new file, and run the steps on that."
     )
 
 

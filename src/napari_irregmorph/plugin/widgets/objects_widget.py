@@ -11,7 +11,7 @@ from napari.layers import Labels, Layer
 
 from napari_irregmorph.analysis.objects.summaries import chosen_settings, counted, noun_for
 from napari_irregmorph.engine.signals.provenance import LABEL
-from napari_irregmorph.formats.object_files import INVENTORIES, GisAdvice
+from napari_irregmorph.formats.object_files import INVENTORIES, TABLE, GisAdvice
 from napari_irregmorph.formats.registry import (
     RASTERS,
 )
@@ -198,10 +198,11 @@ class ObjectsWidget(Panel):
             self.save(own.layers["labels"], path)
             return
         runs = self.editor.runs
-        if len(runs) > 1 and path.suffix.lower() in INVENTORIES:
-            script = Script(
-                {}, finish=lambda _: f"Saved the objects of {len(runs)} layers as {path}."
-            )
+        # Only its layer knows the unit of an image.
+        is_of_image = own.objects.labels.ndim > 1 and path.suffix.lower() == TABLE
+        if is_of_image or (len(runs) > 1 and path.suffix.lower() in INVENTORIES):
+            what = f" the objects of {len(runs)} layers as" * (len(runs) > 1)
+            script = Script({}, finish=lambda _: f"Saved{what} {path}.")
             script.variables["save"] = partial(save_pooled, path, runs)
             script.let("saved", "save()", 1)
             self.start_writing(script)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.classification import SLOPE, prepared
+from napari_irregmorph.analysis.ground.classification import SLOPE, prepared, prepared_tile
 from napari_irregmorph.analysis.ground.las_classes import classes_of
 from napari_irregmorph.analysis.terrain import (
     NO_GROUND,
@@ -217,7 +217,7 @@ def _in_tiles(
             survey = TiledSurvey(scratch, inventory, recipe, "z", choices, most)
         require_all(inventory)
         box = whole_box(survey)
-        side = pixel or default_pixel(survey.recipe.options["cell"])
+        side = pixel or default_pixel(options["cell"] or survey.recipe.options["usual_cell"])
         require_sensible(grid := snapped_grid(box, side, inventory.system()))
         with stage(0.25, 0.92):
             mosaic = painted(survey, grid, _painter, np.float32, [box])
@@ -231,6 +231,6 @@ def _painter(records: Array, tile: Tile, recipe: Recipe) -> Callable[[Grid], Arr
     options, signal = recipe.options, signal_of(records, tile.units, records["class"].copy())
     classes = options["ground_classes"]
     ground = None if classes is None else np.isin(records["class"], classes)
-    survey = prepared(signal, *(options[name] for name in _SETTINGS))
+    survey = prepared_tile(signal, options)
     scene = scene_of(signal, survey, ground, options["reclassify"])
     return scene.images if len(scene.ground) else None

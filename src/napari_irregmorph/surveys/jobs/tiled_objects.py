@@ -30,7 +30,13 @@ from napari_irregmorph.surveys.tiling.inventory import inventory_of, require_all
 from napari_irregmorph.surveys.tiling.recipes import Recipe, recipe_for
 from napari_irregmorph.surveys.tiling.spilling import save_whole
 from napari_irregmorph.surveys.tiling.stages import TiledSurvey
-from napari_irregmorph.surveys.tiling.tiles import RESULT, Tile, records_of, signal_of
+from napari_irregmorph.surveys.tiling.tiles import (
+    RESULT,
+    Tile,
+    in_point_order,
+    records_of,
+    signal_of,
+)
 
 _TOP = np.dtype([("number", "i8"), ("place", "f8", 2)])
 
@@ -69,7 +75,7 @@ def find_objects(
             survey = TiledSurvey(scratch, inventory, recipe, "z", choices, most)
         require_all(inventory)
         survey.recipe.options.update(
-            finder.steps.for_survey(options, survey.floor(), survey.has_ground)
+            finder.steps.for_survey(options, survey.floor, survey.has_ground)
         )
         kept = first.with_name(f".{finder.name}.{digest_of(job, most)}.tiles")
         kept.mkdir(exist_ok=True)
@@ -136,8 +142,7 @@ def _found_in(finder: Finder, tile: Tile, recipe: Recipe) -> _Found:
     tops = np.zeros(len(rows), _TOP)
     tops["number"], tops["place"] = records["number"][rows], signal.coords[rows]
 
-    own = np.flatnonzero(is_own)
-    own = own[np.argsort(records["number"][own])]
+    own = in_point_order(records, is_own)
     results = np.zeros(len(own), RESULT)
     results["number"] = records["number"][own]
     results["value"] = np.append(-1, tops["number"])[labels[own]]

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.analysis.ground.classification import PLOT, metre_in, warn_of_strays
+from napari_irregmorph.analysis.ground.lattice import are_far_away
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.grid import Grid
@@ -21,6 +23,7 @@ from napari_irregmorph.surveys.tiling.tiles import Tile, records_of
 
 _SIDE = 1600  # The most pixels along a piece.
 _MOST_PIXELS = 2e10
+_STRAYS = 2, 0.25  # The most plots in one stray group, and the share of all such plots.
 
 # It takes a tile's records, and gives a function that makes (bands, rows, columns) for a grid.
 # It gives None if it has nothing to draw.
@@ -64,7 +67,13 @@ def whole_box(survey: TiledSurvey) -> Floats:
     boxes = np.array(list(survey.boxes().values()))
     if not len(boxes):
         raise ValueError("The survey has no points.")
-    return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+    box, plots = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]), survey.floor.coords
+    metre = metre_in(survey.units.unit)
+    if (is_stray := are_far_away(plots, metre, *_STRAYS)).any():
+        warn_of_strays()
+        corners = np.floor(plots[~is_stray] / (PLOT * metre))
+        return (np.array([corners.min(axis=0), corners.max(axis=0) + 1]) * PLOT * metre).clip(*box)
+    return box
 
 
 def require_sensible(grid: Grid) -> None:

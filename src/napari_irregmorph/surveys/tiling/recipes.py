@@ -49,12 +49,9 @@ class Recipe(NamedTuple):
         ]
 
     def columns(self, signal: Signal) -> dict[str, Array]:
-        """The result's values under its label, and for the ground filter, its class."""
+        """The result's values under its label."""
         result = self.operator(signal, *self.arguments, **self.options)
-        found = {str(signal_provenance(result).label): result.values}
-        return found | (
-            {"classification": result.attributes["classification"]} if self.is_ground else {}
-        )
+        return {str(signal_provenance(result).label): result.values}
 
 
 def terrain_recipe(operator: Any, options: dict[str, Any], unit: str | None) -> Recipe:

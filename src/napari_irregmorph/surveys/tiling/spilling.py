@@ -6,15 +6,16 @@ file that holds the start of each cell, and then the records, cell by cell.
 
 import secrets
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_irregmorph.analysis.ground.las_classes import GROUND, are_last_returns, are_noise
-from napari_irregmorph.analysis.ground.lattice import numbered_cells
-from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.analysis.ground.lattice import lowest_rows, numbered_cells
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.kernels.cells import fill_uneven_cells
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.contents.cloud import Cloud
 from napari_irregmorph.formats.contents.missing import count_withheld
@@ -48,6 +49,7 @@ class SpillSummary(NamedTuple):
     box: Floats  # The lowest and the highest (y, x).
     checksum: int  # Of the points' records, in their order.
     withheld: int
+    known: int  # The points that have a value.
     ground: int  # The points that are classed as ground.
     floor: Floats  # The lowest (y, x, value) of each plot.
     notices: list[str]
@@ -154,8 +156,7 @@ def spill(
     except (ValueError, OSError) as error:
         return str(error)
     y, x = columns["y"], columns["x"]
-    rows, across = np.searchsorted(cells.y, y, "right"), np.searchsorted(cells.x, x, "right")
-    cell = (rows * cells.shape[1] + across).astype(np.uint16)
+    fill_uneven_cells(y, x, *map(np.array, cells), cell := np.empty(len(y), np.uint16))
     order, records = np.argsort(cell, kind="stable"), np.empty(len(cell), RECORD)
     records["y"], records["x"], records["value"] = y[order], x[order], values[order]
     records["number"], records["class"] = stretch.number + order, columns["classification"][order]
@@ -168,36 +169,62 @@ def spill(
         np.array([[y.min(), x.min()], [y.max(), x.max()]]),
         checksum_of(points.array),
         count_withheld(columns, provenance),
-        int(np.count_nonzero(records["class"] == GROUND)),
-        np.empty((0, 3)) if plot is None else _floor(records, plot),
+        int(np.count_nonzero(values == values)),
+        int(np.count_nonzero(columns["classification"] == GROUND)),
+        np.empty((0, 3))
+        if plot is None
+        else _floor(np.column_stack([y, x]), values, columns, plot),
         notices,
     )
 
 
-def _floor(records: Array, plot: float) -> Floats:
-    records = records[~np.isnan(records["value"]) & ~are_noise(records["class"])]
-    points = np.column_stack([records[name] for name in ("y", "x", "value")])
-    cells, count = numbered_cells(points[:, :2], plot)
-    least = np.full(count, np.inf)
-    np.minimum.at(least, cells, points[:, 2])
-    rows = np.flatnonzero(points[:, 2] == least[cells])
-    return points[rows[np.unique(cells[rows], return_index=True)[1]]]
+def _floor(coords: Floats, values: Floats, columns: dict[str, Array], plot: float) -> Floats:
+    real = np.where(are_noise(columns["classification"]), np.nan, values)
+    rows = lowest_rows(coords, real, *numbered_cells(coords, plot))
+    return np.column_stack([coords[rows], values[rows]])
+
+
+def thinned_beside(spill: Path) -> Path:
+    return spill.with_name(f"thin-{spill.name}")
+
+
+def thin(path: Path, cells: Cells, choose: Callable[[Array], Bools]) -> None:
+    """Save some of the records of a spill in a second file of the same form."""
+    with path.open("rb") as stream:
+        starts = np.fromfile(stream, np.int32, cells.shape[0] * cells.shape[1] + 1)
+        records = np.fromfile(stream, RECORD)
+    rows = np.flatnonzero(choose(records))
+    save_whole(
+        thinned_beside(path), np.searchsorted(rows, starts).astype(np.int32), picked(records, rows)
+    )
+
+
+def picked(records: Array, keep: Array) -> Array:
+    """numpy copies plain bytes much faster than it copies records, field by field."""
+    return records.view(f"V{records.itemsize}")[keep].view(records.dtype)
+
+
+def joined(parts: list[Array]) -> Array:
+    return np.concatenate([np.empty(0, np.uint8), *(p.view(np.uint8) for p in parts)]).view(RECORD)
 
 
 def fetch(spills: list[Path], cells: Cells, window: Window, margin: float) -> Iterator[Array]:
     """The records within ``margin`` of a window, from each file in turn."""
     (rows, columns), wide = cells.shape, window.widened(cells, margin)
     for path in spills:
-        parts = [np.empty(0, RECORD)]
+        parts = []
         with path.open("rb") as stream:
             starts = np.fromfile(stream, np.int32, rows * columns + 1).astype(np.int64)
             for row in range(wide.top, wide.bottom):
                 first, last = starts[row * columns + wide.left], starts[row * columns + wide.right]
                 if last > first:
                     stream.seek(4 * len(starts) + first * RECORD.itemsize)
-                    found = np.frombuffer(stream.read((last - first) * RECORD.itemsize), RECORD)
-                    parts.append(found[window.holds(cells, found, margin)])
-        yield np.concatenate(parts)
+                    parts.append(
+                        np.frombuffer(stream.read((last - first) * RECORD.itemsize), RECORD)
+                    )
+        found = joined(parts)
+        is_held = window.holds(cells, found, margin)
+        yield found if is_held.all() else picked(found, is_held)
 
 
 def windows_for(counts: Ints, cells: Cells, margin: float, most: int) -> list[Window]:

@@ -2,14 +2,20 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.classification import PLOT, cell_for, metre_in
+from napari_irregmorph.analysis.ground.classification import (
+    PLOT,
+    cell_for,
+    coarse_cell,
+    is_dense,
+    metre_in,
+)
 from napari_irregmorph.analysis.ground.las_classes import warn_of_kept
-from napari_irregmorph.analysis.ground.neighbourhoods import lowest_in_cells
+from napari_irregmorph.analysis.ground.neighbourhoods import lowest_of_any_order
 from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.notices import warn, warn_of_each_kind
 from napari_irregmorph.engine.running import stage
@@ -59,11 +65,22 @@ class TiledSurvey:
         else:  # Some room is kept for the outer margin.
             windows = spilling.windows_for(self._counts, self._cells, recipe.near, most - most // 3)
         self.tiles = [self._tile(window, number) for number, window in enumerate(windows)]
-        if recipe.near is not None and recipe.options.get("cell") is None and windows:
-            with stage(0.9, 1):  # All tiles must use the cell size of the whole survey.
-                positions, plots, _ = zip(*self.coverage, strict=True)
-            cell = cell_for(sum(positions), len(np.unique(np.concatenate(plots))), self.units.unit)
-            self.recipe = recipe._replace(options=recipe.options | {"cell": cell})
+        if recipe.near is not None and windows:
+            with stage(0.9, 1):
+                self._prepare_for_terrain()
+
+    def _prepare_for_terrain(self) -> None:
+        """All tiles must use the cell size of the whole survey. Outer margins need few points."""
+        options, plots = self.recipe.options, len(self.floor)
+        if options.get("cell") is None:
+            count = sum(summary.known for summary in self._summaries.values())
+            if not is_dense(count, plots):
+                count = sum(tile.positions for tile in self.coverage)
+            options = options | {"usual_cell": cell_for(count, plots, self.units.unit)}
+            self.recipe = self.recipe._replace(options=options)
+        choose = partial(tiles.are_lowest, options, coarse_cell(options, self.units.unit))
+        crowded = {path for tile in self.tiles if tile.size > tiles.CROWDED for path in tile.spills}
+        run_all(spilling.thin, [(path, self._cells, choose) for path in sorted(crowded)])
 
     @cached_property
     def coverage(self) -> list[tiles.Coverage]:
@@ -135,12 +152,12 @@ class TiledSurvey:
     def has_ground(self) -> bool:
         return any(summary.ground for summary in self._summaries.values())
 
+    @cached_property
     def floor(self) -> Signal:
         """The lowest point of each plot, for jobs on the terrain."""
         points = np.vstack([np.empty((0, 3)), *(s.floor for s in self._summaries.values())])
         floor = Signal(points[:, :2], points[:, 2])
-        if len(floor):
-            floor = lowest_in_cells(floor, PLOT * metre_in(self.units.unit))
+        floor = lowest_of_any_order(floor.coords, floor.values, PLOT * metre_in(self.units.unit))
         return with_provenance(floor, self.units)
 
     def compute(

@@ -1,13 +1,14 @@
 """The work on one tile."""
 
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.analysis.ground.classification import coverage
+from napari_irregmorph.analysis.ground.classification import classified, prepared_tile
 from napari_irregmorph.analysis.ground.las_classes import GROUND, LOW_NOISE, are_noise
-from napari_irregmorph.analysis.ground.lattice import numbered_cells
+from napari_irregmorph.analysis.ground.lattice import lowest_rows, numbered_cells
 from napari_irregmorph.engine.arrays import Array, Bools, Ints
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import collected
@@ -16,12 +17,20 @@ from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.surveys.tiling.recipes import Recipe
-from napari_irregmorph.surveys.tiling.spilling import RECORD, Cells, Window, fetch, save_whole
+from napari_irregmorph.surveys.tiling.spilling import (
+    Cells,
+    Window,
+    fetch,
+    joined,
+    picked,
+    save_whole,
+    thinned_beside,
+)
 
 RESULT = np.dtype([("number", "i8"), ("value", "f8"), ("is_ground", "?")])
 
 
-_CROWDED = 2_400_000  # Points, with the margin.
+CROWDED = 2_400_000  # Points, with the margin.
 
 
 class Tile(NamedTuple):
@@ -35,7 +44,6 @@ class Tile(NamedTuple):
 
 class Coverage(NamedTuple):
     positions: int
-    plots: Array
     spacing: float
 
 
@@ -51,42 +59,48 @@ def signal_of(records: Array, units: Provenance, classes: Array | None = None) -
 
 
 def tile_coverage(tile: Tile) -> Coverage:
-    records = np.concatenate(
-        [np.empty(0, RECORD), *fetch(tile.spills, tile.cells, tile.window, 0.0)]
-    )
+    records = joined(list(fetch(tile.spills, tile.cells, tile.window, 0.0)))
     signal = signal_of(records[~np.isnan(records["value"])], tile.units)
     if not len(signal):
-        return Coverage(0, np.empty(0), 0.0)
-    return Coverage(*coverage(positions_of(signal), tile.units.unit), signal.spacing)
+        return Coverage(0, 0.0)
+    return Coverage(len(positions_of(signal).runs()[1]), signal.spacing)
 
 
 def records_of(tile: Tile, recipe: Recipe) -> Array:
     """The points of a tile and of its margin. In dense data, the outer margin is thinned."""
-    parts, count = [np.empty(0, RECORD)], 0
-    for part in fetch(tile.spills, tile.cells, tile.window, recipe.reach):
-        if recipe.near is not None and tile.size > _CROWDED:
-            part = part[
-                tile.window.holds(tile.cells, part, recipe.near) | _are_lowest(part, recipe)
-            ]
+    place, is_thinned = (tile.cells, tile.window), recipe.near is not None and tile.size > CROWDED
+    near, parts, count = recipe.near if is_thinned and recipe.near else recipe.reach, [], 0
+    outer = fetch(list(map(thinned_beside, tile.spills)) * is_thinned, *place, recipe.reach)
+    far = (picked(part, ~tile.window.holds(tile.cells, part, near)) for part in outer)
+    for part in chain(fetch(tile.spills, *place, near), far):
         parts.append(part)
         count += len(part)
         require_memory(200 * count, f"A tile of {count:,} points", "use a smaller element")
-    return np.concatenate(parts)
+    return joined(parts)
 
 
-def _are_lowest(records: Array, recipe: Recipe) -> Bools:
+def are_lowest(options: dict[str, Any], cell: float, records: Array) -> Bools:
     """The points that could be the lowest of their cell, however return numbers are judged."""
-    cells, count = numbered_cells(
-        np.column_stack([records["y"], records["x"]]), recipe.options["cell"]
+    coords, classes = np.column_stack([records["y"], records["x"]]), records["class"]
+    cells, given = numbered_cells(coords, cell), options.get("ground_classes")
+    is_real, keep = (
+        ~are_noise(classes) | bool(options.get("reclassify")),
+        np.zeros(len(records), bool),
     )
-    classes, given = records["class"], recipe.options.get("ground_classes")
-    is_real = ~are_noise(classes) | bool(recipe.options.get("reclassify"))
-    keep = np.zeros(len(records), bool)
-    for among in [np.isin(classes, given)] if given else [is_real, is_real & records["is_last"]]:
-        heights, least = np.where(among, records["value"], np.nan), np.full(count, np.inf)
-        np.fmin.at(least, cells, heights)
-        keep |= heights == least[cells]
+    kinds = [is_real, is_real & records["is_last"], *([classes == GROUND] * ("terrain" in options))]
+    for among in [np.isin(classes, given)] if given else kinds:
+        keep[lowest_rows(coords, np.where(among, records["value"], np.nan), *cells)] = True
     return keep
+
+
+def in_point_order(records: Array, keep: Bools) -> Ints:
+    rows = np.flatnonzero(keep)
+    numbers = records["number"][rows]
+    if not len(rows) or np.ptp(numbers) > 20 * len(rows):
+        return rows[np.argsort(numbers)]
+    slots = np.full(np.ptp(numbers) + 1, -1, np.int32)  # This is faster than sorting.
+    slots[numbers - numbers.min()] = rows
+    return slots[slots >= 0].astype(np.int64)
 
 
 def process_tile(tile: Tile, recipe: Recipe, numbers: Ints) -> tuple[Ints, list[str]]:
@@ -95,14 +109,16 @@ def process_tile(tile: Tile, recipe: Recipe, numbers: Ints) -> tuple[Ints, list[
     Returns where ``numbers`` fall in the results, and the ground filter's notices.
     """
     records, notices = records_of(tile, recipe), list[str]()
+    is_own, classes = tile.window.holds(tile.cells, records), []
     if recipe.is_ground:  # Other classes than noise only matter when the files are written.
         signal = signal_of(records, tile.units, are_noise(records["class"]) * np.uint8(LOW_NOISE))
+        survey, reclassify = prepared_tile(signal, recipe.options), recipe.options.get("reclassify")
         with collected(notices):
-            values, *classes = recipe.columns(signal).values()
+            found = classified(signal, survey, bool(reclassify), is_own)
+        values, classes = found.values, [found.attributes["classification"]]
     else:
-        values, *classes = recipe.columns(signal_of(records, tile.units)).values()
-    own = np.flatnonzero(tile.window.holds(tile.cells, records))
-    own = own[np.argsort(records["number"][own])]
+        (values,) = recipe.columns(signal_of(records, tile.units)).values()
+    own = in_point_order(records, is_own)
     results = np.zeros(len(own), RESULT)
     results["number"], results["value"] = records["number"][own], values[own]
     if classes:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, aligned
 from napari_irregmorph.engine.backends.images.footprints import offset_range
@@ -13,6 +14,7 @@ from napari_irregmorph.engine.elements.forms import curvatures_of
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry.primitives import Form
 from napari_irregmorph.engine.elements.geometry.sampling import heights_at
+from napari_irregmorph.engine.kernels.images.contenders import Reaches, dilate_blocks
 from napari_irregmorph.engine.kernels.images.parabolas import (
     INFINITE,
     MISSING,
@@ -31,7 +33,8 @@ from napari_irregmorph.engine.signals.signal import infinite_values
 # The arguments are an image, a pass, and the image whose missing pixels the result must keep.
 GridPass = Callable[[Array, Pass, Array], Array]
 
-_MOST_TAPS = 20_000  # Above this, the search for scattered samples is faster.
+_MOST_TAPS = 40_000  # Above this, the search for scattered samples is faster.
+_MANY_TAPS = 2500  # Above this, it pays to skip the pixels that cannot win.
 _TILE_BYTES = 2048
 _TAPS_PER_TILE = 2**31
 
@@ -49,7 +52,12 @@ def grid_pass(form: Form, pixels: PixelPositions) -> GridPass | None:
     rows, columns = np.mgrid[first[0] : last[0] + 1, first[1] : last[1] + 1].reshape(2, -1)
     heights = heights_at(Compiled(form), pixel_coords(rows, columns, pixels.basis))
     inside = ~np.isnan(heights)
-    return partial(_by_taps, np.column_stack([rows, columns])[inside], heights[inside])
+    is_large = inside.sum() > _MANY_TAPS and min(pixels.shape) >= WIDTH
+    return partial(
+        _by_blocks if is_large else _by_taps,
+        np.column_stack([rows, columns])[inside],
+        heights[inside],
+    )
 
 
 def separable_curvatures(form: Form, pixels: PixelPositions) -> Floats | None:
@@ -102,6 +110,44 @@ def _by_taps(offsets: Ints, heights: Floats, image: Array, how: Pass, source: Ar
 
     if any(in_chunks(work, -(-rows // height) * across, 1)):
         raise infinite_values("image", image)
+    return with_holes(out, source)
+
+
+def _reaches(offsets: Ints, heights: Floats) -> Reaches:
+    """``offsets`` are counted from the element's first row and column."""
+    height, width = offsets.max(axis=0) + WIDTH
+    width = -(-width // WIDTH) * WIDTH
+    table = np.full((height + WIDTH, width + WIDTH), -np.inf)
+    table[offsets[:, 0] + WIDTH - 1, width - 1 - offsets[:, 1]] = heights
+    on_row = sliding_window_view(table, WIDTH, axis=1).max(axis=2)[:, width - 1 :: -1]
+    over_block = sliding_window_view(on_row, WIDTH, axis=0).max(axis=2)[:height]
+    over_rows = np.roll(on_row[::-1], -1, axis=0).T
+    rows = np.arange(height)
+    order = np.lexsort((abs(rows - height // 2), -np.gcd(rows - height // 2, WIDTH)))
+    return Reaches(table.ravel(), over_rows.ravel(), over_block.ravel(), order, int(width))
+
+
+def _by_blocks(offsets: Ints, heights: Floats, image: Array, how: Pass, source: Array) -> Array:
+    pixels, offsets = _as_floats(image), offsets if how.reflected else -offsets
+    if np.isinf(pixels).any():
+        raise infinite_values("image", image)
+    (top, left), (rows, columns) = offsets.min(axis=0), pixels.shape
+    reaches = _reaches(offsets - (top, left), heights.astype(pixels.dtype))
+    out, across = np.empty_like(pixels), -(-columns // WIDTH) * WIDTH
+
+    def work(start: int, stop: int) -> None:
+        padded = np.full((stop - start + len(reaches.order), across + reaches.width), -np.inf)
+        above, before = max(-start - top, 0), max(-left, 0)
+        inner = padded[above:, before:]
+        part = pixels[max(start + top, 0) :, max(left, 0) :][: inner.shape[0], : inner.shape[1]]
+        np.fmax(part * how.sign, -np.inf, out=inner[: part.shape[0], : part.shape[1]])
+        scratch, best = aligned((WIDTH + 1) * WIDTH, padded.dtype), np.empty((WIDTH, across))
+        for row in range(start, stop, WIDTH):
+            dilate_blocks(padded[row - start :].ravel(), padded.shape[1], reaches, scratch, best)
+            found = best[: stop - row, :columns]
+            out[row : min(row + WIDTH, stop)] = np.where(found > -np.inf, how.sign * found, np.nan)
+
+    in_chunks(work, rows, 4 * WIDTH)
     return with_holes(out, source)
 
 

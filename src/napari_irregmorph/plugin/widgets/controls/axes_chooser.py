@@ -89,9 +89,18 @@ class AxesChooser:
         if (layer := self._layer) is not None and unused_voxel_size(layer):
             dims = self._viewer.dims
             on_show = layer.world_to_data(dims.point)
-            account, (layer.scale, units) = self.account, calibrated(layer)
-            set_units(self._viewer.layers, [(layer, units)])
-            if not account.is_guess:
-                name_axes(layer, account.roles)
+            # The channels of a file may be separate layers, which must stay on top of each other.
+            path, changes = layer.source.path, []
+            layers = [
+                x for x in self._viewer.layers if x is layer or (path and x.source.path == path)
+            ]
+            accounts = {x: axes_of(x) for x in layers if unused_voxel_size(x)}
+            for one in accounts:
+                one.scale, units = calibrated(one)
+                changes.append((one, units))
+            set_units(self._viewer.layers, changes)
+            for one, account in accounts.items():
+                if not account.is_guess:
+                    name_axes(one, account.roles)
             dims.set_point(range(dims.ndim - layer.ndim, dims.ndim), layer.data_to_world(on_show))
             self._viewer.reset_view()
