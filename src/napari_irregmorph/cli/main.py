@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from napari_irregmorph.cli.console import complain, say, show_warning
 from napari_irregmorph.cli.parser import build_parser
+from napari_irregmorph.cli.tiling_options import projected_first
 
 FAILED, INTERRUPTED = 1, 130
 
@@ -26,7 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = build_parser().parse_args(arguments)
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
-            return FAILED if options.run(options) is False else 0
+            with projected_first(options):
+                return FAILED if options.run(options) is False else 0
     except KeyboardInterrupt:
         say("irregmorph: interrupted")
         return INTERRUPTED

@@ -163,3 +163,42 @@ def test_a_river_that_is_not_counted_as_ground_is_pointed_out():
         )
     assert (terrain[9, 15], surface[9, 15], canopy[9, 15]) == (100, 96, 0)
     assert grid.shape == (40, 60)  # Points on the far edges add no row.
+
+
+def test_grid_has_one_lattice_with_and_without_tiles(tmp_path):
+    x, y = np.random.default_rng(0).uniform(0, 90, (2, 6000))
+    irm.write(tmp_path / "a.laz", irm.Signal.from_xyz(500_000.3 + x, 5e6 + y, x / 9), crs=32632)
+    for name, flags in (("whole", []), ("tiled", ["--tile-points", "2000"])):
+        paths = str(tmp_path / "a.laz"), str(tmp_path / f"{name}.tif")
+        assert main(["grid", *paths, "--pixel", "0.7", *flags]) == 0
+    whole, tiled = (irm.read(tmp_path / f"{name}.tif") for name in ("whole", "tiled"))
+    np.testing.assert_allclose(whole.coords, tiled.coords, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(whole.values, tiled.values, atol=1e-6)
+
+
+def test_a_survey_in_degrees_is_projected_into_one_zone(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").mkdir()
+    x, y = np.random.default_rng(0).uniform(0, 0.001, (2, 3000))
+    for name, west in (("a", 11.9988), ("b", 11.9998)):
+        irm.write(
+            f"in/{name}.laz", irm.Signal.from_xyz(west + x, 48 + y, 400 + 9 * (x < 1e-4)), crs=4326
+        )
+    for _ in range(2):
+        assert main(["ground", "in", "out", "--project"]) == 0
+    assert "Skipped as finished: a.laz, b.laz" in capsys.readouterr().err
+    expected, found = irm.project(irm.read("in/b.laz"), 32632), irm.read("out/b.laz")
+    assert (found.crs, found.unit) == (irm.read("out/a.laz").crs, "m")
+    np.testing.assert_allclose(found.coords, expected.coords, rtol=0, atol=0.001)
+    assert np.mean((found.attributes["classification"] == 2) == (x >= 1e-4)) > 0.99
+    assert main(["terrain", "in", "rasters", "--project"]) == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out", "rasters"]
+
+
+def test_a_stray_point_does_not_widen_the_rasters(tmp_path):
+    x, y = np.random.default_rng(0).uniform(0, 40, (2, 3000))
+    y[3] -= 80_000
+    irm.write(tmp_path / "a.laz", irm.Signal.from_xyz(5e5 + x, 5e6 + y, 0 * x), crs=32632)
+    with pytest.warns(UserWarning, match="Stray"):
+        terrain, *_ = irm.terrain_products(tmp_path / "a.laz", tmp_path / "out", pixel=1)
+    assert np.ptp(irm.read(terrain).coords, axis=0).max() < 60

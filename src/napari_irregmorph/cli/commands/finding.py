@@ -150,7 +150,7 @@ def run_finder(options: Namespace) -> bool:
         return _in_memory(options, lambda scan: finder.function(scan, **settings))
     if others or options.project or options.value or options.format or options.measure:
         raise ValueError(
-            "A tiled survey is one file or one folder, and takes no --project, --value, "
+            "A tiled survey is one LAS or LAZ file or one folder, and takes no --value, "
             "--format or --measure."
         )
     most = tile_points(options)

@@ -3,6 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 import napari_irregmorph as irm
 from napari_irregmorph.cli.batch import for_each_file
 from napari_irregmorph.cli.console import progress_bar
@@ -17,6 +19,7 @@ from napari_irregmorph.cli.tiling_options import (
 )
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.signals.grid import snapped_grid
 from napari_irregmorph.engine.signals.internals import set_aside, signal_provenance, subset
 from napari_irregmorph.engine.units import is_angle
 from napari_irregmorph.formats.crs.systems import system_for_values
@@ -27,7 +30,7 @@ from napari_irregmorph.formats.registry import (
     writable_suffixes,
 )
 from napari_irregmorph.formats.writing import raster_for, save
-from napari_irregmorph.surveys.jobs.gridding import Gridding, grid_survey
+from napari_irregmorph.surveys.jobs.gridding import Gridding, grid_survey, round_pixel
 from napari_irregmorph.surveys.jobs.planning import runs_in_tiles
 from napari_irregmorph.surveys.jobs.processing import survey_files
 from napari_irregmorph.surveys.tiling.inventory import Inventory, OtherSystem, inventory_of
@@ -104,15 +107,15 @@ def _as_one_survey(files: list[Path], options: Namespace, is_needed: bool) -> In
     notices: list[str] = []
     if any(file.suffix.lower() not in LAS for file in files):
         reason = "they are not all LAS or LAZ"
-    elif options.project or options.format not in (None, "tif") or options.max_gap == float("inf"):
-        reason = "--project, --format and an unlimited --max-gap do not work on a survey"
+    elif options.format not in (None, "tif") or options.max_gap == float("inf"):
+        reason = "--format and an unlimited --max-gap do not work on a survey"
     else:
         with collected(notices):
             inventory = inventory_of([file.absolute() for file in files], choices_of(options))
         values = {entry.provenance.value for entry in inventory.entries.values()}
         if any(isinstance(failure, OtherSystem) for failure in inventory.failures.values()):
             reason = "their coordinate systems differ"
-        elif is_angle(inventory.units.unit):
+        elif is_angle(inventory.units.unit) or options.project:
             reason = "they are in degrees"
         elif not inventory.entries:
             reason = next(iter(inventory.failures.values())).rstrip(".")
@@ -142,7 +145,13 @@ def _grid_one(options: Namespace, source: Path, target: Path, stamp: Stamp | Non
             raise ValueError(f"{source.name} has no points of class {options.only_class}.")
     withheld = set_aside(signal)
     area = signal if withheld is None else subset(signal, ~withheld)
-    pixels = irm.Grid.covering(area, options.pixel)
+    if source.suffix.lower() in LAS and len(area) > 1:  # The same lattice as in tiles.
+        box = np.array([area.coords.min(axis=0), area.coords.max(axis=0)])
+        pixels = snapped_grid(
+            box, options.pixel or round_pixel(area.spacing), signal_provenance(area)
+        )
+    else:
+        pixels = irm.Grid.covering(area, options.pixel)
     image = irm.interpolate(used, pixels, method=options.method, max_gap=options.max_gap)
     system = system_for_values(signal_provenance(signal))
     if system.height is not None and system.value != system.height:

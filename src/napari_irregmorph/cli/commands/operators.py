@@ -83,12 +83,6 @@ def run_operator(options: Namespace) -> bool:
         )
 
     def in_tiles(source: Path, target: Path, stamp: Stamp | None = None) -> None:
-        if options.project:
-            raise ValueError(
-                "--project cannot be used on a survey that is tiled. Name the files one by one, "
-                "or first save each in one system with Python: "
-                "irm.write(new, irm.project(irm.read(old), crs))."
-            )
         if options.format not in (None, "las", "laz") or (options.format and source.is_dir()):
             raise ValueError("--format cannot be used on a survey that is tiled.")
         # A batch has already checked that its target may be replaced.

@@ -47,7 +47,7 @@ def run_terrain(options: Namespace) -> bool:
     if options.format:
         raise ValueError("--format cannot be used here; the products are always GeoTIFFs.")
     if is_many and not is_plain:
-        raise ValueError("--project and --value cannot be used on a survey of several files.")
+        raise ValueError("Several files must all be LAS or LAZ, and cannot be used with --value.")
     with (
         cluster(options.scheduler),
         reporting_failures() as failures,

@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, frozen
+from napari_irregmorph.engine.kernels import cells
 from napari_irregmorph.engine.kernels.images import chords, parabolas
 from napari_irregmorph.engine.kernels.mesh import corners, delaunay, triangles
 from napari_irregmorph.engine.kernels.search import hilbert, nearby, planes, sorting, tree, varying
@@ -82,6 +83,8 @@ CALLS = {
             chords.dilate_tile,
             *(_COORDS, _CHORDS, True, True, 0.0, (_F3, _F1, _F1), _F2, (0, 0, 0, 0)),
         ),
+        ("cells", cells.fill_cells, _COORDS, 0.0, (0.0, 0.0), 0.0, _I1),
+        ("lowest", cells.fill_lowest, _COORDS, _VALUES, _I1, _F1, _I1),
         ("strips", parabolas.dilate_strips, _F3, 0.0, 0.0, _STRIP, _F3, 0, 0),
         ("runs", parabolas.squared_runs, _MASK, 0.0, _F2, 0, 0),
         ("slide", sliding.slide, _PIECES, 0.0, 0.0, _I1, _SLID),
@@ -97,7 +100,10 @@ _COMMON = [*_INTERPOLATION, "disk", *_TREES]
 KERNELS_OF = {
     "file": _COMMON,
     "morphology": [*_COMMON, "chords"],
-    "ground": ["planes", "double_chords", *_INTERPOLATION, "lonely", "disk", *_TREES, "points"],
+    "ground": [
+        *("planes", "double_chords", *_INTERPOLATION, "lonely", "disk", *_TREES),
+        *("lowest", "cells", "points"),
+    ],
     "adaptive": [
         # The slopes take longest, and the job needs them only after it has compiled five others.
         *("slopes", "grid", "dilate_ellipses", "gaussian", "blur", "areas", "insert", "triangle"),

@@ -78,7 +78,11 @@ def _usual_spacing(survey: TiledSurvey) -> float:
     counts = np.cumsum([0, *(tile.positions for tile in tiles)])
     if not counts[-1]:
         raise ValueError("The survey has no points.")
-    return float(f"{tiles[int(np.searchsorted(counts, counts[-1] / 2)) - 1].spacing:.2g}")
+    return round_pixel(tiles[int(np.searchsorted(counts, counts[-1] / 2)) - 1].spacing)
+
+
+def round_pixel(spacing: float) -> float:
+    return float(f"{spacing:.2g}")
 
 
 def _outputs(
