@@ -21,6 +21,7 @@ _AROUND = 2.0  # In cells: the terrain that gives the range of heights at a plac
 # Under something this tall, low returns are more often undergrowth than noise, so only this share
 # of the tolerance is allowed.
 _CANOPY = 2.0, 0.6
+_SCANNER = 0.15  # But not less than this, which the noise of a scanner can reach.
 _BROKEN = 0.5  # Terrain that is rougher than this has a step, which no plane describes.
 
 
@@ -57,6 +58,10 @@ class Tolerance:
         return np.maximum(scatter, self._least).clip(*_RANGE)
 
 
+def _narrowed(limit: Floats, share: Floats) -> Floats:
+    return np.maximum(share * limit, np.minimum(limit, _SCANNER))
+
+
 def on_terrain(
     terrain: Signal, samples: Signal, stacks: Stacks, tolerance: Tolerance, cell: float
 ) -> Bools:
@@ -71,11 +76,13 @@ def on_terrain(
     allowed = tolerance.at(centres, crowding)
 
     # Most samples are clearly on smooth ground, or clearly far from it, and need no plane.
-    ground = (z > (high - allowed)[cells]) & (z < (low + share * allowed)[cells])
+    ground = (z > (high - allowed)[cells]) & (z < (low + _narrowed(allowed, share))[cells])
     rows = np.flatnonzero(~ground & (z < (2 * high - low + 3 * allowed)[cells]))
     height, slope, roughness, _ = planes(terrain, samples, rows, cell)
     cells, z = cells[rows], z[rows]
     limit = allowed[cells] + _ON_SLOPES * (slope * cell + roughness)
     is_on_a_step = is_open[cells] & (roughness > _BROKEN) & (low[cells] <= z) & (z <= high[cells])
-    ground[rows] = is_on_a_step | ((height < share[cells] * limit) & (height > -2 * limit))
+    ground[rows] = is_on_a_step | (
+        (height < _narrowed(limit, share[cells])) & (height > -2 * limit)
+    )
     return ground
