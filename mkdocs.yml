@@ -30,6 +30,7 @@ nav:
       - forest.md
       - surveys.md
       - microscopy.md
+      - space.md
       - holes.md
       - many-inputs.md
       - saved-work.md

@@ -1,6 +1,7 @@
 """Remake the manual's screenshots. It needs a display: xvfb-run -s "-screen 0 1280x800x24" ..."""
 
 import contextlib
+import os
 import sys
 import tempfile
 import time
@@ -92,6 +93,23 @@ def nuclei(viewer):
     settle(seconds=2)
 
 
+def clusters_in_space(viewer):
+    folder = Path(os.environ["IRREGMORPH_TEST_DATA"])
+    viewer.open(folder / "microscopy" / "locan_dstorm_3d.csv", plugin="napari-irregmorph")
+    run(viewer, "Objects", None)
+
+
+def filaments(viewer):
+    rng = np.random.default_rng(0)
+    z, y, x = (coords := rng.uniform(0, (20, 24, 48), (50_000, 3))).T
+    is_core = (np.hypot(z - 10, abs(y - 12) - 3.5) < 1.5) & (abs(x % 24 - 12) > 2)
+    values = {"brightness": is_core + rng.normal(0, 0.1, len(x))}
+    viewer.add_points(coords, features=values, size=0.3, name="filaments")
+    settings = {"operator": "closing", "radius": 10, "scale": 8}
+    run(viewer, "Adaptive Morphology", None, first_axis="A coordinate (3-D)", **settings)
+    viewer.scene.camera.angles = (10, 15, 20)
+
+
 def display(viewer):
     viewer.open_sample("napari-irregmorph", "terrain")
     _, widget = viewer.window.add_plugin_dock_widget("napari-irregmorph", "Display")
@@ -121,6 +139,8 @@ SCENES = [
     grains,
     trees,
     nuclei,
+    clusters_in_space,
+    filaments,
     display,
     import_points,
 ]

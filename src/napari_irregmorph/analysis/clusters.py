@@ -9,6 +9,7 @@ import numpy as np
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.analysis.objects.properties import Groups, moments
 from napari_irregmorph.analysis.objects.rulers import HullRuler
+from napari_irregmorph.analysis.objects.solid_hulls import SolidRuler
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.notices import warn
@@ -17,6 +18,7 @@ from napari_irregmorph.engine.operators.point_density import local_density, neig
 from napari_irregmorph.engine.running import report, silently, stage
 from napari_irregmorph.engine.signals.internals import signal_provenance, with_values
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.third_axis import in_plane
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -49,6 +51,10 @@ class _ClusterRuler(HullRuler):
         groups = Groups(np.searchsorted(table.index, labels[rows]), len(table))
         radius = moments(groups, self.places(rows), np.ones(len(rows)), ["gyration_radius"])
         return super().complete(table, labels).assign(**radius)
+
+
+class _SolidClusterRuler(_ClusterRuler, SolidRuler):
+    kind = "solid clusters"
 
 
 def _share_in_box(coords: Floats, sigma: float) -> Floats:
@@ -173,7 +179,7 @@ def segment_clusters(
     Parameters
     ----------
     points : Signal
-        The points. Their values are not used.
+        The points, in 2-D or in 3-D. Their values are not used.
     sigma : float, optional
         The standard deviation of the Gaussian that counts the neighbours, in data units. It should
         be about that of a cluster. By default it is estimated from the points.
@@ -185,6 +191,7 @@ def segment_clusters(
     Objects
         Its ``settings`` hold the sigma that was used. The table also has ``gyration_radius``. The
         area is that of the convex hull, and ``min``, ``mean`` and ``max`` are of the local density.
+        In 3-D, it has ``z`` too, and the ``volume`` of the hull in the place of the area.
 
     Notes
     -----
@@ -208,14 +215,18 @@ def segment_clusters(
     if not isinstance(points, Signal):
         raise TypeError(f"points must be a Signal, not {checks.describe(points)}.")
     fewest = checks.whole("min_points", min_points)
+    is_level = points.ndim == 3 and len(points) and not np.ptp(points.coords[:, 0])
+    spread = in_plane(points) if is_level else points  # A plane has no volume to compare with.
     with stage(0, 1), silently():
         width = (
-            float(f"{_scale(points.coords):.3g}")
+            float(f"{_scale(spread.coords):.3g}")
             if sigma is None
             else checks.positive("sigma", sigma)
         )
-        labels = _labels(points, width, fewest) if len(points) else np.zeros(0, np.int32)
-        ruler = _ClusterRuler(local_density(points, width))
+        labels = _labels(spread, width, fewest) if len(points) else np.zeros(0, np.int32)
+        ruler = (_ClusterRuler if points.ndim == 2 else _SolidClusterRuler)(
+            local_density(points, width)
+        )
         ruler.settings = {"sigma": width}
         clusters = Objects(ruler, labels)
     _warn_of_doubts(points, clusters)
@@ -230,5 +241,8 @@ def _warn_of_doubts(points: Signal, clusters: Objects) -> None:
             "about half their radius."
         )
     depth = points.attributes.get(signal_provenance(points).height or "")
-    if depth is not None and len(np.unique(depth[depth == depth])) > 1:
-        warn("The points have a z, but it was ignored. Clusters above each other count as one.")
+    if points.ndim == 2 and depth is not None and len(np.unique(depth[depth == depth])) > 1:
+        warn(
+            "The points have a z, but it was ignored, so clusters above each other count as one. "
+            "To use it, read them with ndim=3."
+        )

@@ -11,7 +11,7 @@ from napari_irregmorph.engine.running import progress
 
 _ARGUMENTS = re.compile(
     r"\b(value|x|y|separator|decimal|encoding|overwrite|crs|unit|height_unit|nodata|withheld"
-    r"|reclassify)=(True)?"
+    r"|reclassify|ndim)=(True)?"
 )
 
 

@@ -27,8 +27,19 @@ ELEMENTS = {
 SOLIDS = ("sphere", "ellipsoid", "box")
 
 
+def is_for_stacks(options: Namespace) -> bool:
+    return getattr(options, "element", None) in SOLIDS and options.ndim != 3
+
+
 def element_of(options: Namespace) -> irm.Element:
     kind, radius = options.element, checks.not_negative("--radius", options.radius)
+    if options.ndim == 3:
+        kind = "sphere" if kind == "disk" else kind
+        if kind not in (*SOLIDS, "parabola") or options.spacing or options.axes:
+            raise ValueError(
+                f"With --ndim 3, --element must be {', '.join(SOLIDS)} or parabola, and --spacing "
+                "and --axes do not apply."
+            )
     for flag in ("angle", "width", "depth", "radius_z"):
         if getattr(options, flag) is not None and flag not in ELEMENTS[kind]:
             raise ValueError(f"--{flag.replace('_', '-')} does not apply to --element {kind}.")
@@ -41,8 +52,9 @@ def element_of(options: Namespace) -> irm.Element:
         return irm.Sphere(radius) if kind == "sphere" else solid(half_z, half_y, radius)
     if options.spacing is not None or options.axes is not None:
         raise ValueError(f"--spacing and --axes apply only to --element {', '.join(SOLIDS)}.")
+    round_shape = irm.Sphere(radius) if options.ndim == 3 else irm.Disk(radius)
     if not radius:
-        return irm.Disk(0)
+        return round_shape
     angle = math.radians(options.angle or 0)
     half = radius / 2 if options.width is None else checks.positive("--width", options.width) / 2
     depth = radius if options.depth is None else checks.positive("--depth", options.depth)
@@ -54,7 +66,7 @@ def element_of(options: Namespace) -> irm.Element:
         "ellipse": irm.Ellipse(radius, half, angle),
         "line": irm.Line(2 * radius, angle, options.width),
         "ball": irm.Ball(radius, depth),
-        "parabola": irm.Parabola(radius**2 / (2 * depth), irm.Disk(radius)),
+        "parabola": irm.Parabola(radius**2 / (2 * depth), round_shape),
         "cone": irm.Cone(depth / radius, irm.Disk(radius)),
     }[kind]
 
@@ -82,8 +94,7 @@ def add_element(command: ArgumentParser, parameters: Mapping[str, inspect.Parame
         "--element",
         choices=ELEMENTS,
         default="disk",
-        help=f"{', '.join(SOLIDS)} are for TIFF stacks, and only they take the flags for stacks "
-        "(default: disk)",
+        help=f"{', '.join(SOLIDS)} are for TIFF stacks, or with --ndim 3 (default: disk)",
     )
     flag("--angle", type=float, help="the element's direction, in degrees from +x towards +y")
     flag(

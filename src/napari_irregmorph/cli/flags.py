@@ -51,6 +51,12 @@ def add_reading(command: ArgumentParser) -> None:
         metavar="COLUMN",
         help="the column to work on (default: a saved result, or else the height)",
     )
+    flag(
+        "--ndim",
+        type=int,
+        choices=(2, 3),
+        help="with 3, z is a coordinate of the points, and an element is a sphere (default: 2)",
+    )
     flag("--project", action="store_true", help="convert longitude and latitude to metres first")
     flag(
         "--crs",

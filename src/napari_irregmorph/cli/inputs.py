@@ -8,6 +8,7 @@ from typing import Any
 import napari_irregmorph as irm
 from napari_irregmorph.engine.notices import collected, warn
 from napari_irregmorph.engine.signals.internals import signal_provenance
+from napari_irregmorph.engine.signals.third_axis import in_space
 from napari_irregmorph.formats.contents.missing import on_heights
 from napari_irregmorph.formats.crs.choices import Choices, checked_choices
 from napari_irregmorph.formats.crs.georeferencing import ProjectingAdvice
@@ -18,7 +19,7 @@ from napari_irregmorph.formats.registry import (
 )
 
 TEXT_FLAGS = ("x", "y", "separator", "decimal", "encoding")
-READING_FLAGS = ("value", "project", *TEXT_FLAGS, *Choices._fields)
+READING_FLAGS = ("value", "ndim", "project", *TEXT_FLAGS, *Choices._fields)
 
 
 def input_files(names: list[str]) -> list[Path]:
@@ -73,7 +74,8 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
     for notice in notices:
         if not (options.project and isinstance(notice, ProjectingAdvice)):
             warn(notice)
-    return _projected(signal, path, options) if options.project else signal
+    signal = _projected(signal, path, options) if options.project else signal
+    return in_space(signal, path.name) if options.ndim == 3 else signal
 
 
 def _projected(signal: irm.Signal, path: Path, options: Namespace) -> irm.Signal:

@@ -39,6 +39,7 @@ _NEWER_FLAGS: tuple[str, ...] = (
     "--reclassify",
 )
 _NEWER_FLAGS += ("--radius-z", "--spacing", "--axes", "--min-distance", "--terrain", "--measure")
+_NEWER_FLAGS += ("--ndim",)
 _COMMANDS = (
     operators,
     connected_operators,

@@ -33,6 +33,7 @@ def asks_for_tiles(options: Namespace) -> bool:
 
 
 def tile_points(options: Namespace) -> int:
+    checks.require_plane("A job on a survey or in tiles", options.ndim or 2)
     chosen = options.tile_points
     return TILE_POINTS if chosen is None else checks.whole("--tile-points", chosen)
 

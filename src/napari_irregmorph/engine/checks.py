@@ -60,13 +60,15 @@ def pair(name: str, value: Any, check: Callable[[str, Any], float]) -> tuple[flo
     return check(name, value[0]), check(name, value[1])
 
 
-def each_axis(name: str, value: Any, count: int) -> tuple[float, ...]:
-    """A positive number for each of ``count`` axes. A single number applies to all of them."""
+def each_axis(
+    name: str, value: Any, count: int, check: Callable[[str, Any], float] = positive
+) -> tuple[float, ...]:
+    """A number for each of ``count`` axes. A single number applies to all of them."""
     if np.ndim(value) == 0:
-        return (positive(name, value),) * count
+        return (check(name, value),) * count
     if np.shape(value) != (count,):
         raise ValueError(f"{name} must be one number or {count} of them, not {describe(value)}.")
-    return tuple(positive(name, each) for each in value)
+    return tuple(check(name, each) for each in value)
 
 
 def not_negative(name: str, value: Any) -> float:
@@ -146,17 +148,28 @@ def refuse_table(name: str, value: object) -> None:
         )
 
 
-def coordinates(name: str, value: Any) -> Floats:
-    """A new (N, 2) array of finite positions."""
+def require_plane(what: str, ndim: int, advice: str = "") -> None:
+    if ndim != 2:
+        raise ValueError(
+            f"{what} needs samples in a plane, but these have z as a coordinate. "
+            + (advice or "To use z as a height, read them with ndim=2.")
+        )
+
+
+def coordinates(name: str, value: Any, *, may_have_z: bool = False) -> Floats:
+    """A new (N, 2) or (N, 3) array of finite positions."""
     columns = getattr(value, "column_names", getattr(value, "columns", ()))
     if [str(column).lower() for column in columns] == ["x", "y"]:
         warn(f"{name} has the columns x and y, but is read as (y, x); pass table[['y', 'x']].")
+    if may_have_z and [str(column).lower() for column in columns] == ["x", "y", "z"]:
+        warn(f"{name} has the columns x, y and z, but is read as (z, y, x); reverse them.")
     array = floats(name, value)
     if array.shape == (0,):
         array = array.reshape(0, 2)
-    if array.ndim != 2 or array.shape[1] != 2:
+    if array.ndim != 2 or array.shape[1] not in (2, 2 + may_have_z):
         raise ValueError(
-            f"{name} must have shape (N, 2), with one (y, x) in each row, not {array.shape}."
+            f"{name} must have shape (N, 2), with one (y, x) in each row, "
+            f"{'or (N, 3) for (z, y, x), ' * may_have_z}not {array.shape}."
         )
     if not np.isfinite(array).all():
         rows = np.flatnonzero(~np.isfinite(array).all(axis=1))

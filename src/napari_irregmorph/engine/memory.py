@@ -1,5 +1,7 @@
 """Refusing work that would not fit in memory, before it is allocated."""
 
+import math
+
 import psutil
 
 from napari_irregmorph.engine.cgroups import free_in_groups
@@ -29,9 +31,9 @@ def require_memory(needed: float, what: str, advice: str) -> None:
 
 
 def require_room(shape: tuple[int, ...], bytes_per_pixel: int) -> None:
-    rows, columns = shape
+    sides = " x ".join(f"{side:,}" for side in shape)
     require_memory(
-        float(rows) * columns * bytes_per_pixel,
-        f"An image of {rows:,} x {columns:,} pixels",
+        math.prod(map(float, shape)) * bytes_per_pixel,
+        f"An image of {sides} pixels",
         "use a coarser grid or a smaller area",
     )

@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.third_axis import checked_ndim, in_space
 from napari_irregmorph.formats.crs.choices import Choices, checked_choices
 from napari_irregmorph.formats.folders import read_tiles, tiles_in
 from napari_irregmorph.formats.registry import (
@@ -64,6 +65,7 @@ def read(
     height_unit: str | None = None,
     nodata: float | None = None,
     withheld: bool = False,
+    ndim: int = 2,
 ) -> Signal:
     r"""Read a point cloud or an elevation raster from a file.
 
@@ -103,6 +105,9 @@ def read(
     withheld : bool, default False
         Whether to use the points that a LAS file marks as withheld. If False, their values are
         NaN, so operators ignore them, and they are saved unchanged.
+    ndim : {2, 3}, default 2
+        With 3, the points' z is a coordinate, in the unit of x and y. Choose ``value`` then, such
+        as ``"intensity"``.
 
     Returns
     -------
@@ -142,6 +147,11 @@ def read(
     choices = checked_choices(crs, unit, height_unit, nodata, withheld)
     given = {"x": x, "y": y, "separator": separator, "decimal": decimal, "encoding": encoding}
     options = {name: option for name, option in given.items() if option is not None}
+    has_z, signal = checked_ndim(ndim) == 3, _read(file, value, options, choices)
+    return in_space(signal, file.name) if has_z else signal
+
+
+def _read(file: Path, value: str | None, options: Mapping[str, object], choices: Choices) -> Signal:
     if not (file.is_dir() and (tiles := tiles_in(file))):
         return _read_file(file, value, options, choices)
     try:

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.axes import DEPTH, X, Y
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.grid import Grid, covered_system, may_be_elevations
 from napari_irregmorph.engine.signals.images import as_image
@@ -22,6 +23,7 @@ from napari_irregmorph.engine.signals.internals import (
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.third_axis import in_plane
 from napari_irregmorph.formats.contents.table import Table, table_of
 from napari_irregmorph.formats.crs.systems import (
     agree,
@@ -40,6 +42,7 @@ from napari_irregmorph.formats.object_files import (
     is_measured,
     save_inventory,
 )
+from napari_irregmorph.formats.rasters.calibration import FileAxis
 from napari_irregmorph.formats.rasters.pixel_signals import raster_of
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.rasters.stacks import Stack, labels_like, write_stack
@@ -119,6 +122,9 @@ def write(
         signal = Signal([], []) if is_volume else objects.signal
     if not isinstance(signal, Signal):
         image = np.asarray(as_image(signal, "signal"))
+        if grid is not None and len(grid.shape) == 3:
+            _save_volume(file, image, grid)
+            return
         system = _with_units_of(grid, given)
         if grid is not None and not may_be_elevations(image, grid):
             system = without_datum(system)
@@ -139,6 +145,18 @@ def write(
         save_signal(file, signal)
     else:
         save_objects(file, objects, signal)
+
+
+def _save_volume(file: Path, volume: Array, grid: Grid) -> None:
+    if volume.shape != grid.shape:
+        raise ValueError(f"The volume has shape {volume.shape}, but grid has {grid.shape}.")
+    unit = (covered_system(grid) or Provenance()).unit
+    axes = tuple(
+        FileAxis(role, step, unit) for role, step in zip(DEPTH + Y + X, grid.spacing, strict=True)
+    )
+    save_stack(
+        file, Stack(volume, axes, origin=grid.origin), volume, None, "value", are_labels=False
+    )
 
 
 def save_objects(
@@ -187,6 +205,9 @@ def raster_for(image: Array, grid: Grid | None, system: Provenance) -> Raster:
 
 
 def save_signal(file: Path, signal: Signal, stamp: Stamp | None = None) -> None:
+    if suffix_of(file) in RASTERS:
+        checks.require_plane("A raster", signal.ndim, "Save them as points, such as LAZ or CSV.")
+    signal = in_plane(signal)
     if suffix_of(file) == ".asc" and signal_provenance(signal).canvas is not None:
         warn(
             f"{file.name} is written as a table of points, not as an ASCII grid, and has no "

@@ -41,5 +41,7 @@ def with_controls(text: str, own: Mapping[str, str] | None = None) -> str:
         return action[0].upper() + action[1:] if verb[0].isupper() else action
 
     text = text.replace("set terrain=0", 'set "Ground" to "At height 0"')
+    text = re.sub(r"read (them|the samples) with ndim=2", 'choose "A height" for z', text)
+    text = text.replace("read them with ndim=3", 'choose "A coordinate (3-D)" for z')
     text = _PROJECTING.sub('"Project to metres" in Import Points', text)
     return _ARGUMENT.sub(replaced, text)

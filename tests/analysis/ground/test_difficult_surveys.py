@@ -151,3 +151,12 @@ def test_shrubs_between_rare_hits_do_not_lift_the_terrain():
     ground = found(x, y, z + above)
     assert ground[kind == 0].mean() > 0.95
     assert ground[kind == 1].mean() < 0.3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_walled_terrace_with_a_ramp_is_ground(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(0, 120, (2, 21600))
+    top, ramp = (abs(x - 75) < 25) & (abs(y - 60) < 25), (abs(x - 30) < 20) & (abs(y - 63) < 3)
+    z = rng.normal(0, 0.03, len(x)) + 3 * top + ramp * 3 * (x - 10) / 40
+    assert found(x, y, z)[top].mean() > 0.97

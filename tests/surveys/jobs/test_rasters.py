@@ -202,3 +202,9 @@ def test_a_stray_point_does_not_widen_the_rasters(tmp_path):
     with pytest.warns(UserWarning, match="Stray"):
         terrain, *_ = irm.terrain_products(tmp_path / "a.laz", tmp_path / "out", pixel=1)
     assert np.ptp(irm.read(terrain).coords, axis=0).max() < 60
+
+
+def test_a_stray_point_does_not_choose_the_projection():
+    x, y = np.random.default_rng(0).uniform(0, 0.001, (2, 500))
+    survey = irm.Signal.from_xyz(np.append(9 + x, 0), np.append(46 + y, 0), np.zeros(501))
+    assert "zone 32N" in irm.project(survey).crs

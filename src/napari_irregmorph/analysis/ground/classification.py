@@ -286,6 +286,7 @@ def prepared(
 ) -> GroundSamples:
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
+    checks.require_plane("Finding the ground", signal.ndim)
     metre = metre_in(signal.unit)
     _warn_of_guesses(signal, expects_heights)
     coords, values = (

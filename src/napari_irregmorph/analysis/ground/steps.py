@@ -71,14 +71,16 @@ def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> 
         trust = tolerance.share_under(cover)
         ground = _grown(levelled, is_bare, ~is_suspect, tolerance, cell, trust)
         for _ in range(_TURNS):
-            if not (added := level_with(ground, levelled.values, edges, cell) & ~is_suspect).any():
-                break
+            added = level_with(ground, levelled.values, edges, cell) & ~is_suspect
             ground = _grown(levelled, ground | added, ~is_suspect, tolerance, cell, trust)
-        ground &= ~bridges(levelled, ~is_bare, ground, edges, cell)
-        ground &= ~overreach(ground & ~is_bare, ground, levelled.values, edges, cell)
+        is_deck = bridges(levelled, ~is_bare, ground, edges, cell)
+        is_grown = overreach(ground & ~is_bare, ground, levelled.values, edges, cell)
     report(0.8)
     with silently():
-        ground &= ~enclosed(levelled, ground, cell, max_width)
+        is_roof = enclosed(levelled, ground & ~is_grown, cell, max_width)
+        if is_roof.any() and is_grown.any():  # A ramp has walls too, but it leads onto its terrace.
+            is_roof &= enclosed(levelled, ground, cell, max_width)
+        ground &= ~(is_roof | is_deck | is_grown)
         # A small yard between roofs looks like a clump of noise, but it fits the terrain.
         rows = np.flatnonzero(is_suspect)
         height = planes(only(levelled, ground), levelled, rows, cell, damping=_STIFF).height

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from napari_irregmorph.analysis.objects.properties import MOMENTS, STATISTICS
 from napari_irregmorph.analysis.objects.rulers import Extras, HullRuler, PixelRuler, Ruler
 from napari_irregmorph.analysis.objects.shapes import SHAPES
+from napari_irregmorph.analysis.objects.solid_hulls import SolidRuler
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, Spacing, frozen, is_lazy
 from napari_irregmorph.engine.memory import require_memory
@@ -346,7 +347,8 @@ def measure(
     if isinstance(f, Signal):
         if spacing is not None or origin is not None:
             raise TypeError("spacing and origin are for images; a signal has its own coordinates.")
-        ruler = (HullRuler if signal_provenance(f).value == DENSITY else Ruler)(f)
+        flat = HullRuler if signal_provenance(f).value == DENSITY else Ruler
+        ruler = (SolidRuler if f.ndim == 3 else flat)(f)
         if not isinstance(labels, Signal) and _holds_text(given := np.asarray(labels)):
             labels, ruler.names = numbered_names(given)
         return Objects(ruler, checked_labels("labels", beside("labels", labels, f)).copy())

@@ -10,7 +10,7 @@ import numpy as np
 
 import napari_irregmorph as irm
 from napari_irregmorph.cli.batch import for_each_file, warn_if_a_survey
-from napari_irregmorph.cli.element_options import SOLIDS, add_element, element_of
+from napari_irregmorph.cli.element_options import add_element, element_of, is_for_stacks
 from napari_irregmorph.cli.flags import Add, add_files, given
 from napari_irregmorph.cli.image_files import on_images
 from napari_irregmorph.cli.inputs import read_signal
@@ -79,7 +79,7 @@ def run_connected(options: Namespace) -> bool:
     settings = given(options, _NUMBERS)
     if hasattr(options, "element"):
         settings = given(options, ("percentile",)) | {"element": element_of(options)}
-        if options.element in SOLIDS:
+        if is_for_stacks(options):
             return on_images(
                 options, lambda f, spacing: operator(f, **settings, spacing=spacing), 3
             )

@@ -134,6 +134,7 @@ def _as_one_survey(files: list[Path], options: Namespace, is_needed: bool) -> In
 
 def _grid_one(options: Namespace, source: Path, target: Path, stamp: Stamp | None) -> None:
     signal = used = read_signal(source, options, wants_heights=options.only_class is not None)
+    checks.require_plane("A raster", signal.ndim)
     if options.only_class is not None:
         if "classification" not in signal.attributes:
             raise ValueError(f"{source.name} has no classes; run 'irregmorph ground' first.")

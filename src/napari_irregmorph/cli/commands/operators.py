@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import napari_irregmorph as irm
-from napari_irregmorph.cli.batch import for_each_file
+from napari_irregmorph.cli.batch import for_each_file, warn_if_a_survey
 from napari_irregmorph.cli.console import progress_bar
-from napari_irregmorph.cli.element_options import SOLIDS, add_element, element_of
+from napari_irregmorph.cli.element_options import add_element, element_of, is_for_stacks
 from napari_irregmorph.cli.flags import (
     GROUND_FLAGS,
     Add,
@@ -75,7 +75,7 @@ def run_operator(options: Namespace) -> bool:
     elif hasattr(options, "radius"):
         argument = element_of(options) if hasattr(options, "element") else options.radius
     arguments = () if argument is None else (argument,)
-    if getattr(options, "element", None) in SOLIDS:
+    if is_for_stacks(options):
         if asks_for_tiles(options):
             raise ValueError("A stack cannot be tiled; leave out --tile-points and --scheduler.")
         return on_images(
@@ -102,7 +102,7 @@ def run_operator(options: Namespace) -> bool:
         recipe_for(operator, argument, extras, None)
 
     def work(source: Path, target: Path, stamp: Stamp | None) -> None:
-        may_tile = target.suffix.lower() in LAS and not options.project
+        may_tile = target.suffix.lower() in LAS and not options.project and options.ndim != 3
         if runs_in_tiles(
             [source], is_asked=asks_for_tiles(options), may_tile=may_tile, check=check
         ):
@@ -114,7 +114,9 @@ def run_operator(options: Namespace) -> bool:
 
     first = Path(options.files[0])
     with cluster(options.scheduler):
-        if not is_survey([Path(name) for name in options.files]):
+        if options.ndim == 3:
+            warn_if_a_survey(options)
+        if options.ndim == 3 or not is_survey([Path(name) for name in options.files]):
             return for_each_file(options, work)
         with reporting_failures() as failures, progress_bar(first.name, options.quiet):
             in_tiles(first, Path(options.output))

@@ -14,7 +14,7 @@ from napari_irregmorph.engine.arrays import Array, Spacing, is_lazy
 from napari_irregmorph.engine.backends.binding import Binder, PlaneJob, axes_of
 from napari_irregmorph.engine.backends.images.lazy import lazily, lazy_if_stored
 from napari_irregmorph.engine.backends.splines.surface_backend import read_if_deferred
-from napari_irregmorph.engine.backends.targets import Boundary, Target
+from napari_irregmorph.engine.backends.targets import Boundary, Target, require_same_space
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.solids import Solid
 from napari_irregmorph.engine.memory import require_memory
@@ -54,6 +54,7 @@ def run(
     ``picks`` means that, with flat elements, every result value is an input value, so that the
     input's dtype can be kept.
     """
+    require_same_space(f, at)
     with stage(0, 1):
         if isinstance(f, Signal | Profile | Surface):
             refuse_spacing(spacing)

@@ -15,7 +15,13 @@ from napari_irregmorph.engine.backends.formula import F, Formula, Link, Sum, has
 from napari_irregmorph.engine.backends.padding import padded
 from napari_irregmorph.engine.backends.protocol import Backend
 from napari_irregmorph.engine.backends.sums import sum_as
-from napari_irregmorph.engine.backends.targets import At, Boundary, Target, target
+from napari_irregmorph.engine.backends.targets import (
+    At,
+    Boundary,
+    Target,
+    require_same_space,
+    target,
+)
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.nonflat import Cone
 from napari_irregmorph.engine.running import stage, step
@@ -70,6 +76,8 @@ def _require_supported(formula: Formula, f: Data, at: Target, safe_border: bool)
     if not links:
         raise ValueError("A formula must contain a dilation or an erosion.")
     placed = list(filter(has_centres, links))
+    for link in placed:
+        require_same_space(f, link.centres)
     if isinstance(f, Profile) and (at is not None or placed):
         raise ValueError(
             f"{'centres' if at is None else 'at'} must be None for a Profile; "

@@ -1,5 +1,8 @@
 """Percentiles under a flat element, for pixels and for scattered samples."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
@@ -9,12 +12,13 @@ from napari_irregmorph.engine.backends.images.footprints import (
     solid_footprint,
 )
 from napari_irregmorph.engine.backends.images.height_passes import with_holes
+from napari_irregmorph.engine.backends.points.space_backend import shape_in_space, widened
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.forms import form_of, unbounded
 from napari_irregmorph.engine.elements.geometry.compiling import Compiled
 from napari_irregmorph.engine.elements.geometry.extent import extent
 from napari_irregmorph.engine.elements.geometry.sampling import holds
-from napari_irregmorph.engine.elements.solids import Solid
+from napari_irregmorph.engine.elements.solids import Box, Solid
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.percentiles import (
     Window,
@@ -48,8 +52,11 @@ def ranks_of_pixels(image: Array, element: Element, basis: Floats, share: float)
     out = np.full(image.shape, np.nan)
     if footprint.cells.any():
         cells, first = footprint.cells, np.asarray(footprint.first)
+        volume, ranks, cells = (a[(None,) * (3 - a.ndim)] for a in (image, out, cells))
         _fill_ranks(
-            *(a[(None,) * (3 - a.ndim)] for a in (image, out, cells)),
+            volume,
+            ranks,
+            cells,
             np.append([0] * (3 - len(first)), first),
             share,
         )
@@ -82,7 +89,8 @@ def _fill_ranks(image: Array, out: Floats, cells: Bools, first: Ints, share: flo
     window, size = _window_of(cells, tile), int(np.prod(tile))
 
     def work(start: int, stop: int) -> None:
-        scratch = np.empty(size, np.int32), *np.empty((2, size // 64 + 1), np.int64)
+        words = np.empty((2, size // 64 + 1), np.int64)
+        scratch = np.empty(size, np.int32), words[0], words[1]
         for number in range(start, stop):
             z, y, x = corner = np.unravel_index(number, counts) * inner
             low = (corner + before + first).astype(int)
@@ -109,19 +117,37 @@ def _ranks_in_disks(samples: Signal, limit: float, share: float) -> Floats:
 
 
 def ranks_of_samples(signal: Signal, element: Element, share: float) -> Floats:
-    from scipy.spatial import KDTree
-
+    samples, order = in_curve_order(signal)
+    if signal.ndim == 3:
+        shape = shape_in_space(element)
+        assert shape is not None
+        halves, norm = (
+            widened(shape._halves, signal.coords),
+            np.inf if isinstance(shape, Box) else 2,
+        )
+        box = np.array([-halves, halves])
+        ranks = _ranks_in_pairs(
+            samples, box, lambda d: np.linalg.norm(d / halves, norm, 1) <= 1, share
+        )
+        return scattered_back(ranks, order, len(signal))
     if element._varies_on(positions_of(signal)):
         raise ValueError(f"Give the line in {element!r} a width, because the density is uneven.")
     form = form_of(element, positions_of(signal))
-    if (box := None if form.support is None else extent(form.support)) is None:
+    if form.support is None or (reach := extent(form.support)) is None:
         raise unbounded(element)
-    (samples, order), compiled = in_curve_order(signal), Compiled(form)
-    if isinstance(probe := compiled.probe, Round):
-        return scattered_back(
-            _ranks_in_disks(samples, probe.radius_squared, share), order, len(signal)
-        )
-    coords, out = samples.coords, np.empty(len(order))
+    if isinstance(probe := (compiled := Compiled(form)).probe, Round):
+        ranks = _ranks_in_disks(samples, probe.radius_squared, share)
+    else:
+        ranks = _ranks_in_pairs(samples, reach, partial(holds, compiled), share)
+    return scattered_back(ranks, order, len(signal))
+
+
+def _ranks_in_pairs(
+    samples: Signal, box: Floats, are_inside: Callable[[Floats], Bools], share: float
+) -> Floats:
+    from scipy.spatial import KDTree
+
+    coords, out = samples.coords, np.empty(len(samples))
     tree, half = KDTree(coords, balanced_tree=False), np.ptp(box, axis=0).max() / 2
     reach, centres = half * (1 + 1e-6) + slack_of(coords), coords + box.mean(axis=0)
     start, size = 0, 64
@@ -135,11 +161,11 @@ def ranks_of_samples(signal: Signal, element: Element, share: float) -> Floats:
         if count > 2 * _PAIRS and len(part) > 1:
             continue
         pairs = near.sparse_distance_matrix(tree, reach, p=np.inf, output_type="ndarray")
-        pairs = pairs[holds(compiled, coords[pairs["j"]] - coords[start + pairs["i"]])]
+        pairs = pairs[are_inside(coords[pairs["j"]] - coords[start + pairs["i"]])]
         owners, values = pairs["i"].astype(np.int64), samples.values[pairs["j"]]
         counts = np.bincount(owners, minlength=len(part))
         ends, own = np.cumsum(counts) - counts, out[start : start + len(part)]
         ranks_in_pairs(owners, values, share, ends, np.empty(len(values)), own)
         start += len(part)
         report(start / len(coords))
-    return scattered_back(out, order, len(signal))
+    return out

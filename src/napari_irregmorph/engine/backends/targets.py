@@ -95,7 +95,22 @@ def target(name: str, value: Any) -> Target:
             f"{name} must be positions or a Grid, not a number; "
             f"for pixels of that size, use Grid.covering(f, {value})."
         )
-    return Positions(checks.coordinates(name, value))
+    return Positions(checks.coordinates(name, value, may_have_z=True))
+
+
+def require_same_space(data: object, place: Target) -> None:
+    """The positions at which a result is read must have as many coordinates as its input."""
+    own = data.ndim if isinstance(data, Signal) else 2
+    if isinstance(place, Boundary):
+        checks.require_plane("Boundary output", own, "Read the result on a Grid instead.")
+    elif place is not None:
+        given = len(place.shape) if isinstance(place, Grid) else place.ndim
+        if given != own:
+            wanted = "(M, 2), as (y, x)" if own == 2 else "(M, 3), as (z, y, x)"
+            raise ValueError(
+                f"at and centres must have shape {wanted}, or be a Grid with {own} axes, but have "
+                f"{given} coordinates."
+            )
 
 
 def result_at(place: Place, values: Floats) -> Signal | Floats:

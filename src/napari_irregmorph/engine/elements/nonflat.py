@@ -66,8 +66,9 @@ class Parabola(_Raised):
     The scale can vary from place to place: give a numpy array with one value for each sample or
     pixel, or a function of the position (y, x).
 
-    A tuple with other than two scales works only on an image's own pixels, with no support, and
-    cannot be moved or combined.
+    On samples in 3-D, give one scale or three, and as the support a `Sphere`, `Ellipsoid` or `Box`.
+    Otherwise, a tuple with other than two scales works only on an image's own pixels, with no
+    support, and cannot be moved or combined.
 
     References
     ----------

@@ -1,18 +1,26 @@
-"""Flat elements that cover the last three axes of an image."""
+"""Flat elements for samples in 3-D, and for the last three axes of an image."""
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.elements.base import Check, Element
-from napari_irregmorph.engine.elements.parameters import Parameter, above_zero
+from napari_irregmorph.engine.elements.parameters import SIZE, Parameter, Site, above_zero, varies
+from napari_irregmorph.engine.signals.internals import positions_of
+from napari_irregmorph.engine.signals.signal import Signal
 
 SLACK = 1 + 1e-9  # As in the plane, an offset on the border is inside.
+
+
+def _size_or_sizes(name: str, value: Any) -> Parameter:
+    return SIZE(name, value) if np.ndim(value) else checks.not_negative(name, value)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,7 +30,31 @@ class Solid(Element):
     @property
     def _halves(self) -> Floats:
         """How far it reaches along each axis."""
+        if self._varies:
+            raise TypeError(f"{self!r} must be the same everywhere for an image, or for this job.")
         return np.broadcast_to(above_zero(list(self._parameters.values())), 3)
+
+    @property
+    def _directions(self) -> Floats | None:
+        """For each sample, the unit vectors of its three axes, if it is turned."""
+        return vars(self).get("_turn")
+
+    def _halves_on(self, signal: Signal) -> Floats:
+        """The three half-axes, or a row of them for each sample if they vary."""
+        if not self._varies:
+            return self._halves
+        site = Site(
+            positions_of(signal), signal.coords, np.arange(len(signal)), ~np.isnan(signal.values)
+        )
+        site.require_anchor(vars(self).get("_anchor"))
+        sizes = [
+            site.read(name, size, SIZE) if varies(size) else np.full(len(signal), size)
+            for name, size in self._parameters.items()
+        ]
+        return np.broadcast_to(above_zero(np.column_stack(sizes)), (len(signal), 3))
+
+    def _identity(self) -> tuple:
+        return *super()._identity(), id(self._directions)
 
     def _holds(self, z: Floats, y: Floats, x: Floats) -> Bools:
         a, b, c = self._halves * SLACK
@@ -30,9 +62,9 @@ class Solid(Element):
 
     def _refuse(self) -> NoReturn:
         raise TypeError(
-            f"{self!r} is for images with three or more axes, and cannot be moved, turned or "
-            "combined. For a plane or a Signal, use an element such as Disk. For another shape "
-            "in 3-D, use Field.from_mask."
+            f"{self!r} is for images with three or more axes and for samples with ndim=3, and "
+            "cannot be moved, turned or combined. In a plane, use an element such as Disk. For "
+            "another shape in a volume, use Field.from_mask."
         )
 
     def _form(self, *_: object) -> NoReturn:
@@ -54,8 +86,9 @@ class Solid(Element):
         Element
             The new element.
         """
-        factor = checks.positive("k", k)
-        return replace(self, **{name: factor * size for name, size in self._parameters.items()})
+        factor, larger = checks.positive("k", k), copy(self)
+        vars(larger).update({name: factor * size for name, size in self._parameters.items()})
+        return larger
 
     def reflected(self) -> Element:
         """Reflect the element through its origin.
@@ -70,12 +103,13 @@ class Solid(Element):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sphere(Solid):
-    """A flat element in 3-D: all offsets within a radius. It covers an image's last three axes.
+    """A flat element in 3-D: all offsets within a radius, for 3-D samples or a volume.
 
     Parameters
     ----------
-    radius : float
-        In data units. Give the operator the voxel size as ``spacing=(z, y, x)``.
+    radius : float or array
+        In data units. For a volume, give the operator the voxel size as ``spacing=(z, y, x)``. For
+        samples in 3-D, it may be an array with one radius for each.
 
     Notes
     -----
@@ -90,8 +124,8 @@ class Sphere(Solid):
     array([ 0,  1, 13,  1,  0])
     """
 
-    radius: float
-    _checks: ClassVar[dict[str, Check]] = {"radius": checks.not_negative}
+    radius: float | ArrayLike
+    _checks: ClassVar[dict[str, Check]] = {"radius": _size_or_sizes}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,12 +140,13 @@ class _WithThreeSizes(Solid):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ellipsoid(_WithThreeSizes):
-    """A flat element in 3-D: an ellipsoid along an image's last three axes.
+    """A flat element in 3-D: an ellipsoid along z, y and x, for 3-D samples or a volume.
 
     Parameters
     ----------
-    half_z, half_y, half_x : float
-        The semi-axes, in data units. Give the operator the voxel size as ``spacing=(z, y, x)``.
+    half_z, half_y, half_x : float or array
+        The semi-axes, in data units. For a volume, give the operator the voxel size as
+        ``spacing=(z, y, x)``. For samples in 3-D, each may be an array with one size for each.
 
     Examples
     --------
@@ -121,10 +156,14 @@ class Ellipsoid(_WithThreeSizes):
     array([ 0,  1, 13,  1,  0])
     """
 
+    _checks: ClassVar[dict[str, Check]] = dict.fromkeys(
+        ("half_z", "half_y", "half_x"), _size_or_sizes
+    )
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Box(_WithThreeSizes):
-    """A flat element in 3-D: a box along an image's last three axes.
+    """A flat element in 3-D: a box along z, y and x, for 3-D samples or a volume.
 
     Parameters
     ----------

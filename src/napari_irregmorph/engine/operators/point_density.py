@@ -7,7 +7,9 @@ from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.elements.adaptive.smoothing import weighted_sums
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
+from napari_irregmorph.engine.signals.images import as_native
 from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
+from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.provenance import DENSITY
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
@@ -18,7 +20,7 @@ def usual_sigma(coords: Floats) -> float:
     """The distance to the eighth neighbour among the denser points, which are those in clusters."""
     from scipy.spatial import KDTree
 
-    distinct = np.unique(coords[:, 0] + 1j * coords[:, 1]).view(float).reshape(-1, 2)
+    distinct = Positions(as_native(coords, float)).distinct()
     if len(distinct) < 2:
         return 1.0
     some, rank = distinct[:: len(distinct) // 5000 + 1], min(_NEIGHBOUR + 1, len(distinct))
@@ -37,7 +39,7 @@ def neighbour_sums(points: Signal, sigma: float, loads: Array | None = None) -> 
 
 
 def local_density(points: Signal, sigma: float | None = None) -> Signal:
-    """Give each point the number of points per unit of area around it.
+    """Give each point the number of points per unit of area, or of volume in 3-D, around it.
 
     Any operator can work on these values. To find clusters, use `segment_clusters`.
 
@@ -70,6 +72,6 @@ def local_density(points: Signal, sigma: float | None = None) -> Signal:
     width, positions = checks.positive("sigma", sigma), positions_of(points)
     with stage(0, 1):
         counts = neighbour_sums(points, width)
-    values = counts / (2 * np.pi * width**2)
+    values = counts / (2 * np.pi * width**2) ** (points.ndim / 2)
     provenance = signal_provenance(points)._replace(value=DENSITY, label=DENSITY, nodata=None)
     return signal_on(positions, values, {**points.attributes, DENSITY: values}, provenance)

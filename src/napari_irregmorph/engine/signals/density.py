@@ -31,6 +31,19 @@ def patch_spacings(coords: Floats) -> Floats:
     return np.array([_patch_spacing(patch) for patch in patches])
 
 
+def spacings_in_space(coords: Floats) -> Floats:
+    """The spacing around some 3-D positions, which may fill a volume, a surface or a line."""
+    from scipy.spatial import KDTree
+
+    some, far = coords[:: len(coords) // 2000 + 1], min(32, len(coords) - 1)
+    near = max(far // 8, 1)
+    inner, outer = KDTree(coords, balanced_tree=False).query(some, [near + 1, far + 1])[0].T
+    if far < _RUN:
+        return inner
+    axes = int(np.clip(np.rint(np.log(far / near) / np.log(np.median(outer / inner) + 1e-9)), 1, 3))
+    return outer * ((2, np.pi, 4 * np.pi / 3)[axes - 1] / far) ** (1 / axes)
+
+
 def may_be_uneven(coords: Floats, patches: Floats) -> bool:
     """A quick test that avoids a triangulation for most signals."""
     count = len(coords) // _RUN

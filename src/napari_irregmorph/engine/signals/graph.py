@@ -37,6 +37,7 @@ from napari_irregmorph.engine.signals.positions import (
     pixel_basis,
 )
 from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity
+from napari_irregmorph.engine.signals.space_graph import NearestLinks
 
 _BYTES_PER_NODE = 64
 
@@ -45,6 +46,7 @@ class Tessellation:
     """The Delaunay triangles of the distinct positions that span no gap."""
 
     def __init__(self, positions: Positions) -> None:
+        checks.require_plane("This job", positions.ndim)
         self.order, self.starts = positions.runs()
         self.coords = positions.distinct()
         self._all = np.empty((0, 3), np.int32)
@@ -87,6 +89,7 @@ class Tessellation:
 
 
 _meshes: WeakKeyDictionary[Positions, Tessellation] = WeakKeyDictionary()
+_links: WeakKeyDictionary[Positions, NearestLinks] = WeakKeyDictionary()
 
 
 def mesh_of(positions: Positions) -> Tessellation:
@@ -94,6 +97,13 @@ def mesh_of(positions: Positions) -> Tessellation:
     if positions not in _meshes:
         _meshes[positions] = Tessellation(positions)
     return _meshes[positions]
+
+
+def links_of(positions: Positions) -> NearestLinks:
+    """The same for positions in 3-D."""
+    if positions not in _links:
+        _links[positions] = NearestLinks(positions)
+    return _links[positions]
 
 
 class NodeGraph:
@@ -170,7 +180,7 @@ class SampleGraph(NodeGraph):
     """
 
     def __init__(self, positions: Positions, values: Floats, sign: float) -> None:
-        mesh = self._mesh = mesh_of(positions)
+        mesh = self._mesh = (mesh_of if positions.ndim == 2 else links_of)(positions)
         self.shape, self._rows, self.links = values.shape, mesh.order, mesh.lists
         self._places = np.arange(len(mesh.starts))
         if len(mesh.starts) < len(values):
@@ -197,9 +207,9 @@ class SampleGraph(NodeGraph):
         return self._mesh.coords[self._places]
 
     def outer(self) -> Bools:
-        first, linked = self._mesh.lists
+        is_outer, (first, linked) = self._mesh.is_outer, self._mesh.lists
         missing = np.append(0, np.cumsum(np.isnan(self.values)[linked]))
-        return (self._mesh.is_outer | (np.diff(missing[first]) > 0))[self._places]
+        return (is_outer | (np.diff(missing[first]) > 0))[self._places]
 
 
 def _with_leaves(lists: Lists, hubs: Ints) -> Lists:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.signals.positions import PixelPositions
+from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
@@ -24,7 +24,7 @@ class Grid:
     """The positions of the pixels of an image. Pass it as ``at`` to get a result as an image.
 
     Pixel (i, j) is centred at ``origin + (i, j) * spacing``. `Grid.covering` makes a grid that fits
-    a signal.
+    a signal. For samples in 3-D, give three numbers, (z, y, x), in the place of each pair.
 
     Parameters
     ----------
@@ -44,23 +44,23 @@ class Grid:
            [ 5., nan,  7.,  7.]])
     """
 
-    shape: tuple[int, int]
-    spacing: tuple[float, float]
-    origin: tuple[float, float]
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    origin: tuple[float, ...]
 
     def __init__(self, shape: ArrayLike, *, spacing: ArrayLike = 1, origin: ArrayLike = 0) -> None:
         counts = cast("Sequence[int]", shape)
-        if np.shape(shape) != (2,) or not all(
+        if np.shape(shape) not in ((2,), (3,)) or not all(
             isinstance(count, numbers.Integral) and int(count) > 0 for count in counts
         ):
             raise ValueError(
-                "shape must be two positive whole numbers, (rows, columns), "
+                "shape must be two positive whole numbers, (rows, columns), or three for a volume, "
                 f"not {checks.describe(shape)}."
             )
         vars(self).update(
-            shape=(int(counts[0]), int(counts[1])),
-            spacing=checks.pair("spacing", spacing, checks.positive),
-            origin=checks.pair("origin", origin, checks.finite),
+            shape=tuple(map(int, counts)),
+            spacing=_for_each_axis("spacing", spacing, len(counts), checks.positive),
+            origin=_for_each_axis("origin", origin, len(counts), checks.finite),
         )
 
     @classmethod
@@ -95,7 +95,7 @@ class Grid:
             basis = signal._positions.basis
             upright = basis is not None and not (basis[0, 1] or basis[1, 0])
             spacing = np.abs(np.diag(basis)) if basis is not None and upright else signal.spacing
-        steps = checks.pair("spacing", spacing, checks.positive)
+        steps = _for_each_axis("spacing", spacing, signal.ndim, checks.positive)
         low, high = signal.coords.min(axis=0), signal.coords.max(axis=0)
         # Rounding in the coordinates must not add a row that lies outside the data.
         shape = [math.ceil(steps_across - 1e-6) + 1 for steps_across in (high - low) / steps]
@@ -108,16 +108,24 @@ class Grid:
         return f"Grid({self.shape}, spacing={self.spacing}, origin={self.origin})"
 
 
-def grid_axes(grid: Grid) -> tuple[Floats, Floats]:
-    """The y of each row and the x of each column."""
+def _for_each_axis(
+    name: str, value: ArrayLike, count: int, check: Callable[[str, Any], float]
+) -> tuple[float, ...]:
     return (
-        grid.origin[0] + np.arange(grid.shape[0]) * grid.spacing[0],
-        grid.origin[1] + np.arange(grid.shape[1]) * grid.spacing[1],
+        checks.pair(name, value, check) if count == 2 else checks.each_axis(name, value, 3, check)
     )
 
 
-def pixels_of(grid: Grid) -> PixelPositions:
-    return PixelPositions(grid.shape, np.diag(grid.spacing), grid.origin)
+def grid_axes(grid: Grid) -> list[Floats]:
+    """The z of each plane if there are any, the y of each row, and the x of each column."""
+    axes = zip(grid.origin, grid.shape, grid.spacing, strict=True)
+    return [first + np.arange(count) * step for first, count, step in axes]
+
+
+def pixels_of(grid: Grid) -> Positions:
+    if len(grid.shape) == 2:
+        return PixelPositions((grid.shape[0], grid.shape[1]), np.diag(grid.spacing), grid.origin)
+    return Positions(np.stack(np.meshgrid(*grid_axes(grid), indexing="ij"), axis=-1).reshape(-1, 3))
 
 
 def covered_system(grid: Grid) -> Provenance | None:

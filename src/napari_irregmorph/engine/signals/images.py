@@ -85,10 +85,11 @@ def refuse_spacing(spacing: Any) -> None:
         raise TypeError("spacing is for images; other signals' coordinates are in data units.")
 
 
-def one_signal(name: str, f: Any, spacing: Any) -> Signal:
+def one_signal(name: str, f: Any, spacing: Any, *, may_have_z: bool = False) -> Signal:
     """A signal as it is, or one plane as a signal with a sample for every pixel."""
     if isinstance(f, Signal):
         refuse_spacing(spacing)
+        checks.require_plane("This job", 2 if may_have_z else f.ndim)
         return f
     image = as_image(f, name)
     if image.ndim != 2:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.kernels.mesh.corners import corner_areas
 from napari_irregmorph.engine.kernels.mesh.delaunay import triangulate
@@ -25,6 +26,7 @@ def slack_of(coords: Floats) -> float:
 
 def triangles_of(coords: Floats) -> Array:
     """The Delaunay triangles of distinct positions in Hilbert order; flat ones along a line."""
+    checks.require_plane("This job", coords.shape[1])
     if (remote := are_remote(coords, _REMOTE)).any():
         groups = (np.flatnonzero(member).astype(np.int32) for member in (~remote, remote))
         return np.concatenate([group[triangles_of(coords[group])] for group in groups])

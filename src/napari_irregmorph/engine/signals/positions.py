@@ -9,10 +9,15 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, frozen
 from napari_irregmorph.engine.kernels.search.hilbert import hilbert_order
-from napari_irregmorph.engine.kernels.search.tree import Index, build_index
+from napari_irregmorph.engine.kernels.search.tree import Depths, Index, build_depths, build_index
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.running import silently
-from napari_irregmorph.engine.signals.density import may_be_uneven, patch_spacings, uneven_spacings
+from napari_irregmorph.engine.signals.density import (
+    may_be_uneven,
+    patch_spacings,
+    spacings_in_space,
+    uneven_spacings,
+)
 from napari_irregmorph.engine.signals.mesh import slack_of
 
 if TYPE_CHECKING:
@@ -39,9 +44,24 @@ class Positions:
     def __reduce__(self) -> tuple:
         return Positions, (self.coords, self.basis)
 
+    @property
+    def ndim(self) -> int:
+        return 2 if self.basis is not None else self.coords.shape[1]
+
     @cached_property
-    def index(self) -> Index:
+    def any_index(self) -> Index:
+        """In 3-D it knows only y and x, and needs `depths` too."""
         return build_index(self.coords)
+
+    @property
+    def index(self) -> Index:
+        """That of a plane. Code that asks for it would give wrong results in 3-D."""
+        checks.require_plane("This job", self.ndim)
+        return self.any_index
+
+    @cached_property
+    def depths(self) -> Depths:
+        return build_depths(self.any_index, self.coords[:, 0])
 
     @cached_property
     def spacing(self) -> float:
@@ -59,12 +79,13 @@ class Positions:
     @cached_property
     def _patch_spacings(self) -> Floats:
         coords = self.distinct()
-        return patch_spacings(coords) if len(coords) > 1 else np.ones(1)
+        measured = patch_spacings if self.ndim == 2 else spacings_in_space
+        return measured(coords) if len(coords) > 1 else np.ones(1)
 
     @cached_property
     def local_spacing(self) -> Floats | None:
         """The spacing around each position; None if the density is even enough for one spacing."""
-        if self.basis is not None:
+        if self.basis is not None or self.ndim == 3:
             return None
         coords = self.distinct()
         if not may_be_uneven(coords, self._patch_spacings):
@@ -91,11 +112,16 @@ class Positions:
 
         return KDTree(self.coords, balanced_tree=False)
 
+    @property
+    def _sorted_axes(self) -> list[Floats]:
+        y, x, _ = self.any_index.groups
+        return [axis[: len(self)] for axis in ((y, x) if self.ndim == 2 else (self.depths.z, y, x))]
+
     def distinct(self) -> Floats:
         """The coordinates without repeats, in Hilbert order."""
-        groups, starts = self.index.groups, self.runs()[1]
+        starts = self.runs()[1]
         picked = slice(len(self)) if len(starts) == len(self) else starts
-        return np.column_stack([groups.y[picked], groups.x[picked]])
+        return np.column_stack([axis[picked] for axis in self._sorted_axes])
 
     def for_each(self, of_distinct: Floats) -> Floats:
         """A value for each position, given a value for each `distinct` position."""
@@ -106,17 +132,18 @@ class Positions:
     @property
     def order(self) -> Ints:
         """The indices in Hilbert order. This does not build the search index."""
-        has_index = "index" in vars(self)
-        return self.index.groups.slot[: len(self)] if has_index else hilbert_order(self.coords)
+        has_index = "any_index" in vars(self)
+        return self.any_index.groups.slot[: len(self)] if has_index else hilbert_order(self.coords)
 
     def picked(self, in_order: Ints) -> "Positions":
         """Some of the positions. They must be given in Hilbert order, so they need no sorting."""
         part = Positions(np.take(self.coords, in_order, axis=0), self.basis)
-        vars(part)["index"] = build_index(part.coords, in_order=True)
+        vars(part)["any_index"] = build_index(part.coords, in_order=True)
         return part
 
     def same_as(self, other: "Positions") -> bool:
-        return self is other or (len(self) == len(other) and self._same_coords(other))
+        is_alike = (len(self), self.ndim) == (len(other), other.ndim)
+        return self is other or (is_alike and self._same_coords(other))
 
     def _same_coords(self, other: "Positions") -> bool:
         # Coordinates that went through a layer's transform and back differ in their last digits.
@@ -125,11 +152,11 @@ class Positions:
 
     def runs(self) -> tuple[Ints, Ints]:
         """Indices in Hilbert order, and where in them each distinct position starts."""
-        groups, count = self.index.groups, len(self)
-        y, x, order = groups.y[:count], groups.x[:count], groups.slot[:count]
-        is_new = np.ones(len(self), bool)
-        is_new[1:] = (y[1:] != y[:-1]) | (x[1:] != x[:-1])
-        return order, np.flatnonzero(is_new)
+        is_new = np.zeros(len(self), bool)
+        is_new[:1] = True
+        for axis in self._sorted_axes:
+            is_new[1:] |= axis[1:] != axis[:-1]
+        return self.order, np.flatnonzero(is_new)
 
 
 class PixelPositions(Positions):

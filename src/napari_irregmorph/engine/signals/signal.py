@@ -1,4 +1,4 @@
-"""Values at scattered positions in the plane."""
+"""Values at scattered positions in the plane or in space."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ Number: TypeAlias = float | np.integer | np.floating
 
 
 class Signal:
-    """Values at scattered positions in the plane, such as the heights of a point cloud.
+    """Values at scattered positions in the plane or in 3-D, such as the heights of a point cloud.
 
     A signal is immutable. You can also make one with `from_xyz`, `from_image` or `read`.
 
@@ -37,9 +37,9 @@ class Signal:
 
     Parameters
     ----------
-    coords : (N, 2) array
-        The finite positions in napari's order, (y, x). Their unit is the "data unit" in which all
-        sizes are given. Positions may repeat.
+    coords : (N, 2) or (N, 3) array
+        The finite positions in napari's order, (y, x) or (z, y, x). Their unit is the "data unit"
+        in which all sizes are given. Positions may repeat.
     values : (N,) array
         The value of each sample. NaN marks a missing sample. Infinity is not allowed.
     attributes : mapping of str to (N,) array, optional
@@ -69,7 +69,7 @@ class Signal:
         attributes: Mapping[str, ArrayLike] | None = None,
         unit: str | None = None,
     ) -> None:
-        self._positions = Positions(checks.coordinates("coords", coords))
+        self._positions = Positions(checks.coordinates("coords", coords, may_have_z=True))
         self._provenance = Provenance(unit=None if unit is None else checked_unit("unit", unit))
         self._values = frozen(checked_values("values", values))
         self._attributes = {
@@ -170,7 +170,7 @@ class Signal:
 
     @property
     def coords(self) -> Floats:
-        """The (N, 2) positions, as (y, x)."""
+        """The positions, with one (y, x) or (z, y, x) in each row."""
         return self._positions.coords
 
     @property
@@ -180,13 +180,18 @@ class Signal:
 
     @property
     def x(self) -> Floats:
-        """The second coordinate of each sample."""
-        return self.coords[:, 1]
+        """The last coordinate of each sample."""
+        return self.coords[:, -1]
 
     @property
     def y(self) -> Floats:
-        """The first coordinate of each sample."""
-        return self.coords[:, 0]
+        """The coordinate before x of each sample."""
+        return self.coords[:, -2]
+
+    @property
+    def ndim(self) -> int:
+        """The number of coordinates: 2, or 3 if z is one of them."""
+        return self._positions.ndim
 
     @property
     def attributes(self) -> Mapping[str, Array]:
@@ -199,7 +204,8 @@ class Signal:
 
         It is the square root of the area per position, without counting gaps and repeated
         positions. For a signal made from an image, it is the pixel size (the geometric mean, if y
-        and x differ). With fewer than two positions it is 1.
+        and x differ). With fewer than two positions it is 1. In 3-D it is measured in the volume,
+        the surface or the line that the samples fill.
         """
         return self._positions.spacing
 
@@ -336,7 +342,7 @@ class Signal:
 
     def __repr__(self) -> str:
         listed = f", attributes {list(self._attributes)}" if self._attributes else ""
-        return f"<Signal of {len(self):,} samples{listed}>"
+        return f"<Signal of {len(self):,} samples{' in 3-D' * (self.ndim == 3)}{listed}>"
 
     def __reduce__(self) -> tuple:
         return signal_on, (self._positions, self._values, self._attributes, self._provenance)
@@ -359,7 +365,9 @@ def _at(one: Signal, other: Signal) -> Floats:
             image = np.full(mine.shape, np.nan)
             image[*np.rint(places[1]).astype(int)] = other._values
             return np.asarray(image[*np.rint(places[0]).astype(int)])
-    if len(one) != len(other):
+    if one.ndim != other.ndim:
+        reason = "only one of them has z as a coordinate"
+    elif len(one) != len(other):
         reason = f"they have {len(one):,} and {len(other):,} samples"
     else:
         count = np.count_nonzero((one.coords != other.coords).any(axis=1))

@@ -9,10 +9,12 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.signals.extremes import without_strays
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
+from napari_irregmorph.engine.signals.third_axis import in_plane, in_space
 from napari_irregmorph.engine.units import is_angle
 from napari_irregmorph.formats.crs.georeferencing import could_be_degrees
 from napari_irregmorph.formats.crs.systems import (
@@ -72,6 +74,8 @@ def project(signal: Signal, crs: str | int | CRS | None = None) -> Signal:
 
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, not {checks.describe(signal)}.")
+    if signal.ndim == 3:
+        return in_space(project(in_plane(signal), crs), "signal")
     is_length = signal.unit is not None and not is_angle(signal.unit)
     if signal.crs is None and (is_length or not could_be_degrees(signal.coords)):
         raise ValueError(
@@ -127,11 +131,13 @@ def _local_crs(longitudes: Floats, latitudes: Floats) -> CRS:
         raise ValueError("signal has no samples to choose a projection by; give crs.")
     if not np.isfinite(longitudes).all():
         raise ValueError("some samples lie outside the area of the signal's own coordinate system.")
+    longitudes, latitudes = without_strays(np.column_stack([longitudes, latitudes])).T
     # Measured from the first sample, so that data across the date line stays together.
     east = (longitudes - longitudes[0] + 180) % 360 - 180
     longitude = (longitudes[0] + (east.min() + east.max()) / 2 + 180) % 360 - 180
     latitude = (latitudes.min() + latitudes.max()) / 2
     if np.ptp(east) > _WIDEST_FOR_UTM or not -80 < latitude < 84:
+        warn("No UTM zone suits this area, so an azimuthal equidistant projection was used.")
         return crs_of(
             f"+proj=aeqd +lat_0={latitude:.2f} +lon_0={longitude:.2f} +datum=WGS84 +units=m"
         )

@@ -28,6 +28,7 @@ class Stack(NamedTuple):
     pixels: Array  # With its axes in the order TCZYX.
     axes: tuple[FileAxis, ...]  # All lengths are in one unit.
     raster: Raster | None = None  # If it is a map.
+    origin: tuple[float, ...] = ()  # Of its first pixel, in the unit of its axes.
 
     def spacing(self, space: int | None) -> tuple[float, ...]:
         """The steps along the last 2 or 3 axes. None means 3 if there is an axis z."""
@@ -145,7 +146,10 @@ def write_stack(path: Path, stack: Stack, pixels: Array, are_labels: bool) -> No
             steps[role] = step if unit == SECOND else step * size_in_metres(unit) * 1e6
     scale = [steps.get(axis.role, axis.step or 1.0) for axis in stack.axes]
     units = [("second" if r == TIME else "micrometer") if r in steps else "pixel" for r in letters]
-    affine = np.diag([*scale, 1.0]).tolist()
+    matrix = np.diag([*scale, 1.0])
+    for axis, at in enumerate(stack.origin):
+        matrix[axis, -1] = at / (stack.axes[axis].step or 1) * scale[axis]
+    affine = matrix.tolist()
     axes = SavedAxes(list(pixels.shape), affine, units, list(letters.lower()), False, are_labels)
     write_ome_tiff(
         path, pixels.astype("u1") if pixels.dtype == bool else pixels, axes, letters, steps

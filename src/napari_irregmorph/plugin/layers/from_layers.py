@@ -29,6 +29,8 @@ from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
 from napari_irregmorph.engine.signals.provenance import DENSITY, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
+from napari_irregmorph.engine.signals.third_axis import checked_ndim, in_space
+from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.formats.contents.missing import without_missing
 from napari_irregmorph.formats.crs.systems import with_units
@@ -112,6 +114,7 @@ def from_layer(
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
+    ndim: int = 2,
     surface: Literal[False] = False,
 ) -> Signal: ...
 @overload
@@ -122,6 +125,7 @@ def from_layer(
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
+    ndim: int = 2,
     surface: Literal[True],
 ) -> Surface: ...
 @overload
@@ -132,6 +136,7 @@ def from_layer(
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
+    ndim: int = 2,
     surface: bool,
 ) -> Signal | Surface: ...
 def from_layer(
@@ -141,6 +146,7 @@ def from_layer(
     mask: Image | Labels | ArrayLike | None = None,
     plane: Sequence[float] = (),
     sigma: float | None = None,
+    ndim: int = 2,
     surface: bool = False,
 ) -> Signal | Surface:
     """Make a signal from a napari Points, Image or Labels layer.
@@ -165,6 +171,9 @@ def from_layer(
         that take their values from a stack: the plane of that stack.
     sigma : float, optional
         For ``value="local density"``: as in `local_density`.
+    ndim : {2, 3}, default 2
+        For points: with 3, their z is a coordinate. That is the axis before y, or the z of the file
+        that a 2-D layer came from.
     surface : bool, default False
         For an image with no missing pixels: return a continuous `Surface` instead of a `Signal`.
 
@@ -200,13 +209,21 @@ def from_layer(
     """
     if is_raster(value) and not is_points(layer):
         raise ValueError("Only a Points layer can take its values from an image.")
+    if checked_ndim(ndim) == 3 and not is_points(layer):
+        raise ValueError("ndim=3 is for a Points layer. For a volume, use the layer's data.")
     if is_points(layer):
         image_plane: Sequence[float] = ()
         if is_raster(value) and layer.ndim == 2:
             image_plane, plane = plane, ()
         if mask is not None or surface or (len(plane) and layer.ndim == 2):
             raise ValueError("mask, plane and surface apply to images, not to this Points layer.")
-        if not len(plane) and layer.ndim == 3 and value != THIRD and series_axes(layer):
+        if (
+            not len(plane)
+            and layer.ndim == 3
+            and value != THIRD
+            and ndim == 2
+            and series_axes(layer)
+        ):
             warn(
                 f"One axis of {layer.name!r} seems to count frames, and this signal mixes "
                 "them. To keep them apart, give plane=, or use frames_of."
@@ -215,10 +232,10 @@ def from_layer(
             plane = [plane[place] for place in undone(np.argsort(order_of(layer)[:-2]).tolist())]
         signal: Any = _from_points(layer, value, len(plane), image_plane)
         if not len(plane):
-            return _completed(signal, sigma)
+            return _completed(signal, sigma, (), ndim)
         if not len(rows := rows_in(all_points(layer), tuple(plane))):
             raise ValueError(f"{layer.name!r} has no points in the frame {tuple(plane)}.")
-        return _completed(signal.select(rows), sigma, tuple(plane))
+        return _completed(signal.select(rows), sigma, tuple(plane), ndim)
     if not is_raster(layer):
         raise TypeError(
             f"layer must be a Points, Image or Labels layer, not {checks.describe(layer)}."
@@ -239,6 +256,7 @@ def frames_of(
     axes: int | None = None,
     value: str | Image | Labels | None = None,
     sigma: float | None = None,
+    ndim: int = 2,
 ) -> dict[Frame, Signal]:
     """Make a signal from each frame of a series of points, such as (t, y, x).
 
@@ -251,6 +269,8 @@ def frames_of(
         the axis before y is a height.
     value, sigma
         As for `from_layer`.
+    ndim : {2, 3}, default 2
+        As for `from_layer`. With 3, ``axes`` is one less by default.
 
     Returns
     -------
@@ -269,19 +289,54 @@ def frames_of(
     """
     if not is_points(layer) or layer.ndim < 3:
         raise TypeError("layer must be a Points layer with three or more axes.")
-    count = layer.ndim - 2 if axes is None else checks.whole("axes", axes)
+    count = max(layer.ndim - checked_ndim(ndim), 1) if axes is None else checks.whole("axes", axes)
     whole, frames = _from_points(layer, value, count), rows_by_frame(all_points(layer), count)
     if sigma is None and _needs_density(whole) and frames:  # All frames must use the same.
-        sigma = usual_sigma(whole.coords[max(frames.values(), key=len)])
+        sigma = usual_sigma(_placed(whole.select(max(frames.values(), key=len)), ndim).coords)
         warn_of_sigma(sigma)
-    return {frame: _completed(whole.select(rows), sigma, frame) for frame, rows in frames.items()}
+    return {
+        frame: _completed(whole.select(rows), sigma, frame, ndim) for frame, rows in frames.items()
+    }
 
 
 def _needs_density(signal: Signal) -> bool:
     return signal_provenance(signal).value == DENSITY and DENSITY not in signal.attributes
 
 
-def _completed(signal: Signal, sigma: float | None, frame: Frame = ()) -> Signal:
+def z_feature(layer: Layer) -> str | None:
+    """The feature that holds the z of points whose layer has no axis for it."""
+    name = notes_of(layer).get("height", "z")
+    return name if name in value_choices(layer, layer.ndim - 2) else None
+
+
+def z_is_coordinate(layer: Layer) -> bool | None:
+    """The user's choice, or else True for localisations. None if the layer has no z."""
+    if not is_points(layer) or not is_in_order(layer):
+        return None
+    if axes_of(layer).has_depth:
+        z = layer.data[:, -3]
+    elif name := z_feature(layer):
+        z = Columns(layer, whole=False)[name]
+    else:
+        return None
+    notes, some = notes_of(layer), z[:: len(z) // 1000 + 1]
+    if "z_is_coordinate" in notes:
+        return notes["z_is_coordinate"]
+    is_microscopy = notes.get("y_down") or is_microscopic(length_unit(layer, notes.get("unit")))
+    return bool(is_microscopy and len(np.unique(some[some == some])) > 1)
+
+
+def _placed(signal: Signal, ndim: int) -> Signal:
+    if ndim == 2:
+        return signal
+    provenance = signal_provenance(signal)
+    return in_space(
+        with_provenance(signal, provenance._replace(height=provenance.height or "z")), "The layer"
+    )
+
+
+def _completed(signal: Signal, sigma: float | None, frame: Frame, ndim: int) -> Signal:
+    signal = _placed(signal, ndim)
     is_new = _needs_density(signal) or (sigma and signal_provenance(signal).value == DENSITY)
     signal = local_density(signal, sigma) if is_new else signal
     return with_provenance(signal, signal_provenance(signal)._replace(plane=frame))

@@ -38,6 +38,7 @@ class MapNotes(FileNotes, total=False):
     origin: tuple[float, float]  # The true (y, x) of napari's zero.
     north_up: bool  # Whether it is a map, and so is mirrored to let y point up.
     y_down: bool  # Whether it is known to hold positions in an image.
+    z_is_coordinate: bool  # The choice that was made for points, if any.
 
 
 class Notes(MapNotes, total=False):

@@ -110,6 +110,11 @@ def axes_like(layer: Layer, axes: Order | None = None) -> dict[str, Any]:
     }
 
 
+def with_z_axis(flat: dict[str, Any]) -> dict[str, Any]:
+    """The units and labels of a 2-D layer, for one that has z too."""
+    return {"units": (flat["units"][-1], *flat["units"]), "axis_labels": ("z", "y", "x")}
+
+
 def transform_for(placement: Placement, notes: Notes) -> dict[str, Any]:
     """The arguments that put a 2-D layer with these notes at ``placement``."""
     flip = np.array([y_sign(notes), 1.0])

@@ -72,7 +72,7 @@ CALLS = {
         ("planes", planes.fit_planes, _TREE, _F2, (0.0, 0.0, 0.0), (_I1, _F1), _F2, 0, 0),
         ("blur", nearby.blur, _TREE, _F1, _BLURRED, _I1, 0, 0),
         ("slopes", nearby.slopes, _TREE, _BLURRED, _F1, _F2, True, _SLOPES, _F2, 0, 0),
-        ("gaussian", nearby.gaussian_sums, _TREE, _F2, 0.0, _GROUPS, _F2, 0, 0),
+        ("gaussian", nearby.gaussian_sums, _TREE, _F2, Round(0.0), _GROUPS, _F2, 0, 0),
         (
             "chords",
             chords.dilate_tile,

@@ -51,8 +51,9 @@ class Corrections:
         self.to_undo: list[Change] = []
         self.to_redo: list[Change] = []
         ruler, image = ruler_of(objects), layers["labels"]
-        space = axes_of(image).order(ruler.space)[-ruler.space :]
-        along = (*(frame_order(image, ruler.space) if ruler.frame_axes else ()), *space)
+        count = ruler.space if objects.labels.ndim > 1 else 2  # Points are drawn as seen along z.
+        space = axes_of(image).order(count)[-count:]
+        along = (*(frame_order(image, count) if ruler.frame_axes else ()), *space)
         # Where the labels lie. Their layer may have further axes, each of length 1.
         self._order = (*(axis for axis in range(image.ndim) if axis not in along), *along)
         self.placement = Placement.of(image, axes=along)
@@ -105,7 +106,9 @@ class Corrections:
     def split(self, label: int, start: Floats, end: Floats, axes: Sequence[int]) -> list[int]:
         """Cut an object along a line in the plane of two axes. The larger part keeps the label."""
         rows, (dy, dx) = self._rows_of([label]), (end - start)[list(axes)]
-        is_left = (ruler_of(self.objects).places(rows) - start)[:, list(axes)] @ (dx, -dy) > 0
+        places = ruler_of(self.objects).places(rows)
+        places = np.delete(places, -3, axis=1) if places.shape[1] > len(start) else places
+        is_left = (places - start)[:, list(axes)] @ (dx, -dy) > 0
         part = rows[is_left != (is_left.mean() > 0.5)]
         if not len(part):
             raise ValueError(f"That line does not cross object {label}, so nothing was split.")

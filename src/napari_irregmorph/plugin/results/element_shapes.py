@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from napari_irregmorph.engine.elements.adaptive.drawing import (
     outlines,
     uncrowded_subset,
 )
+from napari_irregmorph.engine.elements.adaptive.solid_drawing import rings, semi_axes, uncrowded
 from napari_irregmorph.engine.elements.base import Element, an_element
 from napari_irregmorph.engine.signals.images import one_signal
 from napari_irregmorph.engine.signals.kinds import Image
@@ -22,7 +23,7 @@ from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.layers.colouring import Ramp, contrast_limits
 from napari_irregmorph.plugin.layers.layer_axes import order_of
 from napari_irregmorph.plugin.layers.notes import as_metadata, map_notes, notes_to_edit
-from napari_irregmorph.plugin.layers.placement import axes_like, y_sign
+from napari_irregmorph.plugin.layers.placement import axes_like, with_z_axis, y_sign
 from napari_irregmorph.plugin.layers.quantities import ANGLE, SIZE
 from napari_irregmorph.plugin.layers.result_axes import embedded
 from napari_irregmorph.plugin.results.to_layers import axes_for, signal_map_notes
@@ -93,7 +94,26 @@ def elements_to_layer(
     from napari.settings import get_settings
 
     get_settings()  # Until they are loaded, napari ignores bermuda and compiles code of its own.
-    signal, element = one_signal("signal", signal, None), an_element("element", element)
+    signal, element = (
+        one_signal("signal", signal, None, may_have_z=True),
+        an_element("element", element),
+    )
+    notes = signal_map_notes(signal) if like is None else map_notes(like)
+    flat = axes_for(notes) if like is None else axes_like(like)
+    if signal.ndim == 3:
+        data, own = _in_space(element, signal, count, samples)
+        own |= with_z_axis(flat) | {"scale": (1.0, y_sign(notes), 1.0)}
+        data = list(data - (0.0, *notes.get("origin", (0.0, 0.0))))
+        look = {
+            "edge_color": _ORANGE,
+            "opacity": 1.0,
+            "name": name or "elements",
+            "blending": "translucent_no_depth",
+        }
+        solid = Shapes(data or None, ndim=3, metadata=as_metadata(notes), **own | look | options)
+        if colour_by is not None and data:
+            colour_elements(solid, colour_by)
+        return solid
     if samples is None and count is None:
         samples = uncrowded_subset(element, signal)
     elif samples is None:
@@ -103,7 +123,6 @@ def elements_to_layer(
     features = ellipse_measures(drawn) if drawn.are_ellipses else {}
     if features and (coherence := getattr(element, "_coherence", None)) is not None:
         features["coherence"] = np.ravel(coherence)[drawn.samples]
-    notes = signal_map_notes(signal) if like is None else map_notes(like)
     sizes = [np.ptp(vertices, axis=0).max() for vertices in drawn.vertices]
     notes["line_width"] = float(np.median(sizes)) / 22 if sizes else 1.0
     notes["quantities"] = {name: ANGLE if name == "angle" else SIZE for name in list(features)[:3]}
@@ -118,7 +137,7 @@ def elements_to_layer(
         "opacity": 1.0,
         "name": name or "elements",
         "metadata": as_metadata(notes),
-        **(axes_for(notes) if like is None else axes_like(like)),
+        **flat,
     }
     data = [vertices - notes.get("origin", (0.0, 0.0)) for vertices in drawn.vertices]
     if like is not None:
@@ -128,6 +147,26 @@ def elements_to_layer(
         colour_elements(layer, colour_by)
     attach_when_shown(layer)
     return layer
+
+
+def _in_space(
+    element: Element, signal: Signal, count: int | None, samples: ArrayLike | None
+) -> tuple[Any, dict[str, Any]]:
+    axes = semi_axes(element, signal)
+    if samples is None:
+        samples = uncrowded(signal, axes, None if count is None else checks.whole("count", count))
+    rows = np.arange(len(signal))[cast("Ints", samples)].ravel()
+    lengths = np.linalg.norm(axes[rows], axis=2)
+    longest = axes[rows, lengths.argmax(axis=1)]
+    features = dict(zip(("minor", "middle", "major"), np.sort(lengths).T, strict=True))
+    features["angle"] = np.arctan2(longest[:, 1], longest[:, 2]) % np.pi
+    if (coherence := getattr(element, "_coherence", None)) is not None:
+        features["coherence"] = coherence[rows]
+    return rings(signal.coords[rows], axes[rows]), {
+        "shape_type": "path",
+        "features": {name: np.repeat(column, 3) for name, column in features.items()},
+        "edge_width": float(np.median(features["major"])) / 40 if len(rows) else 1.0,
+    }
 
 
 def colour_elements(layer: Shapes, feature: str | None) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from napari_irregmorph.analysis.objects.measuring import Objects
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.signals.internals import positions_of
+from napari_irregmorph.engine.signals.third_axis import in_plane
 from napari_irregmorph.plugin.layers.placement import Placement
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def paint_labels(
     from rasterio import Affine
     from rasterio.features import rasterize
 
-    signal = objects.signal
+    signal = in_plane(objects.signal)
     places = np.rint(placement.to_data(signal.coords[rows])).astype(np.int64)
     if not len(places):
         return

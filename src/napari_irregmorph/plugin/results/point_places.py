@@ -15,6 +15,7 @@ from napari_irregmorph.engine.signals.internals import (
 )
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.third_axis import in_plane
 from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.plugin.layers.from_layers import (
     THIRD,
@@ -23,6 +24,7 @@ from napari_irregmorph.plugin.layers.from_layers import (
     point_table,
     provenance_of_layer,
 )
+from napari_irregmorph.plugin.layers.layer_axes import axes_of
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.series import Frame, rows_by_frame, rows_in, series_axes
 
@@ -30,8 +32,18 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 
-def data_like(signal: Signal, like: Layer) -> Floats:
+def data_like(signal: Signal, like: Layer, has_z: bool = False) -> Floats:
+    """With ``has_z``, the signal's own z is a coordinate, which no value replaces."""
     placement, plane = Placement.of(like), signal_provenance(signal).plane
+    if has_z and axes_of(like).has_depth:
+        true = np.column_stack(
+            [signal.attributes[str(signal_provenance(signal).height)], signal.coords]
+        )
+        if is_points(like) and np.array_equal(placement.to_true(own := all_points(like)), true):
+            return np.array(own)
+        corner = np.append(np.resize(plane or 0.0, like.ndim - 3), np.zeros(3))
+        before = placement.to_true(corner)[:-3]
+        return placement.to_data(np.column_stack([np.tile(before, (len(true), 1)), true]))
     if not is_points(like):
         return _in_plane(signal, placement, plane or (0,) * (like.ndim - 2))
     points, frame = all_points(like), plane[: like.ndim - 2]
@@ -62,8 +74,17 @@ def _among(signal: Signal, placement: Placement, points: Array, frame: Frame) ->
     return data
 
 
+def _flat(signal: Signal) -> Signal:
+    """In 3-D, no result moves the points, not even if the values were their z."""
+    provenance = signal_provenance(signal)
+    if signal.ndim == 3 and provenance.value == THIRD:
+        signal = with_provenance(signal, provenance._replace(value=None))
+    return in_plane(signal)
+
+
 def joined_frames(frames: dict[Frame, Signal], like: Any) -> tuple[Signal, Floats]:
     """One signal of all frames, and its data. Results on the layer's points keep their order."""
+    frames = {frame: _flat(signal) for frame, signal in frames.items()}
     signals = list(frames.values())
     if not is_points(like):
         data = np.vstack([data_like(signal, like) for signal in signals])

@@ -11,17 +11,19 @@ from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
 from napari_irregmorph.engine.axes import DEPTH, SERIES, undone
-from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.grid import Grid, covered_system
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
     labelled_columns,
+    positions_of,
     set_aside,
     signal_provenance,
     with_provenance,
 )
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
-from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.signal import Signal, signal_on
+from napari_irregmorph.engine.signals.third_axis import in_plane
 from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.plugin.layers.added_points import watch_added_points
 from napari_irregmorph.plugin.layers.colouring import (
@@ -48,6 +50,7 @@ from napari_irregmorph.plugin.layers.placement import (
     axes_like,
     transform_for,
     transform_like,
+    with_z_axis,
     y_sign,
 )
 from napari_irregmorph.plugin.layers.quantities import LABELS, feature_quantities
@@ -82,6 +85,7 @@ def to_layer(
     colour_by: str | None = None,
     quantity: str | None = None,
     north_up: bool | None = None,
+    ndim: int | None = None,
     **options: object,
 ) -> Points: ...
 @overload
@@ -94,6 +98,7 @@ def to_layer(
     colour_by: str | None = None,
     quantity: str | None = None,
     north_up: bool | None = None,
+    ndim: int | None = None,
     **options: object,
 ) -> Labels: ...
 @overload
@@ -106,6 +111,7 @@ def to_layer(
     colour_by: str | None = None,
     quantity: str | None = None,
     north_up: bool | None = None,
+    ndim: int | None = None,
     **options: object,
 ) -> ImageLayer: ...
 def to_layer(
@@ -117,6 +123,7 @@ def to_layer(
     colour_by: str | None = None,
     quantity: str | None = None,
     north_up: bool | None = None,
+    ndim: int | None = None,
     **options: object,
 ) -> Points | ImageLayer | Labels | Vectors:
     """Make a napari layer from a signal, an image, or measured objects.
@@ -148,6 +155,9 @@ def to_layer(
     north_up : bool, optional
         For a signal without ``like``: whether it is a map, on which y points up. In an image, y
         points down. By default this follows from the signal's file. No coordinate is changed.
+    ndim : {2, 3}, optional
+        Samples in 3-D give a layer with an axis for z. With 2, z is a feature instead, if ``like``
+        has no such axis.
     **options
         Further arguments for the layer, such as ``colormap``. For a signal, any ``features`` are
         added to its own.
@@ -188,6 +198,8 @@ def to_layer(
         )
     if isinstance(result, Signal) and like is not None and is_series(result):
         result = by_frame(result, len(signal_provenance(result).plane))
+    if isinstance(result, Signal) and ndim == 2 and (like is None or not axes_of(like).has_depth):
+        result = in_plane(result)
     if north_up is not None:
         if like is not None or not isinstance(result, Signal):
             raise ValueError("north_up is for a signal without like.")
@@ -255,7 +267,7 @@ def _objects_data(
                 *axes_of(like).order(ruler.space)[-ruler.space :],
             )
         return as_labels(image_data(labels, like, name, grid, along=along))
-    signal = objects.signal
+    signal = in_plane(objects.signal)
     if grid is None and is_raster(like):
         shape = raster_shape(like)[-2:]
     else:
@@ -316,6 +328,7 @@ def _stack_data(
     from napari.layers import Layer
 
     if isinstance(levels[0], Signal):
+        checks.require_plane("A stack of levels", levels[0].ndim, "Make a layer of each level.")
         coords = np.concatenate([level.coords for level in levels])
         joined = Signal(coords, np.concatenate([level.values for level in levels]))
         notes = signal_map_notes(levels[0]) if like is None else map_notes(like)
@@ -360,14 +373,14 @@ def axes_for(notes: Notes) -> dict[str, Any]:
 
 def signal_map_notes(signal: Signal) -> Notes:
     """The map notes of a signal that is shown by itself."""
-    coords = signal.coords if len(signal) else np.zeros((1, 2))
+    coords = signal.coords[:, -2:] if len(signal) else np.zeros((1, 2))
     box = np.array([[column.min(), column.max()] for column in coords.T]).T
     return new_map_notes(box, spacing_for_display(signal), signal_provenance(signal))
 
 
 def spacing_for_display(signal: Signal) -> float:
     """The exact spacing needs a search index, which takes seconds for a large cloud."""
-    return signal.spacing if len(signal) <= MOST_SHOWN else rough_spacing(signal.coords)
+    return signal.spacing if len(signal) <= MOST_SHOWN else rough_spacing(signal.coords[:, -2:])
 
 
 def _axes_of_points(like: Layer, frame_axes: int) -> Axes:
@@ -388,14 +401,27 @@ def points_data(
     thin: bool = True,
     data: Any = None,
 ) -> LayerData:
-    spacing, provenance = spacing_for_display(signal), signal_provenance(signal)
-    if like is None:
+    spacing, has_z, signal = spacing_for_display(signal), signal.ndim == 3, in_plane(signal)
+    provenance, arguments = signal_provenance(signal), dict[str, Any]()
+    if has_z and data is None and (like is None or like.ndim == 2):
+        notes = signal_map_notes(signal) if like is None else map_notes(like)
+        columns, flat = (
+            dict(signal.attributes),
+            axes_for(notes) if like is None else axes_like(like),
+        )
+        z = columns.pop(str(provenance.height))
+        data = np.column_stack([z, signal.coords - notes.get("origin", (0.0, 0.0))])
+        arguments = {"scale": (1.0, y_sign(notes), 1.0), **with_z_axis(flat)}
+        notes.pop("height", None)
+        provenance = provenance._replace(height=None, label=provenance.label or "value")
+        signal = signal_on(positions_of(signal), signal.values, columns, provenance)
+    elif like is None:
         notes = signal_map_notes(signal)
         data = signal.coords - notes.get("origin", (0.0, 0.0))
-        arguments: dict[str, Any] = {"scale": (y_sign(notes), 1.0), **axes_for(notes)}
+        arguments = {"scale": (y_sign(notes), 1.0), **axes_for(notes)}
     else:
         notes, arguments = map_notes(like), transform_like(like)
-        data = data_like(signal, like) if data is None else data
+        data = data_like(signal, like, has_z) if data is None else data
         if is_points(like) and like.ndim > 2:
             notes["series"] = len(provenance.plane)
         if like.ndim > 2:
@@ -403,6 +429,8 @@ def points_data(
             data = data[:, undone(order_of(like))]
         spacing /= Placement.of(like).pixel_size
 
+    if has_z:
+        notes["z_is_coordinate"] = True
     label, columns = labelled_columns(signal, "value")
     features = (
         {label: columns[label].astype(float, copy=False)}
@@ -423,14 +451,13 @@ def points_data(
         colours = colour_arguments(notes["colouring"], held)
         # napari draws points under two pixels wide in their border's colour.
         arguments |= {f"{p}_{key}": v for p in ("face", "border") for key, v in colours.items()}
+    are_marks = notes.get("y_down") or (has_z and not notes.get("north_up"))
     plane = (-2, -1) if like is None else order_of(like)[-2:]
     extent = max(np.ptp(held_data[:, axis]) for axis in plane) if len(data) else 0.0
     arguments |= {
         "name": name or label,
         "features": held,
-        "size": min(
-            (_MARK_SIZE if notes.get("y_down") else POINT_SIZE) * spacing, extent / 40 or np.inf
-        ),
+        "size": min((_MARK_SIZE if are_marks else POINT_SIZE) * spacing, extent / 40 or np.inf),
         "metadata": as_metadata(notes),
         "shown": True if shown is None else shown[rows],
         # Points without soft edges are drawn several times as fast.
@@ -438,6 +465,28 @@ def points_data(
         "antialiasing": 0,
     }
     return held_data, arguments, "points"
+
+
+def _volume_data(volume: Any, like: Any, name: str | None, grid: Grid) -> LayerData:
+    if volume.shape != grid.shape:
+        raise ValueError(f"result has shape {volume.shape}, but grid has {grid.shape}.")
+    plane = Placement(np.diag(grid.spacing[1:]), np.array(grid.origin[1:]))
+    if like is None:
+        box = plane.to_true(np.array([(0, 0), grid.shape[1:]]))
+        notes = new_map_notes(box, plane.pixel_size, covered_system(grid) or Provenance())
+    else:
+        notes = map_notes(like)
+    flat = transform_for(plane, notes)
+    arguments = with_z_axis(axes_for(notes) if like is None else axes_like(like)) | {
+        "scale": (grid.spacing[0], *flat["scale"]),
+        "translate": (grid.origin[0], *flat["translate"]),
+        "contrast_limits": contrast_limits(volume),
+        "colormap": light_viridis(),
+        "name": name or "image",
+        "rgb": False,
+        "metadata": as_metadata(notes),
+    }
+    return volume, arguments, "image"
 
 
 def image_data(
@@ -453,6 +502,8 @@ def image_data(
     With ``step``, it holds every n-th pixel of a plane of ``like``. ``along`` are the axes of
     ``like`` that it has, if its shape may not tell.
     """
+    if grid is not None and len(grid.shape) == 3:
+        return _volume_data(image, like, name, grid)
     on_pixels = grid is None and is_raster(like)
     rgb = is_rgb(like) and image.ndim > 2 and image.shape[-1] in (3, 4)
     shape = image.shape[:-1] if rgb else image.shape

@@ -68,6 +68,7 @@ class Source:
     image: Layer | None = None  # The layer from which points take their values.
     image_plane: tuple[int, ...] = ()  # The plane of that, if the points are in 2-D.
     all_frames: bool = False  # Whether a job that takes one frame is to be done on each.
+    ndim: int = 2  # With 3, the z of points is a coordinate.
 
     @cached_property
     def axes(self) -> Axes:
@@ -95,7 +96,9 @@ class Source:
         with collected([]):
             value = self.value if self.image is None else self.image
             plane = self.plane or self.image_plane
-            return from_layer(self.layer, value=value, plane=plane, sigma=self.sigma)
+            return from_layer(
+                self.layer, value=value, plane=plane, sigma=self.sigma, ndim=self.ndim
+            )
 
     def survey(self) -> LayerSummary:
         if self.is_points:
@@ -105,6 +108,7 @@ class Source:
             low, high = np.percentile(signal.coords[:: len(signal) // 50_000 + 1], [1, 99], axis=0)
             spacing = spacing_for_display(signal)
             extent = max(float((high - low).max()), spacing)
+            low, high = low[-2:], high[-2:]
             span, top = (
                 float(np.ptp(contrast_limits(signal.values))),
                 (high if self.is_map else low)[0],
@@ -177,11 +181,14 @@ class Source:
         self, script: Script, *, surface: bool = False, all_frames: bool = False
     ) -> Code:
         self._own_up(script)
-        value = self.value if self.image is None else Code("picture")
+        value, ndim = (
+            self.value if self.image is None else Code("picture"),
+            3 if self.ndim == 3 else None,
+        )
         if self.image is not None and self.image_plane:
             script.remark = f"The values are from {self.image.name!r} {list(self.image_plane)}. "
         if self.is_series and (all_frames or self.all_frames):
-            options = {"axes": len(self.plane), "value": value, "sigma": self.sigma}
+            options = {"axes": len(self.plane), "value": value, "sigma": self.sigma, "ndim": ndim}
             signal = script.let("signal", call("irm.frames_of", Code("layer"), **options))
             script.by_frame.add(signal)
             return signal
@@ -195,6 +202,7 @@ class Source:
             plane=self._plane_code() if self.all_frames else self.plane or self.image_plane or None,
             sigma=self.sigma,
             surface=surface or None,
+            ndim=ndim,
         )
         return self._for_frames(script, "signal", reading)
 

@@ -41,7 +41,7 @@ class AdaptiveWidget(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.operators = OperatorChooser("dilation")
+        self.operators, self.picker.axes.offers_space = OperatorChooser("dilation"), True
         self.dual = fields.tick(
             "dual",
             "Erode as Asplund does",
@@ -104,6 +104,7 @@ class AdaptiveWidget(Panel):
         self.outputs.allow(boundary=self.element.has_geometry)
         for part in (self.operators, self.element, self.outputs):
             part.show_what_applies()
+        self.has_preview = self.live_preview.visible = self.picker.ndim == 2
         self.dual.visible = self.operators.operator.takes("dual")
         self.draw.visible = is_one = not (self.picker.frame_axes or self.picker.takes_all_frames)
         self.measures.visible = is_one and self.element.family.value == TENSOR
@@ -196,7 +197,7 @@ class AdaptiveWidget(Panel):
         is_browsing = getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom"
         is_in_front = not self.visibleRegion().isEmpty()  # Another widget's tab may cover it.
         is_wanted = event.button == 1 and is_browsing and is_in_front
-        if is_wanted and viewer.dims.ndisplay == 2 and self.picker.layer:
+        if is_wanted and viewer.dims.ndisplay == self.picker.ndim == 2 and self.picker.layer:
             self.outline_at(event.position)
 
     def outline_at(self, world: Sequence[float]) -> None:

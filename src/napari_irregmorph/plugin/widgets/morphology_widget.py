@@ -45,7 +45,7 @@ class MorphologyWidget(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, lambda layer: is_points(layer) or is_raster(layer))
-        self.labels = LabelSettings()
+        self.labels, self.picker.axes.offers_space = LabelSettings(), True
         self.treatment = fields.combo_box(
             "treatment",
             "Treat image as",
@@ -130,11 +130,15 @@ class MorphologyWidget(Panel):
             on_pixels, has_element, not operator.takes("elements")
         )
         self.connected.show_what_applies(operator, outputs.axes)
-        self.has_preview = self.live_preview.visible = not has_own_outputs(operator)
-        if not self.has_preview:
+        self.has_preview = self.live_preview.visible = (
+            not has_own_outputs(operator) and self.picker.ndim == 2
+        )
+        if has_own_outputs(operator):
             fields.show_only(outputs.controls, lambda _: False)
         self.treatment.visible = is_image and not is_connected
-        self.between.visible = operator.takes("centres") and outputs.treatment == SAMPLES
+        self.between.visible = (
+            operator.takes("centres") and outputs.treatment == SAMPLES and self.picker.ndim == 2
+        )
         self.safe_border.visible = operator.takes("safe_border") and on_pixels
         self.extrema.visible = outputs.treatment == SURFACE
         is_padded = fields.is_ticked(self.safe_border)
@@ -162,7 +166,7 @@ class MorphologyWidget(Panel):
             return script
         self.outputs.read(script, source, preview)
         if operator.takes("element") or operator.takes("elements"):
-            element = self.element.code(self.outputs.axes)
+            element = self.element.code(max(self.outputs.axes, source.ndim))
             script.let("element", element)
             script.record["parameters"]["element"] = str(element)
         operate: Operate = partial(

@@ -123,7 +123,12 @@ class ObjectsWidget(Panel):
         add("labels", objects, not source.is_points)
         if source.is_points:
             script.show(
-                "points", Code("objects.signal"), name, colour_by=LABEL, is_stack=source.all_frames
+                "points",
+                Code("objects.signal"),
+                name,
+                colour_by=LABEL,
+                is_stack=source.all_frames,
+                ndim=2 if source.ndim == 3 else None,
             )
         script.exports = {f"{name}.csv": objects}
         if not (is_volume or source.all_frames):

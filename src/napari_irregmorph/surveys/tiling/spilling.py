@@ -156,7 +156,9 @@ def spill(
     except (ValueError, OSError) as error:
         return str(error)
     y, x = columns["y"], columns["x"]
-    fill_uneven_cells(y, x, *map(np.array, cells), cell := np.empty(len(y), np.uint16))
+    fill_uneven_cells(
+        y, x, np.array(cells.y), np.array(cells.x), cell := np.empty(len(y), np.uint16)
+    )
     order, records = np.argsort(cell, kind="stable"), np.empty(len(cell), RECORD)
     records["y"], records["x"], records["value"] = y[order], x[order], values[order]
     records["number"], records["class"] = stretch.number + order, columns["classification"][order]

@@ -16,6 +16,7 @@ from napari_irregmorph.engine.backends.points.signal_backend import (
     SignalBackend,
     SignalWithFixedElement,
 )
+from napari_irregmorph.engine.backends.points.space_backend import SignalInSpace
 from napari_irregmorph.engine.backends.protocol import Pass
 from napari_irregmorph.engine.backends.targets import Boundary, Place
 from napari_irregmorph.engine.elements.adaptive.groups import Perspective
@@ -41,6 +42,8 @@ _BYTES_PER_ELEMENT = 400
 def signal_backend_for(source: Signal, element: Element) -> SignalBackend:
     if isinstance(element, SampleSets):
         return SignalWithSampleSets(source, element)
+    if source.ndim == 3:
+        return SignalInSpace(source, element)
     if isinstance(element, Perspective) and element.flat_at is not None:
         return SignalOnTheGround(source, element)
     return (

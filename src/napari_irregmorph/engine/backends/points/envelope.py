@@ -15,6 +15,7 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.probes import Probe
 from napari_irregmorph.engine.kernels.search.program import CONE
+from napari_irregmorph.engine.kernels.search.solids import InSpace
 from napari_irregmorph.engine.kernels.search.traversal import read_envelope
 from napari_irregmorph.engine.kernels.search.tree import Groups, build_tree
 from napari_irregmorph.engine.running import in_chunks, in_steps, silently, stage
@@ -24,7 +25,7 @@ from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
 _GROUPS_PER_CHUNK = 2048
-_TILE = 4
+_TILES = {2: (4, 4), 3: (2, 2, 4)}
 _FEW = 500  # Samples.
 _ROUNDING = 1e-11
 
@@ -32,7 +33,9 @@ _ROUNDING = 1e-11
 class Searchable(Protocol):
     """An element in the form that the search needs."""
 
-    parallel: bool
+    @property
+    def parallel(self) -> bool:
+        """Whether several threads may search at once."""
 
     @property
     def probe(self) -> Probe:
@@ -79,21 +82,23 @@ def _exposed(signal: Signal, cone: Form, sign: float) -> Signal:
 
 
 def search(signal: Signal, element: Searchable, sign: float, where: Positions | Grid) -> Floats:
-    tree = build_tree(positions_of(signal).index, signal.values, sign)
+    tree = build_tree(positions_of(signal).any_index, signal.values, sign)
     out = np.empty(where.shape if isinstance(where, Grid) else (len(where),))
     if isinstance(where, Grid):
         axes = grid_axes(where)
-        count = -(-where.shape[0] // _TILE) * -(-where.shape[1] // _TILE)
+        count = int(np.prod(-(-np.array(where.shape) // _TILES[signal.ndim])))
     else:
-        groups = where.index.groups
-        count = len(groups.y) // WIDTH
+        groups = where.any_index.groups
+        count, depths = len(groups.y) // WIDTH, [where.depths.z] if signal.ndim == 3 else []
 
     def work(start: int, stop: int) -> None:
         if isinstance(where, Grid):
-            queries, start, stop = _tiles(*axes, start, stop), 0, stop - start
+            (queries, z), start, stop = _tiles(axes, start, stop), 0, stop - start
         else:
-            queries = groups
+            queries, z = groups, depths
         probe, arguments = element.probe, (tree, queries, sign, out.reshape(-1))
+        if isinstance(probe, InSpace):
+            probe = probe._replace(query_z=z[0])
         if isinstance(probe, Round):  # It is never slow.
             read_envelope(probe, *arguments, start, stop)
         elif isinstance(element, Compiled) and not element.parallel:
@@ -106,10 +111,11 @@ def search(signal: Signal, element: Searchable, sign: float, where: Positions | 
     return out
 
 
-def _tiles(y: Floats, x: Floats, start: int, stop: int) -> Groups:
-    """A range of a grid's square tiles as query groups. Tiles at the edge repeat pixels."""
-    tile_row, tile_column = np.divmod(np.arange(start, stop), -(-len(x) // _TILE))
-    down, across = np.divmod(np.arange(WIDTH), _TILE)
-    rows = np.minimum(tile_row[:, None] * _TILE + down, len(y) - 1).ravel()
-    columns = np.minimum(tile_column[:, None] * _TILE + across, len(x) - 1).ravel()
-    return Groups(y[rows], x[columns], rows * len(x) + columns)
+def _tiles(axes: list[Floats], start: int, stop: int) -> tuple[Groups, list[Floats]]:
+    """A range of a grid's tiles as query groups, and any z. Tiles at the edge repeat pixels."""
+    shape, sides = np.array([len(axis) for axis in axes]), _TILES[len(axes)]
+    tiles = np.unravel_index(np.arange(start, stop), -(-shape // sides))
+    steps = zip(tiles, sides, np.unravel_index(np.arange(WIDTH), sides), shape, strict=True)
+    pixels = [np.minimum(at[:, None] * side + own, n - 1).ravel() for at, side, own, n in steps]
+    *z, y, x = (axis[own] for axis, own in zip(axes, pixels, strict=True))
+    return Groups(y, x, np.ravel_multi_index(pixels, shape).astype(np.int64, copy=False)), z

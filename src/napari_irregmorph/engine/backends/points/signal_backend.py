@@ -69,7 +69,10 @@ class SignalBackend:
             positions_of(result) if isinstance(at, Boundary) and isinstance(result, Signal) else at
         )
         assert not isinstance(place, Boundary)
-        return result_at(place, linear(self.source, place))
+        return result_at(place, self.source_at(place))
+
+    def source_at(self, place: Place) -> Floats:
+        return linear(self.source, place)
 
     def weighted_sum(self, terms: Sequence[tuple[float, Any]], *, clip: bool = False) -> Any:
         like = terms[0][1]

@@ -6,12 +6,15 @@ known variance, which is then subtracted from the Gaussian's. Other samples are 
 """
 
 import itertools
+from functools import reduce
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats, frozen
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.search.nearby import gaussian_sums
+from napari_irregmorph.engine.kernels.search.fixed import Round
+from napari_irregmorph.engine.kernels.search.nearby import CUTOFF, gaussian_sums
+from napari_irregmorph.engine.kernels.search.solids import Globe
 from napari_irregmorph.engine.kernels.search.tree import build_tree
 from napari_irregmorph.engine.running import in_chunks, step
 from napari_irregmorph.engine.signals.extremes import without_strays
@@ -32,7 +35,7 @@ def smoothed(positions: Positions, columns: Floats, sigma: float) -> Floats:
 
 def weighted_sums(positions: Positions, columns: Floats, sigma: float) -> Floats:
     """The three sums, and the sum of the weights, which are 1 at the centre."""
-    groups, count = positions.index.groups, len(positions)
+    groups, count = positions.any_index.groups, len(positions)
     order = groups.slot[:count]
     known = order[~np.isnan(columns[0, order])]
     sums = np.zeros((4, len(groups.y)))
@@ -62,7 +65,7 @@ def _sources(coords: Floats, loads: Floats, sigma: float) -> list[tuple[Floats, 
         firsts = np.cumsum(sizes[is_crowded]) - sizes[is_crowded]
         nodes, shares = _deposited(scaled[crowd], loads[:, crowd], firsts)
         rest = np.sqrt(sigma**2 - pitch**2 / 4)
-        parts.insert(0, (corner + nodes * pitch, shares * (sigma / rest) ** 2, rest))
+        parts.insert(0, (corner + nodes * pitch, shares * (sigma / rest) ** coords.shape[1], rest))
     return parts
 
 
@@ -73,9 +76,9 @@ def _deposited(scaled: Floats, loads: Floats, firsts: np.ndarray) -> tuple[Float
         ((0.5 - t) ** 2 / 2, 0.75 - t * t, (0.5 + t) ** 2 / 2) for t in (scaled - cells).T.copy()
     ]
     loads, nodes, shares = np.ascontiguousarray(loads), [], []
-    for row, column in itertools.product(range(3), repeat=2):
-        nodes.append(cells[firsts] + (row - 1, column - 1))
-        weights = splines[0][row] * splines[1][column]
+    for steps in itertools.product(range(3), repeat=len(splines)):
+        nodes.append(cells[firsts] + np.subtract(steps, 1))
+        weights = reduce(np.multiply, (spline[k] for spline, k in zip(splines, steps, strict=True)))
         shares.append([np.add.reduceat(weights * load, firsts) for load in loads])
     points = np.concatenate(nodes)
     order, starts = Positions(points).runs()
@@ -85,12 +88,14 @@ def _deposited(scaled: Floats, loads: Floats, firsts: np.ndarray) -> tuple[Float
 def _add_sums(where: Positions, coords: Floats, loads: Floats, sigma: float, sums: Floats) -> None:
     if not len(coords):
         return
-    index, queries = Positions(coords).index, where.index.groups
+    sources, squared = Positions(coords), float(CUTOFF * sigma) ** 2
+    index, queries = sources.any_index, where.any_index.groups
+    disk = Round(squared) if where.ndim == 2 else Globe(sources.depths, where.depths.z, squared)
     tree = build_tree(index, frozen(np.zeros(len(coords))), 1.0)
     slot = index.groups.slot
     ordered = np.ascontiguousarray(np.where(slot[:, None] >= 0, loads.T[slot], 0.0))
     in_chunks(
-        lambda start, stop: gaussian_sums(tree, ordered, sigma, queries, sums, start, stop),
+        lambda start, stop: gaussian_sums(tree, ordered, disk, queries, sums, start, stop),
         len(queries.y) // WIDTH,
         1024,
     )

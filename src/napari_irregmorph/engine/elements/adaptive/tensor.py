@@ -9,9 +9,11 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Floats, Spacing, frozen
-from napari_irregmorph.engine.elements.adaptive.gradients import gradients_of
+from napari_irregmorph.engine.elements.adaptive.gradients import METHODS, gradients_of
 from napari_irregmorph.engine.elements.adaptive.smoothing import smoothed
+from napari_irregmorph.engine.elements.adaptive.space_tensor import eigensystem, ellipsoids_along
 from napari_irregmorph.engine.elements.flat import Ellipse
+from napari_irregmorph.engine.elements.solids import Ellipsoid
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.extremes import usual_range
 from napari_irregmorph.engine.signals.images import one_signal, shaped_like
@@ -37,6 +39,10 @@ class StructureTensor:
         towards +y, between 0 and pi.
     coherence : (N,) or (rows, columns) array
         ``(l1 - l2) / (l1 + l2)``. It is 1 on a straight edge, and 0 where no direction dominates.
+    directions : (N, 3, 3) array or None
+        For samples in 3-D, which have three eigenvalues: a unit vector in (z, y, x) for each, as a
+        row. The last runs along a filament, and the first across a sheet. ``angle`` is that of the
+        last one as seen along z, and ``coherence`` uses the largest and the smallest eigenvalue.
 
     Examples
     --------
@@ -50,6 +56,7 @@ class StructureTensor:
     eigenvalues: Floats
     angle: Floats
     coherence: Floats
+    directions: Floats | None = None
 
 
 def structure_tensor(
@@ -102,11 +109,17 @@ def structure_tensor(
     >>> round(np.degrees(tensor.angle[4, 4])), round(tensor.coherence[4, 4])
     (90, 1)
     """
-    return _tensor_of(one_signal("f", f, spacing), scale, method)
+    return _tensor_of(one_signal("f", f, spacing, may_have_z=True), scale, method)
 
 
 def _tensor_of(signal: Signal, scale: float, method: str) -> StructureTensor:
     sigma = checks.positive("scale", scale) / math.sqrt(2 * math.log(2))
+    if signal.ndim == 3:
+        checks.one_of("method", method, METHODS)
+        values, vectors = eigensystem(signal, sigma)
+        angle = np.arctan2(vectors[:, 2, 1], vectors[:, 2, 2]) % np.pi
+        coherence = (values[:, 0] - values[:, 2]) / np.maximum(values[:, 0] + values[:, 2], 1e-300)
+        return StructureTensor(*map(frozen, (values, angle, coherence, vectors)))
     with stage(0, 1):
         with stage(0, 0.5):
             dy, dx = gradients_of(signal, method, _BLUR).T
@@ -131,7 +144,7 @@ def tensor_ellipses(
     scale: float,
     method: str = "morphological",
     spacing: Spacing | None = None,
-) -> Ellipse:
+) -> Ellipse | Ellipsoid:
     """Make an adaptive element that is a thin ellipse along clear edges, and a disk elsewhere.
 
     The ellipses are computed once, from the pilot. So openings and closings with them are
@@ -153,8 +166,10 @@ def tensor_ellipses(
 
     Returns
     -------
-    Ellipse
-        An element with its own semi-axes and angle for each sample or pixel.
+    Ellipse or Ellipsoid
+        An element with its own semi-axes and angle for each sample or pixel. Samples in 3-D get
+        ellipsoids that lie along filaments and sheets. Their longest and shortest semi-axes add up
+        to ``max_radius``, and their gradients are always from least squares.
 
     Notes
     -----
@@ -183,7 +198,10 @@ def tensor_ellipses(
            [1., 1., 1., 1., 1., 1., 1., 1., 1.],
            [0., 0., 0., 0., 0., 0., 0., 0., 0.]])
     """
-    signal, total = one_signal("pilot", pilot, spacing), checks.positive("max_radius", max_radius)
+    signal, total = (
+        one_signal("pilot", pilot, spacing, may_have_z=True),
+        checks.positive("max_radius", max_radius),
+    )
     usual, positions = usual_range(signal.values), positions_of(signal)
     with stage(0, 1):
         with stage(0, 0.5 if usual.extreme_count else 1):
@@ -193,10 +211,14 @@ def tensor_ellipses(
                 ordinary = _tensor_of(
                     with_values(signal, usual.masked(signal.values)), scale, method
                 )
-    larger, smaller = np.moveaxis(tensor.eigenvalues, -1, 0)
     local = positions.local_spacing
     rounding = 1e-12 * usual.magnitude / (signal.spacing if local is None else local)
     faint = _FAINT * ordinary.eigenvalues.sum() / max(len(signal), 1) + rounding**2 + 1e-300
+    if tensor.directions is not None:
+        ellipsoids = ellipsoids_along(signal, tensor.eigenvalues + faint, tensor.directions, total)
+        vars(ellipsoids)["_coherence"] = tensor.coherence
+        return ellipsoids
+    larger, smaller = np.moveaxis(tensor.eigenvalues, -1, 0)
     minor = total * ((smaller + faint) / (larger + smaller + 2 * faint))
     across = positions.spacing_across(tensor.angle, None) if local is None else local
     minor = np.maximum(minor, np.minimum(across, total) / 2)

@@ -41,14 +41,15 @@ def _by_step(links: Steps, node: int, link: int) -> int:
 
 def _offset_in_list(links: Lists, places: Floats, node: int, link: int) -> Offset:
     other = links.linked[link]
-    return 0.0, places[other, 0] - places[node, 0], places[other, 1] - places[node, 1]
+    dz = places[other, 0] - places[node, 0] if places.shape[1] > 2 else 0.0
+    return dz, places[other, -2] - places[node, -2], places[other, -1] - places[node, -1]
 
 
 def _offset_of_step(links: Steps, places: Floats, node: int, link: int) -> Offset:
     return places[link, 0], places[link, 1], places[link, 2]
 
 
-# ``places`` are the (y, x) of each node for lists, and the (z, y, x) of each step for pixels.
+# ``places`` are the position of each node for lists, and the (z, y, x) of each step for pixels.
 offset = by_first_argument({Lists: _offset_in_list, Steps: _offset_of_step})
 span = by_first_argument({Lists: _span_of_list, Steps: _span_of_steps})
 neighbour = by_first_argument({Lists: _in_list, Steps: _by_step})

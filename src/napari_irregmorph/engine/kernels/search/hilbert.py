@@ -1,5 +1,7 @@
 """Ordering positions along a Hilbert curve, so that nearby positions are close in memory."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
@@ -23,7 +25,20 @@ def _curve_table() -> Array:
     return (flip << 9 | swap << 8 | key).astype(np.uint16)
 
 
-_TABLE = _curve_table()
+def _space_table() -> Array:
+    """The same in 3-D, with 3 bits of each axis and 24 orientations (Hamilton, 2006)."""
+    entry = np.arange(24 << 9)
+    corner, axis, key = entry >> 9 & 7, entry >> 12, np.zeros_like(entry)
+    for bit in (2, 1, 0):
+        octant = sum((entry >> (3 * k + bit) & 1) << k for k in range(3)) ^ corner
+        gray = (octant * 9 >> axis + 1) & 7  # Times 9 repeats the bits, so a shift rotates them.
+        step = gray ^ gray >> 1 ^ gray >> 2
+        corner = corner ^ (np.array([0, 0, 0, 3, 3, 6, 6, 5])[step] * 9 >> 2 - axis) & 7
+        axis, key = (axis + np.array([0, 1, 1, 2, 2, 1, 1, 0])[step] + 1) % 3, key << 3 | step
+    return (axis << 12 | corner << 9 | key).astype(np.uint16)
+
+
+_TABLE, _SPACE_TABLE = _curve_table(), _space_table()
 
 
 @kernel
@@ -58,11 +73,29 @@ def fill_keys(
         keys[i] = (key << 15) >> shift << shift | i
 
 
+@kernel
+def fill_space_keys(
+    coords: Floats, cube: tuple[float, ...], shift: int, keys: Ints, start: int, stop: int
+) -> None:
+    low_z, low_y, low_x, side = cube
+    for i in range(start, stop):
+        plane = wide((coords[i, 0] - low_z) / side * 0x7FFF)
+        row = wide((coords[i, 1] - low_y) / side * 0x7FFF)
+        column = wide((coords[i, 2] - low_x) / side * 0x7FFF)
+        key = entry = 0
+        for bit in range(12, -1, -3):
+            cell = (plane >> bit & 7) << 6 | (row >> bit & 7) << 3 | column >> bit & 7
+            entry = wide(_SPACE_TABLE[entry & 0x3E00 | cell])
+            key = key << 9 | entry & 511
+        keys[i] = (key << 18) >> shift << shift | i
+
+
 @helper
 def _follows(coords: Floats, a: int, b: int) -> bool:
-    return coords[a, 0] > coords[b, 0] or (
-        coords[a, 0] == coords[b, 0] and coords[a, 1] > coords[b, 1]
-    )
+    axis = 0
+    while axis < coords.shape[1] - 1 and coords[a, axis] == coords[b, axis]:
+        axis += 1
+    return coords[a, axis] > coords[b, axis]
 
 
 @kernel
@@ -91,13 +124,17 @@ def hilbert_order(coords: Floats) -> Ints:
     Repeated positions end up side by side. The sorted positions do not depend on the input order.
     """
     count = len(coords)
-    low_y, low_x, high_y, high_x = bounds(coords)
-    square = (low_y, low_x, max(high_y - low_y, high_x - low_x) or 1.0)
+    if coords.shape[1] == 2:
+        fill, box = cast("Any", fill_keys), np.reshape(bounds(coords), (2, 2))
+    else:
+        ends = [(axis.min(initial=np.inf), axis.max(initial=-np.inf)) for axis in coords.T]
+        fill, box = fill_space_keys, np.transpose(ends)
+    square: Any = (*box[0].tolist(), float((box[1] - box[0]).max()) or 1.0)
     # Key and index share one integer, because sorting is much faster than argsort.
     shift = max(count.bit_length(), 15)
     keys = np.empty(count, np.int64)
     with silently():
-        in_chunks(lambda *span: fill_keys(coords, square, shift, keys, *span), count, _CHUNK)
+        in_chunks(lambda *span: fill(coords, square, shift, keys, *span), count, _CHUNK)
     keys = sorted_keys(keys)
     index_bits = (1 << shift) - 1
     start, stop = settle_ties(coords, keys, shift, 0)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.kernels.jit import helper, kernel
+from napari_irregmorph.engine.kernels.jit import by_first_argument, helper, kernel
 from napari_irregmorph.engine.kernels.lanes import WIDTH, load, new_stack, select, splat, store
 from napari_irregmorph.engine.kernels.search.fixed import Round
+from napari_irregmorph.engine.kernels.search.solids import Globe, squared_depths
 from napari_irregmorph.engine.kernels.search.traversal import next_leaf
 from napari_irregmorph.engine.kernels.search.tree import Groups, Tree, push_children
 
@@ -256,26 +257,40 @@ def slopes(
     return unsolved
 
 
+_squared_depths = by_first_argument(
+    {Round: lambda disk, group, sample: -0.0, Globe: squared_depths}
+)
+
+
 @kernel
 def gaussian_sums(
-    tree: Tree, loads: Floats, sigma: float, queries: Groups, out: Floats, start: int, stop: int
+    tree: Tree,
+    loads: Floats,
+    disk: Round | Globe,
+    queries: Groups,
+    out: Floats,
+    start: int,
+    stop: int,
 ) -> None:
-    """Add the Gaussian-weighted sums of the samples' four ``loads`` to the rows of ``out``."""
-    stack, disk, row = new_stack(), Round((CUTOFF * sigma) ** 2), out.shape[1]
+    """Add the Gaussian-weighted sums of the samples' four ``loads`` to the rows of ``out``.
+
+    ``disk`` reaches `CUTOFF` sigmas.
+    """
+    stack, row, rate = new_stack(), out.shape[1], CUTOFF**2 / 128 / disk.radius_squared
     for first in range(start * WIDTH, stop * WIDTH, WIDTH):
         y, x = load(queries.y, first), load(queries.x, first)
         a = b = c = d = splat(0.0)
         stack[0], depth = 1, 1
         while True:
-            leaf, depth = next_leaf(disk, 0, tree, y, x, splat(-np.inf), stack, depth)
+            leaf, depth = next_leaf(disk, first // WIDTH, tree, y, x, splat(-np.inf), stack, depth)
             if leaf < 0:
                 break
             for i in range(leaf * WIDTH, (leaf + 1) * WIDTH):
                 dy, dx = y - tree.y[i], x - tree.x[i]
-                squared = dy * dy + dx * dx
+                squared = dy * dy + dx * dx + _squared_depths(disk, first // WIDTH, i)
                 inside = squared <= disk.radius_squared
                 if inside:
-                    t = squared * (1 / (128 * sigma**2))
+                    t = squared * rate
                     weight = 1.0 - t * (1.0 - t * 0.5)  # exp(-t), to be raised to the 64th.
                     for _ in range(6):
                         weight = weight * weight

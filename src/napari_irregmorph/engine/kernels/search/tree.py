@@ -32,6 +32,14 @@ class Index(NamedTuple):
     boxes: Floats  # low y, low x, high y, high x
 
 
+class Depths(NamedTuple):
+    """What an index in 3-D has besides: the z of each sample, and the range of z in each node."""
+
+    z: Floats
+    low: Floats
+    high: Floats
+
+
 class Tree(NamedTuple):
     """An index with values. Missing samples and padding have the value minus infinity."""
 
@@ -54,7 +62,7 @@ def fill_leaves(coords: Floats, order: Ints, index: Index, start: int, stop: int
     y, x, slot = index.groups
     for i in range(start * WIDTH, stop * WIDTH):
         source = order[i if i < len(order) else len(order) - 1]
-        y[i], x[i] = coords[source, 0], coords[source, 1]
+        y[i], x[i] = coords[source, -2], coords[source, -1]
         slot[i] = source if i < len(order) else -1
     for leaf in range(start, stop):
         low_y = low_x = np.inf
@@ -86,7 +94,7 @@ def fill_parents(nodes: Floats, combine: np.ufunc) -> None:
 
 
 def build_index(coords: Floats, *, in_order: bool = False) -> Index:
-    """Build the index. ``in_order`` means that the positions are already in Hilbert order."""
+    """Build the index of y and x. ``in_order`` means that the positions are in Hilbert order."""
     order = np.arange(len(coords)) if in_order else hilbert_order(coords)
     leaves = -(-len(coords) // WIDTH)
     size = leaves * WIDTH
@@ -98,6 +106,29 @@ def build_index(coords: Floats, *, in_order: bool = False) -> Index:
     for side, combine in enumerate((np.minimum, np.minimum, np.maximum, np.maximum)):
         fill_parents(boxes[:, side], combine)
     return index
+
+
+def by_node(column: Floats, nodes: int, combine: np.ufunc, empty: float) -> Floats:
+    """The extreme of a column, which is in the order of an index, over each node."""
+    out = np.full(nodes, empty)
+    if len(column):
+        leaves = combine.reduceat(column, np.arange(0, len(column), WIDTH))
+        out[nodes // 2 :][: len(leaves)] = leaves
+    fill_parents(out, combine)
+    return out
+
+
+def in_index_order(column: Floats, index: Index) -> Floats:
+    """The padding repeats the last sample."""
+    slot, out = index.groups.slot, column[index.groups.slot]
+    if len(out):
+        out[len(column) :] = column[slot[len(column) - 1]]
+    return out
+
+
+def build_depths(index: Index, z: Floats) -> Depths:
+    z, nodes = in_index_order(z, index), len(index.boxes)
+    return Depths(z, by_node(z, nodes, np.minimum, np.inf), by_node(z, nodes, np.maximum, -np.inf))
 
 
 def build_tree(index: Index, values: Floats, sign: float) -> Tree:

@@ -114,7 +114,7 @@ def lomo_edges(
 
     refuse_surface(f)
     radii = rising_radii("radius", radius if np.iterable(radius) else [radius])
-    disks = [disk_or_sphere(one, spacing) for one in radii]
+    disks = [disk_or_sphere(f, one, spacing) for one in radii]
     disk = disks[-1]
     return run(job, f, None, spacing, uses=[disk], is_local=False)
 

@@ -115,7 +115,7 @@ def lomo(
     array([0., 0., 0., 0., 0., 0., 0., 5., 5., 5.])
     """
     refuse_surface(f)
-    disk = disk_or_sphere(radius, spacing)
+    disk = disk_or_sphere(f, radius, spacing)
     limit = checks.whole("max_iterations", max_iterations)
     share = checks.not_negative("tolerance", tolerance)
     if isinstance(variant, bool) or variant not in (1, 2, 3):
@@ -124,8 +124,8 @@ def lomo(
     return run(job, f, None, spacing, label="lomo", uses=[disk], is_local=False)
 
 
-def disk_or_sphere(radius: float, spacing: Spacing | None) -> Disk | Sphere:
-    is_volume = spacing is not None and np.shape(spacing) == (3,)
+def disk_or_sphere(f: object, radius: float, spacing: Spacing | None) -> Disk | Sphere:
+    is_volume = f.ndim == 3 if isinstance(f, Signal) else np.shape(cast("Any", spacing)) == (3,)
     return (Sphere if is_volume else Disk)(checks.not_negative("radius", radius))
 
 
@@ -354,7 +354,7 @@ def lomo_scale_space(
                     level = lomo(level, radius, spacing=spacing, **options)
                 elif radius:
                     level = alternating_sequential(
-                        level, [disk_or_sphere(radius, spacing)], first=first, spacing=spacing
+                        level, [disk_or_sphere(f, radius, spacing)], first=first, spacing=spacing
                     )
             levels.append(level)
     return levels

@@ -34,7 +34,7 @@ def _filtered(
     """``f`` as floats, its opening, its closing, and a function for the tolerance at each value."""
     refuse_surface(f)
     f = f if isinstance(f, Signal | Profile) else as_floats(in_memory(as_image(f)))
-    disk = disk_or_sphere(radius, spacing)
+    disk = disk_or_sphere(f, radius, spacing)
     share = checks.not_negative("tolerance", tolerance)
     usual = usual_range_of(f) if isinstance(f, Profile) else range_for_tolerances(values_of(f))
 

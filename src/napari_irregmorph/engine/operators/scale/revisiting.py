@@ -42,7 +42,7 @@ def parts_near(data: Any, bind: Binder, changed: Bools, reach: float) -> list[Pa
 
 def _samples(signal: Signal, changed: Bools, reach: float) -> list[Part]:
     # Each change affects all samples in reach, so even a few changes can affect the whole signal.
-    if changed.mean() * (2 * reach / signal.spacing) ** 2 > 3:
+    if signal.ndim == 3 or changed.mean() * (2 * reach / signal.spacing) ** 2 > 3:
         return []
     marks = signal_on(positions_of(signal).picked(np.flatnonzero(changed)), np.zeros(changed.sum()))
 

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 from napari.layers import Image
 
 from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.layers.layer_axes import axes_of
 from napari_irregmorph.plugin.layers.notes import Notes, as_metadata, notes_of, notes_to_edit
 from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.scripting.history import as_it_is, as_made, input_of
@@ -97,6 +98,13 @@ class Results:
             last[*job, role], self._names[layer] = layer, layer.name
             yield
         self._newest = list(map(ref, layers.values()))
+        if any(
+            notes_of(x).get("z_is_coordinate") and axes_of(x).has_depth for x in layers.values()
+        ):
+            # One slice would show hardly any point, and the input would hide the result.
+            viewer.dims.ndisplay = 3
+            if "layer" in script.layers:
+                script.layers["layer"].visible = False
         if shown := [layer for layer in self.last_run if layer.visible]:
             viewer.layers.selection.active = shown[0]
 

@@ -174,9 +174,17 @@ class FamilyEditor:
             fields.set_coordinate(box, value, survey.spacing, unit)
 
     def show_what_applies(self) -> None:
+        in_space = self._picker.ndim == 3
+        for box, names, few in (
+            (self.family, _SETTINGS, (TENSOR, VARYING, MATRIX)),
+            (self.vary, _VARIES, ("Size",)),
+        ):
+            kept = few if in_space else tuple(names)
+            fields.offer(box, kept, box.value if box.value in kept else kept[0])
         family, wanted = self.family.value, set(_SETTINGS[self.family.value])
+        wanted -= {"method"} if in_space else set()
         self._follow_pilot()
-        self.shape.show_what_applies(family in _SHAPED)
+        self.shape.show_what_applies(family in _SHAPED and not in_space)
         if family == MATRIX:
             self.shape.radius.visible = False
         if family == VARYING:
@@ -223,7 +231,14 @@ class FamilyEditor:
         if self.pilot.layer is not None:
             script.layers["pilot_layer"], name = pilot.layer, Code("pilot_layer")
         read = script.let(
-            "pilot", call("irm.from_layer", name, value=pilot.value, plane=pilot.plane or None)
+            "pilot",
+            call(
+                "irm.from_layer",
+                name,
+                value=pilot.value,
+                plane=pilot.plane or None,
+                ndim=3 if source.ndim == 3 else None,
+            ),
         )
         if self.pilot.layer is None and source.mask is None:
             return read
@@ -264,7 +279,7 @@ class FamilyEditor:
     def _varying(self, script: Script, pilot: Code) -> Code:
         radius, full = self.shape.radius.value, 100.0
         if self.by.value == _FROM_MIDDLE:
-            script.let("amount", "np.hypot(signal.y - signal.y.mean(), signal.x - signal.x.mean())")
+            script.let("amount", "np.linalg.norm(signal.coords - signal.coords.mean(0), axis=1)")
         else:
             script.let("amount", f"{pilot}.values")
         if self.by.value == _AS_IS:
@@ -274,6 +289,8 @@ class FamilyEditor:
             script.let(
                 "amount", f"np.interp(amount, (np.nanmin(amount), np.nanmax(amount)), {ends})"
             )
+        if self._picker.ndim == 3:
+            return Code(f"irm.Sphere({radius} * amount / {full})")
         if self.vary.value == "Exponent p":
             return call("irm.Disk", radius, p=Code("amount"))
         change = (

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 from magicgui.widgets import PushButton
 
 from napari_irregmorph.engine.axes import CHANNEL, DEPTH, SERIES, TIME, X, Y
-from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.layers.from_layers import is_points, z_is_coordinate
 from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, is_in_order, name_axes
+from napari_irregmorph.plugin.layers.notes import notes_to_edit
 from napari_irregmorph.plugin.layers.unit_clashes import set_units
 from napari_irregmorph.plugin.layers.voxel_size import calibrated, unused_voxel_size
 from napari_irregmorph.plugin.widgets.controls import fields
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
 
-_HEIGHT, _SERIES = "A height", "A series of frames"
+_HEIGHT, _COORDINATE, _SERIES = "A height", "A coordinate (3-D)", "A series of frames"
 
 
 def _possible_roles(count: int) -> list[str]:
@@ -37,6 +38,8 @@ class AxesChooser:
         self._layer: Layer | None = None
         self._offered: dict[str, str] = {}
         self.account = Axes(Y + X)
+        self.offers_space = False  # Whether the widget can work on samples in 3-D.
+        self.is_in_space = False
         self.box = fields.combo_box(
             "axes",
             "Axes",
@@ -46,8 +49,8 @@ class AxesChooser:
         self.first_axis = fields.combo_box(
             "first_axis",
             "Axis before y",
-            "A series, such as time, is processed frame by frame. A height can be the value. A "
-            "choice here sets the layer's axis labels; without labels, this is a guess.",
+            "A series, such as time, is processed frame by frame. A height can be the value. As a "
+            "coordinate, z counts in every distance. The layer remembers your choice.",
             (_HEIGHT, _SERIES),
         )
         self.voxel_button = PushButton(
@@ -66,8 +69,15 @@ class AxesChooser:
         self.voxel_button.visible = bool(size)
         self.voxel_button.text = f"Use the voxel size {size}" if size else ""
         is_stack = len(account.roles) > 2
-        self.first_axis.visible = is_simple = is_stack and is_points(layer) and is_in_order(layer)
-        fields.offer(self.first_axis, (_HEIGHT, _SERIES), _HEIGHT if account.has_depth else _SERIES)
+        is_simple = is_stack and is_points(layer) and is_in_order(layer)
+        choice = z_is_coordinate(layer) if self.offers_space else None
+        self.first_axis.visible, self.is_in_space = is_simple or choice is not None, bool(choice)
+        self.first_axis.label = "Axis before y" if is_stack else "z is"
+        kinds = [_HEIGHT, *[_COORDINATE] * self.offers_space, *[_SERIES] * is_stack]
+        is_series = is_stack and not account.has_depth
+        fields.offer(
+            self.first_axis, kinds, _SERIES if is_series else _COORDINATE if choice else _HEIGHT
+        )
         self.box.visible = is_stack and not is_simple
         current = f"{account} (a guess)" if account.is_guess else str(account)
         others = _possible_roles(len(account.roles)) if is_stack else []
@@ -82,8 +92,11 @@ class AxesChooser:
             name_axes(self._layer, roles)
 
     def _name_first_axis(self) -> None:
-        role = DEPTH if self.first_axis.value == _HEIGHT else SERIES
-        self._name(self.account.roles[:-3] + role + Y + X)
+        if self._layer is not None and self.offers_space:
+            notes_to_edit(self._layer)["z_is_coordinate"] = self.first_axis.value == _COORDINATE
+        if len(self.account.roles) > 2:
+            role = SERIES if self.first_axis.value == _SERIES else DEPTH
+            self._name(self.account.roles[:-3] + role + Y + X)
 
     def _use_voxel_size(self) -> None:
         if (layer := self._layer) is not None and unused_voxel_size(layer):

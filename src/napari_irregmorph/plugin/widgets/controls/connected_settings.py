@@ -177,7 +177,7 @@ class ConnectedSettings:
     def _read(self, script: Script, source: Source, marker: Any, axes: int) -> Code:
         script.layers["marker"] = marker
         if is_points(marker):
-            return Code("irm.from_layer(marker)")
+            return call("irm.from_layer", Code("marker"), ndim=3 if source.ndim == 3 else None)
         pixels = source.all_of("marker", marker, axes)
         is_whole = source.shape_of(marker, axes) == source.shape_of(source.layer, axes)
         return pixels if is_whole else call("np.broadcast_to", pixels, Code("image.shape"))
@@ -190,6 +190,8 @@ class ConnectedSettings:
             flooded = Code("-signal" if data == "signal" else "-image.astype(float)")
         if marker is None:
             return call("irm.watershed", flooded, depth=self.height.value, spacing=spacing)
+        if source.ndim == 3:
+            raise ValueError("In 3-D, a watershed starts from its own pits; choose no Marker.")
         if is_points(marker):
             if not 0 < len(marker.data) <= _MOST_SEEDS:
                 raise ValueError(f"The Marker layer must have from 1 to {_MOST_SEEDS:,} points.")

@@ -114,6 +114,7 @@ class ElementEditor:
         """A radius that suits the data's extent, within a range given in sample spacings."""
         spacing, extent = self._picker.survey.spacing, self._picker.survey.extent
         radius = min(max(extent / across, spacings[0] * spacing), spacings[1] * spacing)
+        radius = radius if self._picker.ndim == 2 else spacings[0] * spacing
         self.radius.fit(radius, spacing / 2, extent / 4, self._picker.unit)
         fields.set_size(self.half_z, radius, self._picker.unit)
 
@@ -134,7 +135,9 @@ class ElementEditor:
 
     def offer_solids(self, allowed: bool) -> None:
         is_stack = allowed and self._picker.is_volume
-        fields.offer(self.kind, [*_KINDS, *(_SOLIDS if is_stack else ())], self.kind.value)
+        kinds = [*_KINDS, *(_SOLIDS if is_stack else ())]
+        kinds = kinds if self._picker.ndim == 2 else [*_SOLIDS, "Parabola"]
+        fields.offer(self.kind, kinds, self.kind.value if self.kind.value in kinds else kinds[0])
 
     def offer_volume(self, allowed: bool, in_use: bool = True, may_be_parabola: bool = True) -> int:
         """Offer to work in 3-D, and say what will be done. Returns the number of axes."""
@@ -163,7 +166,9 @@ class ElementEditor:
         angle = math.radians(self.angle.value) or None
         short = fields.round_off(radius * self.aspect.value, 12)
         disk = call("irm.Disk", radius)
-        support = disk if self.bounded.value else None
+        support = (
+            (call("irm.Sphere", radius) if axes == 3 else disk) if self.bounded.value else None
+        )
         if kind in _SOLIDS and axes == 2:  # Its middle plane, for the picture.
             return call("irm.Square" if kind == "Box" else "irm.Disk", radius)
         match kind:

@@ -9,7 +9,7 @@ from magicgui.widgets import Container, FloatSpinBox
 from napari.layers import Layer
 
 from napari_irregmorph.plugin.layers.from_layers import is_points
-from napari_irregmorph.plugin.layers.notes import notes_to_edit
+from napari_irregmorph.plugin.layers.notes import notes_of, notes_to_edit
 from napari_irregmorph.plugin.layers.pixels import is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import quantity_after
@@ -41,9 +41,12 @@ def fit_grid_boxes(
 ) -> None:
     survey = picker.survey
     side = min(max(survey.spacing * 0.7, survey.extent / 3000), survey.extent / 200)
+    side = side if picker.ndim == 2 else max(survey.spacing * 0.7, survey.extent / 200)
     fields.set_size(pixel, side, picker.unit)
     if gap is not None:
-        fields.set_size(gap, max(6 * survey.spacing, 3 * side), picker.unit)
+        fields.set_size(
+            gap, max((6 if picker.ndim == 2 else 3) * survey.spacing, 3 * side), picker.unit
+        )
 
 
 def write_covering_grid(script: Script, source: Source, pixel: object) -> Code:
@@ -110,12 +113,16 @@ class OutputChooser:
             32,
         )
         self.controls = [self.row, self.thin, self.fill, self.finer, self.pixel, self.max_gap]
-        self._had_holes = False
+        self._had_holes = self._was_scan = False
 
     def set_defaults(self) -> None:
         survey = self._picker.survey
         fit_grid_boxes(self._picker, self.pixel, self.max_gap)
         self.samples.value = self.fill.value = self._had_holes = survey.has_holes
+        # Points that fill a volume hide each other, but a scan is best seen as points.
+        is_scan = self._picker.ndim == 3 and bool(notes_of(self._picker.layer).get("north_up"))
+        if is_scan != self._was_scan:
+            self._was_scan, self.image.value = is_scan, not is_scan
 
     def show_what_applies(self) -> None:
         layer, has_holes = self._picker.layer, self._picker.survey.has_holes
@@ -136,7 +143,10 @@ class OutputChooser:
             self._picker.value.visible = self.samples.value or self.boundary.value
 
     def allow(self, *, samples: bool = True, boundary: bool = True) -> None:
-        for box, allowed in ((self.samples, samples), (self.boundary, boundary)):
+        for box, allowed in (
+            (self.samples, samples),
+            (self.boundary, boundary and self._picker.ndim == 2),
+        ):
             box.enabled, box.value = allowed, allowed and box.value
 
     def read(self, script: Script, source: Source, preview: bool) -> None:
@@ -169,9 +179,8 @@ class OutputChooser:
         if as_points and (preview or self.image.value):
             grid = self.write_grid(script, source, preview)
             between = Code("boundary" if boundary else "points")
-            image = script.let(
-                "image", call("irm.interpolate", between, grid, max_gap=self.max_gap.value), 2
-            )
+            how = {"method": "nearest" if source.ndim == 3 else None, "max_gap": self.max_gap.value}
+            image = script.let("image", call("irm.interpolate", between, grid, **how), 2)
             script.show(
                 "image",
                 image,

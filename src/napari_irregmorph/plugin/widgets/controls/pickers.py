@@ -12,7 +12,7 @@ from napari.layers import Image
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.operators.point_density import usual_sigma
 from napari_irregmorph.engine.signals.provenance import DENSITY
-from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices
+from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices, z_feature
 from napari_irregmorph.plugin.layers.image_values import lies_on
 from napari_irregmorph.plugin.layers.layer_axes import frame_order, order_of
 from napari_irregmorph.plugin.layers.notes import notes_of
@@ -92,7 +92,7 @@ class SourcePicker:
         self.sigma = fields.size(
             "sigma",
             "Density over",
-            "The standard deviation of the Gaussian that counts the neighbours in the plane. Use "
+            "The standard deviation of the Gaussian that counts the neighbours. Use "
             "about half the radius of a cluster.",
         )
         self.all_selected = fields.tick(
@@ -132,6 +132,11 @@ class SourcePicker:
     @property
     def is_volume(self) -> bool:
         return is_raster(self.layer) and self.axes.account.has_depth
+
+    @property
+    def ndim(self) -> int:
+        """The number of coordinates that the samples get."""
+        return 3 if self.axes.is_in_space else 2
 
     def offer_frames(self, is_useful: bool = True, space: int = 2) -> None:
         has_frames = self.layer is not None and self.layer.ndim > space
@@ -191,6 +196,10 @@ class SourcePicker:
             ]
             default = max(under[::-1], key=lambda entry: self._images[entry].visible, default=None)
         default = default if default in values else next(iter(values), None)
+        if self.ndim == 3 and default in (THIRD, z_feature(layer)):  # A coordinate is no value.
+            is_scan = not notes_of(layer).get("y_down")
+            usable = [name for name in own if name not in (THIRD, z_feature(layer)) and is_scan]
+            default = "intensity" if "intensity" in usable else next(iter(usable), DENSITY)
         chosen = next((entry for entry, image in self._images.items() if image is old), old)
         # Bare points may get their image later.
         is_kept = same_layer and chosen in values and not (chosen == self._default == DENSITY)
@@ -207,18 +216,21 @@ class SourcePicker:
         self._follow_selection()
         self.masks.follow(self._viewer.layers)
         layer = self.layer
-        same_layer, self.surveyed_layer = self.surveyed_layer is layer, layer
+        same_layer, self.surveyed_layer, ndim = self.surveyed_layer is layer, layer, self.ndim
         self.axes.follow(layer)
-        self._offer_values(same_layer)
+        self._offer_values(same_layer and ndim == self.ndim)
         is_new_density = is_points(layer) and DENSITY not in value_choices(layer, self.frame_axes)
         self.sigma.visible = uses_sigma = is_new_density and self.value.value == DENSITY
         if uses_sigma and self._sigma_is_for != (
-            key := (id(layer), self.frame_axes, len(layer.data) > 1)
+            key := (id(layer), self.ndim, self.frame_axes, len(layer.data) > 1)
         ):
             self._sigma_is_for, data = key, self._points
+            coords = Placement.of(layer).to_true(data)[:, -self.ndim :]
+            if self.ndim == 3 and not self.axes.account.has_depth:
+                z = np.nan_to_num(layer.features[z_feature(layer)].to_numpy(float))
+                coords = np.column_stack([z, coords[:, -2:]])
             if frame := self._plane(layer):
-                data = data[rows_in(data, frame)]
-            coords = Placement.of(layer).to_true(data)[:, -2:]
+                coords = coords[rows_in(data, frame)]
             thinning = np.sqrt(
                 len(layer.data)
                 / max(len(getattr(notes_of(layer).get("whole"), "data", layer.data)), 1)
@@ -229,7 +241,7 @@ class SourcePicker:
         if layer is not None:
             self.surveyed_unit = self.unit
             is_bare = is_points(layer) and len(layer.data) < 2
-            state += (tuple(layer.scale), self.unit, is_bare)
+            state += (tuple(layer.scale), self.unit, is_bare, self.ndim)
             state += (self.axes.account.roles, self.sigma.value if uses_sigma else None)
         measures = (*state, self.value.value, id(self.masks.layer))
         if measures == self._surveyed:
@@ -250,8 +262,10 @@ class SourcePicker:
             sigma = None if self.sigma.native.isHidden() else self.sigma.value
             if (image := self._images.get(self.value.value)) is not None:
                 plane = plane_on_show(image, self._viewer) if layer.ndim == 2 else ()
-                return Source(layer, plane=self._plane(layer), image=image, image_plane=plane)
-            return Source(layer, self.value.value, None, self._plane(layer), sigma)
+                return Source(
+                    layer, plane=self._plane(layer), image=image, image_plane=plane, ndim=self.ndim
+                )
+            return Source(layer, self.value.value, None, self._plane(layer), sigma, ndim=self.ndim)
         index, dims = _index_on_show(layer, self._viewer), self._viewer.dims
         shown = [axis - dims.ndim + layer.ndim for axis in dims.displayed]
         cut = tuple(None if axis in shown else at for axis, at in enumerate(index))

@@ -243,7 +243,8 @@ class ObjectEditor(QWidget):
         if not self._axes:
             return
         place, space = own.placement, self._space
-        count, frames = ruler_of(own.objects).space, ruler_of(own.objects).frame_axes
+        frames = ruler_of(own.objects).frame_axes
+        count = len(place.axes) - frames
         ends = [[0] * frames + [row[a + end] for a in "zyx"[-count:]] for end in ("min", "max")]
         data = place.to_data(np.array(ends, float))
         data[:, :frames] = row[frame_columns(frames)[:frames]]

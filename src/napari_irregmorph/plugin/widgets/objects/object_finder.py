@@ -59,6 +59,7 @@ def _is_a_mask(layer: Layer | None) -> bool:
 class ObjectFinder:
     def __init__(self, viewer: Viewer, picker: SourcePicker) -> None:
         self._viewer, self._picker = viewer, picker
+        picker.axes.offers_space = True
         self.kind = fields.combo_box(
             "kind",
             "Find",
@@ -158,7 +159,7 @@ class ObjectFinder:
             return tuple(dict.fromkeys((TREES, *scans, PEAKS, PITS, ROUND)))
         if is_raster(layer):
             return (ROUND, PEAKS, PITS, *scans)
-        if picker.value.value == DENSITY:
+        if picker.value.value == DENSITY or picker.ndim == 3:
             return (CLUSTERS, PEAKS, PITS)
         is_survey = layer is not None and "classification" in value_choices(layer)
         with suppress(ValueError):

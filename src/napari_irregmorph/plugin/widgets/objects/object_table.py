@@ -82,6 +82,8 @@ def _format_for(column: Array) -> str:
     if column.dtype.kind != "f" or not len(finite := column[np.isfinite(column)]):
         return ""
     spread = np.subtract(*np.percentile(finite, [75, 25])) or np.abs(finite).max() or 1
+    if 0 < np.abs(finite).max() < 1e-4:
+        return ".2e"
     return f".{max(2 - int(np.floor(np.log10(spread))), 0)}f"
 
 
