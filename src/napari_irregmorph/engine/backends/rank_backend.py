@@ -73,7 +73,7 @@ def _window_of(cells: Bools, tile: tuple[int, ...]) -> Window:
     return Window(offsets(cells), right, down, tile[2])
 
 
-def _fill_ranks(image: Array, out: Floats, cells: Bools, first: Ints, share: float) -> None:
+def _fill_ranks(image: Array, out: Array, cells: Bools, first: Ints, share: float) -> None:
     """The pixels of each tile are sorted once, so their type and their range do not matter."""
     side = int(np.clip(np.sqrt(cells.sum() / len(cells)) * 6, _TILE[0], _TILE[1]))
     inner = np.minimum((1, side, side), image.shape)
