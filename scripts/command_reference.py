@@ -14,7 +14,8 @@ INTRODUCTION = """\
 2 if the flags cannot be parsed, and 1 for any other failure.
 [Process LiDAR surveys](surveys.md) explains batches and tiles.
 
-The distance transform, the label operators and the 3-D elements work on images. A raster on a map
+The distance transform and the label operators work on images, and so do the 3-D elements unless
+you give `--ndim 3`. A raster on a map
 gives a GeoTIFF. Any other TIFF gives an OME-TIFF with the same voxel size, and with its axes in the
 order time, channel, z, y, x. Frames and channels are processed separately. In a mask or in labels,
 a no-data value of 0 is the background. A TIFF with LZW compression needs the package `imagecodecs`,

@@ -108,7 +108,8 @@ def label_panels():
     panels = {"input": (OBJECTS.copy, LABELS)}
     for operator in (irm.grow_labels, irm.shrink_labels, irm.open_labels, irm.close_labels):
         panels[operator.__name__] = partial(operator, OBJECTS, 3), LABELS
-    return panels | {"fill_labels": (partial(irm.fill_labels, OBJECTS), LABELS)}
+    panels["fill_labels"] = partial(irm.fill_labels, OBJECTS), LABELS
+    return panels | {"split_labels": (partial(irm.split_labels, OBJECTS > 0), LABELS)}
 
 
 def flower(dy, dx):

@@ -247,3 +247,23 @@ def test_files_carry_z_and_the_values(tmp_path, suffix):
     again = irm.read(path, ndim=3, value="dilation")
     np.testing.assert_allclose(again.coords, signal.coords, rtol=0, atol=1e-3)
     assert np.array_equal(again.values, irm.dilation(signal, SPHERE).values)
+
+
+@pytest.mark.filterwarnings("ignore:No clusters")
+@pytest.mark.parametrize("shape", ["membrane", "shell"])
+def test_random_points_on_surfaces_have_hardly_any_cluster(shape):
+    rng = np.random.default_rng(0)
+    across, around = rng.uniform(0, 5000, (3000, 2)), rng.normal(size=(3000, 3))
+    coords = {
+        "membrane": np.column_stack([20 * around[:, 0], across]),
+        "shell": 2000 * around / length(around)[:, None],
+    }[shape]
+    assert np.mean(irm.segment_clusters(irm.Signal(coords, np.zeros(3000))).labels > 0) < 0.02
+
+
+def test_a_z_with_few_values_is_pointed_out():
+    coords = np.random.default_rng(0).uniform(0, 7, (1000, 3))
+    coords[:, 0] //= 1
+    with pytest.warns(UserWarning) as notices:  # noqa: PT030
+        irm.segment_clusters(irm.Signal(coords, np.zeros(1000)))
+    assert any("only 7 values" in str(notice.message) for notice in notices)

@@ -7,7 +7,9 @@ from napari.layers import Points
 
 import napari_irregmorph as irm
 from napari_irregmorph.cli.main import main
+from napari_irregmorph.plugin.files.reader import layers_from
 from napari_irregmorph.plugin.files.writer import save_layer
+from napari_irregmorph.plugin.layers.from_layers import z_is_coordinate
 
 RNG = np.random.default_rng(0)
 COORDS, VALUES = RNG.uniform(0, 10, (400, 3)), RNG.random(400)
@@ -77,3 +79,41 @@ def test_commands(tmp_path, monkeypatch, capsys):
     ):
         assert main([*command.split(), "--ndim", "3"]) == 1
         assert "--ndim" in capsys.readouterr().err
+
+
+def test_heights_in_feet_are_drawn_and_saved_to_scale(tmp_path):
+    irm.write(tmp_path / "a.las", irm.Signal(COORDS + MAP, VALUES), crs="EPSG:26910+6360")
+    signal = irm.read(tmp_path / "a.las", value="value", ndim=3)
+    layer = irm.to_layer(signal)
+    np.testing.assert_allclose(layer.extent.world[:, 0], np.sort(signal.coords[:, 0])[[0, -1]])
+    np.testing.assert_allclose(irm.from_layer(layer, ndim=3).coords, signal.coords, rtol=1e-12)
+    for name in ("b.csv", "b.laz"):
+        save_layer(tmp_path / name, layer)
+        again = irm.read(tmp_path / name, ndim=3)
+        np.testing.assert_allclose(again.coords, signal.coords, rtol=0, atol=1e-3)
+    assert z_is_coordinate(*layers_from(tmp_path / "b.laz"))
+    grid = irm.Grid.covering(signal, 1.5)
+    volume = irm.to_layer(irm.dilation(signal, irm.Sphere(2), at=grid), like=layer, grid=grid)
+    save_layer(tmp_path / "v.tif", volume)
+    np.testing.assert_allclose(
+        layers_from(tmp_path / "v.tif")[0].extent.world[:, 0], volume.extent.world[:, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "z", "expected"),
+    [
+        ("x [nm],y [nm],z [nm]", COORDS[:, 0], True),
+        ("x [um],y [um],z [um]", COORDS[:, 0] // 2, False),
+        ("x,y,z", COORDS[:, 0], False),
+    ],
+)
+def test_z_is_a_coordinate_by_default_only_if_its_unit_is_sure(tmp_path, header, z, expected):
+    rows = np.column_stack([COORDS[:, 1:], z, VALUES, np.arange(400)])
+    np.savetxt(
+        tmp_path / "a.csv", rows, delimiter=",", header=f"{header},photons,frame", comments=""
+    )
+    assert z_is_coordinate(*layers_from(tmp_path / "a.csv")) is expected
+    if not expected:
+        with pytest.warns(UserWarning, match="Scale it"):
+            irm.read(tmp_path / "a.csv", ndim=3)

@@ -84,7 +84,10 @@ def _clearest_scale(coords: Floats, errors: float) -> tuple[float, bool]:
     """The scale at which points have most more neighbours than at a larger one, and if any has."""
     from scipy.spatial import KDTree
 
-    space = coords.shape[1]
+    whole = Signal(coords, np.zeros(len(coords)))
+    if coords.shape[1] == 3 and len(coords) > 3:
+        # They may fill a membrane or a volume. Seen along their thinnest side, both are a plane.
+        coords = (coords - coords[0]) @ np.linalg.eigh(np.cov(coords.T))[1][:, 1:]
     some, distinct = Signal(coords, np.zeros(len(coords))), np.unique(coords, axis=0)
     if len(distinct) < 3:
         return 1.0, False
@@ -96,35 +99,40 @@ def _clearest_scale(coords: Floats, errors: float) -> tuple[float, bool]:
         counts.append(np.mean((neighbour_sums(some, sigma) - 1) / _share_in_box(coords, sigma)))
         if len(counts) > _APART + 2 and counts[-_APART] > max(0.03 * len(coords), 20):
             break
-    own, chance = np.array(counts[:-_APART]), np.array(counts[_APART:]) / _RATIO ** (_APART * space)
+    own, chance = np.array(counts[:-_APART]), np.array(counts[_APART:]) / _RATIO ** (_APART * 2)
     is_clear = own - chance > errors * np.sqrt(chance.clip(0) / len(coords))
-    contrast = np.where(is_clear, own - chance, 0) / sigmas[: len(own)] ** (space / 2)
+    contrast = np.where(is_clear, own - chance, 0) / sigmas[: len(own)]
     if not contrast.any():
         return float(sigmas[_APART]), False
     first = int(np.argmax(contrast >= (enough := _NEARLY * contrast.max())))
     place = np.interp(enough, contrast[first - 1 : first + 1], [first - 1, first]) if first else 0
     sigma = float(_WIDER * sigmas[0] * _RATIO**place)
     # Where even the sparser points have many neighbours, a narrower Gaussian is exact enough.
-    plenty = np.percentile(neighbour_sums(some, sigma), 25) / _PLENTY
-    return sigma / float(np.clip(plenty ** (1 / space), 1, 2)), True
+    plenty = np.percentile(neighbour_sums(whole, sigma), 25) / _PLENTY
+    return sigma / float(np.clip(plenty ** (1 / whole.ndim), 1, 2)), True
 
 
 def _background(points: Signal, sigma: float, counts: Floats, gain: float) -> Floats:
     """The count that each point would have outside the clusters."""
     broad = _BROAD * sigma
-    everything = neighbour_sums(points, broad) / _share_in_box(points.coords, broad)
-    most = 2 * everything / _BROAD ** points.coords.shape[1]  # Twice, for the edge of a cell.
+    everything, widest = (
+        neighbour_sums(points, broad),
+        np.argsort(np.ptp(points.coords, axis=0))[-2:],
+    )
+    # Twice, for the edge of a cell. In 3-D too, the background may lie in one membrane.
+    most = 2 * everything / _share_in_box(points.coords[:, widest], broad) / _BROAD**2
+    least = 0.05 * most / _BROAD ** (points.ndim - 2)
     level = np.minimum(np.percentile(counts, 40), most)
     for _ in range(3):
         is_free = counts < 1.5 * level + 1.5 * np.sqrt(level / gain)
         if not is_free.any():
-            return np.minimum(level, 0.01 * most)
+            return np.minimum(level, least / 5)
         own = (neighbour_sums(points, sigma, is_free) - 1).clip(0) * is_free
         level = neighbour_sums(points, broad, own) / neighbour_sums(points, broad, is_free).clip(
             1e-9
         )
         level = np.minimum(np.maximum(level, 0.3 * own[is_free].mean()), most)
-    return np.maximum(level, 0.05 * most)
+    return np.maximum(level, least)
 
 
 def _is_clumped(points: Signal, sigma: float, is_free: Bools) -> bool:
@@ -147,8 +155,9 @@ def _are_significant(chances: Floats) -> Bools:
 def _labels(points: Signal, sigma: float, fewest: int) -> Array:
     from scipy.special import gammainc
 
-    # A Gaussian-weighted count, times this, is as noisy as a plain count.
-    gain, counts = 2 ** (points.coords.shape[1] / 2), (neighbour_sums(points, sigma) - 1).clip(0)
+    # A Gaussian-weighted count, times this, is as noisy as a plain count in a plane or a membrane.
+    # In a volume it is a little less noisy, which errs on the safe side.
+    gain, counts = 2.0, (neighbour_sums(points, sigma) - 1).clip(0)
     level = _background(points, sigma, counts, gain)
     report(0.7)
     is_dense = counts > _RIM[0] * level
@@ -240,9 +249,11 @@ def _warn_of_doubts(points: Signal, clusters: Objects) -> None:
             "no denser anywhere than random ones could be. If you can see some, set sigma to "
             "about half their radius."
         )
+    if points.ndim == 3 and 1 < (planes := len(np.unique(points.coords[:, 0]))) < len(points) / 50:
+        warn(f"z has only {planes} values. If those planes are far apart, clusters may be false.")
     depth = points.attributes.get(signal_provenance(points).height or "")
     if points.ndim == 2 and depth is not None and len(np.unique(depth[depth == depth])) > 1:
         warn(
             "The points have a z, but it was ignored, so clusters above each other count as one. "
-            "To use it, read them with ndim=3."
+            "If z is in the unit of x and y, read them with ndim=3."
         )

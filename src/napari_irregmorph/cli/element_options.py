@@ -94,7 +94,8 @@ def add_element(command: ArgumentParser, parameters: Mapping[str, inspect.Parame
         "--element",
         choices=ELEMENTS,
         default="disk",
-        help=f"{', '.join(SOLIDS)} are for TIFF stacks, or with --ndim 3 (default: disk)",
+        help=f"{', '.join(SOLIDS)} are for TIFF stacks, or with --ndim 3, where a disk is a sphere "
+        "(default: disk)",
     )
     flag("--angle", type=float, help="the element's direction, in degrees from +x towards +y")
     flag(

@@ -71,6 +71,13 @@ def read_signal(path: Path, options: Namespace, *, wants_heights: bool = False) 
                 f"{path.name} states pixels of {step:g} {unit}, but this command reads it as "
                 "samples: all lengths are in pixels, and the result does not keep that size."
             )
+    if (
+        options.ndim == 3
+        and hasattr(options, "operator")
+        and not options.value
+        and provenance.value == provenance.height
+    ):
+        notices.append(f"{path.name}: the values are z itself; choose others with value=.")
     for notice in notices:
         if not (options.project and isinstance(notice, ProjectingAdvice)):
             warn(notice)

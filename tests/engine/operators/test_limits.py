@@ -34,7 +34,7 @@ def test_signals_with_next_to_nothing(name, element):
     [
         (lambda: irm.Signal([[0, np.nan]], [1]), ValueError, "coords must be finite, but row 0"),
         (lambda: irm.Signal([[0, 0]], [1, 2]), ValueError, "values has shape"),
-        (lambda: irm.Signal([[0, 0, 0]], [1]), ValueError, r"coords must have shape \(N, 2\)"),
+        (lambda: irm.Signal([[0, 0, 0, 0]], [1]), ValueError, r"coords must have shape \(N, 2\)"),
         (lambda: irm.Signal([[0, 0]], [np.inf]), ValueError, "infinite"),
         (lambda: irm.Signal([[0, 0]], ["1"]), TypeError, "values must hold real numbers"),
         (lambda: irm.Signal.from_xyz([0], [0, 1], [0]), ValueError, "same length"),

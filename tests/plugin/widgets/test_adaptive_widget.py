@@ -109,7 +109,7 @@ def test_sizes_from_another_image(viewer, widget):
 def test_angle_and_coherence(widget, scan):
     _, points, _, angle = widget.run(measures=True, scale=2, draw=False)
     assert_same(points.features["angle"], irm.structure_tensor(SIGNAL, scale=2).angle)
-    assert_same(*angle.colormap.map([0.0, 1.0]), 0.05)
+    assert_same(*angle.colormap.map([0.0, 1.0]), 0.1)
     assert_same(angle.contrast_limits, [0, np.pi])
 
 

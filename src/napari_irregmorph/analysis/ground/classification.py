@@ -235,7 +235,8 @@ def classified(
         is_ground = find_ground(signal, survey, reclassify)
     with stage(0.6, 1):
         among = True if wanted is None else wanted[survey.order]
-        heights = heights_above(is_ground, survey, among) / height_in_metres(signal)
+        # The last digits depend on the tiles.
+        heights = heights_above(is_ground, survey, among).round(7) / height_in_metres(signal)
     heights, ground = (scattered_back(a, survey.order, len(signal)) for a in (heights, is_ground))
     provenance, attributes = signal_provenance(signal), dict(signal.attributes)
     classes, kept = reclassified(classes_of(signal), ground == 1, set_aside(signal), reclassify)

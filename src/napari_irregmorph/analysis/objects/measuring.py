@@ -16,6 +16,7 @@ from napari_irregmorph.analysis.objects.solid_hulls import SolidRuler
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, Ints, Spacing, frozen, is_lazy
 from napari_irregmorph.engine.memory import require_memory
+from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.connected.reconstruction import beside
 from napari_irregmorph.engine.operators.label_values import (
     checked_labels,
@@ -155,6 +156,8 @@ class Objects:
             if given == ["all"]
             else [checks.one_of("properties", n, PROPERTIES) for n in given]
         )
+        if isinstance(self._ruler, SolidRuler) and {"solidity", "touches_edge"} & set(given):
+            warn("Points in 3-D have no solidity and no touches_edge, so those are left out.")
         images: dict[str, Any] = {
             str(n): data if is_lazy(data) else np.asarray(data)
             for n, data in (channels or {}).items()

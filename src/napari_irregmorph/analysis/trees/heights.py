@@ -52,6 +52,7 @@ def checked_terrain(terrain: object, survey: Signal) -> Terrain | None:
             "terrain must be a Signal of ground heights, such as read('terrain.tif'), or 0 if the "
             f"values are heights above the ground, not {checks.describe(terrain)}."
         )
+    checks.require_plane("The terrain", terrain.ndim)
     own, other = signal_provenance(survey), signal_provenance(terrain)
     # It refuses another coordinate system, or another unit of x and y.
     own._replace(height_unit="m").combined_with(other._replace(height_unit="m"))

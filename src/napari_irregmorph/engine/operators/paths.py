@@ -43,6 +43,7 @@ def samples_along(f: Signal | Surface, path: ArrayLike, *, width: float | None =
     >>> section.attributes["distance"], section.values
     (array([0., 1., 2.]), array([10., 20., 30.]))
     """
+    checks.require_plane("A path", f.ndim if isinstance(f, Signal) else 2)
     vertices = checks.coordinates("path", path)
     walked = np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
     if not walked[-1]:

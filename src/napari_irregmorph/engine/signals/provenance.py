@@ -42,6 +42,7 @@ class Provenance(NamedTuple):
     nodata: tuple[str | None, float] | None = None  # A column, and the user's no-data value in it.
     y_down: bool = False  # Whether these are known to be positions in an image, and not on a map.
     is_relative: bool = False  # Whether some step has taken the values off their original scale.
+    z_is_coordinate: bool = False  # Whether the values were computed in 3-D, or are meant to be.
 
     def after(self, label: str) -> "Provenance":
         """That of a result with this label."""
@@ -76,11 +77,15 @@ class Provenance(NamedTuple):
     def traits(self, column: str | None) -> str:
         """What a point file must record, since the name of its value column does not tell."""
         is_misleading = unnumbered(column or "") in LEVELS and not self.holds_elevations
-        return " ".join(["relative"] * is_misleading + ["image"] * self.y_down)
+        return " ".join(
+            ["relative"] * is_misleading + ["image"] * self.y_down + ["3-D"] * self.z_is_coordinate
+        )
 
     def with_traits(self, traits: str) -> "Provenance":
         words = traits.split()
-        return self._replace(is_relative="relative" in words, y_down="image" in words)
+        return self._replace(
+            is_relative="relative" in words, y_down="image" in words, z_is_coordinate="3-D" in words
+        )
 
     @property
     def holds_elevations(self) -> bool:

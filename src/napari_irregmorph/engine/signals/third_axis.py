@@ -6,11 +6,15 @@ Files and layers hold both kinds in the same way, so their readers and writers k
 import numpy as np
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.internals import signal_provenance
 from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
-from napari_irregmorph.engine.units import conversion, is_angle
+from napari_irregmorph.engine.units import conversion, is_angle, is_microscopic
+
+_MOST_PLANES = 100
 
 
 def checked_ndim(ndim: object) -> int:
@@ -19,7 +23,18 @@ def checked_ndim(ndim: object) -> int:
     return 3 if ndim == 3 else 2
 
 
-def _z_in_unit_of_x(signal: Signal) -> float:
+def doubt_about_z(z: Floats, provenance: Provenance) -> str | None:
+    """Why the z of some localisations may not be in the unit of their x and y."""
+    if not provenance.y_down or provenance.z_is_coordinate:
+        return None
+    if not (is_microscopic(provenance.unit) or provenance.height_unit):
+        return "x and y have no unit of length"
+    levels = np.unique(z[:: len(z) // 10_000 + 1])
+    are_planes = 1 < len(levels) < min(_MOST_PLANES, len(z) / 4) and not np.nanmax(levels % 1)
+    return "z seems to count planes" if are_planes else None
+
+
+def z_in_unit_of_x(signal: Signal) -> float:
     return conversion(signal_provenance(signal).height_unit, signal.unit)
 
 
@@ -37,7 +52,12 @@ def in_space(signal: Signal, name: str) -> Signal:
     if not (is_placed := np.isfinite(z)).all():
         warn(f"{name}: left out {np.count_nonzero(~is_placed):,} points that have no z.")
         signal, z = signal.select(is_placed), z[is_placed]
-    coords = np.column_stack([z.astype(float) * _z_in_unit_of_x(signal), signal.coords])
+    if doubt := doubt_about_z(z.astype(float), provenance):
+        warn(
+            f"{name}: z was taken to be in the unit of x and y, but {doubt}. Scale it if it is not."
+        )
+    provenance = provenance._replace(z_is_coordinate=True)
+    coords = np.column_stack([z.astype(float) * z_in_unit_of_x(signal), signal.coords])
     return signal_on(Positions(coords), signal.values, signal.attributes, provenance)
 
 
@@ -46,7 +66,7 @@ def in_plane(signal: Signal) -> Signal:
     if signal.ndim == 2:
         return signal
     provenance, columns = signal_provenance(signal), dict(signal.attributes)
-    name, factor = provenance.height or "z", _z_in_unit_of_x(signal)
+    name, factor = provenance.height or "z", z_in_unit_of_x(signal)
     own = columns.get(name)
     if (
         own is None
@@ -57,4 +77,6 @@ def in_plane(signal: Signal) -> Signal:
             columns[f"original_{name}"] = own
         columns[name] = signal.coords[:, 0] / factor
     positions = Positions(np.ascontiguousarray(signal.coords[:, 1:]))
-    return signal_on(positions, signal.values, columns, provenance._replace(height=name))
+    return signal_on(
+        positions, signal.values, columns, provenance._replace(height=name, z_is_coordinate=True)
+    )

@@ -16,7 +16,7 @@ from typing import IO
 import numpy as np
 
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.units import is_microscopic
+from napari_irregmorph.engine.units import conversion, is_microscopic
 from napari_irregmorph.formats.columns.spreadsheets import guarded
 from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.formats.contents.table import Table
@@ -30,7 +30,12 @@ def write_delimited(table: Table, path: Path, name: str) -> None:
     import pandas as pd
 
     unit, height_unit = table.provenance.unit, table.provenance.height_unit
-    if is_microscopic(unit) and height_unit not in (None, unit):
+    if table.provenance.z_is_coordinate and table.height and height_unit not in (None, unit):
+        # Text records no units, and in 3-D all three coordinates must have the same.
+        kept = {n: c for n, c in table.columns.items() if n != table.height}
+        z = table.columns[table.height] * conversion(height_unit, unit)
+        table = table._replace(columns={unique_names([*kept, "z"])[-1]: z} | kept)
+    elif is_microscopic(unit) and height_unit not in (None, unit):
         warn(
             f"{name} does not record that x and y are in {unit}, and heights in {height_unit}. "
             "PLY and LAS files do."

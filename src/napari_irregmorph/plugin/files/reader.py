@@ -132,7 +132,7 @@ def _layer_data(path: Path) -> LayerData:
     if reader_for(path) is read_raster:
         axes = saved_axes(path) if path.suffix.lower() in RASTERS else None
         data = _saved_layer(path, axes) if axes and not axes.is_map else None
-        data = data or _raster_data(path)
+        data = data or _with_saved_z(_raster_data(path), axes)
         return as_labels(data) if axes and axes.is_labels and data[0].dtype.kind in "iu" else data
     try:
         signal = read(path)
@@ -146,6 +146,24 @@ def _layer_data(path: Path) -> LayerData:
     except ReadError as error:
         has_options = "x" in signature(reader_for(path) or read).parameters and path.is_file()
         raise ValueError(with_controls(str(error)) + f" {_IMPORT_HINT}" * has_options) from error
+
+
+def _with_saved_z(data: LayerData, axes: SavedAxes | None) -> LayerData:
+    """The bands of a map may be the planes of a volume."""
+    pixels, arguments, _ = data
+    if (
+        axes
+        and axes.names == list("zyx")
+        and list(pixels.shape) == axes.shape
+        and "scale" in arguments
+    ):
+        arguments["scale"] = (axes.affine[0][0], *arguments["scale"][-2:])
+        arguments["translate"] = (axes.affine[0][-1], *arguments["translate"][-2:])
+        arguments |= {
+            "units": (axes.units[0], *arguments["units"][-2:]),
+            "axis_labels": tuple("zyx"),
+        }
+    return data
 
 
 def _saved_layer(path: Path, axes: SavedAxes) -> LayerData | None:

@@ -28,6 +28,7 @@ from napari_irregmorph.plugin.layers.from_layers import (
     point_table,
     provenance_of_layer,
     value_choices,
+    z_is_coordinate,
 )
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, is_in_order, label_for, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
@@ -130,8 +131,17 @@ def _table(layer: Layer) -> Table:
             provenance = provenance._replace(height="z", value=first)
         return Table(coords, columns, first, first, provenance)
     if value_choices(layer):
-        return table_of(from_layer(layer))
+        table = table_of(from_layer(layer))
+        return _in_space(table) if z_is_coordinate(layer) else table
     return Table(*point_table(layer), None, None, provenance_of_layer(layer, None))
+
+
+def _in_space(table: Table) -> Table:
+    """Mark a table as 3-D, and give its z the name by which readers find it."""
+    if table.height == THIRD and "z" not in table.columns:
+        columns = {"z" if name == THIRD else name: one for name, one in table.columns.items()}
+        table = table._replace(columns=columns, height="z")
+    return table._replace(provenance=table.provenance._replace(z_is_coordinate=True))
 
 
 def _pixels(layer: Layer) -> Array:

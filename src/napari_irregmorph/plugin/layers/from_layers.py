@@ -29,7 +29,7 @@ from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
 from napari_irregmorph.engine.signals.provenance import DENSITY, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
-from napari_irregmorph.engine.signals.third_axis import checked_ndim, in_space
+from napari_irregmorph.engine.signals.third_axis import checked_ndim, doubt_about_z, in_space
 from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.formats.contents.missing import without_missing
@@ -322,17 +322,17 @@ def z_is_coordinate(layer: Layer) -> bool | None:
     notes, some = notes_of(layer), z[:: len(z) // 1000 + 1]
     if "z_is_coordinate" in notes:
         return notes["z_is_coordinate"]
-    is_microscopy = notes.get("y_down") or is_microscopic(length_unit(layer, notes.get("unit")))
-    return bool(is_microscopy and len(np.unique(some[some == some])) > 1)
+    provenance = provenance_of_layer(layer, None)
+    is_sure = is_microscopic(provenance.unit) and not doubt_about_z(z.astype(float), provenance)
+    return bool(is_sure and len(np.unique(some[some == some])) > 1)
 
 
 def _placed(signal: Signal, ndim: int) -> Signal:
+    provenance = signal_provenance(signal)._replace(z_is_coordinate=False)
     if ndim == 2:
-        return signal
-    provenance = signal_provenance(signal)
-    return in_space(
-        with_provenance(signal, provenance._replace(height=provenance.height or "z")), "The layer"
-    )
+        return with_provenance(signal, provenance)
+    provenance = provenance._replace(height=provenance.height or "z")
+    return in_space(with_provenance(signal, provenance), "The layer")
 
 
 def _completed(signal: Signal, sigma: float | None, frame: Frame, ndim: int) -> Signal:

@@ -30,6 +30,7 @@ class FileNotes(TypedDict, total=False):
     header: LasHeader  # To write results like the file.
     skips_withheld: bool  # Whether points that are flagged as withheld have no value.
     nodata: tuple[str | None, float]  # A column, and the user's no-data value in it.
+    z_is_coordinate: bool  # The choice that was made for points, if any.
 
 
 class MapNotes(FileNotes, total=False):
@@ -38,7 +39,7 @@ class MapNotes(FileNotes, total=False):
     origin: tuple[float, float]  # The true (y, x) of napari's zero.
     north_up: bool  # Whether it is a map, and so is mirrored to let y point up.
     y_down: bool  # Whether it is known to hold positions in an image.
-    z_is_coordinate: bool  # The choice that was made for points, if any.
+    z_shown: float  # How many units of x one unit of z is, where the axis z is drawn to scale.
 
 
 class Notes(MapNotes, total=False):

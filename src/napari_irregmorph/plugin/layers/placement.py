@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
-from napari_irregmorph.plugin.layers.layer_axes import Order, order_of
+from napari_irregmorph.plugin.layers.layer_axes import Order, axes_of, order_of
 from napari_irregmorph.plugin.layers.layer_units import axis_factors, length_unit, x_unit
 from napari_irregmorph.plugin.layers.notes import Notes, notes_of
 
@@ -47,6 +47,8 @@ class Placement:
         axes = axes or order_of(layer)
         world = world[np.ix_(axes, (*axes, -1))]
         world[-2] *= y_sign(notes)
+        if "z_shown" in notes and axes_of(layer).has_depth:
+            world[-3] /= notes["z_shown"]
         world[-2:, -1] += notes.get("origin", (0.0, 0.0))
         return cls(world[:, :-1], world[:, -1], axes)
 

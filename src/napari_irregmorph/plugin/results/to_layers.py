@@ -23,7 +23,7 @@ from napari_irregmorph.engine.signals.internals import (
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
-from napari_irregmorph.engine.signals.third_axis import in_plane
+from napari_irregmorph.engine.signals.third_axis import in_plane, z_in_unit_of_x
 from napari_irregmorph.engine.units import is_microscopic
 from napari_irregmorph.plugin.layers.added_points import watch_added_points
 from napari_irregmorph.plugin.layers.colouring import (
@@ -411,7 +411,8 @@ def points_data(
         )
         z = columns.pop(str(provenance.height))
         data = np.column_stack([z, signal.coords - notes.get("origin", (0.0, 0.0))])
-        arguments = {"scale": (1.0, y_sign(notes), 1.0), **with_z_axis(flat)}
+        notes["z_shown"] = z_in_unit_of_x(signal)
+        arguments = {"scale": (notes["z_shown"], y_sign(notes), 1.0), **with_z_axis(flat)}
         notes.pop("height", None)
         provenance = provenance._replace(height=None, label=provenance.label or "value")
         signal = signal_on(positions_of(signal), signal.values, columns, provenance)
@@ -429,7 +430,7 @@ def points_data(
             data = data[:, undone(order_of(like))]
         spacing /= Placement.of(like).pixel_size
 
-    if has_z:
+    if has_z or provenance.z_is_coordinate:
         notes["z_is_coordinate"] = True
     label, columns = labelled_columns(signal, "value")
     features = (
@@ -476,6 +477,7 @@ def _volume_data(volume: Any, like: Any, name: str | None, grid: Grid) -> LayerD
         notes = new_map_notes(box, plane.pixel_size, covered_system(grid) or Provenance())
     else:
         notes = map_notes(like)
+        notes.pop("z_shown", None)
     flat = transform_for(plane, notes)
     arguments = with_z_axis(axes_for(notes) if like is None else axes_like(like)) | {
         "scale": (grid.spacing[0], *flat["scale"]),

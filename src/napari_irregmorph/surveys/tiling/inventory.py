@@ -97,7 +97,7 @@ def inventory_of(files: Sequence[Path], choices: Choices) -> Inventory:
         except (ValueError, OSError) as error:
             failures[file] = str(error)
             continue
-        system = entry.provenance._replace(value=None, is_relative=False)
+        system = entry.provenance._replace(value=None, is_relative=False, z_is_coordinate=False)
         if not entry.size and len(files) > 1:  # An empty tile often has a default system.
             entries[file] = entry
             continue

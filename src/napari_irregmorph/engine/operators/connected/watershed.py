@@ -115,6 +115,8 @@ def _placed(markers: Signal | ArrayLike, data: Signal | Array) -> Array:
 
     if not (isinstance(markers, Signal) and isinstance(data, Signal)):
         return beside("markers", markers, data)
+    if markers.ndim != data.ndim:
+        raise ValueError(f"markers have {markers.ndim} coordinates, but f has {data.ndim}.")
     if positions_of(markers).same_as(positions_of(data)):
         return markers.values
     seeds, placed = markers.select(markers.values > 0), np.zeros(len(data))
