@@ -17,7 +17,7 @@ from napari_irregmorph.analysis.ground.classification import (
     prepared,
 )
 from napari_irregmorph.analysis.ground.las_classes import are_noise, classes_of
-from napari_irregmorph.analysis.ground.lattice import numbered_cells
+from napari_irregmorph.analysis.ground.lattice import are_beside, numbered_cells
 from napari_irregmorph.analysis.ground.neighbourhoods import lonely, planes
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats, Ints
@@ -159,7 +159,10 @@ class Scene(NamedTuple):
         pad = math.ceil(_FILLED * self.cell / side)
         origin = np.divide(grid.origin, self.metre) - pad * side
         wide = Grid(np.add(grid.shape, 2 * pad), spacing=side, origin=origin)
-        terrain, top = linear(self.ground, wide, self.max_gap), np.full(wide.shape, np.nan)
+        terrain, top = (
+            linear(self._ground_for(wide), wide, self.max_gap),
+            np.full(wide.shape, np.nan),
+        )
         is_bare = np.zeros(wide.shape, bool)
         for points in (self.ground, self.objects):
             # The corner's number is exact, so tiles agree about the points on a pixel's edge.
@@ -184,6 +187,17 @@ class Scene(NamedTuple):
         above = _filled(above, ~np.isnan(terrain), pad)
         images = np.array([terrain, terrain + above, np.maximum(above, 0)])[:, pad:-pad, pad:-pad]
         return (images / self.height_unit).astype(np.float32)
+
+    def _ground_for(self, grid: Grid) -> Signal:
+        """Far outside the grid, only the ground beside a gap can be a corner of its triangles."""
+        (y, x), (down, across) = self.ground.coords.T, grid_axes(grid)
+        is_inside = (y >= down[0]) & (y <= down[-1]) & (x >= across[0]) & (x <= across[-1])
+        if np.count_nonzero(is_inside) >= 0.95 * len(y):
+            return self.ground
+        is_solid = np.ones(len(y), bool)
+        return subset(
+            self.ground, are_beside(self.ground.coords, is_inside, is_solid, 2 * self.cell)
+        )
 
     def _extend(self, terrain: Floats, grid: Grid, wanted: Bools) -> None:
         """Continue the terrain beyond the outermost ground, to the pixels that hold points."""

@@ -20,6 +20,7 @@ from napari_irregmorph.analysis.ground.trend import trend_at
 from napari_irregmorph.analysis.ground.walls import bridges, enclosed, level_with, overreach
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.elements.flat import Disk
+from napari_irregmorph.engine.kernels.search.planes import FLUSH
 from napari_irregmorph.engine.running import report, silently, stage
 from napari_irregmorph.engine.signals.internals import with_values
 from napari_irregmorph.engine.signals.signal import Signal
@@ -85,7 +86,7 @@ def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> 
         rows = np.flatnonzero(is_suspect)
         height = planes(only(levelled, ground), levelled, rows, cell, damping=_STIFF).height
         ground[rows] = (height < tolerance.at(lowest.coords[rows])) & (height > -_YARD)
-        _remove_shrubs(lowest, ground, tolerance, cell)
+        _remove_shrubs(lowest, ground, edges, tolerance, cell)
         return on_terrain(picked(lowest, ground), samples, stacks, tolerance, cell)
 
 
@@ -106,11 +107,18 @@ def _grown(
     return ground
 
 
-def _remove_shrubs(lowest: Signal, ground: Bools, tolerance: Tolerance, cell: float) -> None:
+def _remove_shrubs(
+    lowest: Signal, ground: Bools, edges: MeshEdges, tolerance: Tolerance, cell: float
+) -> None:
     """Where few pulses reach the ground, a shrub between distant hits passes for a gentle hill."""
     squares = numbered_cells(lowest.coords, _HIDDEN[0] * cell)[0]
     is_hidden = np.bincount(squares, ground) < _HIDDEN[1] * np.bincount(squares)
-    needed, rows = np.where(is_hidden[squares], _SHRUB[1], 1), np.flatnonzero(ground)
+    needed, z = np.where(is_hidden[squares], _SHRUB[1], 1), only(lowest, ground).values
+    # Most samples have such neighbours along the edges already, and need no plane.
+    flush = edges.where(
+        (np.abs(z[edges.first] - z[edges.second]) < FLUSH) & (edges.length < 2 * cell)
+    )
+    rows = np.flatnonzero(ground & (flush.tally(flush.first) + flush.tally(flush.second) < needed))
     for _ in range(_SHRUB_ROUNDS):
         around = planes(only(lowest, ground), lowest, rows, cell, others_only=True)
         limit = _SHRUB[0] * tolerance.at(lowest.coords[rows]) + around.roughness

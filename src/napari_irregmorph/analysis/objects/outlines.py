@@ -61,8 +61,8 @@ def hulls_of(signal: Signal, labels: Array, wanted: Ints) -> Array:
     rows = np.repeat(rows, 2)  # A line needs two points.
     index = np.searchsorted(wanted, labels[rows])
     hulls = shapely.convex_hull(shapely.linestrings(signal.coords[rows, ::-1], indices=index))
-    is_thin = shapely.area(hulls) == 0
-    hulls[is_thin] = shapely.buffer(hulls[is_thin], signal.spacing / 2, quad_segs=2)
+    if (is_thin := shapely.area(hulls) == 0).any():
+        hulls[is_thin] = shapely.buffer(hulls[is_thin], signal.spacing / 2, quad_segs=2)
     return hulls
 
 

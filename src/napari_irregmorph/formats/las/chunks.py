@@ -101,7 +101,13 @@ class Chunks:
         beyond = range(1, min(most, 1000 * len(data)))
         return bisect_left(beyond, True, key=lambda count: not fits(count, 1)) + 1
 
-    def _decode(self, parts: list[bytes], counts: list[int], out: Array | None = None) -> Array:
+    def _decode(
+        self,
+        parts: list[bytes],
+        counts: list[int],
+        out: Array | None = None,
+        is_brief: bool = False,
+    ) -> Array:
         import lazrs
 
         if out is None:
@@ -109,10 +115,15 @@ class Chunks:
             require_memory(size, "A chunk of this LAZ file", "save it again with smaller chunks")
             out = np.empty(size, np.uint8)
         table = [(count, len(part)) for count, part in zip(counts, parts, strict=True)]
-        lazrs.decompress_points_with_chunk_table(b"".join(parts), self._layout, out, table)
+        brief = lazrs.SELECTIVE_DECOMPRESS_Z | lazrs.SELECTIVE_DECOMPRESS_CLASSIFICATION
+        layers = (
+            brief | lazrs.SELECTIVE_DECOMPRESS_FLAGS if is_brief else lazrs.SELECTIVE_DECOMPRESS_ALL
+        )
+        wanted = lazrs.DecompressionSelection(layers)
+        lazrs.decompress_points_with_chunk_table(b"".join(parts), self._layout, out, table, wanted)
         return out
 
-    def read(self, start: int, count: int) -> Array:
+    def read(self, start: int, count: int, is_brief: bool = False) -> Array:
         """The bytes of some consecutive points."""
         ends, stop = np.cumsum(self.counts), start + count
         starts = ends - self.counts
@@ -124,7 +135,9 @@ class Chunks:
         for batch in np.split(wanted, np.flatnonzero(np.diff(starts[wanted] // _BATCH_POINTS)) + 1):
             counts = (np.minimum(ends[batch], stop) - starts[batch]).tolist()
             part = out[(starts[batch[0]] - base) * self._item :][: sum(counts) * self._item]
-            self._decode([self._bytes_of(chunk) for chunk in batch.tolist()], counts, part)
+            self._decode(
+                [self._bytes_of(chunk) for chunk in batch.tolist()], counts, part, is_brief
+            )
         return out[(start - base) * self._item :]
 
     def from_the_start(self) -> Callable[[int], Array]:

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from laspy import ScaleAwarePointRecord
 
 
+BRIEF = "x", "y", "z", "classification", "withheld", "return_number", "number_of_returns"
+
+
 class LasFile:
     """An open file. ``doubt`` is a warning if the header's point count disagrees with the data."""
 
@@ -70,10 +73,10 @@ class LasFile:
         records = data.view(header.point_format.dtype())
         return ScaleAwarePointRecord(records, header.point_format, header.scales, header.offsets)
 
-    def read(self, start: int, count: int) -> ScaleAwarePointRecord:
-        """Some consecutive points."""
+    def read(self, start: int, count: int, *, is_brief: bool = False) -> ScaleAwarePointRecord:
+        """Some consecutive points. In a brief read, which is faster, only `BRIEF` is right."""
         if self._chunks is not None and count:
-            return self._as_points(self._chunks.read(start, count))
+            return self._as_points(self._chunks.read(start, count, is_brief))
         self._stream.seek(self._start + start * self._item)
         return self._as_points(self._next_bytes(count))
 

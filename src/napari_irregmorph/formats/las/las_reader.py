@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -54,11 +55,13 @@ def marked_traits(header: LasHeader) -> str:
     return " ".join(map(records.text_of, records.contents(header, records.TRAITS)))
 
 
-def las_columns(points: ScaleAwarePointRecord, header: LasHeader) -> dict[str, Array]:
+def las_columns(
+    points: ScaleAwarePointRecord, header: LasHeader, only: Collection[str] = ()
+) -> dict[str, Array]:
     """Every dimension, scaled, and with NaN for an extra dimension's no-data value."""
     names = ["x", "y", "z", *list(points.point_format.dimension_names)[3:]]
-    stored = points.array.dtype.names
-    extras = {descriptor.name: descriptor for descriptor in descriptors_of(header)}
+    names, stored = [name for name in names if not only or name in only], points.array.dtype.names
+    extras = {d.name: d for d in descriptors_of(header) if not only or d.name in only}
     columns = {name: points.array[name] for name in names if name in stored}
     derived = {
         name: np.empty(len(points), np.asarray(points[:0][name]).dtype)

@@ -20,7 +20,7 @@ from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.formats.contents.cloud import Cloud
 from napari_irregmorph.formats.contents.missing import count_withheld
 from napari_irregmorph.formats.crs.choices import Choices
-from napari_irregmorph.formats.las.las_file import open_las
+from napari_irregmorph.formats.las.las_file import BRIEF, open_las
 from napari_irregmorph.formats.las.las_reader import las_columns
 from napari_irregmorph.formats.reading import reading
 
@@ -47,7 +47,7 @@ class SpillSummary(NamedTuple):
     cells: Array  # The cells that contain points.
     counts: Array
     box: Floats  # The lowest and the highest (y, x).
-    checksum: int  # Of the points' records, in their order.
+    checksum: int  # Of the points' coordinates, in their order.
     withheld: int
     known: int  # The points that have a value.
     ground: int  # The points that are classed as ground.
@@ -109,7 +109,9 @@ def probes(stretches: list[Stretch]) -> list[Stretch]:
 def sampled(stretch: Stretch) -> Floats:
     try:
         with open_las(stretch.path) as file:
-            points = file.read(stretch.start, stretch.size)[:: stretch.size // 500 + 1]
+            points = file.read(stretch.start, stretch.size, is_brief=True)[
+                :: stretch.size // 500 + 1
+            ]
     except (ValueError, OSError):  # Spilling the file reports this.
         return np.empty((0, 2))
     return np.column_stack([points.y, points.x])
@@ -140,7 +142,9 @@ def save_whole(path: Path, *arrays: Array) -> None:
 
 
 def checksum_of(records: Array) -> int:
-    return zlib.crc32(records.view(np.uint8).data)
+    """Of the points' X, Y and Z, which come first in every format."""
+    coordinates = np.ndarray(len(records), "V12", records, strides=records.strides)
+    return zlib.crc32(np.ascontiguousarray(coordinates).view(np.uint8).data)
 
 
 def spill(
@@ -150,8 +154,8 @@ def spill(
     notices: list[str] = []
     try:
         with reading(stretch.path), open_las(stretch.path) as file, collected(notices):
-            points = file.read(stretch.start, stretch.size)
-            columns = las_columns(points, file.header)
+            points = file.read(stretch.start, stretch.size, is_brief=value in BRIEF)
+            columns = las_columns(points, file.header, BRIEF if value in BRIEF else ())
             values, provenance = Cloud(columns).values(value, stretch.path.name, choices)
     except (ValueError, OSError) as error:
         return str(error)

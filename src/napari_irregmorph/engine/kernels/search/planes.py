@@ -10,7 +10,7 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH, first_lane, load, new_
 from napari_irregmorph.engine.kernels.search.tree import Tree, push_children
 
 NEIGHBOURS = 8
-_FLUSH = 0.1  # A sample is level with a point within this many metres, plus this slope.
+FLUSH = 0.1  # A sample is level with a point within this many metres, plus this slope.
 # The rows of the output of `fit_planes`.
 HEIGHT, SLOPE, ROUGHNESS, LEVEL = range(4)
 
@@ -87,7 +87,7 @@ def fit_planes(
                 yy, yx, xx = yy + weight * dy * dy, yx + weight * dy * dx, xx + weight * dx * dx
                 yz, xz, zz = yz + weight * dy * dz, xz + weight * dx * dz, zz + weight * dz * dz
                 level += (squares[k] < 4 * cell * cell) & (
-                    abs(dz) < _FLUSH + _FLUSH * math.sqrt(squares[k])
+                    abs(dz) < FLUSH + FLUSH * math.sqrt(squares[k])
                 )
         my, mx, mz = my / total, mx / total, mz / total
         yy, yx, xx = (
