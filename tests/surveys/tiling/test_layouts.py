@@ -66,7 +66,9 @@ def test_points_in_another_order_stop_the_job(tmp_path, monkeypatch):
     las_of(*scatter(COUNT)).write(tmp_path / "in" / "a.laz")
     las_of(*scatter(99)).write(tmp_path / "in" / "b.laz")
     read = LasFile.read
-    monkeypatch.setattr(LasFile, "read", lambda file, start, count: read(file, start // 2, count))
+    monkeypatch.setattr(
+        LasFile, "read", lambda file, start, count, **how: read(file, start // 2, count, **how)
+    )
     with pytest.raises(ValueError, match="came back in another order"):
         irm.process_tiles(
             tmp_path / "in", tmp_path / "out", irm.dilation, irm.Disk(3), tile_points=300
