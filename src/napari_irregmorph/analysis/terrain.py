@@ -211,7 +211,7 @@ class Scene(NamedTuple):
 def scene_of(
     signal: Signal, survey: GroundSamples, ground: ArrayLike | None, reclassify: bool
 ) -> Scene:
-    samples, order, settings = survey
+    samples, order, settings, _ = survey
     if ground is None:
         is_ground = find_ground(signal, survey, reclassify)
     elif (mask := np.asarray(ground)).dtype != bool or mask.shape != (len(signal),):

@@ -15,8 +15,10 @@ from napari_irregmorph.analysis.ground.las_classes import (
     warn_of_kept,
 )
 from napari_irregmorph.analysis.ground.lattice import are_beside, are_far_away, numbered_cells
-from napari_irregmorph.analysis.ground.neighbourhoods import planes
-from napari_irregmorph.analysis.ground.steps import MAX_WIDTH, GroundSettings, ground_samples
+from napari_irregmorph.analysis.ground.model import GroundModel, GroundRules, modelled
+from napari_irregmorph.analysis.ground.neighbourhoods import Stacks, planes, rows_of
+from napari_irregmorph.analysis.ground.steps import MAX_WIDTH, GroundSettings
+from napari_irregmorph.analysis.ground.tolerance import on_terrain
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 from napari_irregmorph.engine.backends.points.between_samples import linear
@@ -42,7 +44,6 @@ _MOST_REPEATS = 3  # Of a position, on average.
 _STRAYS = 10, 0.01  # The most points in one stray group, and the share of all such points.
 PLOT = 10.0  # The side of the squares in which the cover of a survey is counted.
 _OPTIONS = "max_width", "slope", "tolerance", "cell", "usual_cell"
-_SOUND_RETURNS = 0.9  # The least share of last returns on the ground.
 
 
 def metre_in(unit: str | None) -> float:
@@ -269,6 +270,7 @@ class GroundSamples(NamedTuple):
     samples: Signal
     order: Ints  # Where they are in the input.
     settings: GroundSettings
+    model: GroundModel | None = None  # A tile is given the terrain of its region.
 
 
 def height_in_metres(signal: Signal) -> float:
@@ -331,22 +333,37 @@ def heights_above(is_ground: Bools, survey: GroundSamples, wanted: Bools | bool 
 
 def find_ground(signal: Signal, survey: GroundSamples, reclassify: bool) -> Bools:
     """Which of the survey's samples are ground."""
-    samples, order, settings = survey
-    is_real = np.ones(len(order), bool) if reclassify else ~are_noise(classes_of(signal))[order]
-    is_last = are_last_returns(signal.attributes, len(signal))[order]
-    ground = ground_samples(samples, is_real & is_last, settings) & is_real
-    # Nothing lies beneath the ground, so hardly any pulse can have gone on from there.
-    if is_last.all() or (ground.any() and is_last[ground].mean() > _SOUND_RETURNS):
-        return ground & is_last
-    warn(
-        "The return numbers say that many pulses went on below the ground, so the ground filter "
-        "did not use them."
-    )
-    return ground_samples(samples, is_real, settings) & is_real
+    samples, cell = survey.samples, survey.settings.coarse
+    is_real, is_last = _real_and_last(signal, survey, reclassify)
+    if not is_real.any():
+        return is_real
+    stacks = Stacks.of(samples, cell)
+    if (model := survey.model) is None:
+        rows, rules = modelled(samples, stacks, is_real, is_last, survey.settings)
+        model = GroundModel(rows_of(samples, rows), rules)
+    ground = on_terrain(model.terrain, samples, stacks, model.rules.tolerance, cell)
+    return ground & is_real & (is_last | (not model.rules.uses_returns))
+
+
+def model_of(
+    signal: Signal, survey: GroundSamples, reclassify: bool
+) -> tuple[Ints, GroundRules] | None:
+    """The first half of `find_ground`: the signal's samples that shape the terrain, if any."""
+    is_real, is_last = _real_and_last(signal, survey, reclassify)
+    if not is_real.any():
+        return None
+    stacks = Stacks.of(survey.samples, survey.settings.coarse)
+    rows, rules = modelled(survey.samples, stacks, is_real, is_last, survey.settings)
+    return survey.order[rows], rules
+
+
+def _real_and_last(signal: Signal, survey: GroundSamples, reclassify: bool) -> tuple[Bools, Bools]:
+    is_real = reclassify | ~are_noise(classes_of(signal))
+    return is_real[survey.order], are_last_returns(signal.attributes, len(signal))[survey.order]
 
 
 def prepared_tile(tile: Signal, options: dict[str, Any]) -> GroundSamples:
     """With the options of a tiled job. The job itself has said what it guesses."""
     given = {name: options[name] for name in _OPTIONS if options.get(name) is not None}
     with collected([]):
-        return prepared(tile, **given)
+        return prepared(tile, **given)._replace(model=options.get("model"))

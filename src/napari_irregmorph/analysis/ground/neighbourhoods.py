@@ -23,7 +23,11 @@ _DAMPING = 0.02  # In squared cells. It keeps a plane through samples on one lin
 
 
 def picked(signal: Signal, keep: Bools) -> Signal:
-    rows = np.flatnonzero(keep)
+    return rows_of(signal, np.flatnonzero(keep))
+
+
+def rows_of(signal: Signal, rows: Ints) -> Signal:
+    """The rows must come in Hilbert order."""
     return signal_on(positions_of(signal).picked(rows), np.take(signal.values, rows))
 
 
@@ -32,7 +36,7 @@ def lowest_in_cells(samples: Signal, cell: float) -> Signal:
     rows = np.sort(
         lowest_rows(samples.coords, samples.values, *numbered_cells(samples.coords, cell))
     )
-    return signal_on(positions_of(samples).picked(rows), np.take(samples.values, rows))
+    return rows_of(samples, rows)
 
 
 def lowest_of_any_order(coords: Floats, values: Floats, cell: float) -> Signal:
@@ -55,12 +59,12 @@ class Stacks(NamedTuple):
         cells, sizes = (np.cumsum(sizes > 0) - 1).take(cells), sizes[sizes > 0]
         return cls(cells, sizes, lowest_rows(samples.coords, -samples.values, cells, len(sizes)))
 
-    def lowest(self, samples: Signal, usable: Bools) -> tuple[Signal, Floats]:
-        """The lowest usable sample of each cell, in Hilbert order, and the height of its stack."""
+    def lowest(self, samples: Signal, usable: Bools) -> tuple[Signal, Ints]:
+        """The lowest usable sample of each cell, in Hilbert order, and their rows."""
         values = np.where(usable, samples.values, np.nan)
         rows = lowest_rows(samples.coords, values, self.cells, len(self.sizes))
         lowest, order = in_curve_order(signal_on(Positions(samples.coords[rows]), values[rows]))
-        return lowest, samples.values[self.tops[self.cells[rows[order]]]] - lowest.values
+        return lowest, rows[order]
 
 
 def only(signal: Signal, keep: Bools) -> Signal:

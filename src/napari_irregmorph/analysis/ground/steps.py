@@ -15,10 +15,10 @@ from napari_irregmorph.analysis.ground.neighbourhoods import (
 )
 from napari_irregmorph.analysis.ground.noise import suspects
 from napari_irregmorph.analysis.ground.progressive_openings import survivors, without_bumps
-from napari_irregmorph.analysis.ground.tolerance import Tolerance, on_terrain
+from napari_irregmorph.analysis.ground.tolerance import Tolerance
 from napari_irregmorph.analysis.ground.trend import trend_at
 from napari_irregmorph.analysis.ground.walls import bridges, enclosed, level_with, overreach
-from napari_irregmorph.engine.arrays import Bools, Floats
+from napari_irregmorph.engine.arrays import Bools, Floats, Ints
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.kernels.search.planes import FLUSH
 from napari_irregmorph.engine.running import report, silently, stage
@@ -48,14 +48,17 @@ class GroundSettings(NamedTuple):
     coarse: float  # The cell of the lowest samples. In dense data it is larger than ``cell``.
 
 
-def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> Bools:
-    """Which samples lie on the terrain that the ``usable`` ones form."""
+def terrain_rows(
+    samples: Signal, stacks: Stacks, usable: Bools, settings: GroundSettings
+) -> tuple[Ints, Tolerance]:
+    """The ``usable`` samples that shape the terrain, in Hilbert order, and its tolerance.
+
+    They depend only on the lowest usable sample and the highest sample of each cell.
+    """
     _, max_width, slope, _, cell = settings
-    if not usable.any():
-        return usable
     with silently():
-        stacks = Stacks.of(samples, cell)
-        lowest, cover = stacks.lowest(samples, usable)
+        lowest, origins = stacks.lowest(samples, usable)
+        cover = samples.values[stacks.tops[stacks.cells[origins]]] - lowest.values
         # No object is wider than the data.
         max_width = min(max_width, max(2 * np.ptp(lowest.coords, axis=0).max(), MAX_WIDTH))
         edges = MeshEdges.of(lowest.coords)
@@ -87,7 +90,7 @@ def ground_samples(samples: Signal, usable: Bools, settings: GroundSettings) -> 
         height = planes(only(levelled, ground), levelled, rows, cell, damping=_STIFF).height
         ground[rows] = (height < tolerance.at(lowest.coords[rows])) & (height > -_YARD)
         _remove_shrubs(lowest, ground, edges, tolerance, cell)
-        return on_terrain(picked(lowest, ground), samples, stacks, tolerance, cell)
+    return origins[ground], tolerance
 
 
 def _grown(

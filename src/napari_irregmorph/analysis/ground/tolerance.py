@@ -67,6 +67,8 @@ def on_terrain(
 ) -> Bools:
     """Which samples lie on the terrain, within a tolerance that grows with slope and roughness."""
     z, (cells, sizes, tops) = samples.values, stacks
+    if not len(terrain):
+        return np.zeros(len(z), bool)
     centres = (np.floor(samples.coords[tops] / cell) + 0.5) * cell
     places = Positions(centres)
     high, low = (op(terrain, Disk(_AROUND * cell), at=places).values for op in (dilation, erosion))

@@ -43,7 +43,7 @@ from napari_irregmorph.surveys.tiling.inventory import inventory_of, require_all
 from napari_irregmorph.surveys.tiling.raster_pieces import painted, require_sensible, whole_box
 from napari_irregmorph.surveys.tiling.recipes import Recipe, terrain_recipe
 from napari_irregmorph.surveys.tiling.stages import TiledSurvey
-from napari_irregmorph.surveys.tiling.tiles import Tile, signal_of
+from napari_irregmorph.surveys.tiling.tiles import Tile, options_of, signal_of
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -231,6 +231,6 @@ def _painter(records: Array, tile: Tile, recipe: Recipe) -> Callable[[Grid], Arr
     options, signal = recipe.options, signal_of(records, tile.units, records["class"].copy())
     classes = options["ground_classes"]
     ground = None if classes is None else np.isin(records["class"], classes)
-    survey = prepared_tile(signal, options)
+    survey = prepared_tile(signal, options_of(tile, recipe))
     scene = scene_of(signal, survey, ground, options["reclassify"])
     return scene.images if len(scene.ground) else None

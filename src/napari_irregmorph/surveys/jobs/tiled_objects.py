@@ -34,6 +34,7 @@ from napari_irregmorph.surveys.tiling.tiles import (
     RESULT,
     Tile,
     in_point_order,
+    options_of,
     records_of,
     signal_of,
 )
@@ -135,7 +136,9 @@ def _found_in(finder: Finder, tile: Tile, recipe: Recipe) -> _Found:
     records, notices = records_of(tile, recipe), list[str]()
     signal = signal_of(records, tile.units, records["class"].copy())
     with collected(notices):
-        labels, heights, measure = finder.steps.label(finder.function, signal, recipe.options)
+        labels, heights, measure = finder.steps.label(
+            finder.function, signal, options_of(tile, recipe)
+        )
     rows = highest(labels, heights, signal.coords)
     is_own = tile.window.holds(tile.cells, records)
     objects = measure(labels * np.append(False, is_own[rows])[labels])

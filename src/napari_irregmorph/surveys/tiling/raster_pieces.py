@@ -13,12 +13,11 @@ import numpy as np
 from napari_irregmorph.analysis.ground.classification import PLOT, metre_in, warn_of_strays
 from napari_irregmorph.analysis.ground.lattice import are_far_away
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
-from napari_irregmorph.engine.notices import collected, warn
+from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.surveys.tiling.recipes import Recipe
 from napari_irregmorph.surveys.tiling.spilling import save_whole
 from napari_irregmorph.surveys.tiling.stages import TiledSurvey
-from napari_irregmorph.surveys.tiling.tasks import run_all
 from napari_irregmorph.surveys.tiling.tiles import Tile, records_of
 
 _SIDE = 1600  # The most pixels along a piece.
@@ -90,11 +89,8 @@ def painted(
 ) -> Mosaic:
     """The pixels of the grid in the boxes that are wanted."""
     wanted = np.array(boxes) + np.outer((-1, 1), grid.spacing)
-    jobs = [(tile, survey.recipe, grid, painter, wanted) for tile in survey.tiles]
-    found = run_all(_paint_tile, jobs)
-    for notice in dict.fromkeys(notice for _, notices in found for notice in notices):
-        warn(notice)
-    return Mosaic(grid, [piece for pieces, _ in found for piece in pieces], dtype)
+    found = survey.run(_paint_tile, survey.tiles, grid, painter, wanted)
+    return Mosaic(grid, [piece for pieces in found for piece in pieces], dtype)
 
 
 def _paint_tile(

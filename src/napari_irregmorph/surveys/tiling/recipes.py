@@ -21,10 +21,17 @@ class Recipe(NamedTuple):
     options: dict[str, Any]
     reach: float
     near: float | None = None  # If set, the lowest point of each cell is enough beyond this margin.
+    needs_ground: bool = False
 
     @property
     def is_ground(self) -> bool:
         return self.operator is ground.classify_ground
+
+    def finds_ground(self, has_ground: bool) -> bool:
+        """Whether the job runs the ground filter everywhere. ``has_ground`` is about class 2."""
+        if not self.needs_ground or self.options.get("ground_classes"):
+            return False
+        return "terrain" not in self.options or (self.options["terrain"] is None and not has_ground)
 
     @property
     def description(self) -> str:
@@ -56,7 +63,7 @@ class Recipe(NamedTuple):
 
 def terrain_recipe(operator: Any, options: dict[str, Any], unit: str | None) -> Recipe:
     reach = terrain_reach(None, options, unit)
-    return Recipe(operator, (), options, reach.distance, reach.near)
+    return Recipe(operator, (), options, reach.distance, reach.near, True)
 
 
 def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str | None) -> Recipe:
@@ -67,4 +74,11 @@ def recipe_for(operator: Any, element: Any, options: dict[str, Any], unit: str |
         reach_of(operator, element, options, unit),
         (element,) * (element is not None),
     )
-    return Recipe(reach.instead or operator, arguments, options, reach.distance, reach.near)
+    return Recipe(
+        reach.instead or operator,
+        arguments,
+        options,
+        reach.distance,
+        reach.near,
+        reach.near is not None,
+    )

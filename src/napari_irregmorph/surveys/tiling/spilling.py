@@ -90,6 +90,9 @@ class Window(NamedTuple):
         bottom, right = np.searchsorted(cells.y, high_y) + 1, np.searchsorted(cells.x, high_x) + 1
         return Window(int(top), int(bottom), int(left), int(right))
 
+    def of(self, counts: Array) -> Array:
+        return counts[self.top : self.bottom, self.left : self.right]
+
     def holds(self, cells: Cells, records: Array, margin: float = 0.0) -> Array:
         low_y, high_y, low_x, high_x = self.bounds(cells, margin)
         y, x = records["y"], records["x"]
@@ -147,6 +150,18 @@ def checksum_of(records: Array) -> int:
     return zlib.crc32(np.ascontiguousarray(coordinates).view(np.uint8).data)
 
 
+def by_cell(y: Floats, x: Floats, cells: Cells) -> tuple[Ints, Ints]:
+    """The order that sorts points by their cells, and the number in each cell."""
+    cell = np.empty(len(y), np.uint16)
+    fill_uneven_cells(y, x, np.array(cells.y), np.array(cells.x), cell)
+    counts = np.bincount(cell, minlength=cells.shape[0] * cells.shape[1])
+    return np.argsort(cell, kind="stable"), counts
+
+
+def save_spill(path: Path, counts: Ints, records: Array) -> None:
+    save_whole(path, np.append(0, np.cumsum(counts)).astype(np.int32), records)
+
+
 def spill(
     stretch: Stretch, cells: Cells, value: str, choices: Choices, plot: float | None
 ) -> SpillSummary | str:
@@ -160,15 +175,11 @@ def spill(
     except (ValueError, OSError) as error:
         return str(error)
     y, x = columns["y"], columns["x"]
-    fill_uneven_cells(
-        y, x, np.array(cells.y), np.array(cells.x), cell := np.empty(len(y), np.uint16)
-    )
-    order, records = np.argsort(cell, kind="stable"), np.empty(len(cell), RECORD)
+    (order, counts), records = by_cell(y, x, cells), np.empty(len(y), RECORD)
     records["y"], records["x"], records["value"] = y[order], x[order], values[order]
     records["number"], records["class"] = stretch.number + order, columns["classification"][order]
     records["is_last"] = are_last_returns(columns, len(order))[order]
-    counts = np.bincount(cell, minlength=cells.shape[0] * cells.shape[1])
-    save_whole(stretch.spill, np.append(0, np.cumsum(counts)).astype(np.int32), records)
+    save_spill(stretch.spill, counts, records)
     return SpillSummary(
         np.flatnonzero(counts).astype(np.uint16),
         counts[counts > 0].astype(np.int32),
@@ -194,15 +205,15 @@ def thinned_beside(spill: Path) -> Path:
     return spill.with_name(f"thin-{spill.name}")
 
 
-def thin(path: Path, cells: Cells, choose: Callable[[Array], Bools]) -> None:
-    """Save some of the records of a spill in a second file of the same form."""
+def thin(path: Path, cells: Cells, choose: Callable[[Array], Bools]) -> Array:
+    """Save some of the records of a spill in a second file of the same form, and count them."""
     with path.open("rb") as stream:
         starts = np.fromfile(stream, np.int32, cells.shape[0] * cells.shape[1] + 1)
         records = np.fromfile(stream, RECORD)
     rows = np.flatnonzero(choose(records))
-    save_whole(
-        thinned_beside(path), np.searchsorted(rows, starts).astype(np.int32), picked(records, rows)
-    )
+    counts = np.diff(np.searchsorted(rows, starts))
+    save_spill(thinned_beside(path), counts, picked(records, rows))
+    return counts.astype(np.int32)
 
 
 def picked(records: Array, keep: Array) -> Array:
@@ -238,8 +249,8 @@ def windows_for(counts: Ints, cells: Cells, margin: float, most: int) -> list[Wi
     todo, found = [Window(0, counts.shape[0], 0, counts.shape[1])] * bool(counts.any()), []
     while todo:
         window = top, bottom, left, right = todo.pop()
-        own, wide = counts[top:bottom, left:right], window.widened(cells, margin)
-        total = counts[wide.top : wide.bottom, wide.left : wide.right].sum()
+        own, wide = window.of(counts), window.widened(cells, margin)
+        total = wide.of(counts).sum()
         # Where the margin is most of a tile, smaller tiles would only repeat more work.
         if total <= most or own.size == 1 or (own.sum() < most / 4 and total > 3 * own.sum()):
             found.append(Window(*window))

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +29,20 @@ from napari_irregmorph.surveys.tiling import spilling, tiles
 from napari_irregmorph.surveys.tiling.assembling import Assembly, StretchResults, assemble
 from napari_irregmorph.surveys.tiling.inventory import Inventory
 from napari_irregmorph.surveys.tiling.recipes import Recipe
+from napari_irregmorph.surveys.tiling.regions import regions_of, save_terrain
 from napari_irregmorph.surveys.tiling.spilling import SpillSummary, Stretch, Window
 from napari_irregmorph.surveys.tiling.tasks import run_all
 
 _STRETCH = 1_000_000
+_TERRAIN_SHARE = 0.4  # Of the work on the tiles.
 Parts = Mapping[Path, list[StretchResults]]
+
+
+def _heard(found: list[tuple[Any, list[str]]]) -> list[Any]:
+    """The results of some tasks. Each of their notices is given once."""
+    for notice in dict.fromkeys(notice for _, notices in found for notice in notices):
+        warn(notice)
+    return [result for result, _ in found]
 
 
 class TiledSurvey:
@@ -57,14 +67,12 @@ class TiledSurvey:
             self._spill(value, min(_STRETCH, most))
         self.files = inventory.entries.keys() - inventory.failures.keys()
         inventory.unread.update(inventory.failures)
-        self._counts = np.zeros(self._cells.shape, np.int64)
-        for summary in self._summaries.values():
-            self._counts.reshape(-1)[summary.cells] += summary.counts
+        self._counts = self._counts_without(())
         if recipe.near is None:
             windows = spilling.windows_for(self._counts, self._cells, recipe.reach, most)
         else:  # Some room is kept for the outer margin.
             windows = spilling.windows_for(self._counts, self._cells, recipe.near, most - most // 3)
-        self.tiles = [self._tile(window, number) for number, window in enumerate(windows)]
+        self.tiles = [self._tile(window, f"tile-{number}") for number, window in enumerate(windows)]
         if recipe.near is not None and windows:
             with stage(0.9, 1):
                 self._prepare_for_terrain()
@@ -78,9 +86,49 @@ class TiledSurvey:
                 count = sum(tile.positions for tile in self.coverage)
             options = options | {"usual_cell": cell_for(count, plots, self.units.unit)}
             self.recipe = self.recipe._replace(options=options)
-        choose = partial(tiles.are_lowest, options, coarse_cell(options, self.units.unit))
+        cell, with_tops = coarse_cell(options, self.units.unit), self._finds_ground
+        choose = partial(tiles.are_lowest, options, cell, with_tops)
         crowded = {path for tile in self.tiles if tile.size > tiles.CROWDED for path in tile.spills}
-        run_all(spilling.thin, [(path, self._cells, choose) for path in sorted(crowded)])
+        self._thinned = {path: spilling.thinned_beside(path) for path in sorted(crowded)}
+        few = run_all(spilling.thin, [(path, self._cells, choose) for path in self._thinned])
+        self._few = self._counts_without(crowded) + np.reshape(few, (-1, *self._cells.shape)).sum(0)
+
+    @property
+    def _finds_ground(self) -> bool:
+        return self.recipe.finds_ground(self.has_ground)
+
+    def _counts_without(self, spills: Collection[Path]) -> Ints:
+        counts = np.zeros(self._cells.shape, np.int64)
+        for stretch, summary in self._summaries.items():
+            if stretch.spill not in spills:
+                counts.reshape(-1)[summary.cells] += summary.counts
+        return counts
+
+    def run(
+        self, task: Callable[..., Any], chosen: list[tiles.Tile], *arguments: object
+    ) -> list[Any]:
+        """Call ``task(tile, recipe, *arguments)``, which returns a result and its notices."""
+        share = _TERRAIN_SHARE * self._finds_ground
+        with stage(0, share):
+            chosen = self._with_terrain(chosen) if share and chosen else chosen
+        with stage(share, 1):
+            return _heard(run_all(task, [(tile, self.recipe, *arguments) for tile in chosen]))
+
+    def _with_terrain(self, chosen: list[tiles.Tile]) -> list[tiles.Tile]:
+        """The regions are those of the whole survey, so a resumed job gives the same results."""
+        windows, jobs = {tile.window for tile in chosen}, []
+        regions = regions_of(self.tiles, self._few, self.recipe.reach)
+        regions = [r for r in regions if any(tile.window in windows for tile in r.members)]
+        for number, region in enumerate(regions):
+            whole = self._tile(region.window, f"region-{number}")
+            spills = [self._thinned.get(path, path) for path in whole.spills]
+            jobs.append((whole._replace(spills=spills), self.recipe))
+        return [
+            tile._replace(terrain=terrain)
+            for region, terrain in zip(regions, _heard(run_all(save_terrain, jobs)), strict=True)
+            for tile in region.members
+            if tile.window in windows
+        ]
 
     @cached_property
     def coverage(self) -> list[tiles.Coverage]:
@@ -117,17 +165,13 @@ class TiledSurvey:
 
     def _touching(self, window: Window) -> list[Stretch]:
         inside = np.zeros(self._cells.shape, bool)
-        inside[window.top : window.bottom, window.left : window.right] = True
+        window.of(inside)[:] = True
         return [s for s, summary in self._summaries.items() if inside.ravel()[summary.cells].any()]
 
-    def _tile(self, window: Window, number: int) -> tiles.Tile:
-        wide, results = (
-            window.widened(self._cells, self.recipe.reach),
-            self._scratch / f"tile-{number}",
-        )
-        size = int(self._counts[wide.top : wide.bottom, wide.left : wide.right].sum())
-        spills = [stretch.spill for stretch in self._touching(wide)]
-        return tiles.Tile(self._cells, window, spills, self.units, results, size)
+    def _tile(self, window: Window, name: str) -> tiles.Tile:
+        wide = window.widened(self._cells, self.recipe.reach)
+        spills, size = [s.spill for s in self._touching(wide)], int(wide.of(self._counts).sum())
+        return tiles.Tile(self._cells, window, spills, self.units, self._scratch / name, size)
 
     def boxes(self) -> dict[Path, Floats]:
         """The lowest and the highest (y, x) of each file that has points."""
@@ -165,18 +209,19 @@ class TiledSurvey:
     ) -> Parts:
         """Run a task such as `process_tile` on the tiles that the wanted files touch."""
         numbers = np.array([[s.number, s.number + s.size] for s in self._summaries]).reshape(-1, 2)
-        jobs = [
-            (tile, self.recipe, numbers)
+        chosen = [
+            tile
             for tile in self.tiles
             if any(stretch.path in wanted for stretch in self._touching(tile.window))
         ]
-        found, parts = run_all(task, jobs), defaultdict[Path, list[StretchResults]](list)
-        for notice in dict.fromkeys(notice for _, notices in found for notice in notices):
-            warn(notice)
+        found, parts = (
+            self.run(task, chosen, numbers),
+            defaultdict[Path, list[StretchResults]](list),
+        )
         for i, (stretch, summary) in enumerate(self._summaries.items()):
             sources = [
                 (tile.results, int(at[i, 0]), int(at[i, 1]))
-                for (tile, *_), (at, _) in zip(jobs, found, strict=True)
+                for tile, at in zip(chosen, found, strict=True)
                 if at[i, 0] < at[i, 1]
             ]
             parts[stretch.path].append(StretchResults(stretch, summary.checksum, sources))

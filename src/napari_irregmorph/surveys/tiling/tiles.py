@@ -9,10 +9,11 @@ import numpy as np
 from napari_irregmorph.analysis.ground.classification import classified, prepared_tile
 from napari_irregmorph.analysis.ground.las_classes import GROUND, LOW_NOISE, are_noise
 from napari_irregmorph.analysis.ground.lattice import lowest_rows, numbered_cells
+from napari_irregmorph.analysis.ground.model import GroundModel, GroundRules
 from napari_irregmorph.engine.arrays import Array, Bools, Ints
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import collected
-from napari_irregmorph.engine.signals.internals import positions_of
+from napari_irregmorph.engine.signals.internals import in_curve_order, positions_of
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
@@ -40,6 +41,7 @@ class Tile(NamedTuple):
     units: Provenance
     results: Path
     size: int  # An upper limit for the number of points, with the margin.
+    terrain: tuple[Path, GroundRules] | None = None  # The ground points of its region.
 
 
 class Coverage(NamedTuple):
@@ -70,7 +72,8 @@ def records_of(tile: Tile, recipe: Recipe) -> Array:
     """The points of a tile and of its margin. In dense data, the outer margin is thinned."""
     place, is_thinned = (tile.cells, tile.window), recipe.near is not None and tile.size > CROWDED
     near, parts, count = recipe.near if is_thinned and recipe.near else recipe.reach, [], 0
-    outer = fetch(list(map(thinned_beside, tile.spills)) * is_thinned, *place, recipe.reach)
+    few = [tile.terrain[0]] if tile.terrain else list(map(thinned_beside, tile.spills))
+    outer = fetch(few * is_thinned, *place, recipe.reach)
     far = (picked(part, ~tile.window.holds(tile.cells, part, near)) for part in outer)
     for part in chain(fetch(tile.spills, *place, near), far):
         parts.append(part)
@@ -79,7 +82,17 @@ def records_of(tile: Tile, recipe: Recipe) -> Array:
     return joined(parts)
 
 
-def are_lowest(options: dict[str, Any], cell: float, records: Array) -> Bools:
+def options_of(tile: Tile, recipe: Recipe) -> dict[str, Any]:
+    """The job's options, and the terrain in and around the tile if that is known."""
+    if tile.terrain is None:
+        return recipe.options
+    path, rules = tile.terrain
+    (records,) = fetch([path], tile.cells, tile.window, recipe.reach)
+    terrain = prepared_tile(signal_of(records, tile.units), recipe.options).samples
+    return recipe.options | {"model": GroundModel(in_curve_order(terrain)[0], rules)}
+
+
+def are_lowest(options: dict[str, Any], cell: float, with_tops: bool, records: Array) -> Bools:
     """The points that could be the lowest of their cell, however return numbers are judged."""
     coords, classes = np.column_stack([records["y"], records["x"]]), records["class"]
     cells, given = numbered_cells(coords, cell), options.get("ground_classes")
@@ -90,6 +103,8 @@ def are_lowest(options: dict[str, Any], cell: float, records: Array) -> Bools:
     kinds = [is_real, is_real & records["is_last"], *([classes == GROUND] * ("terrain" in options))]
     for among in [np.isin(classes, given)] if given else kinds:
         keep[lowest_rows(coords, np.where(among, records["value"], np.nan), *cells)] = True
+    if with_tops:
+        keep[lowest_rows(coords, -records["value"], *cells)] = True
     return keep
 
 
@@ -112,9 +127,9 @@ def process_tile(tile: Tile, recipe: Recipe, numbers: Ints) -> tuple[Ints, list[
     is_own, classes = tile.window.holds(tile.cells, records), []
     if recipe.is_ground:  # Other classes than noise only matter when the files are written.
         signal = signal_of(records, tile.units, are_noise(records["class"]) * np.uint8(LOW_NOISE))
-        survey, reclassify = prepared_tile(signal, recipe.options), recipe.options.get("reclassify")
+        survey = prepared_tile(signal, options := options_of(tile, recipe))
         with collected(notices):
-            found = classified(signal, survey, bool(reclassify), is_own)
+            found = classified(signal, survey, bool(options.get("reclassify")), is_own)
         values, classes = found.values, [found.attributes["classification"]]
     else:
         (values,) = recipe.columns(signal_of(records, tile.units)).values()
