@@ -66,7 +66,7 @@ CALLS = {
         ("triangle", delaunay.first_triangle, _F2),
         ("insert", delaunay.insert_points, _GROWING, _SHORT1),
         ("grid", triangles.fill_grid, _MESH, _F1, _F1, (0.0, 0.0), _F2),
-        ("points", triangles.fill_points, _MESH, _INDEX, 0, _F1),
+        ("points", triangles.fill_points, _MESH, _INDEX, 0, _F2, _F1),
         ("areas", corners.corner_areas, _F2, _SHORT2, (_F1, _F1, _F1, _I1), _F1),
         ("lonely", planes.are_lonely, _TREE, _F2, (0.0,) * 4, _BOOL1, 0, 0),
         ("planes", planes.fit_planes, _TREE, _F2, (0.0, 0.0, 0.0), (_I1, _F1), _F2, 0, 0),

@@ -6,9 +6,10 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.backends.targets import Place
+from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.mesh.triangles import Mesh, fill_grid, fill_points
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.running import in_chunks, stage
+from napari_irregmorph.engine.running import in_chunks, stage, thread_count
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes, pixels_of
 from napari_irregmorph.engine.signals.internals import merged
 from napari_irregmorph.engine.signals.mesh import slack_of, triangles_of
@@ -45,8 +46,9 @@ def linear(signal: Signal, place: Place, max_gap: float = np.inf) -> Floats:
             )
         else:
             index = place.index
-            shares = min(_SHARES, len(index.boxes) // 2)
-            in_chunks(lambda share, _: fill_points(mesh, index, shares + share, out), shares, 1)
+            shares = min(_SHARES if thread_count() > 2 else 2, len(index.boxes) // 2)
+            batches = np.empty((shares, 7, WIDTH))
+            in_chunks(lambda k, _: fill_points(mesh, index, shares + k, batches[k], out), shares, 1)
     return out
 
 

@@ -11,7 +11,16 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.kernels.jit import helper, kernel
-from napari_irregmorph.engine.kernels.lanes import WIDTH, new_stack
+from napari_irregmorph.engine.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    first_lane,
+    load,
+    maximum,
+    minimum,
+    new_stack,
+)
 from napari_irregmorph.engine.kernels.search.tree import Index, push_children
 
 _PIXEL_MARGIN = 1e-3  # In pixels, so that rounding does not skip a pixel on an edge.
@@ -137,37 +146,81 @@ def _chord(a: tuple, b: tuple, c: tuple, y: float, slack: float) -> tuple[float,
 
 
 @helper
-def _beyond(a: tuple, b: tuple, box: Floats, doubt: float) -> bool:
-    """Whether all of a box is on the outer side of an edge."""
-    y, x = box[2] if b[1] > a[1] else box[0], box[1] if b[0] > a[0] else box[3]
-    return _turn(a, b, y, x) < -doubt
+def _facing(a: tuple, b: tuple, box: Floats, doubt: Lanes) -> Mask:
+    """The edges that have some of a box on their inner side."""
+    across, down = b[1] - a[1], b[0] - a[0]
+    most = maximum(across * (box[0] - a[0]), across * (box[2] - a[0]))
+    return doubt <= most - minimum(down * (box[1] - a[1]), down * (box[3] - a[1]))
+
+
+@helper
+def _fill_leaf(
+    mesh: Mesh, triangle: int, longest: float, queries: Index, first: int, out: Floats
+) -> None:
+    (a, b, c), (y, x, slot) = _corners(mesh, triangle), queries.groups
+    ys, xs, doubt = load(y, first), load(x, first), -2 * mesh.slack * longest
+    near = (
+        (doubt <= _turn(a, b, ys, xs))
+        & (doubt <= _turn(b, c, ys, xs))
+        & (doubt <= _turn(c, a, ys, xs))
+    )
+    while near:
+        i, near = first + first_lane(near), near & (near - 1)
+        low_y, high_y = _span(a[0], b[0], c[0], mesh.slack)
+        low_x, high_x = _span(a[1], b[1], c[1], mesh.slack)
+        if slot[i] >= 0 and low_y <= y[i] <= high_y and low_x <= x[i] <= high_x:
+            value = _value(mesh, a, b, c, longest, y[i], x[i])
+            if value == value:
+                out[slot[i]] = value
+
+
+@helper
+def _in_lanes(mesh: Mesh, start: int, batch: Floats) -> tuple:
+    """The corners of `WIDTH` triangles. The last row of ``batch`` gets their longest edges."""
+    for k in range(WIDTH):
+        a, b, c = _corners(mesh, min(start + k, len(mesh.triangles) - 1))
+        batch[0, k], batch[1, k], batch[2, k], batch[3, k] = a[0], a[1], b[0], b[1]
+        batch[4, k], batch[5, k], batch[6, k] = c[0], c[1], _longest(a, b, c)
+    return (
+        (load(batch, 0), load(batch, WIDTH)),
+        (load(batch, 2 * WIDTH), load(batch, 3 * WIDTH)),
+        (load(batch, 4 * WIDTH), load(batch, 5 * WIDTH)),
+    )
 
 
 @kernel
-def fill_points(mesh: Mesh, queries: Index, top_node: int, out: Floats) -> None:
-    """Fill the slots of the queries under one node."""
-    stack, first_leaf = new_stack(), len(queries.boxes) // 2
-    y, x, slot = queries.groups
-    for triangle in range(len(mesh.triangles)):
-        a, b, c = _corners(mesh, triangle)
-        low_y, high_y = _span(a[0], b[0], c[0], mesh.slack)
-        low_x, high_x = _span(a[1], b[1], c[1], mesh.slack)
-        stack[0], depth, longest = top_node, 1, -1.0
+def fill_points(mesh: Mesh, queries: Index, top_node: int, batch: Floats, out: Floats) -> None:
+    """Fill the slots of the queries under one node. ``batch`` is scratch of 7 x `WIDTH`.
+
+    Triangles that follow each other are mostly close, so they search the index together.
+    """
+    stack, first_leaf, slack = new_stack(), len(queries.boxes) // 2, mesh.slack
+    for start in range(0, len(mesh.triangles), WIDTH):
+        a, b, c = _in_lanes(mesh, start, batch)
+        low_y, low_x = (
+            minimum(a[0], minimum(b[0], c[0])) - slack,
+            minimum(a[1], minimum(b[1], c[1])) - slack,
+        )
+        high_y, high_x = (
+            maximum(a[0], maximum(b[0], c[0])) + slack,
+            maximum(a[1], maximum(b[1], c[1])) + slack,
+        )
+        doubt = load(batch, 6 * WIDTH) * (-2 * slack)
+        stack[0], depth = top_node, 1
         while depth:
             depth -= 1
             node = stack[depth]
             box = queries.boxes[node]
-            if box[0] > high_y or box[2] < low_y or box[1] > high_x or box[3] < low_x:
-                continue
-            longest = _longest(a, b, c) if longest < 0 else longest
-            doubt = 2 * mesh.slack * longest
-            if _beyond(a, b, box, doubt) or _beyond(b, c, box, doubt) or _beyond(c, a, box, doubt):
-                continue
-            if node < first_leaf:
-                depth = push_children(stack, depth, node)
-                continue
-            for i in range((node - first_leaf) * WIDTH, (node - first_leaf + 1) * WIDTH):
-                if slot[i] >= 0 and low_y <= y[i] <= high_y and low_x <= x[i] <= high_x:
-                    value = _value(mesh, a, b, c, longest, y[i], x[i])
-                    if value == value:
-                        out[slot[i]] = value
+            near = (box[0] <= high_y) & (low_y <= box[2]) & (box[1] <= high_x) & (low_x <= box[3])
+            if near:
+                near &= (
+                    _facing(a, b, box, doubt)
+                    & _facing(b, c, box, doubt)
+                    & _facing(c, a, box, doubt)
+                )
+            if near and node < first_leaf:
+                depth, near = push_children(stack, depth, node), 0
+            while near:
+                k, near = first_lane(near), near & (near - 1)
+                triangle = min(start + k, len(mesh.triangles) - 1)
+                _fill_leaf(mesh, triangle, batch[6, k], queries, (node - first_leaf) * WIDTH, out)

@@ -10,6 +10,7 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH, first_lane, load, new_
 from napari_irregmorph.engine.kernels.search.tree import Tree, push_children
 
 NEIGHBOURS = 8
+_TINY = 1e-300
 FLUSH = 0.1  # A sample is level with a point within this many metres, plus this slope.
 # The rows of the output of `fit_planes`.
 HEIGHT, SLOPE, ROUGHNESS, LEVEL = range(4)
@@ -26,9 +27,18 @@ def _gap_squared(tree: Tree, node: int, y: float, x: float) -> float:
 def _nearest(
     tree: Tree, y: float, x: float, least: float, stack: Array, found: Array, squares: Floats
 ) -> None:
-    """The nearest samples with a squared distance above ``least``. Unused entries are infinite."""
+    """The nearest samples with a squared distance above ``least``. Unused entries are infinite.
+
+    The points mostly follow each other closely, so those found for the last one bound the search.
+    """
+    bound = np.inf
+    if squares[NEIGHBOURS - 1] < np.inf:
+        bound = _TINY
+        for k in range(NEIGHBOURS):
+            square = (tree.y[found[k]] - y) ** 2 + (tree.x[found[k]] - x) ** 2
+            bound = max(bound, square * (1 + 1e-9) if square > least else np.inf)
     for k in range(NEIGHBOURS):
-        squares[k] = np.inf
+        squares[k] = bound
     stack[0], depth, first_leaf = 1, 1, len(tree.tops) // 2
     while depth:
         depth -= 1
@@ -70,6 +80,7 @@ def fit_planes(
     a squared length: samples that are spread over much less than this give a level plane.
     """
     stack, (found, squares), (cell, least, damping) = new_stack(), scratch, lengths
+    squares[NEIGHBOURS - 1] = np.inf
     for point in range(start, stop):
         y, x, z = points[point, 0], points[point, 1], points[point, 2]
         _nearest(tree, y, x, least, stack, found, squares)
