@@ -1,6 +1,6 @@
-"""Whole jobs on a dense, real survey, from file to file and in a new process, beside PDAL.
+"""Whole jobs on a dense, real survey, from file to file and in a new process, beside the peers.
 
-PDAL's program must be on the PATH; it is conda-forge's libpdal-core.
+The programs pdal and Rscript must be on the PATH: conda-forge's libpdal-core and r-lidr have them.
 """
 
 import json
@@ -15,6 +15,21 @@ from pathlib import Path
 import laspy
 import numpy as np
 from common import files, rounded, seconds
+
+LIDR = {
+    "terrain": """
+        las <- readLAS("in.laz", select = "xyzc")
+        terra::writeRaster(rasterize_terrain(las, 0.5, tin()), "r1.tif", overwrite = TRUE)
+        terra::writeRaster(rasterize_canopy(las, 0.5, p2r()), "r2.tif", overwrite = TRUE)
+    """,
+    "trees": """
+        las <- readLAS("in.laz", select = "xyzc", filter = "-drop_class 6")
+        las <- normalize_height(las, tin())
+        canopy <- rasterize_canopy(las, 0.5, p2r())
+        las <- segment_trees(las, dalponte2016(canopy, locate_trees(canopy, lmf(4.5))))
+        write.csv(sf::st_drop_geometry(crown_metrics(las, .stdtreemetrics)), "r.csv")
+    """,
+}
 
 
 def write_city(path):
@@ -52,15 +67,28 @@ def pdal(folder, *stages):
     return min(timed(folder, "pdal", "pipeline", "job.json") for _ in range(3))
 
 
+def lidr(folder, job):
+    Path(folder, "job.R").write_text(f"library(lidR)\nset_lidr_threads(0)\n{LIDR[job]}")
+    return min(timed(folder, "Rscript", "job.R") for _ in range(2))
+
+
 def wrong_share(folder, name):
     true, found = (laspy.read(Path(folder, file)).classification == 2 for file in ("in.laz", name))
     return f"{np.mean(true != found):.1%}"
 
 
 def whole_jobs():
-    if not shutil.which("pdal"):
-        sys.exit("Put PDAL's program on the PATH.")
-    yield "job", "ours", "PDAL", "PDAL's time / ours", "wrong classes: ours, PDAL's"
+    if not (shutil.which("pdal") and shutil.which("Rscript")):
+        sys.exit("Put the programs pdal and Rscript on the PATH.")
+    yield (
+        "job",
+        "ours",
+        "PDAL",
+        "PDAL's time / ours",
+        "lidR",
+        "lidR's time / ours",
+        "wrong classes: ours, PDAL's",
+    )
     raster = {"type": "writers.gdal", "resolution": 0.5}
     with tempfile.TemporaryDirectory() as folder:
         write_city(Path(folder, "in.laz"))
@@ -72,7 +100,7 @@ def whole_jobs():
             ),
         )
         wrong = ", ".join(wrong_share(folder, name) for name in ("ours.laz", "pdal.laz"))
-        yield "`ground`", *map(seconds, times), rounded(times[1] / times[0]), wrong
+        yield "`ground`", *map(seconds, times), rounded(times[1] / times[0]), "", "", wrong
         peer = pdal(
             folder,
             raster | {"filename": "surface.tif", "output_type": "max"},
@@ -85,8 +113,9 @@ def whole_jobs():
             },
         )
         for job in ("terrain in.laz out --ground-class 2 --pixel 0.5", "trees in.laz trees.csv"):
-            own = ours(folder, job)
-            yield f"`{job.split()[0]}`", seconds(own), seconds(peer), rounded(peer / own), ""
+            own, name = ours(folder, job), job.split()[0]
+            peers = [(seconds(other), rounded(other / own)) for other in (peer, lidr(folder, name))]
+            yield f"`{name}`", seconds(own), *peers[0], *peers[1], ""
 
 
 TABLES = [whole_jobs]
