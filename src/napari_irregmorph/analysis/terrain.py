@@ -17,7 +17,7 @@ from napari_irregmorph.analysis.ground.classification import (
     prepared,
 )
 from napari_irregmorph.analysis.ground.las_classes import are_noise, classes_of
-from napari_irregmorph.analysis.ground.lattice import are_beside, numbered_cells
+from napari_irregmorph.analysis.ground.lattice import are_beside, numbered_cells, widened
 from napari_irregmorph.analysis.ground.neighbourhoods import lonely, planes
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats, Ints
@@ -262,13 +262,11 @@ def _alone(samples: Signal, among: Bools, reach: float) -> Ints:
 
 def _filled(image: Floats, allowed: Bools, rounds: int) -> Floats:
     """Give empty pixels the mean of their known neighbours, one ring of pixels in each round."""
-    from scipy.ndimage import binary_dilation
-
     image, allowed = np.pad(image, 1, constant_values=np.nan), np.pad(allowed, 1)
     steps = (np.argwhere(np.ones((3, 3))) - 1) @ (image.shape[1], 1)
     for _ in range(rounds):
         is_known = ~np.isnan(image)
-        pixels = np.flatnonzero(binary_dilation(is_known, np.ones((3, 3))) & allowed & ~is_known)
+        pixels = np.flatnonzero(widened(is_known) & allowed & ~is_known)
         total = sum(np.nan_to_num(image.take(pixels + step)) for step in steps)
         image.reshape(-1)[pixels] = total / sum(is_known.take(pixels + step) for step in steps)
     return image[1:-1, 1:-1]

@@ -1,5 +1,7 @@
 """The entry point: one-line errors, and an exit status."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -11,13 +13,22 @@ from napari_irregmorph.cli.parser import build_parser
 from napari_irregmorph.cli.tiling_options import projected_first
 
 FAILED, INTERRUPTED = 1, 130
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _collect_less_garbage() -> None:
+    """The libraries hold very many objects. Searching them takes half a second of each command."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        _collect_less_garbage()
     # Turn a request to stop into an exception, so that temporary files are removed.
     previous = signal.signal(signal.SIGTERM, _interrupt)
     # On Windows its encoding may lack letters of a file name.

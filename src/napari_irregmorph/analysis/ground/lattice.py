@@ -53,17 +53,22 @@ def lowest_rows(coords: Floats, values: Floats, cells: Ints, count: int) -> Ints
     return rows[least < np.inf]
 
 
+def widened(mask: Bools, outside: bool = False) -> Bools:
+    """A mask and the eight pixels around each of its own."""
+    padded = np.pad(mask, 1, constant_values=outside)
+    rows = padded[:-2] | padded[1:-1] | padded[2:]
+    return rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]
+
+
 def are_beside(coords: Floats, is_mark: Bools, is_solid: Bools | None, cell: float) -> Bools:
     """At least the positions in or next to a cell that has a mark, or that has nothing solid."""
-    from scipy.ndimage import maximum_filter
-
     if not len(coords) or (dense := _dense_cells(coords, cell)) is None:
         return np.ones(len(coords), bool)
     pixels, image = dense[0], np.full(dense[1], is_solid is not None)
     if is_solid is not None:
         image.reshape(-1)[pixels[is_solid]] = False
     image.reshape(-1)[pixels[is_mark]] = True
-    return maximum_filter(image, 3, mode="constant", cval=is_solid is not None).reshape(-1)[pixels]
+    return widened(image, is_solid is not None).reshape(-1)[pixels]
 
 
 def are_far_away(coords: Floats, metre: float, most: int, share: float) -> Bools:

@@ -139,7 +139,7 @@ def labelled_trees(
 ) -> tuple[Array, Floats]:
     """The label of each sample of the signal, and its height above the ground in metres."""
     samples, order, classes = survey.samples, survey.order, classes_of(signal)[survey.order]
-    is_built = np.isin(classes, _BUILT)
+    is_built = np.isin(classes, _BUILT, kind="sort")
     with stage(0, 0.5):
         above, is_ground = above_the_ground(signal, survey, settings.terrain, ~is_built)
     above = above.round(7)  # The last digits depend on the tiles.

@@ -119,7 +119,9 @@ def merged(signal: Signal, combine: np.ufunc | None = None) -> Signal:
         else:
             counts = np.diff(starts, append=len(order))
             # Summing in sorted order makes the rounding independent of the samples' order.
-            values = values[np.lexsort((values, np.repeat(starts, counts)))]
+            rows = np.flatnonzero(np.repeat(counts > 2, counts))
+            runs = np.repeat(starts[counts > 2], counts[counts > 2])
+            values[rows] = values[rows[np.lexsort((values[rows], runs))]]
             values = np.add.reduceat(values, starts) / counts
     return signal_on(Positions(signal._positions.distinct()), values)
 

@@ -230,7 +230,11 @@ def _in_tiles(
 def _painter(records: Array, tile: Tile, recipe: Recipe) -> Callable[[Grid], Array] | None:
     options, signal = recipe.options, signal_of(records, tile.units, records["class"].copy())
     classes = options["ground_classes"]
-    ground = None if classes is None else np.isin(records["class"], classes)
+    ground = (
+        None
+        if classes is None
+        else np.isin(signal.attributes["classification"], classes, kind="sort")
+    )
     survey = prepared_tile(signal, options_of(tile, recipe))
     scene = scene_of(signal, survey, ground, options["reclassify"])
     return scene.images if len(scene.ground) else None

@@ -16,7 +16,7 @@ from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.surveys.tiling.recipes import Recipe
-from napari_irregmorph.surveys.tiling.spilling import save_whole
+from napari_irregmorph.surveys.tiling.spilling import picked, save_whole
 from napari_irregmorph.surveys.tiling.stages import TiledSurvey
 from napari_irregmorph.surveys.tiling.tiles import Tile, records_of
 
@@ -100,8 +100,10 @@ def _paint_tile(
     if not blocks:
         return pieces, notices
     records = records_of(tile, recipe)
-    records = records[~np.isnan(records["value"])]
-    blocks = _with_points(blocks, records, grid, recipe.reach)
+    if (is_missing := np.isnan(records["value"])).any():
+        records = picked(records, ~is_missing)
+    if len(blocks) > 1 or not len(records):
+        blocks = _with_points(blocks, records, grid, recipe.reach)
     with collected(notices):
         if not blocks or (paint := painter(records, tile, recipe)) is None:
             return pieces, notices

@@ -101,7 +101,7 @@ def are_lowest(options: dict[str, Any], cell: float, with_tops: bool, records: A
         np.zeros(len(records), bool),
     )
     kinds = [is_real, is_real & records["is_last"], *([classes == GROUND] * ("terrain" in options))]
-    for among in [np.isin(classes, given)] if given else kinds:
+    for among in [np.isin(classes, given, kind="sort")] if given else kinds:
         keep[lowest_rows(coords, np.where(among, records["value"], np.nan), *cells)] = True
     if with_tops:
         keep[lowest_rows(coords, -records["value"], *cells)] = True

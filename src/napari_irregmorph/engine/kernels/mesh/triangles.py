@@ -159,7 +159,7 @@ def _fill_leaf(
 ) -> None:
     (a, b, c), (y, x, slot) = _corners(mesh, triangle), queries.groups
     ys, xs, doubt = load(y, first), load(x, first), -2 * mesh.slack * longest
-    near = (
+    near: Mask = (
         (doubt <= _turn(a, b, ys, xs))
         & (doubt <= _turn(b, c, ys, xs))
         & (doubt <= _turn(c, a, ys, xs))
