@@ -1,11 +1,13 @@
 import laspy
 import numpy as np
+import pandas as pd
 import pytest
 from las_files import heard, las_of
 
 import napari_irregmorph as irm
 from napari_irregmorph.cli.main import main
 from napari_irregmorph.surveys.tiling import stages, tiles
+from napari_irregmorph.surveys.tiling.spilling import RECORD
 
 COUNT = 60_000
 
@@ -82,3 +84,13 @@ def test_only_a_job_that_needs_the_filter_runs_it(tmp_path, regions, job, count)
     target = tmp_path / ("out" if command == "terrain" else "out.tif")
     assert main([command, str(tmp_path / "a.las"), str(target), "--tile-points=50000", *flags]) == 0
     assert len(regions) == count
+
+
+def test_thinning_keeps_what_the_terrain_depends_on():
+    rng, records = np.random.default_rng(0), np.zeros(3000, RECORD)
+    records["y"], records["x"], records["value"] = rng.uniform(0, 5, (3, 3000))
+    records["is_last"] = rng.random(3000) < 0.3
+    table = pd.DataFrame(records)
+    every, last = (t.groupby([t.y // 1, t.x // 1]).value for t in (table, table[table.is_last]))
+    wanted = {*every.idxmin(), *every.idxmax(), *last.idxmin()}
+    assert set(np.flatnonzero(tiles.are_lowest({}, 1.0, True, records))) == wanted
