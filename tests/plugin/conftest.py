@@ -3,7 +3,9 @@ import gc
 import napari
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_irregmorph.plugin.layers import map_origin
 
@@ -33,6 +35,9 @@ def viewer(window):
     gc.freeze()
     yield window
     window.layers.clear()
+    # The next test must not inherit the 3-D view, or a key that Qt thinks is still down.
+    window.dims.ndisplay = 2
+    QTest.keyRelease(QWidget(), Qt.Key.Key_Control)
 
 
 @pytest.fixture
