@@ -17,7 +17,12 @@ from napari_irregmorph.analysis.ground.classification import (
     prepared,
 )
 from napari_irregmorph.analysis.ground.las_classes import are_noise, classes_of
-from napari_irregmorph.analysis.ground.lattice import are_beside, numbered_cells, widened
+from napari_irregmorph.analysis.ground.lattice import (
+    are_beside,
+    numbered_cells,
+    one_in_each,
+    widened,
+)
 from napari_irregmorph.analysis.ground.neighbourhoods import lonely, planes
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Bools, Floats, Ints
@@ -248,8 +253,7 @@ def _alone(samples: Signal, among: Bools, reach: float) -> Ints:
     among = among & ((np.bincount(boxes)[boxes] == 1) | (storeys == _STOREYS - 1))
     if not len(rows := np.flatnonzero(among)):
         return rows
-    some = np.zeros(count, np.int64)
-    some[cells] = np.arange(len(cells))
+    some = one_in_each(cells, count)
     marks = Signal(samples.coords[rows], np.zeros(len(rows)))
     with silently():
         near = dilation(marks, Disk(reach + 1.5 * side), at=samples.coords[some]).values

@@ -53,6 +53,13 @@ def lowest_rows(coords: Floats, values: Floats, cells: Ints, count: int) -> Ints
     return rows[least < np.inf]
 
 
+def one_in_each(cells: Ints, count: int) -> Ints:
+    """The row of some sample in each cell, and 0 for an empty cell."""
+    rows = np.zeros(count, np.int64)
+    rows[cells] = np.arange(len(cells))
+    return rows
+
+
 def widened(mask: Bools, outside: bool = False) -> Bools:
     """A mask and the eight pixels around each of its own."""
     padded = np.pad(mask, 1, constant_values=outside)
@@ -80,8 +87,7 @@ def are_far_away(coords: Floats, metre: float, most: int, share: float) -> Bools
     ):
         return found
     cells, count = numbered_cells(coords, side)
-    sizes, places = np.bincount(cells, minlength=count), np.zeros(count, np.int64)
-    places[cells] = np.arange(len(cells))
+    sizes, places = np.bincount(cells, minlength=count), one_in_each(cells, count)
     squares = np.floor(coords[places] / side) @ (1, 1j)
     around = np.delete(np.argwhere(np.ones((3, 3))) - 1, 4, axis=0) @ (1, 1j)
     is_alone = (sizes <= most) & ~np.isin(squares[:, None] + around, squares[sizes > most]).any(

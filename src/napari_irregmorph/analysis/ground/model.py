@@ -30,16 +30,9 @@ def modelled(
     """The rows of the samples that shape the terrain. Some sample must be real."""
     if (is_usable := is_real & is_last).any():
         rows, tolerance = terrain_rows(samples, stacks, is_usable, settings)
-        if is_last.all():
-            return rows, GroundRules(tolerance, True)
-        # Nothing lies beneath the ground, so hardly any pulse can have gone on from there.
-        lowest, origins = stacks.lowest(samples, is_real)
-        went_on, cell = ~is_last[origins], settings.coarse
-        if np.count_nonzero(went_on) < (1 - _SOUND_RETURNS) * len(rows):
-            return rows, GroundRules(tolerance, True)
-        terrain = rows_of(samples, rows)
-        ground = on_terrain(terrain, lowest, Stacks.of(lowest, cell), tolerance, cell)
-        if ground.any() and went_on[ground].mean() < 1 - _SOUND_RETURNS:
+        if is_last.all() or _are_sound(
+            samples, stacks.lowest(samples, is_real), is_last, rows, tolerance, settings.coarse
+        ):
             return rows, GroundRules(tolerance, True)
     warn(
         "The return numbers say that many pulses went on below the ground, so the ground filter "
@@ -47,3 +40,19 @@ def modelled(
     )
     rows, tolerance = terrain_rows(samples, stacks, is_real, settings)
     return rows, GroundRules(tolerance, False)
+
+
+def _are_sound(
+    samples: Signal,
+    lowest: tuple[Signal, Ints],
+    is_last: Bools,
+    terrain: Ints,
+    tolerance: Tolerance,
+    cell: float,
+) -> bool:
+    """Nothing lies beneath the ground, so hardly any pulse can have gone on from there."""
+    floor, went_on = lowest[0], ~is_last[lowest[1]]
+    if np.count_nonzero(went_on) < (1 - _SOUND_RETURNS) * len(terrain):
+        return True
+    ground = on_terrain(rows_of(samples, terrain), floor, Stacks.of(floor, cell), tolerance, cell)
+    return bool(ground.any() and went_on[ground].mean() < 1 - _SOUND_RETURNS)

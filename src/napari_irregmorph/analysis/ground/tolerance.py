@@ -6,6 +6,7 @@ from napari_irregmorph.analysis.ground.neighbourhoods import Stacks, only, plane
 from napari_irregmorph.engine.arrays import Bools, Floats
 from napari_irregmorph.engine.elements.flat import Disk
 from napari_irregmorph.engine.operators.basic import dilation, erosion
+from napari_irregmorph.engine.running import silently
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
@@ -71,7 +72,10 @@ def on_terrain(
         return np.zeros(len(z), bool)
     centres = (np.floor(samples.coords[tops] / cell) + 0.5) * cell
     places = Positions(centres)
-    high, low = (op(terrain, Disk(_AROUND * cell), at=places).values for op in (dilation, erosion))
+    with silently():
+        high, low = (
+            op(terrain, Disk(_AROUND * cell), at=places).values for op in (dilation, erosion)
+        )
     share = tolerance.share_under(z[tops] - high)
     is_open = share == 1
     crowding = np.where(is_open, (sizes / _CROWD[0]) ** _CROWD[1], 1).clip(1, _CROWD[2])

@@ -19,7 +19,7 @@ from napari_irregmorph.analysis.ground.las_classes import (
     are_noise,
     classes_of,
 )
-from napari_irregmorph.analysis.ground.lattice import numbered_cells
+from napari_irregmorph.analysis.ground.lattice import numbered_cells, one_in_each
 from napari_irregmorph.analysis.ground.neighbourhoods import (
     lowest_in_cells,
     lowest_of_any_order,
@@ -123,8 +123,7 @@ def _above_given(terrain: Terrain, survey: GroundSamples) -> Floats:
 
 def _far_from(coords: Floats, plots: tuple[Ints, int], is_ground: Bools) -> Bools:
     """Which plots have no ground in themselves, or in the eight around them."""
-    (plot, count), some = plots, np.zeros(plots[1], np.int64)
-    some[plot] = np.arange(len(plot))
+    (plot, count), some = plots, one_in_each(*plots)
     keys, around = coords[some] // PLOT @ (1, 1j), (np.argwhere(np.ones((3, 3))) - 1) @ (1, 1j)
     return ~np.isin(keys, keys[np.bincount(plot[is_ground], minlength=count) > 0, None] + around)
 

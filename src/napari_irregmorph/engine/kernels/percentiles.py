@@ -11,6 +11,11 @@ from napari_irregmorph.engine.kernels.search.tree import Tree, push_children
 
 
 @helper
+def _rank(count: int, percentile: float) -> int:
+    return min(int(count * percentile / 100), count - 1)
+
+
+@helper
 def _nth(values: Floats, count: int, rank: int) -> float:
     """Quickselect among the first ``count`` values, which it reorders."""
     low, high = 0, count
@@ -108,7 +113,7 @@ def ranks_in_tile(
             if not count:
                 result[column] = -1
                 continue
-            wanted = min(int(count * percentile / 100), count - 1)
+            wanted = _rank(count, percentile)
             while below > wanted:
                 word -= 1
                 below -= lane_count(bits[word])
@@ -169,7 +174,7 @@ def ranks_in_disks(
                         while above:
                             values[count], count = tree.z[leaves[k] + first_lane(above)], count + 1
                             above &= above - 1
-                rank = min(int(total * percentile / 100), total - 1) - below
+                rank = _rank(total, percentile) - below
                 if 0 <= rank < count:
                     break
                 spread = np.inf
@@ -193,6 +198,5 @@ def ranks_in_pairs(
     start = 0
     for owner in range(len(out)):
         count = ends[owner] - start
-        rank = min(int(count * percentile / 100), count - 1)
-        out[owner] = _nth(scratch[start:], count, rank) if count else np.nan
+        out[owner] = _nth(scratch[start:], count, _rank(count, percentile)) if count else np.nan
         start = ends[owner]

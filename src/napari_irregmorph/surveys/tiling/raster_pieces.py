@@ -22,6 +22,7 @@ from napari_irregmorph.surveys.tiling.tiles import Tile, records_of
 
 _SIDE = 1600  # The most pixels along a piece.
 _MOST_PIXELS = 2e10
+_FEW = 1000  # Points.
 _STRAYS = 2, 0.25  # The most plots in one stray group, and the share of all such plots.
 
 # It takes a tile's records, and gives a function that makes (bands, rows, columns) for a grid.
@@ -102,8 +103,7 @@ def _paint_tile(
     records = records_of(tile, recipe)
     if (is_missing := np.isnan(records["value"])).any():
         records = picked(records, ~is_missing)
-    if len(blocks) > 1 or not len(records):
-        blocks = _with_points(blocks, records, grid, recipe.reach)
+    blocks = _with_points(blocks, records, grid, recipe.reach)
     with collected(notices):
         if not blocks or (paint := painter(records, tile, recipe)) is None:
             return pieces, notices
@@ -135,7 +135,12 @@ def _blocks(tile: Tile, grid: Grid, wanted: Floats) -> list[tuple[range, range]]
 def _with_points(
     blocks: list[tuple[range, range]], records: Array, grid: Grid, reach: float
 ) -> list[tuple[range, range]]:
-    """Leave out the blocks that are far from all points."""
+    """Leave out the blocks that are far from all points. A few points mostly show that none is."""
+    if (
+        len(records) > _FEW
+        and _with_points(blocks, records[:: len(records) // _FEW + 1], grid, reach) == blocks
+    ):
+        return blocks
     side = np.multiply(grid.spacing, _SIDE)
     squares = np.floor((np.column_stack([records["y"], records["x"]]) - grid.origin) / side)
     keys = squares.view(complex).ravel()

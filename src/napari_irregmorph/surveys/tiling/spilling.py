@@ -206,14 +206,17 @@ def thinned_beside(spill: Path) -> Path:
 
 
 def thin(path: Path, cells: Cells, choose: Callable[[Array], Bools]) -> Array:
-    """Save some of the records of a spill in a second file of the same form, and count them."""
+    """Save some of the records of a spill in a second file of the same form.
+
+    Returns how many are left in each cell that had any, like the counts of a `SpillSummary`.
+    """
     with path.open("rb") as stream:
         starts = np.fromfile(stream, np.int32, cells.shape[0] * cells.shape[1] + 1)
         records = np.fromfile(stream, RECORD)
     rows = np.flatnonzero(choose(records))
     counts = np.diff(np.searchsorted(rows, starts))
     save_spill(thinned_beside(path), counts, picked(records, rows))
-    return counts.astype(np.int32)
+    return counts[np.diff(starts) > 0].astype(np.int32)
 
 
 def picked(records: Array, keep: Array) -> Array:

@@ -17,7 +17,7 @@ from napari_irregmorph.analysis.ground.classification import (
 )
 from napari_irregmorph.analysis.ground.las_classes import warn_of_kept
 from napari_irregmorph.analysis.ground.neighbourhoods import lowest_of_any_order
-from napari_irregmorph.engine.arrays import Floats, Ints
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.notices import warn, warn_of_each_kind
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.internals import with_provenance
@@ -67,7 +67,7 @@ class TiledSurvey:
             self._spill(value, min(_STRETCH, most))
         self.files = inventory.entries.keys() - inventory.failures.keys()
         inventory.unread.update(inventory.failures)
-        self._counts = self._counts_without(())
+        self._counts = self._counted({})
         if recipe.near is None:
             windows = spilling.windows_for(self._counts, self._cells, recipe.reach, most)
         else:  # Some room is kept for the outer margin.
@@ -89,19 +89,19 @@ class TiledSurvey:
         cell, with_tops = coarse_cell(options, self.units.unit), self._finds_ground
         choose = partial(tiles.are_lowest, options, cell, with_tops)
         crowded = {path for tile in self.tiles if tile.size > tiles.CROWDED for path in tile.spills}
-        self._thinned = {path: spilling.thinned_beside(path) for path in sorted(crowded)}
-        few = run_all(spilling.thin, [(path, self._cells, choose) for path in self._thinned])
-        self._few = self._counts_without(crowded) + np.reshape(few, (-1, *self._cells.shape)).sum(0)
+        paths = sorted(crowded)
+        few = run_all(spilling.thin, [(path, self._cells, choose) for path in paths])
+        self._thinned: dict[Path, Array] = dict(zip(paths, few, strict=True))
 
     @property
     def _finds_ground(self) -> bool:
         return self.recipe.finds_ground(self.has_ground)
 
-    def _counts_without(self, spills: Collection[Path]) -> Ints:
+    def _counted(self, thinned: Mapping[Path, Array]) -> Ints:
+        """The points in each cell, with other counts for the spills that are thinned."""
         counts = np.zeros(self._cells.shape, np.int64)
         for stretch, summary in self._summaries.items():
-            if stretch.spill not in spills:
-                counts.reshape(-1)[summary.cells] += summary.counts
+            counts.reshape(-1)[summary.cells] += thinned.get(stretch.spill, summary.counts)
         return counts
 
     def run(
@@ -117,11 +117,11 @@ class TiledSurvey:
     def _with_terrain(self, chosen: list[tiles.Tile]) -> list[tiles.Tile]:
         """The regions are those of the whole survey, so a resumed job gives the same results."""
         windows, jobs = {tile.window for tile in chosen}, []
-        regions = regions_of(self.tiles, self._few, self.recipe.reach)
+        regions = regions_of(self.tiles, self._counted(self._thinned), self.recipe.reach)
         regions = [r for r in regions if any(tile.window in windows for tile in r.members)]
         for number, region in enumerate(regions):
             whole = self._tile(region.window, f"region-{number}")
-            spills = [self._thinned.get(path, path) for path in whole.spills]
+            spills = [spilling.thinned_beside(p) if p in self._thinned else p for p in whole.spills]
             jobs.append((whole._replace(spills=spills), self.recipe))
         return [
             tile._replace(terrain=terrain)

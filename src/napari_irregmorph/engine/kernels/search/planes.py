@@ -10,7 +10,7 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH, first_lane, load, new_
 from napari_irregmorph.engine.kernels.search.tree import Tree, push_children
 
 NEIGHBOURS = 8
-_TINY = 1e-300
+_TINY = 1e-300  # The least bound, so that a sample at the point itself is found.
 FLUSH = 0.1  # A sample is level with a point within this many metres, plus this slope.
 # The rows of the output of `fit_planes`.
 HEIGHT, SLOPE, ROUGHNESS, LEVEL = range(4)
