@@ -9,7 +9,7 @@ import napari_irregmorph as irm
 from napari_irregmorph.cli.main import main
 from napari_irregmorph.plugin.files.reader import layers_from
 from napari_irregmorph.plugin.files.writer import save_layer
-from napari_irregmorph.plugin.layers.from_layers import z_is_coordinate
+from napari_irregmorph.plugin.layers.z_choice import z_is_coordinate
 
 RNG = np.random.default_rng(0)
 COORDS, VALUES = RNG.uniform(0, 10, (400, 3)), RNG.random(400)

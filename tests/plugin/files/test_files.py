@@ -6,7 +6,7 @@ from napari_builtins.io import napari_write_points
 from reference import assert_same, cloud
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.results import to_layers
+from napari_irregmorph.plugin.results import point_layers
 
 PLUGIN = "napari-irregmorph"
 SIGNAL = irm.Signal(
@@ -26,7 +26,7 @@ def survey(tmp_path):
 def test_results_are_saved_whole_and_in_true_coordinates(
     viewer, open_widget, survey, tmp_path, monkeypatch, most_shown
 ):
-    monkeypatch.setattr(to_layers, "MOST_SHOWN", most_shown)
+    monkeypatch.setattr(point_layers, "MOST_SHOWN", most_shown)
     (source,) = viewer.open(survey, plugin=PLUGIN)
     assert len(source.data) == 260 if most_shown > 260 else 100 <= len(source.data) <= 104
     image, points = open_widget("Morphology").run(radius=2)

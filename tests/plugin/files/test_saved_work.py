@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication, QMessageBox
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.files.samples import rock_pile_signal
 from napari_irregmorph.plugin.layers.layer_axes import axes_of
-from napari_irregmorph.plugin.results import to_layers
+from napari_irregmorph.plugin.results import point_layers
 from napari_irregmorph.plugin.results.corrections import corrections_of
 from napari_irregmorph.plugin.scripting.history import input_of
 
@@ -148,7 +148,7 @@ def test_objects_of_microscopy(viewer, open_widget, tmp_path, sample):
 
 
 def test_a_large_cloud_is_whole(viewer, tmp_path, monkeypatch):
-    monkeypatch.setattr(to_layers, "MOST_SHOWN", 100)
+    monkeypatch.setattr(point_layers, "MOST_SHOWN", 100)
     signal = irm.Signal(RNG.random((900, 2)), RNG.random(900))
     viewer.add_layer(irm.to_layer(signal))
     (layer,) = reopened(viewer, tmp_path / "w.irregmorph")

@@ -10,7 +10,7 @@ from skimage.color import rgb2lab
 
 import napari_irregmorph as irm
 from napari_irregmorph.plugin.layers.colouring import LAS_CLASSES
-from napari_irregmorph.plugin.results import to_layers
+from napari_irregmorph.plugin.results import point_layers
 from napari_irregmorph.plugin.viewing.shading import shade_image, shade_points
 from napari_irregmorph.plugin.viewing.viewer_controller import controller_of
 
@@ -97,10 +97,10 @@ def test_points_and_images_are_lifted_alike(viewer, survey, controller, open_wid
     assert np.array_equal(points.data, before)
 
 
-@pytest.mark.parametrize("most_held", [to_layers.MOST_SHOWN, 1000])
+@pytest.mark.parametrize("most_held", [point_layers.MOST_SHOWN, 1000])
 def test_zooming_in_shows_all_points(viewer, survey, controller, qtbot, monkeypatch, most_held):
     monkeypatch.setattr(controller, "budget", 500)
-    monkeypatch.setattr(to_layers, "MOST_SHOWN", most_held)
+    monkeypatch.setattr(point_layers, "MOST_SHOWN", most_held)
     layer = opened(viewer, survey)
     assert "Zoom in" in legend(controller).key.remarks[0]
     view, signal = controller.views[layer], irm.from_layer(layer)

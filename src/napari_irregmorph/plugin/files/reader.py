@@ -39,12 +39,9 @@ from napari_irregmorph.plugin.layers.quantities import HEIGHT
 from napari_irregmorph.plugin.layers.result_axes import LayerData, placing
 from napari_irregmorph.plugin.messages import with_controls
 from napari_irregmorph.plugin.precompile.compile_queue import warm_up
-from napari_irregmorph.plugin.results.to_layers import (
-    as_labels,
-    axes_for,
-    new_map_notes,
-    points_data,
-)
+from napari_irregmorph.plugin.results.image_layers import as_labels
+from napari_irregmorph.plugin.results.new_maps import axes_for, new_map_notes
+from napari_irregmorph.plugin.results.point_layers import points_data
 from napari_irregmorph.plugin.viewing.attaching import attach_to_viewers
 
 if TYPE_CHECKING:

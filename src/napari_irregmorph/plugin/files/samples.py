@@ -7,7 +7,7 @@ from napari_irregmorph.engine.signals.internals import with_provenance
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.layers.result_axes import LayerData
-from napari_irregmorph.plugin.results.to_layers import points_data
+from napari_irregmorph.plugin.results.point_layers import points_data
 from napari_irregmorph.plugin.viewing.attaching import attach_to_viewers
 
 

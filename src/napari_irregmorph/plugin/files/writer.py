@@ -28,7 +28,6 @@ from napari_irregmorph.plugin.layers.from_layers import (
     point_table,
     provenance_of_layer,
     value_choices,
-    z_is_coordinate,
 )
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, is_in_order, label_for, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
@@ -38,6 +37,7 @@ from napari_irregmorph.plugin.layers.placement import Placement, axes_like
 from napari_irregmorph.plugin.layers.quantities import HEIGHT, quantity_of
 from napari_irregmorph.plugin.layers.series import series_axes
 from napari_irregmorph.plugin.layers.voxel_size import calibrated
+from napari_irregmorph.plugin.layers.z_choice import z_is_coordinate
 from napari_irregmorph.plugin.viewing.napari_parts import layer_being_saved
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Ints
-from napari_irregmorph.engine.axes import SERIES, X, Y, undone
+from napari_irregmorph.engine.axes import undone
 from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.operators.point_density import (
@@ -29,23 +29,22 @@ from napari_irregmorph.engine.signals.positions import BYTES_PER_SAMPLE
 from napari_irregmorph.engine.signals.provenance import DENSITY, Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
-from napari_irregmorph.engine.signals.third_axis import checked_ndim, doubt_about_z, in_space
-from napari_irregmorph.engine.units import is_microscopic
+from napari_irregmorph.engine.signals.third_axis import checked_ndim, in_space
 from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.formats.contents.missing import without_missing
 from napari_irregmorph.formats.crs.systems import with_units
 from napari_irregmorph.plugin.layers.image_values import image_at
-from napari_irregmorph.plugin.layers.layer_axes import Order, axes_of, is_in_order, order_of
+from napari_irregmorph.plugin.layers.layer_axes import axes_of, is_in_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import length_unit
+from napari_irregmorph.plugin.layers.matching_axes import matched_axes
 from napari_irregmorph.plugin.layers.notes import file_notes, notes_of
 from napari_irregmorph.plugin.layers.pixels import (
-    full_resolution,
     is_raster,
     is_rgb,
     pixels_in_order,
     raster_shape,
 )
-from napari_irregmorph.plugin.layers.placement import Placement, order_over
+from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.series import Frame, rows_by_frame, rows_in, series_axes
 
 if TYPE_CHECKING:
@@ -303,30 +302,6 @@ def _needs_density(signal: Signal) -> bool:
     return signal_provenance(signal).value == DENSITY and DENSITY not in signal.attributes
 
 
-def z_feature(layer: Layer) -> str | None:
-    """The feature that holds the z of points whose layer has no axis for it."""
-    name = notes_of(layer).get("height", "z")
-    return name if name in value_choices(layer, layer.ndim - 2) else None
-
-
-def z_is_coordinate(layer: Layer) -> bool | None:
-    """The user's choice, or else True for localisations. None if the layer has no z."""
-    if not is_points(layer) or not is_in_order(layer):
-        return None
-    if axes_of(layer).has_depth:
-        z = layer.data[:, -3]
-    elif name := z_feature(layer):
-        z = Columns(layer, whole=False)[name]
-    else:
-        return None
-    notes, some = notes_of(layer), z[:: len(z) // 1000 + 1]
-    if "z_is_coordinate" in notes:
-        return notes["z_is_coordinate"]
-    provenance = provenance_of_layer(layer, None)
-    is_sure = is_microscopic(provenance.unit) and not doubt_about_z(z.astype(float), provenance)
-    return bool(is_sure and len(np.unique(some[some == some])) > 1)
-
-
 def _placed(signal: Signal, ndim: int) -> Signal:
     provenance = signal_provenance(signal)._replace(z_is_coordinate=False)
     if ndim == 2:
@@ -421,37 +396,6 @@ def _plain(column: Any) -> Array:
     if column.dtype.kind in "biuf" and not isinstance(column.dtype, np.dtype):
         return column.to_numpy(float, na_value=np.nan)
     return column.to_numpy()
-
-
-def matched_axes(other: Layer, layer: Layer) -> tuple[int | None, ...]:
-    """For each axis of an image, that of a mask or a marker which goes with it, if there is one.
-
-    Axes are matched by what they stand for. If that is a guess, their places count first.
-    """
-    own, theirs = axes_of(layer), axes_of(other)
-    last = dict(zip(order_of(layer)[::-1], order_over(other, layer)[::-1], strict=False))
-    by_place = tuple(last.get(axis) for axis in range(layer.ndim))
-    by_role = tuple(theirs.roles.index(r) if r in theirs.roles else None for r in own.roles)
-    is_unsure = own.is_guess or theirs.is_guess or SERIES in own.roles + theirs.roles
-    shapes = [full_resolution(one).shape[: one.ndim] for one in (layer, other)]
-    for match in (by_place, by_role) if is_unsure else (by_role,):
-        pairs = [(a, b) for a, b in enumerate(match) if b is not None]
-        if len(pairs) == other.ndim and all(
-            shapes[1][b] in (shapes[0][a], shapes[0][a] if own.roles[a] in Y + X else 1)
-            for a, b in pairs
-        ):
-            return match
-    raise ValueError(
-        f"{other.name!r} has shape {shapes[1]} along {theirs}, which does not fit the image's "
-        f"{shapes[0]} along {own}."
-    )
-
-
-def spread_order(other: Layer, layer: Layer, order: Order) -> Order:
-    """How to transpose ``other`` to an order of the layer's axes, after new ones are put first."""
-    match, added = matched_axes(other, layer), layer.ndim - other.ndim
-    new = iter(range(added))
-    return tuple(next(new) if (at := match[axis]) is None else at + added for axis in order)
 
 
 def _mask_plane(mask: Any, layer: Layer, plane: tuple) -> Array:

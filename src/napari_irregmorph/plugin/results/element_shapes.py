@@ -26,7 +26,8 @@ from napari_irregmorph.plugin.layers.notes import as_metadata, map_notes, notes_
 from napari_irregmorph.plugin.layers.placement import axes_like, with_z_axis, y_sign
 from napari_irregmorph.plugin.layers.quantities import ANGLE, SIZE
 from napari_irregmorph.plugin.layers.result_axes import embedded
-from napari_irregmorph.plugin.results.to_layers import axes_for, signal_map_notes
+from napari_irregmorph.plugin.results.new_maps import axes_for
+from napari_irregmorph.plugin.results.point_layers import signal_map_notes
 from napari_irregmorph.plugin.viewing.attaching import attach_when_shown
 
 if TYPE_CHECKING:

@@ -2,77 +2,57 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, cast, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from napari_irregmorph.analysis.objects.frames import by_frame, frames_in, is_series
 from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
-from napari_irregmorph.engine.axes import DEPTH, SERIES, undone
-from napari_irregmorph.engine.signals.grid import Grid, covered_system
+from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
-    labelled_columns,
-    positions_of,
-    set_aside,
     signal_provenance,
     with_provenance,
 )
 from napari_irregmorph.engine.signals.kinds import Image
-from napari_irregmorph.engine.signals.provenance import Provenance
-from napari_irregmorph.engine.signals.signal import Signal, signal_on
-from napari_irregmorph.engine.signals.third_axis import in_plane, z_in_unit_of_x
-from napari_irregmorph.engine.units import is_microscopic
+from napari_irregmorph.engine.signals.signal import Signal
+from napari_irregmorph.engine.signals.third_axis import in_plane
 from napari_irregmorph.plugin.layers.added_points import watch_added_points
 from napari_irregmorph.plugin.layers.colouring import (
-    colour_arguments,
-    colouring_by,
     contrast_limits,
-    label_colours,
-    light_viridis,
 )
-from napari_irregmorph.plugin.layers.from_layers import THIRD, FullCloud, from_layer, is_points
-from napari_irregmorph.plugin.layers.layer_axes import Axes, Order, axes_of, frame_order, order_of
-from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
-from napari_irregmorph.plugin.layers.map_origin import is_far, origin_for
+from napari_irregmorph.plugin.layers.from_layers import is_points
+from napari_irregmorph.plugin.layers.layer_axes import axes_of, frame_order, order_of
+from napari_irregmorph.plugin.layers.layer_units import PIXEL
 from napari_irregmorph.plugin.layers.notes import (
-    Notes,
     as_metadata,
     map_notes,
-    notes_from,
     notes_in,
 )
-from napari_irregmorph.plugin.layers.pixels import is_raster, is_rgb, raster_shape
+from napari_irregmorph.plugin.layers.pixels import is_raster, raster_shape
 from napari_irregmorph.plugin.layers.placement import (
     Placement,
     axes_like,
     transform_for,
-    transform_like,
-    with_z_axis,
     y_sign,
 )
-from napari_irregmorph.plugin.layers.quantities import LABELS, feature_quantities
+from napari_irregmorph.plugin.layers.quantities import LABELS
 from napari_irregmorph.plugin.layers.result_axes import LayerData, embedded
 from napari_irregmorph.plugin.layers.series import Frame
-from napari_irregmorph.plugin.layers.subsampling import held_rows, rough_spacing
 from napari_irregmorph.plugin.results.frame_stacks import in_frames, stacked
+from napari_irregmorph.plugin.results.image_layers import as_labels, image_data, space_of
+from napari_irregmorph.plugin.results.new_maps import axes_for
 from napari_irregmorph.plugin.results.object_shapes import outline_segments, paint_labels
-from napari_irregmorph.plugin.results.point_places import as_feature, data_like, joined_frames
+from napari_irregmorph.plugin.results.point_layers import points_data, signal_map_notes
+from napari_irregmorph.plugin.results.point_places import as_feature, joined_frames
 from napari_irregmorph.plugin.viewing.attaching import attach_when_shown
 
 if TYPE_CHECKING:
     from napari.layers import Image as ImageLayer
     from napari.layers import Labels, Layer, Points, Vectors
     from pandas import Series
-
-# A layer of more points than this would take many seconds to make, so it holds only some.
-MOST_SHOWN = 2_000_000
-_HELD = 100_000
-# In sample spacings: round points this wide leave few gaps between them.
-POINT_SIZE = 2.1
-_MARK_SIZE = 0.7  # Positions in an image must not hide that image.
 
 
 @overload
@@ -242,17 +222,6 @@ def to_layer(
     return layer
 
 
-def as_labels(image: LayerData) -> LayerData:
-    from napari.utils.colormaps import CyclicLabelColormap
-
-    data, arguments, _ = image
-    if data.dtype.kind not in "biu":
-        raise ValueError(f"Labels must be whole numbers, not {data.dtype}.")
-    kept = {k: v for k, v in arguments.items() if k not in ("rgb", "contrast_limits")}
-    colours = CyclicLabelColormap(colors=np.vstack([np.zeros(4), label_colours()]))
-    return data, kept | {"colormap": colours}, "labels"
-
-
 def _objects_data(
     objects: Objects, like: Layer | None, name: str | None, grid: Grid | None
 ) -> LayerData:
@@ -260,7 +229,7 @@ def _objects_data(
 
     name, ruler = name or "objects", ruler_of(objects)
     if objects.labels.ndim > 1:
-        labels, along = objects.labels.copy(), _space_of(objects.labels, like)
+        labels, along = objects.labels.copy(), space_of(objects.labels, like)
         if ruler.frame_axes and like is not None:
             along = (
                 *frame_order(like, ruler.space),
@@ -291,14 +260,6 @@ def _objects_data(
     for frame, own in frames.items():
         paint_labels(stack[frame], place, own)
     return in_frames(stack, parts, like)
-
-
-def _space_of(image: Array, like: Layer | None) -> Order | None:
-    """The axes z, y and x of a layer, if the image is one of its volumes."""
-    if like is None or not is_raster(like) or not (axes := axes_of(like)).has_depth:
-        return None
-    space = axes.order(3)[-3:]
-    return space if image.shape == raster_shape(like, space) else None
 
 
 def _outlines_data(outlines: Any, like: Layer | None, name: str | None) -> LayerData:
@@ -355,203 +316,3 @@ def _stack_data(
     if like is None or count > 3:
         return data, arguments, kind
     return embedded((data, arguments, kind), like, order_of(like)[-2:], levels=1)
-
-
-def new_map_notes(box: Floats, spacing: float, provenance: Provenance) -> Notes:
-    notes = notes_from(provenance)
-    if provenance.y_down and not provenance.north_up:
-        notes["y_down"] = True
-    elif provenance.north_up or (is_far(box, spacing) and not is_microscopic(provenance.unit)):
-        notes |= {"origin": origin_for(box, spacing), "north_up": True}
-    return notes
-
-
-def axes_for(notes: Notes) -> dict[str, Any]:
-    """The units of a new 2-D layer with these notes."""
-    return {"units": (napari_unit(notes.get("unit")),) * 2}
-
-
-def signal_map_notes(signal: Signal) -> Notes:
-    """The map notes of a signal that is shown by itself."""
-    coords = signal.coords[:, -2:] if len(signal) else np.zeros((1, 2))
-    box = np.array([[column.min(), column.max()] for column in coords.T]).T
-    return new_map_notes(box, spacing_for_display(signal), signal_provenance(signal))
-
-
-def spacing_for_display(signal: Signal) -> float:
-    """The exact spacing needs a search index, which takes seconds for a large cloud."""
-    return signal.spacing if len(signal) <= MOST_SHOWN else rough_spacing(signal.coords[:, -2:])
-
-
-def _axes_of_points(like: Layer, frame_axes: int) -> Axes:
-    """The samples of one plane have no height."""
-    roles = axes_of(like).roles
-    is_flat = is_raster(like) or frame_axes == like.ndim - 2
-    return Axes(roles.replace(DEPTH, SERIES) if is_flat else roles)
-
-
-def points_data(
-    signal: Signal,
-    like: Layer | None = None,
-    name: str | None = None,
-    extra: Any = None,
-    *,
-    colour_by: str | None = None,
-    quantity: str | None = None,
-    thin: bool = True,
-    data: Any = None,
-) -> LayerData:
-    spacing, has_z, signal = spacing_for_display(signal), signal.ndim == 3, in_plane(signal)
-    provenance, arguments = signal_provenance(signal), dict[str, Any]()
-    if has_z and data is None and (like is None or like.ndim == 2):
-        notes = signal_map_notes(signal) if like is None else map_notes(like)
-        columns, flat = (
-            dict(signal.attributes),
-            axes_for(notes) if like is None else axes_like(like),
-        )
-        z = columns.pop(str(provenance.height))
-        data = np.column_stack([z, signal.coords - notes.get("origin", (0.0, 0.0))])
-        notes["z_shown"] = z_in_unit_of_x(signal)
-        arguments = {"scale": (notes["z_shown"], y_sign(notes), 1.0), **with_z_axis(flat)}
-        notes.pop("height", None)
-        provenance = provenance._replace(height=None, label=provenance.label or "value")
-        signal = signal_on(positions_of(signal), signal.values, columns, provenance)
-    elif like is None:
-        notes = signal_map_notes(signal)
-        data = signal.coords - notes.get("origin", (0.0, 0.0))
-        arguments = {"scale": (y_sign(notes), 1.0), **axes_for(notes)}
-    else:
-        notes, arguments = map_notes(like), transform_like(like)
-        data = data_like(signal, like, has_z) if data is None else data
-        if is_points(like) and like.ndim > 2:
-            notes["series"] = len(provenance.plane)
-        if like.ndim > 2:
-            notes["axes"] = _axes_of_points(like, len(provenance.plane))
-            data = data[:, undone(order_of(like))]
-        spacing /= Placement.of(like).pixel_size
-
-    if has_z or provenance.z_is_coordinate:
-        notes["z_is_coordinate"] = True
-    label, columns = labelled_columns(signal, "value")
-    features = (
-        {label: columns[label].astype(float, copy=False)}
-        | {n: c for n, c in columns.items() if n != label}
-        | {n: np.asarray(c) for n, c in dict(extra or {}).items()}
-    )
-    features.pop(THIRD, None)
-    quantities = feature_quantities(provenance, label, like)
-    notes |= {"value": label, "quantities": quantities | ({label: quantity} if quantity else {})}
-    withheld = set_aside(signal)
-    shown, rows = None if withheld is None else ~withheld, cast("Any", slice(None))
-    if thin and len(signal) > MOST_SHOWN:
-        rows = held_rows(data, min(_HELD, MOST_SHOWN))
-        notes["whole"] = FullCloud(data, features, rows, shown)
-    held, held_data = {key: np.array(column[rows]) for key, column in features.items()}, data[rows]
-    if len(signal):
-        notes["colouring"] = colouring_by(colour_by or label, features, rows)
-        colours = colour_arguments(notes["colouring"], held)
-        # napari draws points under two pixels wide in their border's colour.
-        arguments |= {f"{p}_{key}": v for p in ("face", "border") for key, v in colours.items()}
-    are_marks = notes.get("y_down") or (has_z and not notes.get("north_up"))
-    plane = (-2, -1) if like is None else order_of(like)[-2:]
-    extent = max(np.ptp(held_data[:, axis]) for axis in plane) if len(data) else 0.0
-    arguments |= {
-        "name": name or label,
-        "features": held,
-        "size": min((_MARK_SIZE if are_marks else POINT_SIZE) * spacing, extent / 40 or np.inf),
-        "metadata": as_metadata(notes),
-        "shown": True if shown is None else shown[rows],
-        # Points without soft edges are drawn several times as fast.
-        "border_width": 0,
-        "antialiasing": 0,
-    }
-    return held_data, arguments, "points"
-
-
-def _volume_data(volume: Any, like: Any, name: str | None, grid: Grid) -> LayerData:
-    if volume.shape != grid.shape:
-        raise ValueError(f"result has shape {volume.shape}, but grid has {grid.shape}.")
-    plane = Placement(np.diag(grid.spacing[1:]), np.array(grid.origin[1:]))
-    if like is None:
-        box = plane.to_true(np.array([(0, 0), grid.shape[1:]]))
-        notes = new_map_notes(box, plane.pixel_size, covered_system(grid) or Provenance())
-    else:
-        notes = map_notes(like)
-        notes.pop("z_shown", None)
-    flat = transform_for(plane, notes)
-    arguments = with_z_axis(axes_for(notes) if like is None else axes_like(like)) | {
-        "scale": (grid.spacing[0], *flat["scale"]),
-        "translate": (grid.origin[0], *flat["translate"]),
-        "contrast_limits": contrast_limits(volume),
-        "colormap": light_viridis(),
-        "name": name or "image",
-        "rgb": False,
-        "metadata": as_metadata(notes),
-    }
-    return volume, arguments, "image"
-
-
-def image_data(
-    image: Any,
-    like: Any,
-    name: str | None,
-    grid: Grid | None = None,
-    step: int | None = None,
-    along: Order | None = None,
-) -> LayerData:
-    """The layer data for an image.
-
-    With ``step``, it holds every n-th pixel of a plane of ``like``. ``along`` are the axes of
-    ``like`` that it has, if its shape may not tell.
-    """
-    if grid is not None and len(grid.shape) == 3:
-        return _volume_data(image, like, name, grid)
-    on_pixels = grid is None and is_raster(like)
-    rgb = is_rgb(like) and image.ndim > 2 and image.shape[-1] in (3, 4)
-    shape = image.shape[:-1] if rgb else image.shape
-    if grid is None and is_points(like):
-        grid = Grid.covering(from_layer(like))
-    notes: Notes = {} if like is None else map_notes(like)
-    arguments: dict[str, Any] = {}
-    if on_pixels and along is None and len(shape) > 2:
-        last = tuple(range(like.ndim))[-len(shape) :]
-        is_whole = len(shape) == like.ndim and shape == raster_shape(like, last)
-        along = None if is_whole else _space_of(image, like)
-        along = along or (last if shape == raster_shape(like, last) else None)
-    if on_pixels and (
-        along == tuple(range(like.ndim)) or (like.ndim == 2 and shape == raster_shape(like))
-    ):
-        arguments = transform_like(like)
-    elif on_pixels and along is not None:
-        world = Placement.of(like, {}, axes=along)
-        arguments = axes_like(like, along) | {
-            "scale": np.diag(world.matrix),
-            "translate": world.offset,
-        }
-    elif like is not None or grid is not None:
-        if shape != (grid.shape if grid else shape if step else raster_shape(like)[-2:]):
-            raise ValueError(
-                f"result has shape {shape}, which fits neither like nor grid; pass the Grid that "
-                "it was computed on as grid=."
-            )
-        if grid is None:
-            plane = Placement.of(like).in_plane(())
-            placement = Placement(plane.matrix * (step or 1), plane.offset)
-        else:
-            placement = Placement(np.diag(grid.spacing), np.array(grid.origin))
-        if like is None:
-            box = placement.to_true(np.array([(0, 0), shape]))
-            notes = new_map_notes(box, placement.pixel_size, Provenance())
-        arguments = transform_for(placement, notes) | ({} if like is None else axes_like(like))
-
-    if not is_lazy(image) and image.dtype != bool and not (rgb and image.dtype == np.uint8):
-        arguments["contrast_limits"] = contrast_limits(image)
-    if not rgb:
-        inherited = getattr(like, "colormap", None) if hasattr(like, "gamma") else None
-        arguments["colormap"] = inherited or (light_viridis() if is_points(like) else "gray")
-    parts = (
-        image,
-        arguments | {"name": name or "image", "rgb": rgb, "metadata": as_metadata(notes)},
-        "image",
-    )
-    return parts if like is None else embedded(parts, like, along or order_of(like)[-2:])

@@ -19,11 +19,10 @@ from napari_irregmorph.plugin.layers.from_layers import (
     CHANNELS,
     from_layer,
     is_points,
-    matched_axes,
-    spread_order,
 )
 from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, frame_order, is_in_order
 from napari_irregmorph.plugin.layers.layer_units import metres_in, x_unit
+from napari_irregmorph.plugin.layers.matching_axes import matched_axes, spread_order
 from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.pixels import (
     full_resolution,
@@ -34,7 +33,7 @@ from napari_irregmorph.plugin.layers.pixels import (
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import quantity_of
 from napari_irregmorph.plugin.layers.result_axes import spread_coordinates
-from napari_irregmorph.plugin.results.to_layers import spacing_for_display
+from napari_irregmorph.plugin.results.point_layers import spacing_for_display
 from napari_irregmorph.plugin.scripting.script import Code, Script, as_code, call
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_irregmorph as irm
 from napari_irregmorph.engine.operators.catalogue import CONNECTED
-from napari_irregmorph.plugin.results import to_layers
+from napari_irregmorph.plugin.results import point_layers
 
 Y, X = np.random.default_rng(0).uniform(0, (2, 6), (5000, 2)).T
 BALLS = np.sqrt(np.maximum(0.8**2 - (X % 2 - 1) ** 2 - (Y - 1) ** 2, 0))
@@ -96,7 +96,7 @@ def test_the_table_is_sorted_and_leads_to_the_object(viewer, open_widget):
 
 
 def test_saved_labels_of_a_large_cloud_are_corrected_further(viewer, open_widget, monkeypatch):
-    monkeypatch.setattr(to_layers, "MOST_SHOWN", 1000)
+    monkeypatch.setattr(point_layers, "MOST_SHOWN", 1000)
     saved = {"object_id": (X // 2).astype(int) + 1}
     viewer.add_layer(irm.to_layer(irm.Signal(np.column_stack([Y, X]), BALLS, attributes=saved)))
     driver = open_widget("Objects")

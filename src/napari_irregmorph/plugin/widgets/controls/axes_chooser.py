@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 from magicgui.widgets import PushButton
 
 from napari_irregmorph.engine.axes import CHANNEL, DEPTH, SERIES, TIME, X, Y
-from napari_irregmorph.plugin.layers.from_layers import is_points, z_is_coordinate
+from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, is_in_order, name_axes
 from napari_irregmorph.plugin.layers.notes import notes_to_edit
 from napari_irregmorph.plugin.layers.unit_clashes import set_units
 from napari_irregmorph.plugin.layers.voxel_size import calibrated, unused_voxel_size
+from napari_irregmorph.plugin.layers.z_choice import z_is_coordinate
 from napari_irregmorph.plugin.widgets.controls import fields
 
 if TYPE_CHECKING:

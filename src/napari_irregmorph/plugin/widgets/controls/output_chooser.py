@@ -13,7 +13,7 @@ from napari_irregmorph.plugin.layers.notes import notes_of, notes_to_edit
 from napari_irregmorph.plugin.layers.pixels import is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import quantity_after
-from napari_irregmorph.plugin.results.to_layers import image_data
+from napari_irregmorph.plugin.results.image_layers import image_data
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
 from napari_irregmorph.plugin.widgets.controls import fields

@@ -12,13 +12,14 @@ from napari.layers import Image
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.engine.operators.point_density import usual_sigma
 from napari_irregmorph.engine.signals.provenance import DENSITY
-from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices, z_feature
+from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices
 from napari_irregmorph.plugin.layers.image_values import lies_on
 from napari_irregmorph.plugin.layers.layer_axes import frame_order, order_of
 from napari_irregmorph.plugin.layers.notes import notes_of
 from napari_irregmorph.plugin.layers.pixels import full_resolution, is_raster, is_rgb
 from napari_irregmorph.plugin.layers.placement import Placement, unit_of
 from napari_irregmorph.plugin.layers.series import Frame, nearest_frame, rows_in, series_axes
+from napari_irregmorph.plugin.layers.z_choice import z_feature
 from napari_irregmorph.plugin.scripting.history import ancestor_layers
 from napari_irregmorph.plugin.scripting.input_layer import LayerSummary, Source
 from napari_irregmorph.plugin.widgets.controls import fields

@@ -9,7 +9,7 @@ from napari.layers import Layer
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.plugin.layers.pixels import is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement, axes_like
-from napari_irregmorph.plugin.results.to_layers import image_data
+from napari_irregmorph.plugin.results.image_layers import image_data
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
 
