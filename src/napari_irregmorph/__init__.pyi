@@ -10,6 +10,7 @@ from .analysis.terrain import TerrainModels as TerrainModels
 from .analysis.terrain import terrain_models as terrain_models
 from .analysis.trees.finding import segment_trees as segment_trees
 from .engine.backends.targets import Boundary as Boundary
+from .engine.elements.adaptive.ellipses import tensor_ellipses as tensor_ellipses
 from .engine.elements.adaptive.gradients import gradient_vectors as gradient_vectors
 from .engine.elements.adaptive.groups import Perspective as Perspective
 from .engine.elements.adaptive.groups import Polar as Polar
@@ -18,7 +19,6 @@ from .engine.elements.adaptive.regions import Neighbourhoods as Neighbourhoods
 from .engine.elements.adaptive.regions import ToleranceRegion as ToleranceRegion
 from .engine.elements.adaptive.tensor import StructureTensor as StructureTensor
 from .engine.elements.adaptive.tensor import structure_tensor as structure_tensor
-from .engine.elements.adaptive.tensor import tensor_ellipses as tensor_ellipses
 from .engine.elements.base import Element as Element
 from .engine.elements.flat import Diamond as Diamond
 from .engine.elements.flat import Disk as Disk

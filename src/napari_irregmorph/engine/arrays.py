@@ -22,6 +22,11 @@ def is_lazy(image: object) -> bool:
     return kind is not None and isinstance(image, kind)
 
 
+def computed(array: Any) -> Array:
+    """A small Dask array, computed on this thread, which may itself run one of Dask's tasks."""
+    return array.compute(scheduler="synchronous") if is_lazy(array) else array
+
+
 def dimension_names(array: object) -> tuple[str, ...]:
     """The names of an xarray's dimensions. Other arrays have none."""
     names = getattr(array, "dims", None) if hasattr(type(array), "dims") else None

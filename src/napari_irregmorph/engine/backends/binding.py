@@ -28,12 +28,15 @@ class Binder(NamedTuple):
     basis: Floats | None = None
     pixels: PixelPositions | None = None
     dtype: np.dtype | None = None  # For the sum of an image's results, in place of float64.
+    # If the data is one block of an image: what stands for an element of the whole image there.
+    for_block: Callable[[Element], Element] = lambda element: element
 
     @classmethod
     def to_pixels(cls, shape: tuple[int, ...], basis: Floats) -> "Binder":
         return cls(basis, PixelPositions((shape[0], shape[1]), basis) if len(shape) == 2 else None)
 
     def __call__(self, data: Any, element: Element) -> Backend:
+        element = self.for_block(element)
         if self.pixels is not None:
             return ImageBackend(data, element, self.pixels)
         if self.basis is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Spacing, is_lazy
 from napari_irregmorph.engine.backends.binding import Binder, PlaneJob, axes_of
-from napari_irregmorph.engine.backends.images.lazy import lazily, lazy_if_stored
+from napari_irregmorph.engine.backends.images.lazy import bounds_in_blocks, by_blocks, lazily
 from napari_irregmorph.engine.backends.splines.surface_backend import read_if_deferred
 from napari_irregmorph.engine.backends.targets import Boundary, Target, require_same_space
 from napari_irregmorph.engine.elements.base import Element
@@ -24,6 +24,7 @@ from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import (
     as_image,
     in_memory,
+    lazy_if_stored,
     refuse_spacing,
     warn_if_points,
 )
@@ -109,12 +110,21 @@ def _on_image(
                 "pass one plane to get points."
             )
         return on_stack(in_memory(image))
+    if at is None and is_local and (bounds := bounds_in_blocks(uses)):
+        return by_blocks(on_stack, image, basis, uses, bounds)
     return lazily(on_stack, image, at, basis, uses, is_local) if is_lazy(image) else on_stack(image)
 
 
-def _on_stack(job: PlaneJob, basis: Array, keeps_type: bool, stack: Array) -> Any:
+def _on_stack(
+    job: PlaneJob,
+    basis: Array,
+    keeps_type: bool,
+    stack: Array,
+    for_block: Callable[[Element], Element] | None = None,
+) -> Any:
     outer = stack.shape[: -len(basis)]
     bind = Binder.to_pixels(stack.shape[len(outer) :], basis)
+    bind = bind if for_block is None else bind._replace(for_block=for_block)
 
     def on_plane(plane: Array) -> Any:
         result = job(plane, bind)

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints
+from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.images.footprints import (
     footprint_of,
     offset_range,
     solid_footprint,
 )
 from napari_irregmorph.engine.backends.images.height_passes import with_holes
+from napari_irregmorph.engine.backends.images.volume_backend import VolumeBackend
+from napari_irregmorph.engine.backends.points.adaptive_backends import signal_backend_for
 from napari_irregmorph.engine.backends.points.space_backend import shape_in_space, widened
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.forms import form_of, unbounded
@@ -23,21 +27,41 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.percentiles import (
     Window,
     ranks_in_disks,
-    ranks_in_pairs,
     ranks_in_tile,
+    ranks_of_pairs,
 )
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.tree import build_tree
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import checkpoint, in_chunks, in_steps, report
 from napari_irregmorph.engine.signals.images import require_fits_float
-from napari_irregmorph.engine.signals.internals import in_curve_order, positions_of, scattered_back
+from napari_irregmorph.engine.signals.internals import (
+    in_curve_order,
+    positions_of,
+    scattered_back,
+    with_values,
+)
 from napari_irregmorph.engine.signals.mesh import slack_of
 from napari_irregmorph.engine.signals.positions import PixelPositions
 from napari_irregmorph.engine.signals.signal import Signal, refuse_infinity
 
 _PAIRS = 1 << 21  # About this many pairs of a place and a value are handled at once.
 _TILE = 96, 192  # The range of the side of a tile. Small ones would spend their time in Python.
+
+
+def ranks_in_varying(data: Signal | Array, element: Element, bind: Binder, share: float) -> Any:
+    """The percentile in the element that is placed on each sample or pixel."""
+    if bind.basis is not None and len(bind.basis) == 3:
+        assert isinstance(data, np.ndarray)
+        return VolumeBackend(data, bind.for_block(element), bind.basis).ranks(share)
+    signal = bind.as_signal(data)
+    ranks = (
+        signal_backend_for(signal, bind.for_block(element)).ranks(share)
+        if len(signal)
+        else signal.values
+    )
+    ranks = np.where(np.isnan(signal.values), np.nan, ranks)
+    return with_values(data, ranks) if isinstance(data, Signal) else ranks.reshape(data.shape)
 
 
 def ranks_of_pixels(image: Array, element: Element, basis: Floats, share: float) -> Array:
@@ -130,8 +154,6 @@ def ranks_of_samples(signal: Signal, element: Element, share: float) -> Floats:
             samples, box, lambda d: np.linalg.norm(d / halves, norm, 1) <= 1, share
         )
         return scattered_back(ranks, order, len(signal))
-    if element._varies_on(positions_of(signal)):
-        raise ValueError(f"Give the line in {element!r} a width, because the density is uneven.")
     form = form_of(element, positions_of(signal))
     if form.support is None or (reach := extent(form.support)) is None:
         raise unbounded(element)
@@ -163,9 +185,7 @@ def _ranks_in_pairs(
         pairs = near.sparse_distance_matrix(tree, reach, p=np.inf, output_type="ndarray")
         pairs = pairs[are_inside(coords[pairs["j"]] - coords[start + pairs["i"]])]
         owners, values = pairs["i"].astype(np.int64), samples.values[pairs["j"]]
-        counts = np.bincount(owners, minlength=len(part))
-        ends, own = np.cumsum(counts) - counts, out[start : start + len(part)]
-        ranks_in_pairs(owners, values, share, ends, np.empty(len(values)), own)
+        out[start : start + len(part)] = ranks_of_pairs(owners, values, len(part), share)
         start += len(part)
         report(start / len(coords))
     return out

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import MISSING, dataclass, fields
-from typing import Any, ClassVar, cast
+from dataclasses import MISSING, dataclass, fields, replace
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.arrays import is_lazy
 from napari_irregmorph.engine.elements.geometry.frame import Frame
 from napari_irregmorph.engine.elements.geometry.primitives import Form, Join
 from napari_irregmorph.engine.elements.parameters import (
@@ -17,11 +18,22 @@ from napari_irregmorph.engine.elements.parameters import (
     POSITIVE,
     Parameter,
     Site,
+    is_array,
     varies,
 )
 from napari_irregmorph.engine.signals.positions import Positions
 
 Check = Callable[[str, Any], Any]
+
+
+class InBlocks(NamedTuple):
+    """How to get an element that is not stored for a whole image."""
+
+    bound: Element  # A fixed element that holds all of them.
+    part: Callable[[tuple[slice, ...]], Element]  # The element for a region of the image.
+
+    def changed(self, change: Callable[[Element], Element]) -> InBlocks:
+        return InBlocks(change(self.bound), lambda region: change(self.part(region)))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,6 +107,10 @@ class Element:
         return any(p._is_placed or any(map(varies, p._parameters.values())) for p in parts)
 
     @property
+    def _in_blocks(self) -> InBlocks | None:
+        return vars(self).get("_blocks")
+
+    @property
     def _is_sized_by_spacing(self) -> bool:
         return False
 
@@ -105,13 +121,11 @@ class Element:
 
     @property
     def _only_at_samples(self) -> bool:
-        return any(isinstance(v, np.ndarray) for p in self._parts() for v in p._parameters.values())
+        return any(is_array(v) for p in self._parts() for v in p._parameters.values())
 
     def _identity(self) -> tuple:
         values = (getattr(self, field.name) for field in fields(self) if field.compare)
-        return type(self), *(
-            (v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in values
-        )
+        return type(self), *(_comparable(v) for v in values)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Element) and self._identity() == other._identity()
@@ -234,13 +248,19 @@ class Element:
             value, default = getattr(self, field.name), cast(Any, field.default)
             if default is MISSING and field.init:
                 arguments.append(literal(value))
-            elif field.init and not np.array_equal(value, default):
+            elif field.init and (is_array(value) or not np.array_equal(value, default)):
                 arguments.append(f"{field.name}={literal(value)}")
         return f"{type(self).__name__}({', '.join(arguments)})"
 
 
-def literal(value: object) -> str:
-    if isinstance(value, np.ndarray):
+def _comparable(value: Any) -> object:
+    if is_lazy(value):
+        return value.name
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def literal(value: Any) -> str:
+    if is_array(value):
         return f"<{value.size:,} values>"
     return "float('inf')" if isinstance(value, float) and value == np.inf else repr(value)
 
@@ -297,6 +317,13 @@ class Moved(Element):
     @property
     def _is_flat(self) -> bool:
         return self.element._is_flat
+
+    @property
+    def _in_blocks(self) -> InBlocks | None:
+        blocks = self.element._in_blocks
+        if blocks is None or varies(self.angle) or varies(self.k):
+            return None
+        return blocks.changed(lambda element: replace(self, element=element))
 
     def __repr__(self) -> str:
         argument = {"translated": self.offset, "rotated": self.angle, "scaled": self.k}

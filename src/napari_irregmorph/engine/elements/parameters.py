@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen, is_lazy
 from napari_irregmorph.engine.elements.geometry.tracing import on_arrays
 from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 
@@ -62,8 +62,12 @@ FINITE = Quantity("a finite number", np.isfinite)
 EXPONENT = Quantity("between 0.5 and infinity", lambda v: v >= 0.5)
 
 
+def is_array(value: object) -> bool:
+    return isinstance(value, np.ndarray) or is_lazy(value)
+
+
 def varies(value: object) -> bool:
-    return isinstance(value, np.ndarray) or callable(value)
+    return is_array(value) or callable(value)
 
 
 @dataclass(frozen=True)
@@ -72,27 +76,32 @@ class Site:
 
     ``home`` holds the positions of the signal, and ``present`` marks those that have a value. The
     elements are placed at ``coords``. For each of these, ``rows`` gives the entry to use from any
-    parameter that is an array.
+    parameter that is an array. Without ``coords``, they are placed on those ``rows`` of ``home``.
     """
 
     home: Positions
     coords: Floats | None = None
-    rows: Array | None = None
+    rows: Array | slice | None = None
     present: Bools | None = None
+    is_checked: bool = False  # Whether the element is known to have been made for ``home``.
 
     @property
     def points(self) -> Floats:
-        if self.coords is None:
+        return self.home.coords_of(self._rows) if self.coords is None else self.coords
+
+    @property
+    def _rows(self) -> Array | slice:
+        if self.rows is None:
             raise TypeError(
                 "element must be the same everywhere for this kind of signal or operator."
             )
-        return self.coords
+        return self.rows
 
     def read(
         self, name: str, value: Array | PlaneFunction, check: Callable[[str, Any], Any]
     ) -> Floats:
-        points = self.points
         if callable(value):
+            points = self.points
             values = check(
                 f"the function for {name}", on_arrays(name, value, points[:3])(*points.T)
             )
@@ -100,21 +109,24 @@ class Site:
                 where = tuple(points[np.isnan(values)][0].tolist())
                 raise ValueError(f"the function for {name} gave NaN at (y, x) = {where}.")
             return values
+        rows = self._rows
         wanted = self.home.shape if isinstance(self.home, PixelPositions) else (len(self.home),)
         if value.shape not in (wanted, (len(self.home),)):
             raise ValueError(
                 f"{name} has shape {value.shape} but the signal has shape {wanted}; "
                 "give one value for each sample, or a function of (y, x)."
             )
-        values, unknown = value.ravel(), np.isnan(value.ravel())
-        if unknown.any():
+        values = np.asarray(value).ravel()
+        if isinstance(rows, slice) and not np.isnan(values[rows]).any():
+            return values[rows]
+        if (unknown := np.isnan(values)).any():
             if (wrong := unknown & self.present).any():
                 raise ValueError(f"{name} is NaN at sample {wrong.argmax()}, which is not missing.")
             values = np.where(unknown, 1.0 if unknown.all() else values[~unknown].min(), values)
-        return values[self.rows]
+        return values[rows]
 
     def require_anchor(self, anchor: Positions | None) -> None:
-        if anchor is not None and not anchor.same_as(self.home):
+        if anchor is not None and not self.is_checked and not anchor.same_as(self.home):
             raise ValueError(
                 f"the element's pilot does not match the signal: its {len(anchor):,} positions "
                 f"are not the signal's {len(self.home):,}, in the same order and spacing. "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,16 @@ def _size_or_sizes(name: str, value: Any) -> Parameter:
     return SIZE(name, value) if np.ndim(value) else checks.not_negative(name, value)
 
 
+class Voxels(NamedTuple):
+    """The voxels of a volume: its shape, and the sides of one."""
+
+    shape: tuple[int, ...]
+    sides: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return f"a volume of shape {self.shape} with spacing={self.sides}"
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Solid(Element):
     """A flat element in (z, y, x)."""
@@ -31,7 +41,7 @@ class Solid(Element):
     def _halves(self) -> Floats:
         """How far it reaches along each axis."""
         if self._varies:
-            raise TypeError(f"{self!r} must be the same everywhere for an image, or for this job.")
+            raise TypeError(f"{self!r} must be the same everywhere for this job.")
         return np.broadcast_to(above_zero(list(self._parameters.values())), 3)
 
     @property
@@ -46,12 +56,32 @@ class Solid(Element):
         site = Site(
             positions_of(signal), signal.coords, np.arange(len(signal)), ~np.isnan(signal.values)
         )
-        site.require_anchor(vars(self).get("_anchor"))
+        if isinstance(anchor := vars(self).get("_anchor"), Voxels):
+            raise ValueError(f"The element's pilot is {anchor}, so it does not fit these samples.")
+        site.require_anchor(anchor)
         sizes = [
             site.read(name, size, SIZE) if varies(size) else np.full(len(signal), size)
             for name, size in self._parameters.items()
         ]
         return np.broadcast_to(above_zero(np.column_stack(sizes)), (len(signal), 3))
+
+    def _require_voxels(self, voxels: Voxels) -> None:
+        """Check that an element that varies was made for this volume."""
+        anchor = vars(self).get("_anchor")
+        if anchor is not None:
+            is_volume = isinstance(anchor, Voxels) and anchor.shape == voxels.shape
+            if not (is_volume and np.allclose(anchor.sides, voxels.sides, 1e-9, 0)):
+                pilot = anchor if isinstance(anchor, Voxels) else f"{len(anchor):,} samples"
+                raise ValueError(
+                    f"The element's pilot is {pilot}, but this is {voxels}. Give tensor_ellipses "
+                    "and the operator the same spacing=, and volumes of the same shape."
+                )
+        for name, size in self._parameters.items():
+            if varies(size) and size.shape != voxels.shape:
+                raise ValueError(
+                    f"{name} has shape {size.shape} but the volume has shape {voxels.shape}; "
+                    "give one value for each voxel."
+                )
 
     def _identity(self) -> tuple:
         return *super()._identity(), id(self._directions)
@@ -88,6 +118,8 @@ class Solid(Element):
         """
         factor, larger = checks.positive("k", k), copy(self)
         vars(larger).update({name: factor * size for name, size in self._parameters.items()})
+        if (blocks := self._in_blocks) is not None:
+            vars(larger)["_blocks"] = blocks.changed(lambda element: element.scaled(k))
         return larger
 
     def reflected(self) -> Element:
@@ -108,8 +140,8 @@ class Sphere(Solid):
     Parameters
     ----------
     radius : float or array
-        In data units. For a volume, give the operator the voxel size as ``spacing=(z, y, x)``. For
-        samples in 3-D, it may be an array with one radius for each.
+        In data units. For a volume, give the operator the voxel size as ``spacing=(z, y, x)``. It
+        may be an array with one radius for each sample or voxel.
 
     Notes
     -----
@@ -146,7 +178,7 @@ class Ellipsoid(_WithThreeSizes):
     ----------
     half_z, half_y, half_x : float or array
         The semi-axes, in data units. For a volume, give the operator the voxel size as
-        ``spacing=(z, y, x)``. For samples in 3-D, each may be an array with one size for each.
+        ``spacing=(z, y, x)``. Each may be an array with one size for each sample or voxel.
 
     Examples
     --------

@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from napari_irregmorph.engine.kernels.jit import helper
+
 WIDTH = 16
 ALL = (1 << WIDTH) - 1
 
@@ -202,6 +204,26 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64, _LanesType(array.dtype)), emit
+
+
+@helper
+def store_first(array: Any, start: int, lanes: Lanes, count: int) -> None:
+    """Like `store`, but write at most ``count`` numbers, as at the end of a row."""
+    if count >= WIDTH:
+        store(array, start, lanes)
+    else:
+        for index in range(count):
+            array.flat[start + index] = lane(lanes, index)
+
+
+@helper
+def bell(squared: Lanes) -> Lanes:
+    """``exp(-squared / 2)``, within 0.0001 up to four sigmas."""
+    small = squared * (1 / 128)
+    weight = 1.0 - small * (1.0 - small * 0.5)
+    for _ in range(6):
+        weight = weight * weight
+    return weight
 
 
 @intrinsic

@@ -37,6 +37,12 @@ def _nth(values: Floats, count: int, rank: int) -> float:
             return pivot
 
 
+@helper
+def percentile_of(values: Floats, count: int, percentile: float) -> float:
+    """Of the first ``count`` values, which it reorders; NaN if there are none."""
+    return _nth(values, count, _rank(count, percentile)) if count else np.nan
+
+
 class Window(NamedTuple):
     """An element as flat offsets in a tile: all of it, and what a step right or down changes."""
 
@@ -198,5 +204,13 @@ def ranks_in_pairs(
     start = 0
     for owner in range(len(out)):
         count = ends[owner] - start
-        out[owner] = _nth(scratch[start:], count, _rank(count, percentile)) if count else np.nan
+        out[owner] = percentile_of(scratch[start:], count, percentile)
         start = ends[owner]
+
+
+def ranks_of_pairs(owners: Ints, values: Floats, count: int, percentile: float) -> Floats:
+    """For each of ``count`` owners, the percentile of its values."""
+    sizes = np.bincount(owners, minlength=count)
+    out = np.empty(count)
+    ranks_in_pairs(owners, values, percentile, np.cumsum(sizes) - sizes, np.empty(len(values)), out)
+    return out

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,9 @@ from napari_irregmorph.engine.backends.targets import Boundary, result_at, targe
 from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.operators.signatures import Lazy
 from napari_irregmorph.engine.signals.grid import Grid
+from napari_irregmorph.engine.signals.internals import positions_of
 from napari_irregmorph.engine.signals.kinds import Image, LazyImage
-from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.positions import Lattice, Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
 
@@ -67,7 +68,8 @@ def interpolate(
         The input. In an image (a numpy or Dask array), NaN is a missing pixel, and a stack is
         processed plane by plane.
     at : Grid, (M, 2) array of (y, x), Signal or None
-        Where to compute the result. For an image, None fills in its missing pixels.
+        Where to compute the result. For an image, None fills in its missing pixels. For a signal
+        from `Signal.from_image` or from an Image layer, None gives an image with the same pixels.
     method : {"linear", "nearest"}, default "linear"
         ``"linear"`` interpolates within the Delaunay triangles, and gives NaN outside them.
         ``"nearest"`` takes the value of the nearest sample.
@@ -92,7 +94,8 @@ def interpolate(
     array([ 3., nan])
     """
     place = target("at", at)
-    if isinstance(place, Boundary) or (place is None and isinstance(signal, Signal)):
+    is_scattered = isinstance(signal, Signal) and positions_of(signal).image is None
+    if isinstance(place, Boundary) or (place is None and is_scattered):
         raise ValueError(f"at must be a Grid or an (M, 2) array of positions, not {at!r}.")
     read = linear if checks.one_of("method", method, ("linear", "nearest")) == "linear" else nearest
     gap = np.inf if max_gap is None or max_gap == np.inf else checks.positive("max_gap", max_gap)
@@ -101,8 +104,10 @@ def interpolate(
         samples = bind.as_signal(data)
         if place is not None:
             return result_at(place, read(samples, place, gap))
-        values, holes = samples.values.copy(), np.isnan(samples.values)
-        values[holes] = read(samples, Positions(samples.coords[holes]), gap)
-        return values.reshape(data.shape)
+        lattice = cast("Lattice", positions_of(samples).image)
+        image = lattice.image_of(samples.values).copy()
+        if len(holes := np.flatnonzero(np.isnan(image))):
+            image.flat[holes] = read(samples, Positions(lattice.pixels.coords_of(holes)), gap)
+        return image
 
     return run(job, signal, place, spacing)

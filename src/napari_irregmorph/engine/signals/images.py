@@ -1,5 +1,6 @@
 """Arrays as images, and images as signals."""
 
+import math
 import os
 from functools import partial
 from typing import Any
@@ -8,11 +9,13 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats, is_lazy, unwrapped, with_masks
+from napari_irregmorph.engine.memory import available_bytes
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.internals import with_values
 from napari_irregmorph.engine.signals.positions import PixelPositions, pixel_basis
 from napari_irregmorph.engine.signals.signal import Signal, checked_values, signal_on
 
+_CHUNK_BYTES = 2**25
 _COUNTS = {1: "one axis", 2: "two axes"}
 _TABLE_ROWS = 100  # With this many rows, three columns of floats are probably not an image.
 
@@ -45,6 +48,23 @@ def as_image(f: Any, name: str = "f", axes: int = 2) -> Any:
             * (image.ndim == 1 < axes)
         )
     return image
+
+
+def lazy_if_stored(f: Any, always: bool) -> Any:
+    """An array on disk, such as zarr's, as a Dask array. Unless ``always``, only if it is huge."""
+    is_stored = not is_lazy(f) and isinstance(getattr(f, "chunks", None), tuple)
+    if not (is_stored and all(isinstance(side, int) for side in f.chunks)):
+        return f
+    if not always and 2 * math.prod(f.shape) * f.dtype.itemsize < available_bytes():
+        return f
+    import dask.array as da
+
+    return da.from_array(
+        f,
+        chunks=da.core.normalize_chunks(
+            "auto", f.shape, limit=_CHUNK_BYTES, dtype=f.dtype, previous_chunks=f.chunks
+        ),
+    )
 
 
 def in_memory(image: Any) -> Array:

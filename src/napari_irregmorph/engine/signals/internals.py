@@ -138,6 +138,6 @@ def in_curve_order(signal: Signal) -> tuple[Signal, Array]:
 
 def scattered_back(values: Array, order: Array, count: int) -> Floats:
     """Undo `in_curve_order` for values."""
-    out = np.full(count, np.nan)
+    out = np.full((count, *values.shape[1:]), np.nan)
     out[order] = values
     return out

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,32 @@ if TYPE_CHECKING:
 
 # Coordinates, values, the search tree and a result.
 BYTES_PER_SAMPLE = 100
+SPARSE = 0.05  # With a smaller share of its pixels, an image is treated as scattered samples.
+
+
+class Lattice(NamedTuple):
+    """The pixels of an image, and the places of some positions in the flattened image."""
+
+    pixels: "PixelPositions"
+    places: Array | slice
+
+    def image_of(self, values: Floats) -> Floats:
+        """An image with NaN where there is no position. It may share the memory of ``values``."""
+        if isinstance(self.places, slice):
+            return values.reshape(self.pixels.shape)
+        image = np.full(self.pixels.shape, np.nan)
+        image.reshape(-1)[self.places] = values
+        return image
+
+    def values_of(self, image: Array) -> Array:
+        """The reverse of `image_of`. Further axes at the end are kept."""
+        return image.reshape(len(self.pixels), *image.shape[2:])[self.places]
 
 
 class Positions:
     """Checked coordinates, which this object owns, and the data derived from them."""
+
+    image: Lattice | None = None  # The whole image, if they were taken from one.
 
     def __init__(self, coords: Floats, basis: Floats | None = None) -> None:
         self._coords = frozen(coords)
@@ -42,7 +64,22 @@ class Positions:
         return len(self.coords)
 
     def __reduce__(self) -> tuple:
-        return Positions, (self.coords, self.basis)
+        return Positions, (self.coords, self.basis), {"image": self.image}
+
+    def coords_of(self, rows: Array | slice) -> Floats:
+        return self.coords[rows]
+
+    @cached_property
+    def dense_lattice(self) -> Lattice | None:
+        """Their `lattice_of`, if they fill enough of it for work on whole images to pay."""
+        if self.basis is None or not len(self):
+            return None
+        if self.image is None:
+            spans = np.ptp(np.linalg.inv(self.basis) @ self.coords.T, axis=1)
+            size = np.prod(np.rint(spans) + 1)
+        else:
+            size = len(self.image.pixels)
+        return lattice_of(self) if len(self) >= SPARSE * size else None
 
     @property
     def ndim(self) -> int:
@@ -104,6 +141,8 @@ class Positions:
         """The width at which a line along ``angle`` is one sample thick, at each of ``coords``."""
         if self.basis is None:
             return self.spacing if coords is None else self.spacing_at(coords)
+        if self.basis[0, 0] == self.basis[1, 1] and not (self.basis[0, 1] or self.basis[1, 0]):
+            return abs(float(self.basis[0, 0]))
         return np.hypot(*(y * np.cos(angle) - x * np.sin(angle) for y, x in self.basis.T))
 
     @cached_property
@@ -113,7 +152,8 @@ class Positions:
         return KDTree(self.coords, balanced_tree=False)
 
     @property
-    def _sorted_axes(self) -> list[Floats]:
+    def sorted_axes(self) -> list[Floats]:
+        """The coordinates in Hilbert order, as one array for each axis."""
         y, x, _ = self.any_index.groups
         return [axis[: len(self)] for axis in ((y, x) if self.ndim == 2 else (self.depths.z, y, x))]
 
@@ -121,7 +161,7 @@ class Positions:
         """The coordinates without repeats, in Hilbert order."""
         starts = self.runs()[1]
         picked = slice(len(self)) if len(starts) == len(self) else starts
-        return np.column_stack([axis[picked] for axis in self._sorted_axes])
+        return np.column_stack([axis[picked] for axis in self.sorted_axes])
 
     def for_each(self, of_distinct: Floats) -> Floats:
         """A value for each position, given a value for each `distinct` position."""
@@ -154,7 +194,7 @@ class Positions:
         """Indices in Hilbert order, and where in them each distinct position starts."""
         is_new = np.zeros(len(self), bool)
         is_new[:1] = True
-        for axis in self._sorted_axes:
+        for axis in self.sorted_axes:
             is_new[1:] |= axis[1:] != axis[:-1]
         return self.order, np.flatnonzero(is_new)
 
@@ -172,6 +212,20 @@ class PixelPositions(Positions):
 
     def __reduce__(self) -> tuple:
         return PixelPositions, (self.shape, self.basis, self.origin)
+
+    @property
+    def image(self) -> Lattice:  # type: ignore[override]
+        return Lattice(self, slice(None))
+
+    def coords_of(self, rows: Array | slice) -> Floats:
+        numbers = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+        return pixel_coords(*np.divmod(numbers, self.shape[1]), self.basis, self.origin)
+
+    def _same_coords(self, other: Positions) -> bool:
+        if not isinstance(other, PixelPositions) or other.shape != self.shape:
+            return super()._same_coords(other)
+        corners = np.array([0, self.shape[1] - 1, len(self) - self.shape[1], len(self) - 1])
+        return Positions(self.coords_of(corners)).same_as(Positions(other.coords_of(corners)))
 
     @cached_property
     def coords(self) -> Floats:
@@ -197,10 +251,10 @@ def pixel_coords(rows: Array, columns: Array, basis: Floats, origin: Any = (0.0,
     return coords.reshape(-1, 2)
 
 
-def lattice_of(positions: Positions) -> tuple[PixelPositions, Array | slice] | None:
-    """If the positions are pixels of an image: the box that holds them, and their places in it."""
-    if isinstance(positions, PixelPositions):
-        return positions, slice(None)
+def lattice_of(positions: Positions) -> Lattice | None:
+    """If the positions are pixels of an image: a box that holds them, and their places in it."""
+    if positions.image is not None and len(positions):
+        return positions.image
     if positions.basis is None or not len(positions):
         return None
     steps = (positions.coords - positions.coords[0]) @ np.linalg.inv(positions.basis).T
@@ -214,4 +268,4 @@ def lattice_of(positions: Positions) -> tuple[PixelPositions, Array | slice] | N
     if np.bincount(places).max() > 1:
         return None
     origin = positions.coords[0] + positions.basis @ low
-    return PixelPositions((rows, columns), positions.basis, origin), places
+    return Lattice(PixelPositions((rows, columns), positions.basis, origin), places)

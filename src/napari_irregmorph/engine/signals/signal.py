@@ -16,9 +16,10 @@ from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.signals.positions import (
     BYTES_PER_SAMPLE,
+    Lattice,
+    PixelPositions,
     Positions,
     pixel_basis,
-    pixel_coords,
 )
 from napari_irregmorph.engine.signals.provenance import DIFFERENCE, VALUE, Provenance
 from napari_irregmorph.engine.units import checked_unit
@@ -164,9 +165,15 @@ class Signal:
             if np.shape(mask) != shape:
                 raise ValueError(f"mask must have the image's shape {shape}, not {np.shape(mask)}.")
             present &= np.nan_to_num(np.ma.filled(with_masks(mask), 0)).astype(bool)
-        rows, columns = np.nonzero(present)
-        coords = pixel_coords(rows, columns, basis, corner)
-        return signal_on(Positions(coords, basis), checked_values("image", pixels[present]))
+        whole = PixelPositions((shape[0], shape[1]), basis, corner)
+        if present.all():
+            places: Array | slice = slice(None)
+            positions = Positions(whole.coords, basis)
+        else:
+            places = np.flatnonzero(present)
+            positions = Positions(whole.coords_of(places), basis)
+        positions.image = Lattice(whole, places)
+        return signal_on(positions, checked_values("image", pixels.ravel()[places]))
 
     @property
     def coords(self) -> Floats:

@@ -2,40 +2,25 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
+from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.backends.images.footprints import offset_range, solid_reach
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.forms import form_of
 from napari_irregmorph.engine.elements.geometry.extent import extent
-from napari_irregmorph.engine.elements.solids import Solid
-from napari_irregmorph.engine.memory import available_bytes, require_memory
+from napari_irregmorph.engine.elements.parameters import Site
+from napari_irregmorph.engine.elements.solids import Solid, Voxels
+from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.notices import warn
+from napari_irregmorph.engine.signals.blocks import Block, Region, in_blocks
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.positions import PixelPositions
 
 _BYTES_WHILE_WORKING = 32  # For each pixel: a few arrays of float64.
-_NOTABLE, _CHUNK_BYTES = 2**29, 2**25
-
-
-def lazy_if_stored(f: Any, always: bool) -> Any:
-    """An array on disk, such as zarr's, as a Dask array. Unless ``always``, only if it is huge."""
-    is_stored = not is_lazy(f) and isinstance(getattr(f, "chunks", None), tuple)
-    if not (is_stored and all(isinstance(side, int) for side in f.chunks)):
-        return f
-    if not always and 2 * math.prod(f.shape) * f.dtype.itemsize < available_bytes():
-        return f
-    import dask.array as da
-
-    return da.from_array(
-        f,
-        chunks=da.core.normalize_chunks(
-            "auto", f.shape, limit=_CHUNK_BYTES, dtype=f.dtype, previous_chunks=f.chunks
-        ),
-    )
+_NOTABLE = 2**29
 
 
 def lazily(
@@ -56,12 +41,7 @@ def lazily(
     meta = np.empty((0,) * image.ndim, dtype)
 
     def on_block(block: Array) -> Array:
-        result = work(block)
-        if not np.can_cast(result.dtype, dtype):
-            raise ValueError(
-                "The element gives some pixels no neighbours; convert the image to floats."
-            )
-        return result.astype(dtype, copy=False)
+        return _in_type(work(block), dtype)
 
     can_overlap = uses and is_local and at is None and not whole
     depths = _depths(uses, shape, basis) if can_overlap else None
@@ -76,6 +56,63 @@ def lazily(
     planes = image.rechunk({outer + axis: -1 for axis in range(axes)})
     chunks = (*planes.chunks[:outer], *((size,) for size in (shape if at is None else at.shape)))
     return planes.map_blocks(on_block, chunks=chunks, meta=meta)
+
+
+def _in_type(result: Array, dtype: np.dtype) -> Array:
+    if not np.can_cast(result.dtype, dtype):
+        raise ValueError(
+            "The element gives some pixels no neighbours; convert the image to floats."
+        )
+    return result.astype(dtype, copy=False)
+
+
+def bounds_in_blocks(uses: Sequence[Element]) -> list[Element]:
+    """A fixed element around each, if those that vary are all made block by block; else none."""
+    bounds = [one if one._in_blocks is None else one._in_blocks.bound for one in uses]
+    is_any = any(one._in_blocks for one in uses)
+    return bounds if is_any and not any(one._varies for one in bounds) else []
+
+
+def by_blocks(
+    work: Callable[..., Array],
+    image: Any,
+    basis: Floats,
+    uses: Sequence[Element],
+    bounds: Sequence[Element],
+) -> Any:
+    """Apply ``work`` to overlapping blocks, each with its own part of the elements."""
+    axes = len(basis)
+    outer = image.ndim - axes
+    for element in uses:
+        _require_fit(element, image.shape[outer:], basis)
+
+    def on_region(pixels: Array, region: Region) -> Array:
+        parts: dict[int, Element] = {}
+
+        def for_block(element: Element) -> Element:
+            if id(element) not in parts:
+                blocks = element._in_blocks
+                parts[id(element)] = element if blocks is None else blocks.part(region)
+            return parts[id(element)]
+
+        return work(_without_mask(pixels), for_block)
+
+    # A trial on one pixel raises errors early, and gives the dtype of the result.
+    dtype = on_region(np.zeros((1,) * axes, image.dtype), (slice(0, 1),) * axes).dtype
+
+    def on_block(pixels: Array, block: Block) -> list[Array]:
+        return [_in_type(on_region(pixels, block.outer[outer:])[block.inner], dtype)]
+
+    overlaps = [0] * outer + cast("Array", _depths(bounds, image.shape[outer:], basis)).tolist()
+    return in_blocks(on_block, image, overlaps, [()], dtype)[0]
+
+
+def _require_fit(element: Element, shape: tuple[int, ...], basis: Floats) -> None:
+    if isinstance(element, Solid):
+        element._require_voxels(Voxels(shape, tuple(np.diag(basis).tolist())))
+        return
+    for part in element._parts():
+        Site(PixelPositions((shape[0], shape[1]), basis)).require_anchor(vars(part).get("_anchor"))
 
 
 def _check_merging(image: Any, axes: int) -> None:

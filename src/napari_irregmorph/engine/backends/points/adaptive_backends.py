@@ -1,16 +1,18 @@
 """Dilation and erosion of scattered signals by elements that vary."""
 
-from functools import partial
+from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.backends.pixel_ellipsoids import PixelEllipsoids
 from napari_irregmorph.engine.backends.points.between_samples import nearest
 from napari_irregmorph.engine.backends.points.boundary.completion import completed, epsilon_of
 from napari_irregmorph.engine.backends.points.boundary.own_points import surviving_points
 from napari_irregmorph.engine.backends.points.boundary.resolution import Resolution
 from napari_irregmorph.engine.backends.points.boundary.thinning import halvings_of
-from napari_irregmorph.engine.backends.points.envelope import search
+from napari_irregmorph.engine.backends.points.envelope import ranks_by_search, search
 from napari_irregmorph.engine.backends.points.ground_plane import SignalOnTheGround
 from napari_irregmorph.engine.backends.points.signal_backend import (
     SignalBackend,
@@ -33,7 +35,7 @@ from napari_irregmorph.engine.memory import require_room
 from napari_irregmorph.engine.running import silently, stage
 from napari_irregmorph.engine.signals.grid import Grid, pixels_of
 from napari_irregmorph.engine.signals.internals import positions_of, present, with_values
-from napari_irregmorph.engine.signals.positions import Positions
+from napari_irregmorph.engine.signals.positions import Lattice, Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
 _BYTES_PER_ELEMENT = 400
@@ -62,7 +64,11 @@ class SignalWithVaryingElement(SignalBackend):
     def __init__(self, source: Signal, element: Element) -> None:
         self.source, self._element = source, element
         few = np.arange(min(len(source), 3))
-        form_for(element, source, source.coords[few], few)  # Raises errors early.
+        form_for(element, source, positions_of(source).coords_of(few), few)  # Raises errors early.
+
+    @cached_property
+    def _on_pixels(self) -> PixelEllipsoids | None:
+        return PixelEllipsoids.in_plane(self.source, self._element)
 
     def _form(self, owners: Positions, element: Element) -> Form:
         """The elements of some positions, in the order of their index."""
@@ -83,11 +89,23 @@ class SignalWithVaryingElement(SignalBackend):
         shape = where.shape if isinstance(where, Grid) else (len(where),)
         if not shape[0] or np.isnan(signal.values).all():
             return np.full(shape, np.nan)
+        home = positions_of(self.source)
+        if where is home is positions_of(signal) and self._on_pixels is not None:
+            lattice = cast("Lattice", home.dense_lattice)
+            return lattice.values_of(self._on_pixels.apply(lattice.image_of(signal.values), how))
         owners = where if isinstance(where, Positions) and how.reflected else positions_of(signal)
-        varied = CompiledPerPosition(
-            self._form(owners, self._element), owners.index, on_queries=how.reflected
-        )
-        return search(signal, varied, how.sign, where)
+        return search(signal, self._compiled(owners, how.reflected), how.sign, where)
+
+    def _compiled(self, owners: Positions, on_queries: bool) -> CompiledPerPosition:
+        form = self._form(owners, self._element)
+        return CompiledPerPosition(form, owners.index, on_queries=on_queries)
+
+    def ranks(self, share: float) -> Floats:
+        home = positions_of(self.source)
+        if self._on_pixels is None:
+            return ranks_by_search(self.source, self._compiled(home, on_queries=True), share)
+        lattice = cast("Lattice", home.dense_lattice)
+        return lattice.values_of(self._on_pixels.ranks(lattice.image_of(self.source.values), share))
 
     def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
         sources = with_values(signal, how.sign * signal.values)
@@ -128,6 +146,9 @@ class SignalWithSampleSets(SignalBackend):
         values = np.where(np.isnan(signal.values), -np.inf, how.sign * signal.values)
         maxima = self._element._maxima(values, gather=how.reflected)
         return np.where(maxima > -np.inf, how.sign * maxima + 0.0, np.nan)
+
+    def ranks(self, share: float) -> Floats:
+        return self._element._ranks(self.source.values, share)
 
     def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
         raise self._elsewhere()

@@ -15,12 +15,13 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.probes import Probe
 from napari_irregmorph.engine.kernels.search.program import CONE
+from napari_irregmorph.engine.kernels.search.ranks import ranks_in_own_elements
 from napari_irregmorph.engine.kernels.search.solids import InSpace
 from napari_irregmorph.engine.kernels.search.traversal import read_envelope
 from napari_irregmorph.engine.kernels.search.tree import Groups, build_tree
 from napari_irregmorph.engine.running import in_chunks, in_steps, silently, stage
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes
-from napari_irregmorph.engine.signals.internals import positions_of
+from napari_irregmorph.engine.signals.internals import positions_of, scattered_back
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 
@@ -109,6 +110,23 @@ def search(signal: Signal, element: Searchable, sign: float, where: Positions | 
 
     in_chunks(work, count, _GROUPS_PER_CHUNK, parallel=element.parallel)
     return out
+
+
+def ranks_by_search(signal: Signal, element: Searchable, share: float) -> Floats:
+    """A percentile in the element of each sample. The elements must be placed on the queries."""
+    positions = positions_of(signal)
+    tree = build_tree(positions.any_index, signal.values, 1.0)
+    found = np.empty(len(tree.y))
+
+    def work(start: int, stop: int) -> None:
+        scratch = np.empty(len(found) // WIDTH, np.int64), np.empty(len(found))
+        in_steps(
+            partial(ranks_in_own_elements, element.probe, tree, share, scratch, found), start, stop
+        )
+        element.check()
+
+    in_chunks(work, len(found) // WIDTH, 512, parallel=element.parallel)
+    return scattered_back(found[: len(signal)], positions.order, len(signal))
 
 
 def _tiles(axes: list[Floats], start: int, stop: int) -> tuple[Groups, list[Floats]]:

@@ -34,6 +34,10 @@ class SignalBackend:
     def border(self, signal: Signal, how: Pass, options: Boundary) -> Signal:
         raise NotImplementedError
 
+    def ranks(self, share: float) -> Floats:
+        """For an element that varies: a percentile of the source in each sample's own."""
+        raise NotImplementedError
+
     def apply(self, signal: Signal, how: Pass, at: Target) -> Signal | Floats:
         if isinstance(at, Boundary):
             return self.border(signal, how, at)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.backends.points.between_samples import nearest
-from napari_irregmorph.engine.backends.points.envelope import search
+from napari_irregmorph.engine.backends.points.envelope import ranks_by_search, search
 from napari_irregmorph.engine.backends.points.signal_backend import SignalBackend
 from napari_irregmorph.engine.backends.protocol import Pass
 from napari_irregmorph.engine.backends.targets import Place
@@ -105,6 +105,11 @@ class SignalInSpace(SignalBackend):
         else:
             probe = TurnedOnQueries(home.depths, none, *self._ellipsoids(where))
         return search(signal, _Probed(probe), how.sign, where)
+
+    def ranks(self, share: float) -> Floats:
+        home = positions_of(self.source)
+        probe = TurnedOnQueries(home.depths, home.depths.z, *self._ellipsoids(home))
+        return ranks_by_search(self.source, _Probed(probe), share)
 
     def _owners(self, places: Positions) -> Ints:
         numbers: Any = np.arange(len(self.source))

@@ -22,7 +22,9 @@ from napari_irregmorph.engine.kernels.mesh.flooding import (
     Rule,
     flood_from_highest,
     flood_maxima,
+    flood_ranks,
 )
+from napari_irregmorph.engine.kernels.percentiles import ranks_of_pairs
 from napari_irregmorph.engine.memory import require_memory
 from napari_irregmorph.engine.running import in_chunks, in_steps, silently, thread_count
 from napari_irregmorph.engine.signals.images import one_signal
@@ -54,6 +56,10 @@ class SampleSets(Element):
 
         Minus infinity means no value, in both the argument and the result.
         """
+        raise NotImplementedError
+
+    def _ranks(self, values: Floats, share: float) -> Floats:
+        """A percentile of each sample's set. NaN means no value."""
         raise NotImplementedError
 
     def _members(self, sample: int) -> Ints:
@@ -116,6 +122,12 @@ class Neighbourhoods(SampleSets):
         out, filled = np.full(len(values), -np.inf), np.diff(matrix.indptr) > 0
         out[filled] = np.maximum.reduceat(values[matrix.indices], matrix.indptr[:-1][filled])
         return out
+
+    def _ranks(self, values: Floats, share: float) -> Floats:
+        owners = np.repeat(np.arange(len(values)), np.diff(self._matrix.indptr))
+        members = values[self._matrix.indices]
+        is_known = ~np.isnan(members)
+        return ranks_of_pairs(owners[is_known], members[is_known], len(values), share)
 
     def _members(self, sample: int) -> Ints:
         return self._matrix.indices[slice(*self._matrix.indptr[sample : sample + 2])]
@@ -191,13 +203,34 @@ class _Flooded(SampleSets):
             flood_maxima(self._graph, rule, own, gather, scratch, raised, start, stop)
             free.put((scratch, raised))
 
-        # Chunks are sized for the densest area, so that none takes too long.
-        local = positions_of(self._signal).local_spacing
-        spacing = self._signal.spacing if local is None else np.quantile(local, 0.05)
-        area = min((2 * rule.radius / spacing) ** 2, len(own)) + 10
-        in_chunks(work, len(own), int(_VISITS_PER_CHUNK / area) + 1)
+        in_chunks(work, len(own), self._seeds_per_chunk)
         out = values.copy()  # Where the pilot is missing, a region is just its own sample.
         out[self._samples] = np.max([raised for _, raised in workspaces], axis=0)
+        return out
+
+    @property
+    def _seeds_per_chunk(self) -> int:
+        """Chunks are sized for the densest area, so that none takes too long."""
+        local = positions_of(self._signal).local_spacing
+        spacing = self._signal.spacing if local is None else np.quantile(local, 0.05)
+        area = min((2 * self._rule.radius / spacing) ** 2, len(self._samples)) + 10
+        return int(_VISITS_PER_CHUNK / area) + 1
+
+    def _ranks(self, values: Floats, share: float) -> Floats:
+        own = values[self._samples]
+        found = np.empty(len(own))
+        free = SimpleQueue[tuple[FloodScratch, Floats]]()
+        for _ in range(thread_count()):
+            free.put(self._new_scratch())
+
+        def work(start: int, stop: int) -> None:
+            scratch = free.get()
+            flood_ranks(self._graph, self._rule, own, share, scratch, found, start, stop)
+            free.put(scratch)
+
+        in_chunks(work, len(own), self._seeds_per_chunk)
+        out = values.copy()  # Where the pilot is missing, a region is just its own sample.
+        out[self._samples] = found
         return out
 
     def _members(self, sample: int) -> Ints:

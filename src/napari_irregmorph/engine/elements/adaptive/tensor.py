@@ -1,4 +1,4 @@
-"""The local structure tensor, and the ellipses that follow it."""
+"""The local structure tensor."""
 
 from __future__ import annotations
 
@@ -8,41 +8,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Floats, Spacing, frozen
-from napari_irregmorph.engine.elements.adaptive.gradients import METHODS, gradients_of
-from napari_irregmorph.engine.elements.adaptive.smoothing import smoothed
-from napari_irregmorph.engine.elements.adaptive.space_tensor import eigensystem, ellipsoids_along
-from napari_irregmorph.engine.elements.flat import Ellipse
-from napari_irregmorph.engine.elements.solids import Ellipsoid
+from napari_irregmorph.engine.arrays import Floats, Spacing, frozen, is_lazy
+from napari_irregmorph.engine.elements.adaptive.averaging import PixelTensors, measures_at_samples
+from napari_irregmorph.engine.elements.adaptive.eigensystems import MEASURE_AXES
+from napari_irregmorph.engine.elements.adaptive.pilots import (
+    Gradient,
+    Pixels,
+    checked_pilot,
+    pixels_for,
+)
 from napari_irregmorph.engine.running import stage
-from napari_irregmorph.engine.signals.extremes import usual_range
-from napari_irregmorph.engine.signals.images import one_signal, shaped_like
-from napari_irregmorph.engine.signals.internals import positions_of, with_values
+from napari_irregmorph.engine.signals.blocks import in_blocks
+from napari_irregmorph.engine.signals.images import shaped_like
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.signal import Signal
-
-_BLUR = 0.3  # In sample spacings.
-# Structure that is much weaker than this fraction of the mean eigenvalue sum counts as flat.
-_FAINT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class StructureTensor:
     """The structure tensor at each sample or pixel, as `structure_tensor` returns it.
 
+    Each array has the shape of the values, and then any further axes that are named here.
+
     Attributes
     ----------
-    eigenvalues : (N, 2) or (rows, columns, 2) array
-        The larger eigenvalue ``l1`` and the smaller one ``l2``, in units of squared slope.
-    angle : (N,) or (rows, columns) array
+    eigenvalues : (..., 2) or (..., 3) array
+        ``l1 >= l2``, and in 3-D also ``l3``, in units of squared slope.
+    angle : array
         The direction along the edges, in which the signal changes least. It is in radians from +x
-        towards +y, between 0 and pi.
-    coherence : (N,) or (rows, columns) array
-        ``(l1 - l2) / (l1 + l2)``. It is 1 on a straight edge, and 0 where no direction dominates.
-    directions : (N, 3, 3) array or None
-        For samples in 3-D, which have three eigenvalues: a unit vector in (z, y, x) for each, as a
-        row. The last runs along a filament, and the first across a sheet. ``angle`` is that of the
-        last one as seen along z, and ``coherence`` uses the largest and the smallest eigenvalue.
+        towards +y, between 0 and pi. In 3-D it is that direction as seen along z. With the Gaussian
+        gradient it is NaN where there is no direction. With the others it then means nothing, and
+        the coherence is 0.
+    coherence : array
+        ``(l1 - l2) / (l1 + l2)``, or the same with ``l3`` in 3-D. It is 1 on a straight edge, and 0
+        where no direction dominates.
+    directions : (..., 3, 3) array or None
+        In 3-D: a unit vector in (z, y, x) for each eigenvalue, as a row. The last runs along a
+        filament, and the first across a sheet. Their signs mean nothing.
 
     Examples
     --------
@@ -58,39 +60,63 @@ class StructureTensor:
     coherence: Floats
     directions: Floats | None = None
 
+    @property
+    def linearity(self) -> Floats | None:
+        """In 3-D, ``(l2 - l3) / l1``: 1 in a round filament, and 0 in a sheet or where flat."""
+        return self._share_between(1, 2)
+
+    @property
+    def planarity(self) -> Floats | None:
+        """In 3-D, ``(l1 - l2) / l1``: 1 in a sheet, and 0 in a round filament or where flat."""
+        return self._share_between(0, 1)
+
+    def _share_between(self, larger: int, smaller: int) -> Floats | None:
+        if self.directions is None:
+            return None
+        values = self.eigenvalues
+        return (values[..., larger] - values[..., smaller]) / np.maximum(values[..., 0], 1e-300)
+
 
 def structure_tensor(
     f: Signal | Image,
     *,
     scale: float,
     method: str = "morphological",
+    detail: float | None = None,
     spacing: Spacing | None = None,
 ) -> StructureTensor:
     """Measure the direction and strength of the edges around each sample.
 
     Parameters
     ----------
-    f : Signal or 2-D array
-        The input. A missing sample gets the tensor of its surroundings.
+    f : Signal or array
+        The samples, the image or the volume. A missing sample gets the tensor of its surroundings.
     scale : float
         The distance at which an edge has half of its full weight, in data units.
-    method : {"morphological", "two_pairs", "least_squares"}, default "morphological"
-        How the gradients are estimated: from four pairs of half-ellipses, from two pairs, or from a
-        fitted plane. See `gradient_vectors`.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
+    method : {"morphological", "gaussian", "two_pairs", "least_squares"}, default "morphological"
+        How the gradients are estimated. ``"gaussian"`` is the most accurate and the fastest, and a
+        volume always uses it. For samples in 3-D, all the others fit a plane to the nearest few.
+        See `gradient_vectors`.
+    detail : float, optional
+        For ``"gaussian"``: the sigma of the gradient, in data units. By default it follows the
+        local spacing, and is one pixel on a full image. A larger one ignores more noise.
+    spacing : float, (y, x) pair, 2 x 2 array or (z, y, x), optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
+        give the matrix that takes (row, column) to (y, x). Three numbers make it a volume.
 
     Returns
     -------
     StructureTensor
         Its ``eigenvalues`` give the strength of the edges, ``angle`` their direction in radians,
-        and ``coherence`` (0 to 1) how well they are aligned, for each sample or pixel.
+        and ``coherence`` (0 to 1) how well they are aligned, for each sample or pixel. In 3-D it
+        also has ``directions``, ``linearity`` and ``planarity``. With the Gaussian gradient, a Dask
+        array gives Dask arrays.
 
     Notes
     -----
     The tensor is the Gaussian-weighted mean of the outer product of each gradient with itself, with
-    ``sigma = scale / sqrt(2 ln 2)``.
+    ``sigma = scale / sqrt(2 ln 2)``. Gaussian gradients also count by the area of their samples,
+    and count less at a border or beside a hole, where they have data on one side only.
 
     References
     ----------
@@ -109,119 +135,23 @@ def structure_tensor(
     >>> round(np.degrees(tensor.angle[4, 4])), round(tensor.coherence[4, 4])
     (90, 1)
     """
-    return _tensor_of(one_signal("f", f, spacing, may_have_z=True), scale, method)
-
-
-def _tensor_of(signal: Signal, scale: float, method: str) -> StructureTensor:
-    sigma = checks.positive("scale", scale) / math.sqrt(2 * math.log(2))
-    if signal.ndim == 3:
-        checks.one_of("method", method, METHODS)
-        values, vectors = eigensystem(signal, sigma)
-        angle = np.arctan2(vectors[:, 2, 1], vectors[:, 2, 2]) % np.pi
-        coherence = (values[:, 0] - values[:, 2]) / np.maximum(values[:, 0] + values[:, 2], 1e-300)
-        return StructureTensor(*map(frozen, (values, angle, coherence, vectors)))
+    pilot, gradient = checked_pilot("f", f, spacing, method, detail)
     with stage(0, 1):
-        with stage(0, 0.5):
-            dy, dx = gradients_of(signal, method, _BLUR).T
-        with stage(0.5, 1):
-            yy, yx, xx = smoothed(
-                positions_of(signal), np.array([dy * dy, dy * dx, dx * dx]), sigma
-            )
-    mean = (yy + xx) / 2
-    spread = np.minimum(np.hypot((xx - yy) / 2, yx), mean)
-    measures = (
-        np.column_stack([mean + spread, mean - spread]),
-        (np.arctan2(2 * yx, xx - yy) / 2 + np.pi / 2) % np.pi,
-        spread / np.maximum(mean, 1e-300),
-    )
-    return StructureTensor(*(frozen(shaped_like(measure, signal)) for measure in measures))
+        return tensor_of(pilot, sigma_of(scale), gradient)
 
 
-def tensor_ellipses(
-    pilot: Signal | Image,
-    *,
-    max_radius: float,
-    scale: float,
-    method: str = "morphological",
-    spacing: Spacing | None = None,
-) -> Ellipse | Ellipsoid:
-    """Make an adaptive element that is a thin ellipse along clear edges, and a disk elsewhere.
+def sigma_of(scale: float) -> float:
+    return checks.positive("scale", scale) / math.sqrt(2 * math.log(2))
 
-    The ellipses are computed once, from the pilot. So openings and closings with them are
-    idempotent, on any signal that has the same positions as the pilot.
 
-    Parameters
-    ----------
-    pilot : Signal or 2-D array
-        The signal whose edges the ellipses follow.
-    max_radius : float
-        The sum of the two semi-axes, in data units.
-    scale : float
-        The distance at which an edge has half of its full weight, in data units.
-    method : {"morphological", "two_pairs", "least_squares"}, default "morphological"
-        How the gradients are estimated. See `gradient_vectors`.
-    spacing : float, (y, x) pair or 2 x 2 array, optional
-        For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
-        give the matrix that takes (row, column) to (y, x).
-
-    Returns
-    -------
-    Ellipse or Ellipsoid
-        An element with its own semi-axes and angle for each sample or pixel. Samples in 3-D get
-        ellipsoids that lie along filaments and sheets. Their longest and shortest semi-axes add up
-        to ``max_radius``, and their gradients are always from least squares.
-
-    Notes
-    -----
-    ``minor = max_radius (l2 + e) / (l1 + l2 + 2 e)``, where ``l1 >= l2`` are the eigenvalues of the
-    `structure_tensor`. ``e`` is a thousandth of the mean of ``l1 + l2``, computed without the few
-    most extreme values. ``minor`` is at least half the local sample spacing, so that a thin ellipse
-    still covers samples.
-
-    References
-    ----------
-    Landström and Thurley (2013), "Adaptive morphology using tensor-based elliptical structuring
-    elements".
-
-    Asplund, Luengo Hendriks, Thurley and Strand (2020), "Adaptive Mathematical Morphology on
-    Irregularly Sampled Signals in Two Dimensions".
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import napari_irregmorph as irm
-    >>> line = np.zeros((9, 9))
-    >>> line[4], line[4, 4] = 1, 0  # A bright line with a gap.
-    >>> ellipses = irm.tensor_ellipses(line, max_radius=3, scale=3)
-    >>> irm.closing(line, ellipses)[3:6]
-    array([[0., 0., 0., 0., 0., 0., 0., 0., 0.],
-           [1., 1., 1., 1., 1., 1., 1., 1., 1.],
-           [0., 0., 0., 0., 0., 0., 0., 0., 0.]])
-    """
-    signal, total = (
-        one_signal("pilot", pilot, spacing, may_have_z=True),
-        checks.positive("max_radius", max_radius),
-    )
-    usual, positions = usual_range(signal.values), positions_of(signal)
-    with stage(0, 1):
-        with stage(0, 0.5 if usual.extreme_count else 1):
-            tensor = ordinary = _tensor_of(signal, scale, method)
-        if usual.extreme_count:  # They would make all other structure count as flat.
-            with stage(0.5, 1):
-                ordinary = _tensor_of(
-                    with_values(signal, usual.masked(signal.values)), scale, method
-                )
-    local = positions.local_spacing
-    rounding = 1e-12 * usual.magnitude / (signal.spacing if local is None else local)
-    faint = _FAINT * ordinary.eigenvalues.sum() / max(len(signal), 1) + rounding**2 + 1e-300
-    if tensor.directions is not None:
-        ellipsoids = ellipsoids_along(signal, tensor.eigenvalues + faint, tensor.directions, total)
-        vars(ellipsoids)["_coherence"] = tensor.coherence
-        return ellipsoids
-    larger, smaller = np.moveaxis(tensor.eigenvalues, -1, 0)
-    minor = total * ((smaller + faint) / (larger + smaller + 2 * faint))
-    across = positions.spacing_across(tensor.angle, None) if local is None else local
-    minor = np.maximum(minor, np.minimum(across, total) / 2)
-    ellipses = Ellipse(total - minor, minor, tensor.angle)
-    vars(ellipses).update(_anchor=positions_of(signal), _coherence=tensor.coherence)
-    return ellipses
+def tensor_of(pilot: Signal | Pixels, sigma: float, gradient: Gradient) -> StructureTensor:
+    if (pixels := pixels_for(pilot, gradient)) is not None:
+        work = PixelTensors(pixels, sigma, gradient)
+        images = in_blocks(work, pixels.image, work.overlaps, MEASURE_AXES[pixels.image.ndim])
+        measures = [pixels.like_input(image) for image in images]
+    else:
+        assert isinstance(pilot, Signal)
+        measures = measures_at_samples(pilot, sigma, gradient)
+    if isinstance(pilot, Signal):
+        measures = [shaped_like(measure, pilot) for measure in measures]
+    return StructureTensor(*(one if is_lazy(one) else frozen(one) for one in measures))

@@ -120,21 +120,25 @@ def _insertion_order(count: int) -> Array:
 
 def triangulate(coords: Floats) -> Array:
     """The triangles, turning from +x towards +y, of distinct positions in Hilbert order."""
-    count = len(coords)
-    points = np.rint(coords / (2 * np.spacing(np.abs(coords).max())))
+    triangles = _with_ghosts(np.rint(coords / (2 * np.spacing(np.abs(coords).max()))))
+    return triangles.compress((triangles[:, 0] | triangles[:, 1] | triangles[:, 2]) != _GHOST, 0)
+
+
+def _with_ghosts(points: Floats) -> Array:
+    count = len(points)
     a, b, c = first_triangle(points)
     if a == b:
         return np.empty((0, 3), np.int32)
-    corners, twins, todo, cavity = (np.empty(6 * count + 12, np.int32) for _ in range(4))
+    corners, twins = (np.empty(6 * count + 12, np.int32) for _ in range(2))
     corners[:12] = a, b, c, b, a, _GHOST, c, b, _GHOST, a, c, _GHOST
     twins[:12] = 3, 6, 9, 0, 11, 7, 1, 5, 10, 2, 8, 4
-    rim, state = np.empty((count + 3, 2), np.int32), np.array([4, 0])
-    mesh, order = (
-        GrowingMesh(points, corners, twins, todo, cavity, rim, state),
-        _insertion_order(count),
-    )
+    # A cavity has two triangles fewer than it has edges around it, and those join distinct points.
+    todo, cavity = np.empty((2, count + 3), np.int32)
+    rim = np.empty((count + 3, 2), np.int32)
+    state = np.array([4, 0])
+    mesh = GrowingMesh(points, corners, twins, todo, cavity, rim, state)
+    order = _insertion_order(count)
     in_chunks(
         lambda start, stop: insert_points(mesh, order[start:stop]), count, 1 << 16, parallel=False
     )
-    triangles = corners[: 3 * state[0]].reshape(-1, 3)
-    return triangles[(triangles[:, 0] | triangles[:, 1] | triangles[:, 2]) != _GHOST]
+    return corners[: 3 * state[0]].reshape(-1, 3)

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.kernels.jit import helper, kernel, wide
+from napari_irregmorph.engine.kernels.percentiles import percentile_of
 
 
 class Graph(NamedTuple):
@@ -97,6 +98,27 @@ def flood_maxima(
                 giver, taker = (wide(member), seed) if gather else (seed, wide(member))
                 out[taker] = max(out[taker], values[giver])
     return count
+
+
+@kernel
+def flood_ranks(
+    graph: Graph,
+    rule: Rule,
+    values: Floats,
+    percentile: float,
+    scratch: tuple[FloodScratch, Floats],
+    out: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Give each seed a percentile of its region. NaN is no value."""
+    flood, found = scratch
+    for seed in range(start, stop):
+        count = 0
+        for member in flood.members[: _flood(graph, rule, seed, flood)]:
+            found[count] = values[member]
+            count += values[member] == values[member]
+        out[seed] = percentile_of(found, count, percentile)
 
 
 @kernel

@@ -5,9 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.arrays import Array, Floats, Ints
 from napari_irregmorph.engine.kernels.jit import by_first_argument, helper, kernel
-from napari_irregmorph.engine.kernels.lanes import WIDTH, load, new_stack, select, splat, store
+from napari_irregmorph.engine.kernels.lanes import (
+    ALL,
+    WIDTH,
+    Mask,
+    bell,
+    first_lane,
+    highest,
+    load,
+    maximum,
+    new_stack,
+    select,
+    splat,
+    store,
+)
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.solids import Globe, squared_depths
 from napari_irregmorph.engine.kernels.search.traversal import next_leaf
@@ -15,18 +28,21 @@ from napari_irregmorph.engine.kernels.search.tree import Groups, Tree, push_chil
 
 # Where more samples than this are in reach, a neighbourhood shrinks.
 CROWD = 256
-_GROWTHS = 5
+GROWTHS = 5
+NEAR_LEAVES = 32  # With more near one leaf, each of its samples searches the tree by itself.
 # Where a grown neighbourhood has more samples than this, small clusters count as one sample.
-_LARGE_CROWD = 4 * CROWD
+LARGE_CROWD = 4 * CROWD
 # The weight of samples beyond the largest neighbourhood. It is small, so that nearby samples
 # determine the slope along a scan line.
 _FAR_WEIGHT = 0.02
 # On grids, samples lie exactly on the elements' borders. Rounding must not exclude them.
-_SLACK = 1 + 1e-6
+SLACK = 1 + 1e-6
 # In sigmas: where a Gaussian is cut off.
 CUTOFF = 4.0
 # Normal equations cannot be solved if their determinant is below this times their squared trace.
 _SINGULAR = 1e-6
+# Samples lie well apart in both directions if that determinant is above this times the trace.
+SPREAD = 0.4
 
 
 class Blurred(NamedTuple):
@@ -41,6 +57,64 @@ class SlopeScratch(NamedTuple):
     found: Array
     sums: Floats  # The normal equations: yy, yx, xx, yz and xz.
     far_sums: Floats
+    leaves: Ints
+    offsets: Floats  # Of the samples found, a row for y and one for x.
+
+    @classmethod
+    def for_samples(cls, count: int) -> "SlopeScratch":
+        found = np.empty(count + WIDTH, np.int64)
+        leaves = np.empty(NEAR_LEAVES, np.int64)
+        return cls(found, np.empty(5), np.empty(5), leaves, np.empty((2, len(found))))
+
+
+@helper
+def _list_leaves(
+    tree: Tree, centre: int, sizes: Floats, factor: float, stack: Array, leaves: Ints
+) -> int:
+    """List the leaves near any sample of a centre's own leaf, in the order of `_gather`.
+
+    The reach is ``factor`` times the size of each sample. If there are too many, none is listed.
+    """
+    first_leaf = len(tree.tops) // 2
+    own = tree.boxes[first_leaf + centre // WIDTH]
+    reach = 0.0
+    for size in sizes[centre // WIDTH * WIDTH :][:WIDTH]:
+        reach = max(reach, factor * size * SLACK**2)
+    count = 0
+    stack[0], depth = 1, 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        box = tree.boxes[node]
+        if (
+            max(max(box[0] - own[2], own[0] - box[2]), max(box[1] - own[3], own[1] - box[3]))
+            > reach
+        ):
+            continue
+        if node < first_leaf:
+            depth = push_children(stack, depth, node)
+        elif count == len(leaves):
+            return 0
+        else:
+            leaves[count] = (node - first_leaf) * WIDTH
+            count += 1
+    return count
+
+
+@helper
+def _in_reach(tree: Tree, first: int, centre: int, reach: float) -> Mask:
+    dy = load(tree.y, first) - tree.y[centre]
+    dx = load(tree.x, first) - tree.x[centre]
+    return (dy * dy + dx * dx <= reach * reach) & (load(tree.z, first) > -np.inf)
+
+
+@helper
+def _append(found: Array, count: int, first: int, near: Mask) -> int:
+    while near:
+        found[count] = first + first_lane(near)
+        count += 1
+        near &= near - 1
+    return count
 
 
 @helper
@@ -66,31 +140,41 @@ def _gather(
         while node < first_leaf:
             node *= 2
         first = (node - first_leaf) * WIDTH
-        for i in range(first, first + (1 if is_small else WIDTH)):
-            found[count] = i
-            is_near = (tree.y[i] - y) ** 2 + (tree.x[i] - x) ** 2 <= reach * reach
-            count += is_near & (tree.z[i] > -np.inf)
+        near = _in_reach(tree, first, centre, reach)
+        count = _append(found, count, first, near & 1 if is_small else near)
     return count
 
 
 @helper
 def _gather_few(
-    tree: Tree, centre: int, size: float, stack: Array, found: Array
+    tree: Tree, centre: int, size: float, leaves: Ints, stack: Array, found: Array
 ) -> tuple[int, float]:
     """Gather within twice ``size``, halving that until there are at most `CROWD` samples."""
+    count = 0
+    for first in leaves:
+        if count <= CROWD:
+            count = _append(found, count, first, _in_reach(tree, first, centre, 2 * size * SLACK))
+    if 0 < count <= CROWD:
+        return count, size
     while True:
-        count = _gather(tree, centre, 2 * size * _SLACK, stack, found, CROWD, 0.0)
+        count = _gather(tree, centre, 2 * size * SLACK, stack, found, CROWD, 0.0)
         if count <= CROWD:
             return count, size
         size /= 2
 
 
 @kernel
-def blur(tree: Tree, sigmas: Floats, out: Blurred, found: Array, start: int, stop: int) -> None:
+def blur(
+    tree: Tree, sigmas: Floats, out: Blurred, scratch: tuple[Ints, Ints], start: int, stop: int
+) -> None:
     """Average both values and positions, so that a plane stays exactly a plane."""
     stack = new_stack()
+    found, leaves = scratch
+    near = leaves[:0]
     for centre in range(start, stop):
-        count, size = _gather_few(tree, centre, CUTOFF / 2 * sigmas[centre], stack, found)
+        if centre % WIDTH == 0:
+            near = leaves[: _list_leaves(tree, centre, sigmas, CUTOFF, stack, leaves)]
+        count, size = _gather_few(tree, centre, CUTOFF / 2 * sigmas[centre], near, stack, found)
         total = y = x = z = 0.0
         for i in found[:count]:
             dy, dx = tree.y[i] - tree.y[centre], tree.x[i] - tree.x[centre]
@@ -116,32 +200,51 @@ def _add_slope(
 
 
 @helper
-def _add_pair(
-    sums: Floats,
+def _extremes(
+    data: Blurred, centre: int, found: Array, some: Mask, so_far: tuple
+) -> tuple[int, int]:
+    """The highest and the lowest sample, after some more of up to `WIDTH`."""
+    top, low = so_far
+    while some:
+        i = found[first_lane(some)]
+        some &= some - 1
+        top = i if (top == centre) | (data.z[i] > data.z[top]) else top
+        low = i if (low == centre) | (data.z[i] < data.z[low]) else low
+    return top, low
+
+
+@helper
+def _add_pairs(
     tree: Tree,
     data: Blurred,
     centre: int,
-    found: Array,
+    count: int,
     size: float,
-    axis: Floats,
-    erode: bool,
+    axes: Floats,
+    scratch: SlopeScratch,
 ) -> None:
-    """Add the differences between two half-ellipses. An empty half uses the centre sample."""
-    top_ahead = top_behind = low_ahead = low_behind = centre
-    for i in found:
-        dy, dx = (tree.y[i] - tree.y[centre]) / size, (tree.x[i] - tree.x[centre]) / size
-        along, across = dy * axis[0] + dx * axis[1], dy * axis[1] - dx * axis[0]
-        if (abs(along) * _SLACK < 1) | (0.25 * along * along + across * across > _SLACK):
-            continue
-        if along > 0:
-            top_ahead = i if top_ahead == centre or data.z[i] > data.z[top_ahead] else top_ahead
-            low_ahead = i if low_ahead == centre or data.z[i] < data.z[low_ahead] else low_ahead
-        else:
-            top_behind = i if top_behind == centre or data.z[i] > data.z[top_behind] else top_behind
-            low_behind = i if low_behind == centre or data.z[i] < data.z[low_behind] else low_behind
-    _add_slope(sums, data, top_ahead, top_behind, size, 0.5 if erode else 1.0)
-    if erode:
-        _add_slope(sums, data, low_ahead, low_behind, size, 0.5)
+    """Add the differences between pairs of half-ellipses. An empty half uses the centre sample."""
+    found, offsets = scratch.found, scratch.offsets
+    for k in range(count):
+        offsets[0, k] = tree.y[found[k]] - tree.y[centre]
+        offsets[1, k] = tree.x[found[k]] - tree.x[centre]
+    erode = len(axes) > 2
+    for axis in axes:
+        ahead = behind = centre, centre
+        for first in range(0, count, WIDTH):
+            dy = load(offsets, first) * (1 / size)
+            dx = load(offsets, first + offsets.shape[1]) * (1 / size)
+            along = dy * axis[0] + dx * axis[1]
+            across = dy * axis[1] - dx * axis[0]
+            inside = 0.25 * along * along + across * across <= SLACK
+            inside &= ALL >> max(first + WIDTH - count, 0)
+            ahead = _extremes(data, centre, found[first:], inside & (along * -SLACK <= -1.0), ahead)
+            behind = _extremes(
+                data, centre, found[first:], inside & (along * SLACK <= -1.0), behind
+            )
+        _add_slope(scratch.sums, data, ahead[0], behind[0], size, 0.5 if erode else 1.0)
+        if erode:
+            _add_slope(scratch.sums, data, ahead[1], behind[1], size, 0.5)
 
 
 @helper
@@ -166,7 +269,7 @@ def _spans(sums: Floats, is_plane: bool) -> bool:
     """Whether the samples lie well apart in both directions."""
     # A plane fit sums over all samples, so many samples on one curved scan line must not pass.
     trace = sums[0] + sums[2]
-    return sums[0] * sums[2] - sums[1] ** 2 > max(0.4, 0.02 * trace if is_plane else 0.0) * trace
+    return sums[0] * sums[2] - sums[1] ** 2 > max(SPREAD, 0.02 * trace if is_plane else 0.0) * trace
 
 
 @helper
@@ -189,12 +292,12 @@ def _add_far(
     If there are none, as along a single line, the plane is added only if the sums are empty or
     cannot be solved.
     """
-    found, _, far = scratch
+    found, far = scratch.found, scratch.far_sums
     root, y, x = tree.boxes[1], tree.y[centre], tree.x[centre]
     furthest = math.hypot(max(y - root[0], root[2] - y), max(x - root[1], root[3] - x))
     while size < furthest:
         size *= 2
-        count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found), size / 4)
+        count = _gather(tree, centre, 2 * size * SLACK, stack, found, len(found), size / 4)
         if count < 2:
             continue
         for k in range(len(far)):
@@ -217,30 +320,36 @@ def slopes(
     axes: Floats,
     is_line: bool,
     scratch: SlopeScratch,
+    centres: Ints,
     out: Floats,
-    start: int,
-    stop: int,
 ) -> int:
-    """The gradient at each sample, from half-ellipses along ``axes``, or a plane if it is empty.
+    """The gradient at some samples, from half-ellipses along ``axes``, or a plane if it is empty.
 
     Neighbourhoods double in size until they span both directions. If they never do, the slope
     across the samples is set to zero. Returns the number of such samples. ``is_line`` skips that
     search.
     """
-    stack, (found, sums, _), unsolved = new_stack(), scratch, 0
-    for centre in range(start, stop):
+    stack = new_stack()
+    found, sums, _, leaves, _ = scratch
+    near = leaves[:0]
+    unsolved = 0
+    leaf = -1
+    for centre in centres:
+        if centre // WIDTH != leaf:
+            leaf = centre // WIDTH
+            near = leaves[: _list_leaves(tree, centre, spacings, 2.0, stack, leaves)]
         for k in range(len(sums)):
             sums[k] = 0.0
-        count, size = _gather_few(tree, centre, spacings[centre], stack, found)
-        for growth in range(_GROWTHS):
+        count, size = _gather_few(tree, centre, spacings[centre], near, stack, found)
+        for growth in range(GROWTHS):
             if growth:
                 size *= 2
-                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, _LARGE_CROWD, 0.0)
-            if count > _LARGE_CROWD:
-                count = _gather(tree, centre, 2 * size * _SLACK, stack, found, len(found), size / 8)
-            for k in range(len(axes)):
-                _add_pair(sums, tree, data, centre, found[:count], size, axes[k], len(axes) > 2)
-            if not len(axes):
+                count = _gather(tree, centre, 2 * size * SLACK, stack, found, LARGE_CROWD, 0.0)
+            if count > LARGE_CROWD:
+                count = _gather(tree, centre, 2 * size * SLACK, stack, found, len(found), size / 8)
+            if len(axes):
+                _add_pairs(tree, data, centre, count, size, axes, scratch)
+            else:
                 _add_plane(sums, tree, data, centre, found[:count], size)
             if _spans(sums, not len(axes)):
                 break
@@ -276,27 +385,30 @@ def gaussian_sums(
 
     ``disk`` reaches `CUTOFF` sigmas.
     """
-    stack, row, rate = new_stack(), out.shape[1], CUTOFF**2 / 128 / disk.radius_squared
+    stack, row, rate = new_stack(), out.shape[1], CUTOFF**2 / disk.radius_squared
     for first in range(start * WIDTH, stop * WIDTH, WIDTH):
         y, x = load(queries.y, first), load(queries.x, first)
+        low_y, high_y = -highest(y * -1.0), highest(y)
+        low_x, high_x = -highest(x * -1.0), highest(x)
         a = b = c = d = splat(0.0)
         stack[0], depth = 1, 1
         while True:
             leaf, depth = next_leaf(disk, first // WIDTH, tree, y, x, splat(-np.inf), stack, depth)
             if leaf < 0:
                 break
-            for i in range(leaf * WIDTH, (leaf + 1) * WIDTH):
+            # Leaving out the samples beyond the group's box first saves a branch for each other.
+            leaf_y, leaf_x = load(tree.y, leaf * WIDTH), load(tree.x, leaf * WIDTH)
+            gap_y = maximum(maximum(low_y - leaf_y, leaf_y - high_y), 0.0)
+            gap_x = maximum(maximum(low_x - leaf_x, leaf_x - high_x), 0.0)
+            near = gap_y * gap_y + gap_x * gap_x <= disk.radius_squared
+            while near:
+                i = leaf * WIDTH + first_lane(near)
+                near &= near - 1
                 dy, dx = y - tree.y[i], x - tree.x[i]
                 squared = dy * dy + dx * dx + _squared_depths(disk, first // WIDTH, i)
-                inside = squared <= disk.radius_squared
-                if inside:
-                    t = squared * rate
-                    weight = 1.0 - t * (1.0 - t * 0.5)  # exp(-t), to be raised to the 64th.
-                    for _ in range(6):
-                        weight = weight * weight
-                    weight = select(inside, weight, 0.0)
-                    a, b = a + weight * loads[i, 0], b + weight * loads[i, 1]
-                    c, d = c + weight * loads[i, 2], d + weight * loads[i, 3]
+                weight = select(squared <= disk.radius_squared, bell(squared * rate), 0.0)
+                a, b = a + weight * loads[i, 0], b + weight * loads[i, 1]
+                c, d = c + weight * loads[i, 2], d + weight * loads[i, 3]
         store(out, first, load(out, first) + a)
         store(out, first + row, load(out, first + row) + b)
         store(out, first + 2 * row, load(out, first + 2 * row) + c)

@@ -164,3 +164,12 @@ def upright_prefers_first(
 def squared_depths(probe: Globe, group: int, sample: int) -> Lanes:
     dz = load(probe.query_z, group * WIDTH) - probe.depths.z[sample]
     return dz * dz
+
+
+def members_of_leaf(probe: TurnedOnQueries, i: int, tree: Tree, first: int) -> Mask:
+    """Which samples of a leaf lie in the ellipsoid of one of the tree's own samples."""
+    dz = probe.depths.z[i] - load(probe.depths.z, first)
+    dy = tree.y[i] - load(tree.y, first)
+    dx = tree.x[i] - load(tree.x, first)
+    f = probe.forms
+    return _within((dz, dy, dx), (f[0, i], f[1, i], f[2, i], f[3, i], f[4, i], f[5, i]))

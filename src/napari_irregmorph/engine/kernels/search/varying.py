@@ -192,9 +192,7 @@ def _ellipses_may_meet(
 def _ellipses_raised(
     shapes: EllipseRows, owner: int, dy: Lanes, dx: Lanes, z: float, best: Lanes
 ) -> Lanes:
-    u = dy * shapes.uy[owner] + dx * shapes.ux[owner]
-    v = dy * shapes.vy[owner] + dx * shapes.vx[owner]
-    return select(u * u + v * v <= 1.0, maximum(best, z), best)
+    return select(_holds(shapes, owner, dy, dx), maximum(best, z), best)
 
 
 def _ellipses_gathered(
@@ -248,6 +246,24 @@ def _patched_gathered(
     return best
 
 
+def _ellipses_hold(shapes: EllipseRows, owner: int, dy: Lanes, dx: Lanes) -> Mask:
+    u = dy * shapes.uy[owner] + dx * shapes.ux[owner]
+    v = dy * shapes.vy[owner] + dx * shapes.vx[owner]
+    return u * u + v * v <= 1.0
+
+
+def _patched_holds(shapes: Patched, owner: int, dy: Lanes, dx: Lanes) -> Mask:
+    return _heights(shapes, owner, dy, dx, ALL) > -np.inf
+
+
+def members_of_leaf(probe: OnQueries, sample: int, tree: Tree, first: int) -> Mask:
+    """Which samples of a leaf lie in the element of one of the tree's own samples."""
+    dy = load(tree.y, first) - tree.y[sample]
+    dx = load(tree.x, first) - tree.x[sample]
+    return _holds(probe.shapes, sample, dy, dx)
+
+
+_holds = by_first_argument({EllipseRows: _ellipses_hold, Patched: _patched_holds})
 _may_meet = by_first_argument({EllipseRows: _ellipses_may_meet, Patched: _patched_may_meet})
 _raised = by_first_argument({EllipseRows: _ellipses_raised, Patched: _patched_raised})
 _gathered = by_first_argument({EllipseRows: _ellipses_gathered, Patched: _patched_gathered})

@@ -1,0 +1,1 @@
+"""Kernels for gradients and structure tensors."""
