@@ -32,6 +32,7 @@ nav:
       - microscopy.md
       - space.md
       - holes.md
+      - tensor.md
       - many-inputs.md
       - saved-work.md
       - console.md

@@ -33,7 +33,7 @@ def write_picture(path):
     from matplotlib.figure import Figure
 
     scan = rock_pile_signal()
-    ellipses = irm.tensor_ellipses(scan, max_radius=0.08, scale=0.04)
+    ellipses = irm.tensor_ellipses(scan, max_radius=0.08, scale=0.04, method="gaussian")
     drawn = irm.elements_to_layer(ellipses, scan, count=None)
     grains = irm.segment_grains(scan)
     grid = irm.Grid.covering(scan, spacing=scan.spacing / 2)
@@ -50,7 +50,7 @@ def write_picture(path):
         EllipseCollection(
             2 * shapes["semi_major"],
             2 * shapes["semi_minor"],
-            np.degrees(shapes["angle"]),
+            np.degrees(np.nan_to_num(shapes["angle"])),
             offsets=np.mean(drawn.data, axis=1)[:, ::-1],
             offset_transform=image.transData,
             units="xy",

@@ -12,6 +12,7 @@ import numpy as np
 from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
+from scipy import ndimage
 from skimage import data
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -53,6 +54,20 @@ def morphology(viewer):
 
 def adaptive(viewer):
     run(viewer, "Adaptive Morphology", "photograph")
+
+
+def directions(viewer):
+    """Simulated fibres: random curves, blurred, with noise."""
+    rng = np.random.default_rng(0)
+    image = np.zeros((400, 400))
+    for _ in range(90):
+        heading = rng.choice([0.5, 2.0]) + np.cumsum(rng.normal(0, 0.03, 500))
+        path = rng.uniform(-50, 400, 2) + np.cumsum([np.sin(heading), np.cos(heading)], 1).T / 2
+        image += np.histogram2d(*path.T, 400, [(0, 400)] * 2)[0]
+    image = ndimage.gaussian_filter(image, 1.5) + rng.normal(0, 0.04, image.shape)
+    viewer.add_image(image, name="fibres")
+    settings = {"operator": "rank_filter", "radius": 9, "scale": 4, "measures": True}
+    run(viewer, "Adaptive Morphology", None, **settings)
 
 
 def size_distribution(viewer):
@@ -132,6 +147,7 @@ SCENES = [
     first_steps,
     morphology,
     adaptive,
+    directions,
     size_distribution,
     scale_space,
     line_profile,

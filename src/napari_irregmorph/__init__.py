@@ -13,7 +13,7 @@ import lazy_loader
 # The names are listed in __init__.pyi, where editors and type checkers see them too.
 _from_stub, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 # A resumed batch keeps only the outputs of this version. CONTRIBUTING.md says when to raise it.
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> object:

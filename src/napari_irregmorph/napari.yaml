@@ -15,6 +15,9 @@ contributions:
     - id: napari-irregmorph.write_labels
       title: Save labels as GeoTIFF
       python_name: napari_irregmorph.plugin.files.writer:write_labels
+    - id: napari-irregmorph.write_shapes
+      title: Save ellipses and other shapes in true coordinates
+      python_name: napari_irregmorph.plugin.files.writer:write_shapes
     - id: napari-irregmorph.read_work
       title: Open saved work
       python_name: napari_irregmorph.plugin.saved_work.work_files:get_reader
@@ -118,6 +121,10 @@ contributions:
       display_name: OME-TIFF
       layer_types: [labels]
       filename_extensions: [.ome.tif]
+    - command: napari-irregmorph.write_shapes
+      display_name: Shapes in true coordinates
+      layer_types: [shapes]
+      filename_extensions: [.geojson, .gpkg, .csv]
     - command: napari-irregmorph.write_work
       display_name: All layers with their history
       layer_types: ["image*", "labels*", "points*", "shapes*", "surface*", "tracks*", "vectors*"]

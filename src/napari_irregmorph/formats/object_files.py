@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import shutil
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -157,11 +158,15 @@ def _write_geopackage(
     import shapely
     from pyogrio import errors, raw
 
-    crs = crs_to_record(system._replace(unit=system.unit or "m"))
-    with TemporaryDirectory() as folder:  # GDAL wants the usual suffix.
+    # The positions in a picture are pixels unless they have a unit, and must not claim metres.
+    is_in_pixels = system.y_down and not system.unit
+    crs = None if is_in_pixels else crs_to_record(system._replace(unit=system.unit or "m"))
+    with TemporaryDirectory() as folder, warnings.catch_warnings():  # GDAL wants the usual suffix.
+        warnings.filterwarnings("ignore", "'crs' was not provided")
         path = Path(folder) / "objects.gpkg"
         for number, (table, outlines) in enumerate(parts):
             columns = table.reset_index()
+            are_areas = not (shapely.get_type_id(outlines) == shapely.GeometryType.LINESTRING).any()
             try:
                 raw.write(
                     path,
@@ -169,8 +174,8 @@ def _write_geopackage(
                     [column.to_numpy() for _, column in columns.items()],
                     list(columns),
                     layer="objects",
-                    geometry_type="MultiPolygon",
-                    promote_to_multi=True,
+                    geometry_type="MultiPolygon" if are_areas else "Unknown",
+                    promote_to_multi=are_areas,
                     crs=crs and crs.to_wkt(),
                     append=bool(number),
                 )

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from napari.layers import Layer
 
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.provenance import Provenance
-from napari_irregmorph.formats.object_files import TABLE, joined_tables, save_inventory
+from napari_irregmorph.formats.object_files import GEOJSON, TABLE, joined_tables, save_inventory
 from napari_irregmorph.formats.rasters.pixel_signals import read_raster
 from napari_irregmorph.formats.reading import bare_name
 from napari_irregmorph.formats.registry import RASTERS, format_of, reader_for, writable_suffixes
@@ -34,10 +35,9 @@ from napari_irregmorph.plugin.scripting.history import (
     needed_lines,
 )
 from napari_irregmorph.plugin.scripting.history_export import Chain, file_stem
-from napari_irregmorph.plugin.scripting.script import ORIGIN, Output, Script, as_code
+from napari_irregmorph.plugin.scripting.script import ELEMENTS, ORIGIN, Output, Script, as_code
 
 if TYPE_CHECKING:
-    from napari.layers import Layer
     from pandas import DataFrame
 
 ALL_OBJECTS, _SOME_OBJECTS = "all objects.csv", "objects so far.csv"
@@ -120,6 +120,8 @@ class Replay:
         return folder / file_stem(f"{self._stems[file].removesuffix('.ome')} {tail}")
 
     def _suffix(self, output: Output, file: Path) -> str:
+        if output.role == ELEMENTS:
+            return GEOJSON
         if output.is_image or not output.name:
             is_stack = is_raster(self._model) and self._model.ndim > 2
             return ".ome.tif" if is_stack and not is_on_a_map(self._model) else ".tif"
@@ -186,7 +188,7 @@ class Replay:
             script.compute()
         results = {path: eval(code, script.variables) for path, code in self._results(file, folder)}
         for path, result in results.items():
-            if is_points(result) or is_raster(result):
+            if isinstance(result, Layer):
                 save_layer(path, result)
             else:
                 write(path, result, crs=notes_of(layer).get("crs") if is_raster(layer) else None)

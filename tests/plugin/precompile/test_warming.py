@@ -31,11 +31,18 @@ def adaptive(signal):
     irm.opening(signal, irm.tensor_ellipses(signal, max_radius=3, scale=3))
 
 
+def tensor(signal):
+    holed = np.where(np.eye(9), np.nan, 1.0)
+    for f in (signal, holed):
+        irm.opening(f, irm.tensor_ellipses(f, max_radius=3, scale=3, method="gaussian"))
+
+
 JOBS = {
     "file": lambda signal: None,
     "morphology": lambda signal: irm.dilation(np.ones((9, 9), np.float32), irm.Disk(2)),
     "ground": irm.classify_ground,
     "adaptive": adaptive,
+    "tensor": tensor,
     "sharpen": lambda signal: irm.sharpen(np.eye(9), irm.Parabola(1)),
     "line_profile": lambda signal: irm.dilation(irm.Profile.from_samples(range(9)), irm.Disk(2)),
     "distance": lambda signal: irm.distance_transform(np.eye(9)),

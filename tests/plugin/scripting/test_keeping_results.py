@@ -150,6 +150,9 @@ def test_a_script_saves_what_the_widget_saves(scan, open_widget, name, tmp_path,
     for path in files:
         driver.widget.save(made[path.stem], tmp_path / path.name)
         driver.wait()
+        if path.suffix == ".geojson":
+            assert (tmp_path / path.name).read_text() == path.read_text()
+            continue
         ours, theirs = irm.read(tmp_path / path.name), irm.read(path)
         assert np.allclose(ours.coords, theirs.coords, rtol=0, atol=1e-6)
         assert np.array_equal(ours.values, theirs.values, equal_nan=True)

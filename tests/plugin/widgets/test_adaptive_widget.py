@@ -46,7 +46,20 @@ def stretched(values, low, high):
 @pytest.mark.parametrize(
     ("settings", "make"),
     [
-        ({"scale": 2}, lambda: irm.tensor_ellipses(SIGNAL, max_radius=3, scale=2)),
+        (
+            {"scale": 2, "method": "morphological"},
+            lambda: irm.tensor_ellipses(SIGNAL, max_radius=3, scale=2),
+        ),
+        (
+            {"scale": 2},
+            lambda: irm.tensor_ellipses(SIGNAL, max_radius=3, scale=2, method="gaussian"),
+        ),
+        (
+            {"scale": 2, "is_automatic": False, "detail": 1.5},
+            lambda: irm.tensor_ellipses(
+                SIGNAL, max_radius=3, scale=2, method="gaussian", detail=1.5
+            ),
+        ),
         ({"family": "Amoeba", "step": 2}, lambda: irm.Amoeba(SIGNAL, 3, weight=1.5)),
         (
             {"family": "Tolerance region", "step": 2},
@@ -107,7 +120,7 @@ def test_sizes_from_another_image(viewer, widget):
 
 
 def test_angle_and_coherence(widget, scan):
-    _, points, _, angle = widget.run(measures=True, scale=2, draw=False)
+    _, points, _, angle = widget.run(measures=True, scale=2, draw=False, method="morphological")
     assert_same(points.features["angle"], irm.structure_tensor(SIGNAL, scale=2).angle)
     assert_same(*angle.colormap.map([0.0, 1.0]), 0.1)
     assert_same(angle.contrast_limits, [0, np.pi])

@@ -30,7 +30,7 @@ from napari_irregmorph.engine.signals.images import (
     in_memory,
     require_fits_float,
 )
-from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance
+from napari_irregmorph.engine.signals.internals import holds_angles, positions_of, signal_provenance
 from napari_irregmorph.engine.signals.kinds import Image
 from napari_irregmorph.engine.signals.positions import pixel_basis
 from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
@@ -311,6 +311,7 @@ def measure(
     *,
     spacing: Spacing | None = None,
     origin: ArrayLike | None = None,
+    angles: bool | None = None,
 ) -> Objects:
     """Measure the position, area and values of each labelled object.
 
@@ -328,6 +329,9 @@ def measure(
         For an image: the pixel size in data units, by default 1.
     origin : tuple, optional
         For an image: the position of its first pixel, by default 0.
+    angles : bool, optional
+        Whether the values are directions in radians that wrap at pi, as for `interpolate`. Their
+        mean then wraps too, and ``min`` and ``max`` are the two ends of their fan around it.
 
     Returns
     -------
@@ -352,6 +356,7 @@ def measure(
             raise TypeError("spacing and origin are for images; a signal has its own coordinates.")
         flat = HullRuler if signal_provenance(f).value == DENSITY else Ruler
         ruler = (SolidRuler if f.ndim == 3 else flat)(f)
+        ruler.has_angles = holds_angles(f) if angles is None else angles
         if not isinstance(labels, Signal) and _holds_text(given := np.asarray(labels)):
             labels, ruler.names = numbered_names(given)
         return Objects(ruler, checked_labels("labels", beside("labels", labels, f)).copy())
@@ -370,6 +375,7 @@ def measure(
     # Corrections measure it again, so it must not change in the meantime.
     ruler = pixel_ruler(image.copy() if image.flags.writeable else image, steps, origin)
     ruler.has_values = f is not labels
+    ruler.has_angles = bool(angles) and ruler.has_values
     return Objects(ruler, numbers.astype(label_type(numbers), order="C"))
 
 

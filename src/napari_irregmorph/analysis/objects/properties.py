@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_irregmorph.engine.angles import angle_of, doubled, wrapped
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
 
 Columns = dict[str, Array]
@@ -41,6 +42,20 @@ def statistics(groups: Groups, values: Array, places: Floats, names: Collection[
         for axis, along in zip("xyz", places.T[::-1], strict=False):
             columns[f"weighted_{axis}"] = groups.mean(along, weights)
     return columns
+
+
+def angle_statistics(groups: Groups, angles: Array, names: Collection[str]) -> Columns:
+    """For directions that wrap at pi. Each counts by how far it is turned from its object's mean.
+
+    So ``min`` and ``max`` are the two ends of their fan, and ``min`` is the larger number if that
+    fan holds the angle 0. Sums of angles mean nothing, and are left out.
+    """
+    is_known = angles == angles
+    mean = angle_of(*(groups.mean(np.nan_to_num(part), is_known) for part in doubled(angles)))
+    turns = wrapped(angles - mean[groups.owner] + np.pi / 2) - np.pi / 2
+    wanted = set(names) - {"mean", "sum", "weighted_centroid"}
+    columns = statistics(groups, turns, np.empty((0, 0)), wanted)
+    return {n: c if n == "std" else wrapped(mean + c) for n, c in columns.items()} | {"mean": mean}
 
 
 def moments(groups: Groups, places: Floats, areas: Floats, names: Collection[str]) -> Columns:

@@ -15,6 +15,7 @@ from napari_irregmorph.analysis.objects.properties import (
     BASIC,
     Columns,
     Groups,
+    angle_statistics,
     moments,
     statistics,
 )
@@ -71,6 +72,7 @@ class Ruler:
     extras = Extras()
     settings: Mapping[str, float] = MappingProxyType({})  # Those that a finder used.
     has_values = True
+    has_angles = False  # Whether the values are directions, which wrap at pi.
     # The standard deviation of the log of a percentile that the method itself causes, by weighting.
     method_error: Mapping[str, float] = MappingProxyType({})
     names: dict[int, str] | None = None  # Of the labels, if they were given as text.
@@ -156,11 +158,13 @@ class Ruler:
 
     def _further_columns(self, labels: Array, found: Ints) -> Columns:
         (names, channels, points), columns = self.extras, Columns()
-        if names or channels:
+        if names or channels or self.has_angles:
             rows = _in_order(labels, found)
             groups = Groups(np.searchsorted(found, labels[rows]), len(found))
             places, (values, areas) = self.places(rows), self.contents(rows)
-            if self.has_values:
+            if self.has_angles:
+                columns |= angle_statistics(groups, values, [*BASIC, *names])
+            elif self.has_values:
                 columns |= statistics(groups, values, places, names)
             columns |= moments(groups, places, areas, names) | self.shapes(labels, found, names)
             for channel, image in channels.items():

@@ -28,13 +28,23 @@ from napari_irregmorph.engine.signals.images import (
     refuse_spacing,
     warn_if_points,
 )
-from napari_irregmorph.engine.signals.internals import present, signal_provenance, with_provenance
+from napari_irregmorph.engine.signals.internals import (
+    holds_angles,
+    present,
+    signal_provenance,
+    with_provenance,
+)
 from napari_irregmorph.engine.signals.positions import pixel_basis
 from napari_irregmorph.engine.signals.profile import Profile
 from napari_irregmorph.engine.signals.provenance import Provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.surface import Surface
 from napari_irregmorph.engine.units import conversion
+
+ANGLES_AS_NUMBERS = (
+    "The values are angles, which wrap at 180 degrees, but this operator orders them like plain "
+    "numbers. So it takes 1 and 179 degrees to be far apart."
+)
 
 
 def run(
@@ -66,6 +76,8 @@ def run(
             result = read_if_deferred(result)
             provenance = signal_provenance(f)
             _warn_of_mixed_units(provenance, uses)
+            if uses and holds_angles(f):
+                warn(ANGLES_AS_NUMBERS)
         else:
             keeps_type = picks and at is None and all(element._is_flat for element in uses)
             result = _on_image(job, f, at, spacing, uses, keeps_type, is_local)

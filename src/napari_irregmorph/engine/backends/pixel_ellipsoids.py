@@ -111,9 +111,10 @@ class PixelEllipsoids:
 
         with silently():
             reaches = in_chunks(work, count, _CHUNK, parallel=parallel)
-        if any(reach is None for reach in reaches):
+        found = [reach for reach in reaches if reach is not None]
+        if len(found) < len(reaches):
             return False
-        self._reach = np.minimum(np.max(reaches, axis=0) + 1e-6, self._shape).astype(int)
+        self._reach = np.minimum(np.max(found, axis=0) + 1e-6, self._shape).astype(int)
         return True
 
     def apply(self, image: Array, how: Pass) -> Floats:

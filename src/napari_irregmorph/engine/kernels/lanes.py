@@ -125,6 +125,19 @@ root = _unary("sqrt")
 
 
 @intrinsic
+def fused(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """``left * right + addend``, in one instruction where there is one. It may round less."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
+        operands = zip(values, signature.args, strict=True)
+        return builder.call(function, [_as_vector(context, builder, *pair) for pair in operands])
+
+    return _LANES(left, right, addend), emit
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     """One number in every lane."""
     return _LANES(value), lambda context, builder, _, values: _as_vector(
@@ -219,8 +232,7 @@ def store_first(array: Any, start: int, lanes: Lanes, count: int) -> None:
 @helper
 def bell(squared: Lanes) -> Lanes:
     """``exp(-squared / 2)``, within 0.0001 up to four sigmas."""
-    small = squared * (1 / 128)
-    weight = 1.0 - small * (1.0 - small * 0.5)
+    weight = fused(fused(squared, 0.5 / 128**2, -1 / 128), squared, 1.0)
     for _ in range(6):
         weight = weight * weight
     return weight

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, cast, overload
 
 import numpy as np
@@ -11,12 +12,17 @@ from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Spacing
 from napari_irregmorph.engine.backends.binding import Binder
 from napari_irregmorph.engine.backends.dispatch import run
-from napari_irregmorph.engine.backends.points.between_samples import linear, nearest
+from napari_irregmorph.engine.backends.points.between_samples import (
+    Reader,
+    linear,
+    nearest,
+    of_angles,
+)
 from napari_irregmorph.engine.backends.targets import Boundary, result_at, target
 from napari_irregmorph.engine.operators.named_axes import by_named_axes
 from napari_irregmorph.engine.operators.signatures import Lazy
 from napari_irregmorph.engine.signals.grid import Grid
-from napari_irregmorph.engine.signals.internals import positions_of
+from napari_irregmorph.engine.signals.internals import holds_angles, positions_of
 from napari_irregmorph.engine.signals.kinds import Image, LazyImage
 from napari_irregmorph.engine.signals.positions import Lattice, Positions
 from napari_irregmorph.engine.signals.signal import Signal
@@ -29,6 +35,7 @@ def interpolate(
     *,
     method: str = ...,
     max_gap: float | None = ...,
+    angles: bool | None = ...,
     spacing: Spacing | None = ...,
 ) -> Lazy: ...
 @overload
@@ -38,6 +45,7 @@ def interpolate(
     *,
     method: str = ...,
     max_gap: float | None = ...,
+    angles: bool | None = ...,
     spacing: Spacing | None = ...,
 ) -> Array: ...
 @overload
@@ -47,6 +55,7 @@ def interpolate(
     *,
     method: str = ...,
     max_gap: float | None = ...,
+    angles: bool | None = ...,
     spacing: Spacing | None = ...,
 ) -> Signal: ...
 @by_named_axes
@@ -56,6 +65,7 @@ def interpolate(
     *,
     method: str = "linear",
     max_gap: float | None = None,
+    angles: bool | None = None,
     spacing: Spacing | None = None,
 ) -> Signal | Array | LazyImage:
     """Interpolate a signal on a grid or at other positions.
@@ -77,6 +87,9 @@ def interpolate(
         Gaps that are wider than this, in data units, stay NaN. For ``"linear"``, a gap is the
         inside of a triangle that has a longer side. For ``"nearest"``, it is any position that is
         more than ``max_gap / 2`` from every sample. By default there is no limit.
+    angles : bool, optional
+        Whether the values are directions in radians that wrap at pi, such as the ``angle`` of
+        `structure_tensor`. By default they are if the signal came from a layer or a file of those.
     spacing : float, (y, x) pair or 2 x 2 array, optional
         For an image: the pixel size in data units, by default 1. For a rotated or sheared image,
         give the matrix that takes (row, column) to (y, x).
@@ -97,7 +110,11 @@ def interpolate(
     is_scattered = isinstance(signal, Signal) and positions_of(signal).image is None
     if isinstance(place, Boundary) or (place is None and is_scattered):
         raise ValueError(f"at must be a Grid or an (M, 2) array of positions, not {at!r}.")
-    read = linear if checks.one_of("method", method, ("linear", "nearest")) == "linear" else nearest
+    read: Reader = (
+        linear if checks.one_of("method", method, ("linear", "nearest")) == "linear" else nearest
+    )
+    if holds_angles(signal) if angles is None else angles:
+        read = partial(of_angles, read)
     gap = np.inf if max_gap is None or max_gap == np.inf else checks.positive("max_gap", max_gap)
 
     def job(data: Any, bind: Binder) -> Any:

@@ -6,9 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.angles import angle_of, doubled
 from napari_irregmorph.engine.arrays import Array, Floats
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.signals.internals import positions_of, signal_provenance, spline_of
+from napari_irregmorph.engine.signals.internals import (
+    holds_angles,
+    positions_of,
+    signal_provenance,
+    spline_of,
+)
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.signals.surface import Surface
@@ -57,7 +63,7 @@ def samples_along(f: Signal | Surface, path: ArrayLike, *, width: float | None =
         require_memory(100 * count, f"A path of {count:,.0f} pixels", "shorten it")
         distances = np.arange(int(count)) * spline_of(f).pixels.spacing
         values = f(on_path(distances))
-        distances, values = distances[~np.isnan(values)], values[~np.isnan(values)]
+        provenance = signal_provenance(f)
     elif isinstance(f, Signal):
         half = None if width is None else checks.positive("width", width) / 2
         distances, values = _in_strip(f, vertices, walked, half)
@@ -66,14 +72,17 @@ def samples_along(f: Signal | Surface, path: ArrayLike, *, width: float | None =
         if np.ndim(spacings):
             steps = np.cumsum(np.diff(distances, prepend=0) / spacings)
         which = np.unique(np.rint(steps), return_inverse=True)[1]
-        distances, values = (
-            np.bincount(which, v) / np.bincount(which) for v in (distances, values)
-        )
+
+        def means(column: Floats) -> Floats:
+            return np.bincount(which, column) / np.bincount(which)
+
+        distances = means(distances)
+        values = angle_of(*map(means, doubled(values))) if holds_angles(f) else means(values)
+        provenance = signal_provenance(f)._replace(is_angle=holds_angles(f))
     else:
         raise TypeError(f"f must be a Signal or a Surface, not {checks.describe(f)}.")
-    return signal_on(
-        Positions(on_path(distances)), values, {"distance": distances}, signal_provenance(f)
-    )
+    distances, values = distances[~np.isnan(values)], values[~np.isnan(values)]
+    return signal_on(Positions(on_path(distances)), values, {"distance": distances}, provenance)
 
 
 def _in_strip(

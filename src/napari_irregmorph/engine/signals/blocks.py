@@ -62,7 +62,7 @@ def in_blocks(
     overlaps: Sequence[int],
     ends: Sequence[tuple[int, ...]],
     dtype: DTypeLike = float,
-    size: int = BLOCK_PIXELS,
+    size: int | None = None,
 ) -> list[Any]:
     """The results for the whole image, lazy if it is. ``ends`` are the further axes of each."""
     overlaps = [
@@ -72,7 +72,7 @@ def in_blocks(
         return _lazily(work, image, overlaps, ends, np.dtype(dtype))
     needed = image.size * sum(map(math.prod, ends)) * np.dtype(dtype).itemsize
     require_memory(needed, f"The result for {image.size:,} pixels", "pass a Dask array")
-    regions = regions_of(image.shape, block_sides(image.shape, overlaps, size))
+    regions = regions_of(image.shape, block_sides(image.shape, overlaps, size or BLOCK_PIXELS))
     if len(regions) == 1:
         return list(work(image, Block(regions[0], regions[0])))
     results = [np.empty(image.shape + end, dtype) for end in ends]

@@ -14,7 +14,7 @@ from napari_irregmorph.engine.signals.extremes import UsualRange
 from napari_irregmorph.engine.signals.image_spline import ImageSpline
 from napari_irregmorph.engine.signals.positions import Positions
 from napari_irregmorph.engine.signals.profile import Profile, profile_of
-from napari_irregmorph.engine.signals.provenance import Provenance
+from napari_irregmorph.engine.signals.provenance import Provenance, is_tensor_angle
 from napari_irregmorph.engine.signals.signal import Signal, signal_on
 from napari_irregmorph.engine.signals.surface import Surface
 
@@ -25,6 +25,14 @@ def positions_of(signal: Signal) -> Positions:
 
 def signal_provenance(signal: Signal | Surface | Profile) -> Provenance:
     return Provenance() if isinstance(signal, Profile) else signal._provenance
+
+
+def holds_angles(signal: object) -> bool:
+    """Whether the values are known to be directions in radians, which wrap at pi."""
+    if not isinstance(signal, Signal):
+        return False
+    provenance = signal._provenance
+    return provenance.is_angle or is_tensor_angle(provenance.label, signal.attributes)
 
 
 def spline_of(surface: Surface) -> ImageSpline:

@@ -1,6 +1,7 @@
 """Where a signal came from."""
 
 import re
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 from napari_irregmorph.engine.units import is_angle
@@ -18,6 +19,11 @@ DIFFERENCES = (
     *("white_tophat", "black_tophat", "gradient", "laplacian", "height_above_ground"),
     DIFFERENCE,
 )
+
+
+def is_tensor_angle(column: str | None, columns: Container[str]) -> bool:
+    """Whether a column holds the structure tensor's angle. Files record only its name."""
+    return column == "angle" and "coherence" in columns
 
 
 def unnumbered(column: str) -> str:
@@ -43,10 +49,15 @@ class Provenance(NamedTuple):
     y_down: bool = False  # Whether these are known to be positions in an image, and not on a map.
     is_relative: bool = False  # Whether some step has taken the values off their original scale.
     z_is_coordinate: bool = False  # Whether the values were computed in 3-D, or are meant to be.
+    is_angle: bool = False  # Whether the values are directions in radians, which wrap at pi.
 
     def after(self, label: str) -> "Provenance":
         """That of a result with this label."""
-        return self._replace(label=label, is_relative=self.is_relative or label not in LEVELS)
+        return self._replace(
+            label=label,
+            is_relative=self.is_relative or label not in LEVELS,
+            is_angle=self.is_angle and label in LEVELS,
+        )
 
     def combined_with(self, other: "Provenance") -> "Provenance":
         """That of a result of two signals. What only one of them states holds for both."""

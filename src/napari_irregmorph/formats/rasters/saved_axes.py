@@ -24,6 +24,7 @@ class SavedAxes(NamedTuple):
     is_map: bool
     is_labels: bool
     order: list[int] | None = None  # The layer's axis for each of these, if y and x were not last.
+    has_angles: bool | None = None  # True if the values are directions, which wrap at pi.
 
     def text(self) -> str:
         return json.dumps({key: fact for key, fact in self._asdict().items() if fact is not None})

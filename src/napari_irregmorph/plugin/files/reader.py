@@ -31,9 +31,9 @@ from napari_irregmorph.formats.registry import (
     RASTERS,
     reader_for,
 )
-from napari_irregmorph.plugin.layers.colouring import contrast_limits, light_viridis
+from napari_irregmorph.plugin.layers.colouring import angle_look, contrast_limits, light_viridis
 from napari_irregmorph.plugin.layers.layer_units import PIXEL
-from napari_irregmorph.plugin.layers.notes import KEY
+from napari_irregmorph.plugin.layers.notes import ANGLE, KEY, notes_in
 from napari_irregmorph.plugin.layers.placement import Placement, transform_for
 from napari_irregmorph.plugin.layers.quantities import HEIGHT
 from napari_irregmorph.plugin.layers.result_axes import LayerData, placing
@@ -130,6 +130,9 @@ def _layer_data(path: Path) -> LayerData:
         axes = saved_axes(path) if path.suffix.lower() in RASTERS else None
         data = _saved_layer(path, axes) if axes and not axes.is_map else None
         data = data or _with_saved_z(_raster_data(path), axes)
+        if axes and axes.has_angles:
+            data[1].update(angle_look())
+            notes_in(data[1])["quantity"] = ANGLE
         return as_labels(data) if axes and axes.is_labels and data[0].dtype.kind in "iu" else data
     try:
         signal = read(path)

@@ -17,9 +17,11 @@ from napari_irregmorph.formats.contents.cloud import unique_names
 from napari_irregmorph.formats.contents.table import Table, fits_dtype, table_of
 from napari_irregmorph.formats.crs.systems import system_for_values
 from napari_irregmorph.formats.disk.atomic import replacing
+from napari_irregmorph.formats.object_files import INVENTORIES, TABLE, save_inventory
 from napari_irregmorph.formats.rasters.raster import Raster
 from napari_irregmorph.formats.rasters.saved_axes import OME, SavedAxes, write_ome_tiff
 from napari_irregmorph.formats.writing import remove_side_cars, save
+from napari_irregmorph.plugin.files.shape_tables import are_elements, shape_table
 from napari_irregmorph.plugin.layers.from_layers import (
     THIRD,
     all_points,
@@ -31,7 +33,7 @@ from napari_irregmorph.plugin.layers.from_layers import (
 )
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, is_in_order, label_for, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, napari_unit
-from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.notes import is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.pixels import is_rgb, pixels_in_order, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement, axes_like
 from napari_irregmorph.plugin.layers.quantities import HEIGHT, quantity_of
@@ -57,6 +59,7 @@ _NEEDED = (
     "ndim",
     "units",
     "axis_labels",
+    "shape_type",
 )
 
 
@@ -99,8 +102,33 @@ def write_labels(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     return [path]
 
 
+def write_shapes(path: str, data: Any, state: dict[str, Any]) -> list[str]:
+    layer = _rebuilt(data, state, "shapes")
+    if Path(path).suffix.lower() == TABLE and not are_elements(layer):
+        from napari_builtins.io import napari_write_shapes
+
+        # napari may choose this writer for any shapes, and its own CSV can be opened again.
+        napari_write_shapes(path, data, state)
+        return [path]
+    with showing_errors():
+        save_layer(Path(path), layer)
+    return [path]
+
+
+def _save_shapes(path: Path, layer: Layer) -> None:
+    if path.suffix.lower() not in INVENTORIES:
+        raise ValueError(f"Cannot write {path.name}: save shapes as {', '.join(INVENTORIES)}.")
+    system = provenance_of_layer(layer, None)
+    save_inventory(path, [shape_table(layer)], system._replace(y_down=not is_on_a_map(layer)))
+    remove_side_cars(path)
+
+
 def save_layer(path: Path, layer: Layer) -> None:
-    if is_points(layer):
+    from napari.layers import Shapes
+
+    if isinstance(layer, Shapes):
+        _save_shapes(path, layer)
+    elif is_points(layer):
         save(path, _table(layer))
     elif path.name.lower().endswith(OME) and not is_on_a_map(layer):
         _save_ome_tiff(path, layer)
@@ -172,6 +200,7 @@ def _axes(layer: Layer, names_roles: bool) -> SavedAxes:
         is_on_a_map(layer),
         isinstance(layer, Labels),
         None if is_in_order(layer) else list(place.axes),
+        is_angle_in(layer) or None,
     )
 
 

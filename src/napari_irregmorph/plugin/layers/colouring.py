@@ -11,9 +11,9 @@ import numpy as np
 
 from napari_irregmorph.engine import checks
 from napari_irregmorph.engine.arrays import Array, Floats
-from napari_irregmorph.engine.signals.provenance import LABEL
+from napari_irregmorph.engine.signals.provenance import LABEL, is_tensor_angle
 from napari_irregmorph.plugin.layers.from_layers import CHANNELS, Columns
-from napari_irregmorph.plugin.layers.notes import notes_of, notes_to_edit
+from napari_irregmorph.plugin.layers.notes import is_angle_in, notes_of, notes_to_edit
 
 if TYPE_CHECKING:
     from napari.layers import Layer
@@ -62,6 +62,19 @@ def light_viridis() -> Colormap:
 
     colours = ensure_colormap("viridis").map(np.linspace(0.08, 1, 64))
     return ensure_colormap(Colormap(0.78 * colours + 0.22, name="light viridis"))
+
+
+def angle_ramp(feature: str | None) -> Ramp:
+    """Its two ends have the same colour."""
+    from napari.utils.colormaps import ensure_colormap
+
+    return Ramp(feature, ensure_colormap("hsv"), (0.0, np.pi))
+
+
+def angle_look() -> dict[str, Any]:
+    """The arguments for an image of angles, which lies over a picture."""
+    ramp = angle_ramp(None)
+    return {"colormap": ramp.colormap, "contrast_limits": ramp.limits, "opacity": 0.6}
 
 
 def contrast_limits(values: Array) -> tuple[float, float]:
@@ -185,7 +198,9 @@ def _order(value: object) -> tuple[float, str]:
     return (float(value), "") if isinstance(value, int | float) else (np.inf, str(value))
 
 
-def colouring_by(choice: str, columns: Mapping[str, Array], rows: Any = slice(None)) -> Colouring:
+def colouring_by(
+    choice: str, columns: Mapping[str, Array], rows: Any = slice(None), is_angle: bool = False
+) -> Colouring:
     """The colouring that suits a feature. ``rows`` are the ones that the layer itself holds."""
     from napari.utils.colormaps import ensure_colormap
     from pandas import unique
@@ -195,6 +210,8 @@ def colouring_by(choice: str, columns: Mapping[str, Array], rows: Any = slice(No
         channels = _channels_in(columns)
         brightest = max(float(np.nanmax(columns[name])) for name in channels)
         return TrueColour(channels, next((w for w in (1, 255) if brightest <= w), 65535))
+    if is_angle or is_tensor_angle(choice, columns):
+        return angle_ramp(choice)
     column = columns[choice]
     kind = column.dtype.kind
     if kind in "iuf" and choice.removeprefix("scalar_").startswith((LABEL, "watershed")):
@@ -220,7 +237,9 @@ def colour_arguments(colouring: Colouring, features: Mapping[str, Array]) -> dic
 
 
 def recolour(layer: Layer, choice: str) -> None:
-    apply_colouring(layer, colouring_by(choice, Columns(layer), _own_rows(layer)))
+    apply_colouring(
+        layer, colouring_by(choice, Columns(layer), _own_rows(layer), is_angle_in(layer, choice))
+    )
 
 
 def apply_colouring(layer: Layer, colouring: Colouring) -> None:

@@ -37,7 +37,7 @@ from napari_irregmorph.plugin.layers.image_values import image_at
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, is_in_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import length_unit
 from napari_irregmorph.plugin.layers.matching_axes import matched_axes
-from napari_irregmorph.plugin.layers.notes import file_notes, notes_of
+from napari_irregmorph.plugin.layers.notes import file_notes, is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.pixels import (
     is_raster,
     is_rgb,
@@ -330,6 +330,7 @@ def provenance_of_layer(layer: Layer, value: str | None, frame_axes: int = 0) ->
         north_up=bool(notes.get("north_up")),
         y_down=bool(notes.get("y_down")),
         is_relative=is_raster(layer) and notes.get("quantity") != "height",
+        is_angle=is_angle_in(layer, value),
         **file_notes(layer),
     )
     if is_points(layer) and layer.ndim - frame_axes == 3:
@@ -370,7 +371,9 @@ def _with_image(layer: Layer, image: Layer, frame_axes: int, plane: Sequence[flo
     name = unique_names([*columns, image.name])[-1]
     signal = Signal(coords, values, attributes=columns | {name: values})
     provenance = provenance_of_layer(layer, name, frame_axes)
-    return with_provenance(signal, provenance._replace(is_relative=True))
+    return with_provenance(
+        signal, provenance._replace(is_relative=True, is_angle=is_angle_in(image))
+    )
 
 
 def all_points(layer: Layer) -> Array:

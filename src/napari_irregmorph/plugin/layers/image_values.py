@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_irregmorph.engine.angles import angle_of, doubled
 from napari_irregmorph.engine.arrays import Array, Bools, Floats
 from napari_irregmorph.engine.axes import SPACE
 from napari_irregmorph.engine.memory import require_memory
@@ -15,7 +17,7 @@ from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.formats.crs.systems import crs_of, parts_of
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, frame_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL, x_unit
-from napari_irregmorph.plugin.layers.notes import Notes, notes_of
+from napari_irregmorph.plugin.layers.notes import Notes, is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.pixels import is_rgb, pixels_in_order, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.series import rows_by_frame
@@ -97,7 +99,10 @@ def image_at(image: Layer, points: Layer, data: Array, plane: Sequence[float] = 
             size = np.prod(high - low) * np.dtype(pixels.dtype).itemsize * (1 + 3 * is_rgb(image))
             require_memory(size, f"Reading {image.name!r} at the points", "crop it")
         part = np.asarray(pixels[tuple(map(slice, low.astype(int), high.astype(int)))])
-        out[inside[rows]] = _interpolated(part, places[rows] - low)
+        read = partial(_interpolated, places=places[rows] - low)
+        out[inside[rows]] = (
+            angle_of(*map(read, doubled(part))) if is_angle_in(image) else read(part)
+        )
     _warn_of_doubts(image, points, len(data) - len(inside))
     return out
 

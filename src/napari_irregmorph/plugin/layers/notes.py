@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypedDict, cast
 
+from napari_irregmorph.engine.signals.provenance import is_tensor_angle
+
 if TYPE_CHECKING:
     from laspy import LasHeader
     from napari.layers import Layer
 
-    from napari_irregmorph.engine.arrays import Ints
+    from napari_irregmorph.engine.arrays import Array, Ints
     from napari_irregmorph.engine.signals.provenance import Provenance
     from napari_irregmorph.plugin.layers.colouring import Colouring
     from napari_irregmorph.plugin.layers.from_layers import FullCloud
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from napari_irregmorph.plugin.results.corrections import Corrections
 
 PLUGIN, KEY = "napari-irregmorph", "irregmorph"
+ANGLE = "angle"  # The quantity of directions in radians, which wrap at pi.
 
 
 class FileNotes(TypedDict, total=False):
@@ -52,6 +55,7 @@ class Notes(MapNotes, total=False):
     has_levels: bool  # Whether the first axis counts the levels of a scale-space.
 
     quantity: str  # What an image's values measure, such as "height".
+    strength: Array  # For an image of angles: how clear each is, from 0 to 255.
     quantities: dict[str, str]  # The same for each feature of points.
     value: str  # The feature that holds the signal's values.
     colouring: Colouring  # The colours that we last gave to points.
@@ -71,6 +75,15 @@ class Notes(MapNotes, total=False):
 def notes_of(layer: Layer) -> Notes:
     """A layer's notes. A layer that has none is left as it is; see `notes_to_edit`."""
     return layer.metadata.get(KEY, {})
+
+
+def is_angle_in(layer: Layer, feature: str | None = None) -> bool:
+    """Whether the values of an image, or a feature of points or shapes, are of the kind `ANGLE`."""
+    notes = notes_of(layer)
+    if hasattr(layer, "dtype"):
+        return notes.get("quantity") == ANGLE
+    is_noted = notes.get("quantities", {}).get(feature or "") == ANGLE
+    return is_noted or is_tensor_angle(feature, layer.features)
 
 
 def notes_to_edit(layer: Layer) -> Notes:

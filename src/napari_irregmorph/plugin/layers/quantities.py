@@ -8,7 +8,7 @@ from napari_irregmorph.engine.signals.provenance import DIFFERENCES, Provenance
 from napari_irregmorph.engine.units import conversion, is_angle, size_in_metres
 from napari_irregmorph.plugin.layers.from_layers import THIRD, is_points, value_choices
 from napari_irregmorph.plugin.layers.layer_units import length_unit
-from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.notes import ANGLE, is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.layers.placement import unit_of
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 HEIGHT, DIFFERENCE = "height", "height difference"
-DISTANCE, SIZE, ANGLE = "distance", "size", "angle"
+DISTANCE, SIZE = "distance", "size"
 LABELS = "label"
 HEIGHTS = (HEIGHT, DIFFERENCE)
 _METRES_PER_DEGREE = 111_195.0
@@ -36,6 +36,8 @@ def quantity_of(layer: Layer, feature: str | None = None) -> str | None:
         return notes.get("quantity")
     if feature is None:
         return None
+    if is_angle_in(layer, feature):
+        return ANGLE
     return HEIGHT if feature == THIRD else notes.get("quantities", {}).get(feature)
 
 
@@ -48,7 +50,7 @@ def feature_quantities(provenance: Provenance, label: str, like: Layer | None) -
         source = quantity_of(like)
     else:
         source = None if provenance.value is None else known.get(provenance.value)
-    known[label] = quantity_after(provenance.label, source)
+    known[label] = ANGLE if provenance.is_angle else quantity_after(provenance.label, source)
     return {name: quantity for name, quantity in known.items() if quantity}
 
 

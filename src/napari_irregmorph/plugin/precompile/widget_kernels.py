@@ -9,13 +9,15 @@ import numba
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, frozen
-from napari_irregmorph.engine.kernels import cells
-from napari_irregmorph.engine.kernels.images import chords, parabolas
+from napari_irregmorph.engine.kernels import cells, eigen
+from napari_irregmorph.engine.kernels.connected import gaps
+from napari_irregmorph.engine.kernels.images import chords, ellipsoids, parabolas
 from napari_irregmorph.engine.kernels.mesh import corners, delaunay, triangles
 from napari_irregmorph.engine.kernels.search import hilbert, nearby, planes, sorting, tree, varying
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.traversal import read_envelope
 from napari_irregmorph.engine.kernels.splines import sliding
+from napari_irregmorph.engine.kernels.tensors import deposits, pixel_fits, separable
 
 
 class Call(NamedTuple):
@@ -42,11 +44,14 @@ _VALUES, _COORDS, _IMAGE, _MASK = (frozen(a.copy()) for a in (_F1, _F2, _SINGLE2
 _GROUPS, _TREE = tree.Groups(_F1, _F1, _I1), tree.Tree(_F1, _F1, _F1, _F2, _F1)
 _INDEX, _MESH = tree.Index(_GROUPS, _F2), triangles.Mesh(_F2, _SHORT2, 0.0, 0.0)
 _GROWING = delaunay.GrowingMesh(_F2, _SHORT1, _SHORT1, _SHORT1, _SHORT1, _SHORT2, _I1)
-_BLURRED, _SLOPES = nearby.Blurred(_F1, _F1, _F1), nearby.SlopeScratch(_I1, _F1, _F1)
+_BLURRED, _SLOPES = nearby.Blurred(_F1, _F1, _F1), nearby.SlopeScratch.for_samples(1)
 _ELLIPSES = varying.EllipseRows(_F1, _F1, _F1, _F1)
 _CHORDS, _TILE = chords.Chords(_I2, 0, 0, 0, 0, 0), (_SINGLE3, _SINGLE1, _SINGLE1)
 _STRIP = parabolas.Strip(_F1, _F1, _F1, _F1, _F2)
 _PIECES, _SLID = sliding.Pieces(_F1, _F2, _F1, _F1, _F1), sliding.SlidingMaximum(_F1, _F2, 0.0)
+_SCALED = deposits.Scaled(_F1, _F1, _F1, (0.0, 0.0, 0.0), 0.0)
+_RINGS = pixel_fits.Rings(_I1, _F1, _I1, 0, 0)
+_MARGINS = (0, 0, 0)
 _SEARCH = (_TREE, _GROUPS, 0.0, _F1, 0, 0)
 
 # Each kernel, and its arguments.
@@ -70,8 +75,17 @@ CALLS = {
         ("areas", corners.corner_areas, _F2, _SHORT2, (_F1, _F1, _F1, _I1), _F1),
         ("lonely", planes.are_lonely, _TREE, _F2, (0.0,) * 4, _BOOL1, 0, 0),
         ("planes", planes.fit_planes, _TREE, _F2, (0.0, 0.0, 0.0), (_I1, _F1), _F2, 0, 0),
-        ("blur", nearby.blur, _TREE, _F1, _BLURRED, _I1, 0, 0),
-        ("slopes", nearby.slopes, _TREE, _BLURRED, _F1, _F2, True, _SLOPES, _F2, 0, 0),
+        ("blur", nearby.blur, _TREE, _F1, _BLURRED, (_I1, _I1), 0, 0),
+        ("slopes", nearby.slopes, _TREE, _BLURRED, _F1, _F2, True, _SLOPES, _I1, _F2),
+        ("number", deposits.number_cells, _SCALED, _BOOL1, 0, _SHORT1, _SHORT1, _SHORT1),
+        ("deposit", deposits.deposit, _SCALED, _F2, _SHORT1, _SHORT2, _F2),
+        ("products", deposits.fill_products, _F2, _F1, _I1, _I2, _F2, 0, 0),
+        ("eigen", eigen.decompose_in_plane, _F2, 0.0, _I1, (_F2, _F1, _F1)),
+        ("gaps", gaps.drop_gaps, _COORDS, _SHORT2, _F1, _F1),
+        ("filter", separable.filter_lines, frozen(_F3.copy()), _F1, 0.0, _F1, _F1, 0, 0),
+        ("fit", pixel_fits.fit_pixels, (_F3,) * 3, _MARGINS, (0.0,) * 3, _F3, _F3[None], 0, 0),
+        ("reach", pixel_fits.find_reach, _F3, _MARGINS, _RINGS, True, _F3, 0, 0),
+        ("spread", ellipsoids.spread_or_gather, _F3, _F2, True, ellipsoids.Band(0, 0, 0), _F3),
         ("gaussian", nearby.gaussian_sums, _TREE, _F2, Round(0.0), _GROUPS, _F2, 0, 0),
         (
             "chords",
@@ -104,15 +118,19 @@ KERNELS_OF = {
         *("planes", "double_chords", *_INTERPOLATION, "lonely", "disk", *_TREES),
         *("lowest", "cells", "points"),
     ],
+    "tensor": [
+        *("fit", "dilate_ellipses", "eigen", "filter", "areas", "gaps", *_INTERPOLATION, *_TREES),
+        *("spread", "reach", "erode_ellipses", "disk"),
+    ],
     "adaptive": [
         # The slopes take longest, and the job needs them only after it has compiled five others.
         *("slopes", "grid", "dilate_ellipses", "gaussian", "blur", "areas", "insert", "triangle"),
-        *(*_TREES, "erode_ellipses", "disk"),
+        *("eigen", "deposit", "number", "products", *_TREES, "erode_ellipses", "disk"),
     ],
     "sharpen": [*_COMMON, "strips"],
     "scale_space": _COMMON,
     "line_profile": ["slide", *_COMMON],
     "distance": ["strips", "runs"],
     "objects": ["areas", *_COMMON],
-    "size_distribution": ["gaussian", "areas", *_COMMON],
+    "size_distribution": ["gaussian", "deposit", "number", "areas", *_COMMON],
 }

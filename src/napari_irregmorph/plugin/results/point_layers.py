@@ -18,7 +18,7 @@ from napari_irregmorph.engine.signals.third_axis import in_plane, z_in_unit_of_x
 from napari_irregmorph.plugin.layers.colouring import colour_arguments, colouring_by
 from napari_irregmorph.plugin.layers.from_layers import THIRD, FullCloud, is_points
 from napari_irregmorph.plugin.layers.layer_axes import Axes, axes_of, order_of
-from napari_irregmorph.plugin.layers.notes import Notes, as_metadata, map_notes
+from napari_irregmorph.plugin.layers.notes import ANGLE, Notes, as_metadata, map_notes
 from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.layers.placement import (
     Placement,
@@ -121,7 +121,8 @@ def points_data(
         notes["whole"] = FullCloud(data, features, rows, shown)
     held, held_data = {key: np.array(column[rows]) for key, column in features.items()}, data[rows]
     if len(signal):
-        notes["colouring"] = colouring_by(colour_by or label, features, rows)
+        is_angle = notes["quantities"].get(colour_by or label) == ANGLE
+        notes["colouring"] = colouring_by(colour_by or label, features, rows, is_angle)
         colours = colour_arguments(notes["colouring"], held)
         # napari draws points under two pixels wide in their border's colour.
         arguments |= {f"{p}_{key}": v for p in ("face", "border") for key, v in colours.items()}

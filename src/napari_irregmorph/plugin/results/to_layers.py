@@ -9,7 +9,7 @@ import numpy as np
 from napari_irregmorph.analysis.objects.frames import by_frame, frames_in, is_series
 from napari_irregmorph.analysis.objects.measuring import Objects, ruler_of
 from napari_irregmorph.engine import checks
-from napari_irregmorph.engine.arrays import Array
+from napari_irregmorph.engine.arrays import Array, is_lazy
 from napari_irregmorph.engine.signals.grid import Grid
 from napari_irregmorph.engine.signals.images import as_image
 from napari_irregmorph.engine.signals.internals import (
@@ -21,12 +21,14 @@ from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.engine.signals.third_axis import in_plane
 from napari_irregmorph.plugin.layers.added_points import watch_added_points
 from napari_irregmorph.plugin.layers.colouring import (
+    angle_look,
     contrast_limits,
 )
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, frame_order, order_of
 from napari_irregmorph.plugin.layers.layer_units import PIXEL
 from napari_irregmorph.plugin.layers.notes import (
+    ANGLE,
     as_metadata,
     map_notes,
     notes_in,
@@ -64,6 +66,7 @@ def to_layer(
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    strength: Image | None = None,
     north_up: bool | None = None,
     ndim: int | None = None,
     **options: object,
@@ -77,6 +80,7 @@ def to_layer(
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    strength: Image | None = None,
     north_up: bool | None = None,
     ndim: int | None = None,
     **options: object,
@@ -90,6 +94,7 @@ def to_layer(
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    strength: Image | None = None,
     north_up: bool | None = None,
     ndim: int | None = None,
     **options: object,
@@ -102,6 +107,7 @@ def to_layer(
     grid: Grid | None = None,
     colour_by: str | None = None,
     quantity: str | None = None,
+    strength: Image | None = None,
     north_up: bool | None = None,
     ndim: int | None = None,
     **options: object,
@@ -131,7 +137,10 @@ def to_layer(
         in the unit of height, and are shown with shaded relief and as a surface in 3-D.
         ``"distance"`` and ``"size"`` are in the unit of x and y, and ``"angle"`` is in radians.
         ``"label"`` makes a Labels layer of an image. Any other text has no unit. For a signal, the
-        default follows from where it came from.
+        default follows from where it came from. Angles wrap at pi, and get a colour wheel.
+    strength : array, optional
+        For an image of angles: how clear each one is, from 0 to 1, such as the coherence. The
+        layer is that opaque, so that the picture under it shows where there is no direction.
     north_up : bool, optional
         For a signal without ``like``: whether it is a map, on which y points up. In an image, y
         points down. By default this follows from the signal's file. No coordinate is changed.
@@ -190,9 +199,7 @@ def to_layer(
         raise ValueError("A dictionary must hold signals or images, and needs like=, their layer.")
     if isinstance(result, dict) and not isinstance(first := next(iter(result.values())), Signal):
         stack = stacked({frame: np.asarray(images) for frame, images in result.items()})
-        has_levels = isinstance(first, list)
-        plane = image_data(as_image(first[0] if has_levels else first, "result"), like, name, grid)
-        data, arguments, kind = in_frames(stack, plane, like, has_levels)
+        data, arguments, kind = _frames_data(stack, first, like, name, grid)
         arguments["contrast_limits"] = contrast_limits(stack) if stack.dtype != bool else (0, 1)
     elif isinstance(result, dict):
         signal, data = joined_frames(result, like)
@@ -214,12 +221,32 @@ def to_layer(
         data, arguments, kind = image_data(as_image(result, "result"), like, name, grid)
     if quantity and kind == "image":
         notes_in(arguments)["quantity"] = quantity
+    if quantity == ANGLE and kind == "image":
+        arguments |= angle_look()
+    if strength is not None:
+        shares = as_image(strength, "strength")
+        if quantity != ANGLE or kind != "image" or shares.shape != getattr(result, "shape", None):
+            raise ValueError("strength is for an image with quantity='angle', and has its shape.")
+        if not is_lazy(shares):
+            levels = np.rint(255 * np.nan_to_num(shares).clip(0, 1)).astype(np.uint8)
+            notes_in(arguments)["strength"] = image_data(levels, like, name, grid)[0]
     if "border_color" in options:
         arguments.pop("border_width", None)
     layer = Layer.create(data, arguments | options, kind)
     watch_added_points(layer)
     attach_when_shown(layer)
     return layer
+
+
+def _frames_data(
+    stack: Array, first: Any, like: Layer, name: str | None, grid: Grid | None
+) -> LayerData:
+    """``first`` is the result for one frame: an image, a volume, or a list of levels."""
+    has_levels = isinstance(first, list)
+    image = as_image(first[0] if has_levels else first, "result")
+    if not has_levels and (space := space_of(image, like)):
+        return image_data(stack, like, name, along=(*frame_order(like, 3), *space))
+    return in_frames(stack, image_data(image, like, name, grid), like, has_levels)
 
 
 def _objects_data(

@@ -81,7 +81,8 @@ def _ruler_record(ruler: Ruler) -> Record:
         arguments[1] = list(map(_ruler_record, ruler.rulers))
     extras = [properties, {name: np.asarray(data) for name, data in channels.items()}, points]
     record = {"kind": ruler.kind, "arguments": arguments, "extras": extras, "names": ruler.names}
-    return record | {"has_values": ruler.has_values, "settings": dict(ruler.settings)}
+    kinds = {"has_values": ruler.has_values, "has_angles": ruler.has_angles}
+    return record | kinds | {"settings": dict(ruler.settings)}
 
 
 def _ruler_from(record: Record) -> Ruler:
@@ -90,6 +91,7 @@ def _ruler_from(record: Record) -> Ruler:
         arguments[1] = list(map(_ruler_from, arguments[1]))
     ruler = kind(*arguments)
     ruler.has_values, ruler.names = record["has_values"], record["names"]
+    ruler.has_angles = record.get("has_angles", False)  # Older files do not say.
     ruler.extras, ruler.settings = Extras(*record["extras"]), record["settings"]
     return ruler
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_irregmorph.engine.notices import collected
+from napari_irregmorph.formats.object_files import GEOJSON
 from napari_irregmorph.formats.registry import reader_for
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import PLUGIN, notes_of
@@ -22,6 +23,7 @@ from napari_irregmorph.plugin.scripting.history import (
     needed_lines,
 )
 from napari_irregmorph.plugin.scripting.script import (
+    ELEMENTS,
     Code,
     Output,
     Script,
@@ -194,6 +196,8 @@ def _on_signals(lines: list[str], inputs: dict[str, Ancestor]) -> list[str]:
 
 
 def _file_name(output: Output, inputs: dict[str, Ancestor], image_suffix: str = ".tif") -> str:
+    if output.role == ELEMENTS:
+        return file_stem(output.name) + GEOJSON
     suffix = image_suffix if output.is_image else point_suffix(inputs.values())
     return file_stem(output.name) + suffix
 

@@ -268,6 +268,27 @@ class Source:
         index = [*frame, "...", *([str(CHANNELS.index(channel))] if channel else [])]
         return Code(f"np.asarray({self.pixels(variable, layer, axes)}[{', '.join(index)}])")
 
+    def volume_of(self, variable: str, layer: Layer) -> Code:
+        """The same for a volume, which stays lazy if it is large and not in memory."""
+        data = full_resolution(layer)
+        size = np.prod(self.shape_of(layer, 3)[-3:], dtype=float) * np.dtype(data.dtype).itemsize
+        if isinstance(data, np.ndarray) or size <= _LAZY_BYTES or self.all_frames:
+            return self.part_of(variable, layer, 3)
+        index = [*self._index_in(layer, self._frame_code(3), 3), "..."]
+        return Code(f"da.asarray({self.pixels(variable, layer, 3)})[{', '.join(index)}]")
+
+    def read_volume(self, script: Script, variable: str, name: str, layer: Layer) -> Code:
+        """Add code that reads a volume of this layer or a partner, with NaN outside the mask."""
+        self._check_depth(script, 3)
+        self._remark_on(script, 3)
+        volume: str = self.volume_of(name, layer)
+        if is_rgb(layer):
+            volume += f"[..., {CHANNELS.index(self.value if self.value in CHANNELS else 'red')}]"
+        if self.mask is not None:
+            mask = self.volume_of("mask", self.mask)
+            volume = f"np.where(np.nan_to_num({mask}) != 0, {volume}, np.nan)"
+        return self._for_frames(script, variable, volume, 3)
+
     def series_of(self, variable: str, layer: Layer, axes: int, channel: str | None = None) -> Code:
         """The same for all the frames that the job takes, as one array that may be lazy."""
         if not self.all_frames:

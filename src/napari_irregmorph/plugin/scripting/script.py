@@ -75,6 +75,9 @@ class _InFrame(ast.NodeTransformer):
         return ast.Subscript(node, ast.Name("frame")) if node.id in self._names else node
 
 
+ELEMENTS = "elements"  # The role of the outlines of the elements.
+
+
 class Remembered(NamedTuple):
     line: str
     value: Any

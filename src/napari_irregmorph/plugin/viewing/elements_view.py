@@ -59,8 +59,11 @@ class ElementsView(LayerView):
 
     def _draw(self, node: Node, width: float) -> None:
         layer, pieces, colours = self.layer, [], []
+        plane = np.array(self.plane)
         for kind, data, colour in zip(layer.shape_type, layer.data, layer.edge_color, strict=True):
-            if tuple(np.rint(data[0, :-2])) == self.plane:
+            # A ring in a volume shows in every slice that it passes through.
+            frames = np.rint(data[:, :-2])
+            if (frames.min(axis=0) <= plane).all() and (plane <= frames.max(axis=0)).all():
                 path = _path(kind, data[:, :-3:-1])
                 pieces.append(np.stack([path[:-1], path[1:]], axis=1))
                 colours.append(np.broadcast_to(colour, (len(path) - 1, 4)))

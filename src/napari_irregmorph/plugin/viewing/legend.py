@@ -13,14 +13,15 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from qtpy.QtCore import QRectF, Qt
-from qtpy.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter
+from qtpy.QtCore import QPointF, QRectF, Qt
+from qtpy.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter, QPen
 from vispy.scene import STTransform
 from vispy.scene.visuals import Image
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.plugin.layers.colouring import ByLabel, Classes, Ramp
-from napari_irregmorph.plugin.layers.placement import Placement, unit_of
+from napari_irregmorph.plugin.layers.notes import is_angle_in, notes_of
+from napari_irregmorph.plugin.layers.placement import Placement, unit_of, y_sign
 from napari_irregmorph.plugin.layers.quantities import title_of
 from napari_irregmorph.plugin.viewing.layer_view import LayerView
 
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 _WIDTH, _PAD, _LINE, _EDGE = 216, 9, 17, 8  # Pixels.
 _MOST_CLASSES = 14
 _LONGEST_BAR = 150
+_WHEEL = 28  # Its radius in pixels.
+_WHEEL_LINES = 6
 _CENTRE, _LEFT = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignVCenter
 Colour = tuple[float, ...]
 
@@ -43,6 +46,7 @@ class Key(NamedTuple):
     limits: tuple[float, float] = (0, 1)
     classes: tuple[tuple[str, Colour], ...] = ()
     remarks: tuple[str, ...] = ()
+    wheel: float = 0.0  # For angles, 1 if they turn clockwise on the screen, and else -1.
 
 
 class ScaleBar(NamedTuple):
@@ -71,11 +75,16 @@ def key_for(view: LayerView) -> Key | None:
         return key._replace(title="colours in the file")
     name, unit = title_of(view.layer, colouring.feature)
     colours = colouring.of_values(np.linspace(*colouring.limits, _WIDTH // 2))
-    return key._replace(
+    key = key._replace(
         title=f"{name} ({unit})" if unit else name,
         ramp=tuple(map(tuple, colours.tolist())),
         limits=colouring.limits,
     )
+    if is_angle_in(view.layer, colouring.feature) and np.allclose(key.limits, (0, np.pi)):
+        return key._replace(
+            title="direction, from +x towards +y", wheel=y_sign(notes_of(view.layer))
+        )
+    return key
 
 
 def _round_below(length: float) -> float:
@@ -184,7 +193,8 @@ def _card(width: int, height: int, style: Style) -> Iterator[tuple[QPainter, Arr
 
 
 def _paint_key(key: Key, style: Style) -> Array:
-    lines = 1 + bool(key.title) + 2 * bool(key.ramp) + len(key.classes) + len(key.remarks)
+    ramp_lines = _WHEEL_LINES if key.wheel else 2 * bool(key.ramp)
+    lines = 1 + bool(key.title) + ramp_lines + len(key.classes) + len(key.remarks)
     inner, top = _WIDTH - 2 * _PAD, _PAD - 3
     with _card(_WIDTH, lines * _LINE + 2 * top, style) as (painter, pixels):
 
@@ -199,10 +209,12 @@ def _paint_key(key: Key, style: Style) -> Array:
         write(key.layer_name, bold=True)
         if key.title:
             write(key.title)
-        if key.ramp:
-            painter.setFont(_font())
+        painter.setFont(_font())
+        if key.wheel:
+            _paint_wheel(painter, key, QPointF(_WIDTH / 2, top + ramp_lines * _LINE / 2))
+        elif key.ramp:
             _paint_ramp(painter, key, QRectF(_PAD, top + 2, inner, 12), style)
-            top += 2 * _LINE
+        top += ramp_lines * _LINE
         for name, colour in key.classes:
             painter.fillRect(QRectF(_PAD, top + 3, 14, 11), QColor.fromRgbF(*colour))
             write(name, indent=21)
@@ -225,6 +237,24 @@ def _paint_ramp(painter: QPainter, key: Key, bar: QRectF, style: Style) -> None:
         width = painter.fontMetrics().horizontalAdvance(text) + 2
         left = min(max(at - width / 2, 2), _WIDTH - width - 2)
         painter.drawText(QRectF(left, bar.bottom() + 3, width, _LINE - 2), _CENTRE, text)
+
+
+def _paint_wheel(painter: QPainter, key: Key, centre: QPointF) -> None:
+    """Each spoke has the colour of the lines that run like it on the screen."""
+
+    def at(angle: float, radius: float) -> QPointF:
+        return centre + QPointF(radius * np.cos(angle), radius * key.wheel * np.sin(angle))
+
+    ink = painter.pen()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    for angle, colour in zip(np.linspace(0, np.pi, len(key.ramp)), key.ramp, strict=True):
+        painter.setPen(QPen(QColor.fromRgbF(*colour[:3]), 1.8))
+        for side in (1, -1):
+            painter.drawLine(at(angle, side * _WHEEL / 3), at(angle, side * _WHEEL))
+    painter.setPen(ink)
+    for degrees in range(0, 181, 45):
+        label = at(np.radians(degrees), _WHEEL + (11 if degrees == 90 else 18))
+        painter.drawText(QRectF(label.x() - 20, label.y() - 8, 40, 16), _CENTRE, f"{degrees}°")
 
 
 def _paint_scale_bar(bar: ScaleBar, style: Style) -> Array:

@@ -24,9 +24,10 @@ from vispy.gloo import gl
 from napari_irregmorph.plugin.layers.added_points import watch_added_points
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.layer_events import changed_layer
-from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.notes import is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.unit_clashes import set_units
 from napari_irregmorph.plugin.viewing import napari_parts
+from napari_irregmorph.plugin.viewing.angle_view import AngleView
 from napari_irregmorph.plugin.viewing.comparison import Comparison
 from napari_irregmorph.plugin.viewing.elements_view import ElementsView
 from napari_irregmorph.plugin.viewing.framing import Framing
@@ -159,9 +160,11 @@ class ViewerController:
         return self.views.get(layer) if self._is_working else None
 
     def _adopt(self, layer: Layer) -> None:
-        kind = (
-            PointsView if is_points(layer) else ImageView if can_be_shown(layer) else ElementsView
-        )
+        kind: type[LayerView] = ElementsView
+        if is_points(layer):
+            kind = PointsView
+        elif can_be_shown(layer):
+            kind = AngleView if is_angle_in(layer) else ImageView
         view = self.views[layer] = kind(self._viewer, layer, self.budget, self._fail)
         view.undo.callback(
             napari_parts.replace_status(layer, partial(self._status, view), self._fail)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,17 +10,26 @@ import numpy as np
 from napari.layers import Shapes
 
 from napari_irregmorph.engine.elements.base import Element
+from napari_irregmorph.engine.operators.catalogue import CONNECTED
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.plugin.layers.placement import Placement
+from napari_irregmorph.plugin.layers.quantities import quantity_after
+from napari_irregmorph.plugin.precompile.compile_queue import warm_up
 from napari_irregmorph.plugin.results.element_shapes import colour_elements, elements_to_layer
 from napari_irregmorph.plugin.scripting.input_layer import Source
-from napari_irregmorph.plugin.scripting.script import Code, Output, Script, call
+from napari_irregmorph.plugin.scripting.script import ELEMENTS, Code, Output, Script, call
 from napari_irregmorph.plugin.widgets.base.form import plain_sentence
 from napari_irregmorph.plugin.widgets.base.panel import Panel
 from napari_irregmorph.plugin.widgets.controls import fields
 from napari_irregmorph.plugin.widgets.controls.adaptive_settings import MATRIX, TENSOR, FamilyEditor
+from napari_irregmorph.plugin.widgets.controls.connected_settings import percentile_box
 from napari_irregmorph.plugin.widgets.controls.operator_chooser import OperatorChooser
-from napari_irregmorph.plugin.widgets.controls.output_chooser import SAMPLES, OutputChooser
+from napari_irregmorph.plugin.widgets.controls.output_chooser import SAMPLES, Operate, OutputChooser
+from napari_irregmorph.plugin.widgets.controls.tensor_measures import (
+    show_as_images,
+    show_as_volumes,
+    write_tensor,
+)
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -29,19 +37,20 @@ if TYPE_CHECKING:
     from qtpy.QtGui import QHideEvent, QShowEvent
 
 _DRAG_PIXELS = 4
-# The colormap and the limits of each image. The last one lies on top.
-_MEASURES = {"coherence": ("magma", (0, 1)), "angle": ("hsv", (0, math.pi))}
+_MEDIAN = "rank_filter"
 
 
 class AdaptiveWidget(Panel):
     """Any operator with an element that differs from sample to sample."""
 
     has_preview = True
-    usual_job = "adaptive"
+    usual_job = "tensor"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.operators, self.picker.axes.offers_space = OperatorChooser("dilation"), True
+        self.picker.axes.offers_space = True
+        self.operators = OperatorChooser("dilation", {_MEDIAN: CONNECTED[_MEDIAN]})
+        self.percentile = percentile_box()
         self.dual = fields.tick(
             "dual",
             "Erode as Asplund does",
@@ -67,14 +76,17 @@ class AdaptiveWidget(Panel):
             [("One colour", ""), ("Angle", "angle"), ("Coherence", "coherence")],
         )
         self.colour_by.changed.connect(self._recolour)
+        self.element.method.changed.connect(lambda: warm_up("adaptive"))
         self.measures = fields.tick(
             "measures",
             "Angle and coherence",
-            "Add the direction of the edges, and how clear that direction is, to the outputs.",
+            "Add the direction of the edges, and how clear that direction is, to the outputs. In "
+            "3-D, add how much each place is like a line, and like a sheet.",
         )
         self.arrange(
             [
                 *self.operators.controls,
+                self.percentile,
                 self.dual,
                 *self.element.controls,
                 *self.outputs.controls,
@@ -101,11 +113,16 @@ class AdaptiveWidget(Panel):
         self.outputs.set_defaults()
 
     def show_what_applies(self) -> None:
-        self.outputs.allow(boundary=self.element.has_geometry)
+        operator = self.operators.operator
+        self.outputs.allow(boundary=self.element.has_geometry and operator.takes("at"))
         for part in (self.operators, self.element, self.outputs):
             part.show_what_applies()
-        self.has_preview = self.live_preview.visible = self.picker.ndim == 2
-        self.dual.visible = self.operators.operator.takes("dual")
+        if in_volume := self.element.is_in_volume:
+            fields.show_only(self.outputs.controls, lambda _: False)
+            self.picker.offer_frames(space=3)
+        self.has_preview = self.live_preview.visible = self.picker.ndim == 2 and not in_volume
+        self.percentile.visible = operator.takes("percentile")
+        self.dual.visible = operator.takes("dual")
         self.draw.visible = is_one = not (self.picker.frame_axes or self.picker.takes_all_frames)
         self.measures.visible = is_one and self.element.family.value == TENSOR
         self.as_fit.visible = fields.is_ticked(self.draw)
@@ -120,10 +137,47 @@ class AdaptiveWidget(Panel):
         return script, self.element.write(script, source)
 
     def write_script(self, source: Source, preview: bool) -> Script:
-        (script, pilot), operator = (
-            self._element_script(source, not preview),
-            self.operators.operator,
+        operate = partial(
+            self.operators.code, dual=self.dual.value or None, percentile=self.percentile.value
         )
+        write = self._write_volume if self.element.is_in_volume else self._write_samples
+        script, data = write(source, operate, preview)
+        if fields.is_ticked(self.draw) and not preview:
+            name = f"{source.layer.name} elements"
+            shapes = call(
+                "irm.elements_to_layer",
+                Code("element"),
+                data,
+                count=Code("None") if self.as_fit.value else self.count.value,
+                colour_by=(not self.colour_by.native.isHidden() and self.colour_by.value) or None,
+                like=Code("layer"),
+                name=name,
+            )
+            script.outputs.append(Output(ELEMENTS, script.let("shapes", shapes, 2), name=name))
+        return script
+
+    def _record(self, script: Script) -> None:
+        script.record = {"operator": self.operators.operator.name, "parameters": self.settings()}
+
+    def _write_volume(self, source: Source, operate: Operate, preview: bool) -> tuple[Script, Code]:
+        script = source.new_script()
+        self._record(script)
+        image = source.read_volume(script, "image", "layer", source.layer)
+        pilot = self.element.write_in_volume(script, source, image)
+        name, operator, spacing = source.layer.name, self.operators.operator, source.axis_spacing(3)
+        result = script.let("result", operate(image, spacing=spacing), 4)
+        quantity = quantity_after(operator.name, source.quantity)
+        script.show("image", result, f"{name} {operator.label.lower()} image", quantity=quantity)
+        if fields.is_ticked(self.measures):
+            write_tensor(script, pilot, self.element.tensor_options | {"spacing": spacing})
+            show_as_volumes(script, name, image)
+        return script, image
+
+    def _write_samples(
+        self, source: Source, operate: Operate, preview: bool
+    ) -> tuple[Script, Code]:
+        script, pilot = self._element_script(source, not preview)
+        operator = self.operators.operator
         if (
             operator.takes("dual")
             and self.outputs.boundary.value
@@ -136,47 +190,21 @@ class AdaptiveWidget(Panel):
             raise ValueError(
                 'With a stack as the pilot, only one frame can be done; untick "All frames".'
             )
-        name, self.outputs.features = source.layer.name, {}
         has_measures = fields.is_ticked(self.measures) and not preview
+        self.outputs.features = {}
         if has_measures:
-            script.let(
-                "tensor", call("irm.structure_tensor", pilot, **self.element.tensor_options), 2
-            )
-            self.outputs.features = {name: Code(f"tensor.{name}") for name in _MEASURES}
-        operate = partial(self.operators.code, dual=self.dual.value or None)
-        script.record = {"operator": operator.name, "parameters": self.settings()}
+            self.outputs.features = write_tensor(script, pilot, self.element.tensor_options)
+        self._record(script)
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
         if has_measures and self.outputs.image.value:
-            self._write_measures(script, source)
-        if fields.is_ticked(self.draw) and not preview:
-            shapes = call(
-                "irm.elements_to_layer",
-                Code("element"),
-                Code("signal"),
-                count=Code("None") if self.as_fit.value else self.count.value,
-                colour_by=(not self.colour_by.native.isHidden() and self.colour_by.value) or None,
-                like=Code("layer"),
-                name=f"{name} elements",
-            )
-            script.outputs.append(Output("elements", script.let("shapes", shapes, 2)))
-        return script
+            grid = self.outputs.write_target(script, source)
+            show_as_images(script, source.layer.name, partial(self._nearest, grid), grid)
+        return script, Code("signal")
 
-    def _write_measures(self, script: Script, source: Source) -> None:
-        grid, gap = self.outputs.write_grid(script, source), self.outputs.max_gap.value / 2
-        for name, (colormap, limits) in _MEASURES.items():
-            measure = Code(f"irm.Signal(signal.coords, tensor.{name})")
-            image = script.let(
-                name, call("irm.interpolate", measure, grid, method="nearest", max_gap=gap), 1
-            )
-            script.show(
-                name,
-                image,
-                f"{source.layer.name} {name}",
-                grid,
-                colormap=colormap,
-                contrast_limits=limits,
-                quantity=name,
-            )
+    def _nearest(self, grid: Code | None, values: Code) -> Code:
+        measure = Code(f"signal.with_values({values})")
+        gap = self.outputs.max_gap.value / 2
+        return call("irm.interpolate", measure, grid, method="nearest", max_gap=gap)
 
     def _recolour(self) -> None:
         """The ellipses on show take their new colours at once."""
@@ -197,6 +225,7 @@ class AdaptiveWidget(Panel):
         is_browsing = getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom"
         is_in_front = not self.visibleRegion().isEmpty()  # Another widget's tab may cover it.
         is_wanted = event.button == 1 and is_browsing and is_in_front
+        is_wanted = is_wanted and not self.element.is_in_volume
         if is_wanted and viewer.dims.ndisplay == self.picker.ndim == 2 and self.picker.layer:
             self.outline_at(event.position)
 

@@ -14,7 +14,7 @@ from napari_irregmorph.plugin.layers.drawn_shapes import path_of
 from napari_irregmorph.plugin.layers.from_layers import is_points, value_choices
 from napari_irregmorph.plugin.layers.layer_axes import order_of
 from napari_irregmorph.plugin.layers.layer_events import changed_layer
-from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.notes import ANGLE, is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.placement import Placement, axes_like, y_sign
 from napari_irregmorph.plugin.layers.quantities import title_of
 from napari_irregmorph.plugin.layers.result_axes import embedded
@@ -114,7 +114,10 @@ class LineProfileWidget(Panel):
 
     @property
     def _on_samples(self) -> bool:
-        return is_points(self.picker.layer) or self.picker.survey.has_holes
+        """A spline of angles would swing wherever they wrap."""
+        layer = self.picker.layer
+        is_angle = layer is not None and is_angle_in(layer)
+        return is_points(layer) or self.picker.survey.has_holes or is_angle
 
     def set_defaults(self) -> None:
         survey, unit = self.picker.survey, self.picker.unit
@@ -210,6 +213,8 @@ class LineProfileWidget(Panel):
         signal = source.read_signal(script, surface=not self._on_samples)
         width = self.strip.value if self._on_samples else None
         line = script.let("line", call("irm.samples_along", signal, path, width=width), 1)
+        if source.quantity == ANGLE and self.apply.value:  # The spline must not cross the wrap.
+            script.let(line, f"{line}.with_values(np.unwrap({line}.values, period=np.pi))")
         x = script.let("x", f"{line}.attributes['distance']")
         if self.other.layer is not None:
             self._write_other(script, source, path)

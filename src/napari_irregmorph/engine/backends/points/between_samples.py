@@ -1,25 +1,37 @@
 """Linear and nearest-sample interpolants."""
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
 
+from napari_irregmorph.engine.angles import angle_of, doubled
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.backends.targets import Place
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.mesh.triangles import Mesh, fill_grid, fill_points
 from napari_irregmorph.engine.memory import require_memory
-from napari_irregmorph.engine.running import in_chunks, stage, thread_count
+from napari_irregmorph.engine.running import in_chunks, stage, step, thread_count
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes, pixels_of
-from napari_irregmorph.engine.signals.internals import merged
+from napari_irregmorph.engine.signals.internals import merged, with_values
 from napari_irregmorph.engine.signals.mesh import slack_of, triangles_of
 from napari_irregmorph.engine.signals.signal import Signal
 
 _SHARES = 4
+Reader = Callable[[Signal, Place, float], Floats]
 
 
 def _blank(place: Place) -> Floats:
     return np.full(place.shape if isinstance(place, Grid) else len(place), np.nan)
+
+
+def of_angles(read: Reader, signal: Signal, place: Place, max_gap: float) -> Floats:
+    """Either interpolant, for directions that wrap at pi."""
+    parts = []
+    for number, part in enumerate(doubled(signal.values)):
+        with step(number, 2):
+            parts.append(read(with_values(signal, part), place, max_gap))
+    return angle_of(*parts)
 
 
 def linear(signal: Signal, place: Place, max_gap: float = np.inf) -> Floats:

@@ -1,7 +1,7 @@
 """Dilation and erosion of scattered samples, read at any positions."""
 
 from functools import partial
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.probes import Probe
 from napari_irregmorph.engine.kernels.search.program import CONE
-from napari_irregmorph.engine.kernels.search.ranks import ranks_in_own_elements
-from napari_irregmorph.engine.kernels.search.solids import InSpace
+from napari_irregmorph.engine.kernels.search.solids import InSpace, TurnedOnQueries
 from napari_irregmorph.engine.kernels.search.traversal import read_envelope
 from napari_irregmorph.engine.kernels.search.tree import Groups, build_tree
+from napari_irregmorph.engine.kernels.search.varying import OnQueries
+from napari_irregmorph.engine.kernels.varying_ranks import ranks_in_own_elements
 from napari_irregmorph.engine.running import in_chunks, in_steps, silently, stage
 from napari_irregmorph.engine.signals.grid import Grid, grid_axes
 from napari_irregmorph.engine.signals.internals import positions_of, scattered_back
@@ -120,9 +121,8 @@ def ranks_by_search(signal: Signal, element: Searchable, share: float) -> Floats
 
     def work(start: int, stop: int) -> None:
         scratch = np.empty(len(found) // WIDTH, np.int64), np.empty(len(found))
-        in_steps(
-            partial(ranks_in_own_elements, element.probe, tree, share, scratch, found), start, stop
-        )
+        probe = cast("OnQueries | TurnedOnQueries", element.probe)
+        in_steps(partial(ranks_in_own_elements, probe, tree, share, scratch, found), start, stop)
         element.check()
 
     in_chunks(work, len(found) // WIDTH, 512, parallel=element.parallel)

@@ -6,8 +6,8 @@ import numpy as np
 
 from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.elements.adaptive.slopes.along_links import as_matrices
+from napari_irregmorph.engine.kernels.eigen import decompose, decompose_in_plane
 from napari_irregmorph.engine.kernels.lanes import WIDTH
-from napari_irregmorph.engine.kernels.tensors.eigen import decompose, decompose_in_plane
 from napari_irregmorph.engine.running import in_chunks
 
 # By the number of axes, the further axes of the eigenvalues, angle, coherence and directions.
@@ -44,7 +44,8 @@ def measures_of(
             np.divide(own, total, out=row[:-WIDTH])
         if axes == 2:
             rows = np.arange(start, stop) if order is None else order[start:stop]
-            decompose_in_plane(entries, _ROUNDING * is_gaussian, rows, tuple(results))
+            values, angles, coherences = results
+            decompose_in_plane(entries, _ROUNDING * is_gaussian, rows, (values, angles, coherences))
             return
         for result, part in zip(results, _in_space(entries, is_gaussian), strict=True):
             result[slice(start, stop) if order is None else order[start:stop]] = part

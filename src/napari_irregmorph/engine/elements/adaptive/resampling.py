@@ -3,6 +3,7 @@
 Slopes that are taken only at the samples give angles with up to several times the error.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class Resampled(NamedTuple):
             (first + width, down * (1 - right)),
             (first + width + 1, down * right),
         ]
-        return [sum(image.take(at) * share for at, share in corners) for image in images]
+        return [reduce(np.add, (one.take(at) * share for at, share in corners)) for one in images]
 
 
 def resampled(signal: Signal, sigma: float, detail: float | None) -> Resampled | None:

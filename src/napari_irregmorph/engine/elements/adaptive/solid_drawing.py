@@ -1,13 +1,18 @@
 """Spheres and ellipsoids on samples in 3-D, as rings that can be drawn."""
 
+from typing import Any, cast
+
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Floats, Ints
+from napari_irregmorph.engine.arrays import Floats, Ints, computed
+from napari_irregmorph.engine.elements.adaptive.pilots import as_pixels
 from napari_irregmorph.engine.elements.base import Element
-from napari_irregmorph.engine.elements.solids import Ellipsoid, Sphere
+from napari_irregmorph.engine.elements.solids import Ellipsoid, Sphere, Voxels
 from napari_irregmorph.engine.signals.signal import Signal
 
 _MOST, _CANDIDATES = 150, 4000
+_MOST_VOXELS = 200_000
+_BLOCK = 128  # Voxels along each axis.
 _TURN = np.linspace(0, 2 * np.pi, 21)
 
 
@@ -17,6 +22,35 @@ def semi_axes(element: Element, signal: Signal) -> Floats:
         raise TypeError(f"In 3-D, only spheres and ellipsoids can be drawn, not {element!r}.")
     halves = np.broadcast_to(element._halves_on(signal), (len(signal), 3))
     return halves[:, :, None] * (np.eye(3) if element._directions is None else element._directions)
+
+
+def some_voxels(
+    element: Element, volume: Any, sides: Floats
+) -> tuple[Signal, Floats, Floats | None]:
+    """Evenly spread voxels as samples, the `semi_axes` at each, and any coherence.
+
+    Of an element that is made block by block, only a block in the middle is used.
+    """
+    if not isinstance(element, Sphere | Ellipsoid):
+        raise TypeError(f"In 3-D, only spheres and ellipsoids can be drawn, not {element!r}.")
+    element._require_voxels(Voxels(volume.shape, tuple(sides.tolist())))
+    region = tuple(slice(0, side) for side in volume.shape)
+    if (blocks := element._in_blocks) is not None:
+        region = tuple(
+            slice(max(n - _BLOCK, 0) // 2, min((n + _BLOCK) // 2, n)) for n in volume.shape
+        )
+        element = cast("Ellipsoid", blocks.part(region))
+    values = as_pixels(computed(volume[region]))
+    # Random ones, since a regular choice would miss a fibre along a row, or hit all of it.
+    rows = np.random.default_rng(0).choice(values.size, min(values.size, _MOST_VOXELS), False)
+    index = np.unravel_index(np.sort(rows), values.shape)
+    sizes = [np.broadcast_to(size, values.shape)[index] for size in element._parameters.values()]
+    halves = np.broadcast_to(np.transpose(sizes), (len(rows), 3))
+    turn = np.eye(3) if element._directions is None else element._directions[index]
+    coords = (np.transpose(index) + [part.start for part in region]) * sides
+    coherence = vars(element).get("_coherence")
+    samples = Signal(coords, values[index])
+    return samples, halves[:, :, None] * turn, None if coherence is None else coherence[index]
 
 
 def uncrowded(signal: Signal, axes: Floats, count: int | None) -> Ints:

@@ -13,6 +13,7 @@ from napari_irregmorph.engine.kernels.lanes import (
     Mask,
     bell,
     first_lane,
+    fused,
     highest,
     load,
     maximum,
@@ -404,11 +405,12 @@ def gaussian_sums(
             while near:
                 i = leaf * WIDTH + first_lane(near)
                 near &= near - 1
-                dy, dx = y - tree.y[i], x - tree.x[i]
+                dy, dx = y - tree.y[np.uint64(i)], x - tree.x[np.uint64(i)]
                 squared = dy * dy + dx * dx + _squared_depths(disk, first // WIDTH, i)
                 weight = select(squared <= disk.radius_squared, bell(squared * rate), 0.0)
-                a, b = a + weight * loads[i, 0], b + weight * loads[i, 1]
-                c, d = c + weight * loads[i, 2], d + weight * loads[i, 3]
+                own = loads[np.uint64(i)]
+                a, b = fused(weight, own[0], a), fused(weight, own[1], b)
+                c, d = fused(weight, own[2], c), fused(weight, own[3], d)
         store(out, first, load(out, first) + a)
         store(out, first + row, load(out, first + row) + b)
         store(out, first + 2 * row, load(out, first + 2 * row) + c)

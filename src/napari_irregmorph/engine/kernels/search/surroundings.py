@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.kernels.eigen import Symmetric, Vector, eigensystem
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import (
     WIDTH,
@@ -21,7 +22,6 @@ from napari_irregmorph.engine.kernels.lanes import (
     store,
 )
 from napari_irregmorph.engine.kernels.search.tree import Depths
-from napari_irregmorph.engine.kernels.tensors.eigen import Symmetric, Vector, eigensystem
 
 NEIGHBOURS = 12
 AREA_NEIGHBOURS = 4  # The mean squared distance to these stands for a sample's area.

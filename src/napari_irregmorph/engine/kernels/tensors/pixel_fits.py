@@ -15,6 +15,7 @@ from napari_irregmorph.engine.kernels.lanes import (
     WIDTH,
     Lanes,
     Mask,
+    absolute,
     highest,
     lane,
     load,
@@ -28,6 +29,7 @@ from napari_irregmorph.engine.kernels.search.nearby import CUTOFF
 from napari_irregmorph.engine.kernels.tensors.plane_fits import Moments, fitted, no_moments
 
 LEAST_SIGMA = 0.6  # In pixels. Along an axis with less, the slope would depend on its direction.
+_ROUNDING = 1e-13  # A gap in a flat area is filled to about this share of the value.
 
 
 class Rings(NamedTuple):
@@ -152,8 +154,8 @@ def fit_pixels(
 ) -> None:
     """For some rows, write the slopes and the offset that are `fitted` to the volumes of ``out``.
 
-    If ``out`` has only one volume, it gets the fitted values. The images say which pixels are known,
-    and hold the values and the sigmas. A pixel whose sigma is zero is left alone.
+    If ``out`` has only one volume, it gets the fitted values. The images say which pixels are
+    known, and hold the values and the sigmas. A pixel whose sigma is zero is left alone.
     """
     known, values, sigmas = images
     _, height, stride = known.shape
@@ -189,7 +191,8 @@ def fit_pixels(
                 axis = 3 - axes + k
                 result = off_centre if axes else value + rise
                 if k < axes:
-                    result = slopes[axis] * steps[axis] / sides[axis]
+                    is_sloping = absolute(slopes[axis]) > absolute(value) * _ROUNDING
+                    result = select(is_sloping, slopes[axis] * steps[axis] / sides[axis], 0.0)
                 to = k * size + row * width + x
                 for i in range(min(WIDTH, width - x)):
                     if wanted >> i & 1:

@@ -6,9 +6,9 @@ that concerns z is zero.
 
 from typing import NamedTuple
 
+from napari_irregmorph.engine.kernels.eigen import Symmetric, Vector
 from napari_irregmorph.engine.kernels.jit import helper
 from napari_irregmorph.engine.kernels.lanes import Lanes, Mask, maximum, select, splat
-from napari_irregmorph.engine.kernels.tensors.eigen import Symmetric, Vector
 
 # Samples count as flat if the determinant of their spread is under this share of a round one's.
 _FLAT = 0.1

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from napari_irregmorph.engine.arrays import Floats
+from napari_irregmorph.engine.kernels.eigen import Vector
 from napari_irregmorph.engine.kernels.jit import helper, kernel
 from napari_irregmorph.engine.kernels.lanes import (
     ALL,
@@ -24,7 +25,6 @@ from napari_irregmorph.engine.kernels.search.surroundings import (
     squared_gap,
     squared_length,
 )
-from napari_irregmorph.engine.kernels.tensors.eigen import Vector
 from napari_irregmorph.engine.kernels.tensors.plane_fits import Moments, fitted, no_moments
 
 _SMALL_NODE = 0.5  # A node that is smaller than this many sigmas counts as one sample.

@@ -2,7 +2,7 @@
 
 from napari_irregmorph.engine.arrays import Floats
 from napari_irregmorph.engine.kernels.jit import helper, kernel
-from napari_irregmorph.engine.kernels.lanes import WIDTH, load, store, store_first
+from napari_irregmorph.engine.kernels.lanes import WIDTH, fused, load, store, store_first
 
 # Columns are copied side by side first. In the array, their rows would compete for the cache.
 STRIP = 4 * WIDTH
@@ -20,8 +20,9 @@ def _filter_run(
         for k in range(1, len(taps)):
             ahead = centre + k * stride
             behind = centre - k * stride
-            one = one + (load(line, ahead) + load(line, behind) * sign) * taps[k]
-            two = two + (load(line, ahead + WIDTH) + load(line, behind + WIDTH) * sign) * taps[k]
+            one = fused(fused(load(line, behind), sign, load(line, ahead)), taps[k], one)
+            pair = fused(load(line, behind + WIDTH), sign, load(line, ahead + WIDTH))
+            two = fused(pair, taps[k], two)
         store_first(out, to + first, one, count - first)
         store_first(out, to + first + WIDTH, two, count - first - WIDTH)
 

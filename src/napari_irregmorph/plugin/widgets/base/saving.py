@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from napari_irregmorph.formats.object_files import GEOJSON, GEOPACKAGE, INVENTORIES
 from napari_irregmorph.formats.rasters.saved_axes import OME
 from napari_irregmorph.formats.registry import (
     LAS,
@@ -19,6 +20,7 @@ from napari_irregmorph.formats.registry import (
 from napari_irregmorph.plugin.files.writer import is_on_a_map, save_layer
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.layers.series import series_axes
 from napari_irregmorph.plugin.scripting.history import as_made, first_file
 from napari_irregmorph.plugin.scripting.history_export import file_stem, point_suffix
@@ -38,6 +40,17 @@ def _is_from_a_microscope(points: Layer) -> bool:
     return bool(notes_of(points).get("y_down") or series_axes(points))
 
 
+def _shape_formats() -> dict[str, str]:
+    formats = {".geojson": "GeoJSON", ".gpkg": "GeoPackage", ".csv": "a table"}
+    return {end: kind for end, kind in formats.items() if end != ".gpkg" or find_spec("pyogrio")}
+
+
+def _takes(layer: Layer, suffix: str) -> bool:
+    if is_points(layer):
+        return suffix in point_formats() or suffix not in (*RASTERS, *INVENTORIES)
+    return suffix in (RASTERS if is_raster(layer) else INVENTORIES)
+
+
 def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
     """Each result in each of its formats, by the text that the dialog shows for it."""
     choices: dict[str, tuple[Layer, str]] = {}
@@ -46,6 +59,8 @@ def _choices(layers: Sequence[Layer]) -> dict[str, tuple[Layer, str]]:
         usual = point_suffix([made] if made else [])
         if is_points(layer):
             formats = {".csv" if _is_from_a_microscope(layer) else usual: ""} | point_formats()
+        elif not is_raster(layer):
+            formats = _shape_formats()
         else:
             formats = {} if is_on_a_map(layer) else {OME[0]: "OME-TIFF"}
             formats |= {".tif": "GeoTIFF"}
@@ -63,8 +78,9 @@ def ask_where(parent: QWidget, layers: Sequence[Layer]) -> tuple[Layer, Path] | 
     if not name:
         return None
     path, (layer, suffix) = Path(name), choices.get(chosen, next(iter(choices.values())))
-    if path.suffix.lower() in writable_suffixes():  # What was typed counts for more than the list.
-        fitting = [x for x in (layer, *layers) if is_points(x) != (path.suffix.lower() in RASTERS)]
+    # What was typed counts for more than the list.
+    if path.suffix.lower() in (*writable_suffixes(), *INVENTORIES):
+        fitting = [x for x in (layer, *layers) if _takes(x, path.suffix.lower())]
         return next(iter(fitting), layer), path
     completed = _with_suffix(parent, path, suffix)
     return None if completed is None else (layer, completed)
@@ -104,8 +120,15 @@ def ask_where_for_objects(parent: QWidget, layer: Layer, name: str, is_volume: b
 
 def saving_script(layer: Layer, path: Path) -> Script:
     message = f"Saved {layer.name!r} as {path}, in true coordinates."
-    if notes_of(layer).get("crs") and path.suffix.lower() not in (*LAS, ".ply", *RASTERS):
-        message += " A table cannot hold the coordinate system; LAZ and PLY can."
+    if notes_of(layer).get("crs") and path.suffix.lower() not in (
+        *LAS,
+        ".ply",
+        *RASTERS,
+        GEOJSON,
+        GEOPACKAGE,
+    ):
+        others = "LAZ and PLY" if is_points(layer) else "GeoJSON and GeoPackage"
+        message += f" A table cannot hold the coordinate system; {others} can."
     script = Script({"layer": layer}, finish=lambda _: message)
     script.variables |= {"save_layer": save_layer, "path": path}
     script.let("saved", call("save_layer", Code("path"), Code("layer")), 1)

@@ -8,8 +8,9 @@ from threading import Event
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 
-from napari.layers import Image
+from napari.layers import Image, Shapes
 
+from napari_irregmorph.plugin.files.shape_tables import are_elements
 from napari_irregmorph.plugin.layers.from_layers import is_points
 from napari_irregmorph.plugin.layers.layer_axes import axes_of
 from napari_irregmorph.plugin.layers.notes import Notes, as_metadata, notes_of, notes_to_edit
@@ -26,8 +27,12 @@ _EXITING = Event()
 atexit.register(_EXITING.set)
 
 
+def _shows_elements(layer: Layer) -> bool:
+    return isinstance(layer, Shapes) and are_elements(layer)
+
+
 def _can_be_saved(layer: Layer) -> bool:
-    return is_points(layer) or is_raster(layer)
+    return is_points(layer) or is_raster(layer) or _shows_elements(layer)
 
 
 class Results:
@@ -47,14 +52,15 @@ class Results:
 
     @property
     def newest(self) -> list[Layer]:
-        """The points and images among those, the visible ones first."""
-        return sorted(filter(_can_be_saved, self.last_run), key=lambda layer: not layer.visible)
+        """Those that can be saved: the visible points and images first, and the elements last."""
+        layers = filter(_can_be_saved, self.last_run)
+        return sorted(layers, key=lambda layer: (_shows_elements(layer), not layer.visible))
 
     @property
     def chosen(self) -> Layer | None:
         """The selected result, or else the main one of the last run."""
         active = self._viewer.layers.selection.active
-        if active in self._names and _can_be_saved(active):
+        if active in self._names and (is_points(active) or is_raster(active)):
             return active
         return next(iter(self.newest), None)
 
@@ -138,6 +144,9 @@ class Results:
             layers.selection.active,
         )
         self._insert(len(layers), layer)
+        if isinstance(layer, Image):  # It must not hide the ellipses.
+            for elements in [x for x in layers if x.visible and _shows_elements(x)]:
+                layers.move(layers.index(elements), len(layers))
         layers.selection = selected
         if active is not None:
             layers.selection.active = active

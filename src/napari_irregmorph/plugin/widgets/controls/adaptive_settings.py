@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import FileEdit
 from napari.layers import Image
 
-from napari_irregmorph.engine.elements.adaptive.gradients import METHODS
+from napari_irregmorph.engine.elements.adaptive.pilots import GAUSSIAN, METHODS
 from napari_irregmorph.plugin.layers.from_layers import is_points, value_choices
 from napari_irregmorph.plugin.scripting.input_layer import Source
 from napari_irregmorph.plugin.scripting.script import Code, Script, call
@@ -33,7 +33,7 @@ TENSOR, VARYING, AMOEBA, TOLERANCE = (
 POLAR, PERSPECTIVE, MATRIX = "Polar", "Perspective", "Sparse matrix"
 _PILOT = ("pilot", "pilot_value")
 _SETTINGS = {
-    TENSOR: (*_PILOT, "scale", "method"),
+    TENSOR: (*_PILOT, "scale", "method", "is_automatic", "detail"),
     VARYING: (*_PILOT, "vary", "by", "start", "stop"),
     AMOEBA: (*_PILOT, "step"),
     TOLERANCE: (*_PILOT, "step"),
@@ -74,9 +74,25 @@ class FamilyEditor:
         self.method = fields.combo_box(
             "method",
             "Gradient",
-            "How to estimate the gradient: from rotated pairs of half-ellipses, from only the "
-            "two upright pairs, or from a fitted plane.",
-            [(name.replace("_", " ").capitalize(), name) for name in METHODS],
+            "Gaussian is the most accurate and the fastest. Morphological is the paper's gradient, "
+            "from rotated pairs of half-ellipses. Two pairs uses only the upright ones, and least "
+            "squares fits a plane to the nearest few samples.",
+            [
+                (name.replace("_", " ").capitalize(), name)
+                for name in dict.fromkeys([GAUSSIAN, *METHODS])
+            ],
+        )
+        self.is_automatic = fields.tick(
+            "is_automatic",
+            "Detail follows the spacing",
+            "Measure the gradient over about the distance between samples. Untick to choose it.",
+            True,
+        )
+        self.detail = fields.size(
+            "detail", "Detail", "The sigma of the gradient. A larger one ignores more noise."
+        )
+        self.volume = fields.tick(
+            "volume", "In 3-D", "Use ellipsoids along z, y and x. Otherwise one plane is used."
         )
         self.vary = fields.combo_box(
             "vary",
@@ -138,6 +154,8 @@ class FamilyEditor:
             self.pilot_value,
             self.scale,
             self.method,
+            self.is_automatic,
+            self.detail,
             self.vary,
             self.by,
             self.start,
@@ -149,7 +167,7 @@ class FamilyEditor:
             self.distance,
             self.matrix,
         ]
-        self.controls = [self.family, *self.shape.controls, *self._settings]
+        self.controls = [self.family, self.volume, *self.shape.controls, *self._settings]
         self.vary.changed.connect(self._fit_range)
         self._fit_range()
         self._piloted: tuple = ()
@@ -157,6 +175,14 @@ class FamilyEditor:
     @property
     def has_geometry(self) -> bool:
         return self.family.value in (TENSOR, *_SHAPED)
+
+    @property
+    def is_in_volume(self) -> bool:
+        return fields.is_ticked(self.volume)
+
+    @property
+    def _method(self) -> str:
+        return GAUSSIAN if self.is_in_volume else self.method.value
 
     def _fit_range(self) -> None:
         *ends, unit = _VARIES[self.vary.value]
@@ -168,6 +194,13 @@ class FamilyEditor:
         survey, unit = self._picker.survey, self._picker.unit
         self.shape.set_defaults((6, 9), across=50)
         fields.set_size(self.scale, self.shape.radius.value, unit)
+        fields.set_size(self.detail, 2 * survey.spacing, unit)
+        # A stack that says nothing about its first axis may well be a series in time.
+        layer = self._picker.layer
+        is_stated = self._picker.is_volume and (
+            not self._picker.axes.account.is_guess or len(set(layer.scale)) > 1
+        )
+        self.volume.value = is_stated
         fields.set_size(self.distance, survey.extent / 3, unit)
         places = (*survey.middle, survey.top)
         for box, value in zip((self.centre_y, self.centre_x, self.horizon), places, strict=True):
@@ -182,7 +215,11 @@ class FamilyEditor:
             kept = few if in_space else tuple(names)
             fields.offer(box, kept, box.value if box.value in kept else kept[0])
         family, wanted = self.family.value, set(_SETTINGS[self.family.value])
-        wanted -= {"method"} if in_space else set()
+        self.volume.visible = self._picker.is_volume and family == TENSOR
+        wanted -= {"method"} if self.is_in_volume else set()
+        if self._method != GAUSSIAN:
+            wanted -= {"is_automatic", "detail"}
+        wanted -= {"detail"} if self.is_automatic.value else set()
         self._follow_pilot()
         self.shape.show_what_applies(family in _SHAPED and not in_space)
         if family == MATRIX:
@@ -272,9 +309,27 @@ class FamilyEditor:
         script.let("element", element, 2)
         return pilot
 
+    def write_in_volume(self, script: Script, source: Source, image: Code) -> Code:
+        """The same for a volume."""
+        pilot, layer = image, self.pilot.layer
+        if layer is not None:
+            if (
+                is_points(layer)
+                or source.shape_of(layer, 3)[-3:] != source.shape_of(source.layer, 3)[-3:]
+            ):
+                raise ValueError("In 3-D, the pilot must be a volume of the same shape.")
+            source.add_partner(script, "pilot_layer", layer)
+            pilot = source.read_volume(script, "pilot", "pilot_layer", layer)
+        options = self.tensor_options | {"spacing": source.axis_spacing(3)}
+        radius = self.shape.radius.value
+        script.let("element", call("irm.tensor_ellipses", pilot, max_radius=radius, **options), 2)
+        return pilot
+
     @property
     def tensor_options(self) -> dict[str, Any]:
-        return {"scale": self.scale.value, "method": self.method.value}
+        is_given = self._method == GAUSSIAN and not self.is_automatic.value
+        detail = self.detail.value if is_given else None
+        return {"scale": self.scale.value, "method": self._method, "detail": detail}
 
     def _varying(self, script: Script, pilot: Code) -> Code:
         radius, full = self.shape.radius.value, 100.0

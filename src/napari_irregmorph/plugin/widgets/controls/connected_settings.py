@@ -21,6 +21,7 @@ from napari_irregmorph.plugin.widgets.controls import fields
 from napari_irregmorph.plugin.widgets.controls.pickers import LayerPicker, SourcePicker
 
 if TYPE_CHECKING:
+    from magicgui.widgets import FloatSpinBox
     from napari import Viewer
     from napari.layers import Layer
 
@@ -63,18 +64,22 @@ def _seed_image(source: Source, marker: Layer, axes: int) -> Code:
     return Code(f"{counts}.astype('i4').reshape(image.shape)")
 
 
+def percentile_box() -> FloatSpinBox:
+    return fields.float_box(
+        "percentile",
+        "Percentile",
+        "0 is an erosion, 50 the median and 100 a dilation.",
+        50,
+        0,
+        100,
+        5,
+    )
+
+
 class ConnectedSettings:
     def __init__(self, viewer: Viewer, picker: SourcePicker) -> None:
         self._viewer, self._picker = viewer, picker
-        self.percentile = fields.float_box(
-            "percentile",
-            "Percentile",
-            "0 is an erosion, 50 the median and 100 a dilation.",
-            50,
-            0,
-            100,
-            5,
-        )
+        self.percentile = percentile_box()
         self.area = fields.size("area", "Area", "Peaks or pits with a smaller area are removed.")
         self.height = fields.size(
             "height",

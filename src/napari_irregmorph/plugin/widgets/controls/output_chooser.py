@@ -8,8 +8,9 @@ import numpy as np
 from magicgui.widgets import Container, FloatSpinBox
 from napari.layers import Layer
 
+from napari_irregmorph.engine.backends.dispatch import ANGLES_AS_NUMBERS
 from napari_irregmorph.plugin.layers.from_layers import is_points
-from napari_irregmorph.plugin.layers.notes import notes_of, notes_to_edit
+from napari_irregmorph.plugin.layers.notes import ANGLE, notes_of, notes_to_edit
 from napari_irregmorph.plugin.layers.pixels import is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import quantity_after
@@ -50,8 +51,8 @@ def fit_grid_boxes(
 
 
 def write_covering_grid(script: Script, source: Source, pixel: object) -> Code:
-    """All frames get the same grid."""
-    if "signal" not in script.by_frame:
+    """All frames get the same grid. That of an image covers its missing pixels too."""
+    if source.is_points and "signal" not in script.by_frame:
         return script.let("grid", call("irm.Grid.covering", Code("signal"), spacing=pixel))
     if source.is_points:
         script.gather("places", "np.vstack([one.coords for one in signal.values()])")
@@ -164,6 +165,8 @@ class OutputChooser:
         """Add the outputs. The script must `read` first, and its record must name the operator."""
         name = f"{source.layer.name} {title}"
         quantity = quantity_after(script.record["operator"], source.quantity)
+        if source.quantity == ANGLE and not source.is_points and self.treatment != SAMPLES:
+            script.cautions.append(ANGLES_AS_NUMBERS)
         samples, boundary = (box.value and not preview for box in (self.samples, self.boundary))
         if script.by_frame and source.is_points:
             script.show("points", script.let("points", operate(Code("signal")), 1), name)
@@ -177,7 +180,11 @@ class OutputChooser:
             at = call("irm.Boundary", adaptive=True) if self.thin.value else "boundary"
             script.let("boundary", operate(Code("signal"), at=at), 6)
         if as_points and (preview or self.image.value):
-            grid = self.write_grid(script, source, preview)
+            grid = (
+                self.write_grid(script, source, preview)
+                if boundary
+                else self.write_target(script, source, preview)
+            )
             between = Code("boundary" if boundary else "points")
             how = {"method": "nearest" if source.ndim == 3 else None, "max_gap": self.max_gap.value}
             image = script.let("image", call("irm.interpolate", between, grid, **how), 2)
@@ -208,6 +215,11 @@ class OutputChooser:
             )
         if boundary:
             script.show("boundary", Code("boundary"), f"{name} boundary", visible=hidden)
+
+    def write_target(self, script: Script, source: Source, preview: bool = False) -> Code | None:
+        """The grid for an image of values at the samples. None stands for the input's pixels."""
+        is_own = not source.is_points and (preview or self.finer.value == 1)
+        return None if is_own else self.write_grid(script, source, preview)
 
     def write_grid(self, script: Script, source: Source, preview: bool = False) -> Code:
         pixel: Any = self.pixel.value if source.is_points else None

@@ -13,7 +13,7 @@ from napari_irregmorph.analysis.objects.shapes import SHAPES
 from napari_irregmorph.engine.axes import CHANNEL, DEPTH
 from napari_irregmorph.plugin.layers.from_layers import CHANNELS, is_points
 from napari_irregmorph.plugin.layers.layer_axes import axes_of, frame_order
-from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.notes import is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.pixels import full_resolution, is_raster, is_rgb, raster_shape
 from napari_irregmorph.plugin.layers.placement import order_over
 from napari_irregmorph.plugin.scripting.input_layer import Source
@@ -116,7 +116,7 @@ class Measurements:
         own = (
             x for x in images if not {"code", "preview"} & notes_of(x).keys() and x.dtype != bool
         )
-        return [x for x in own if _lie_alike(x, base) and not is_rgb(x)]
+        return [x for x in own if _lie_alike(x, base) and not (is_rgb(x) or is_angle_in(x))]
 
     def _source_of_values(self, script: Script, source: Source, axes: int) -> Source:
         """How to read the values for given labels, which may lack their channels or frames."""

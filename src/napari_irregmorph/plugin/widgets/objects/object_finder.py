@@ -17,7 +17,7 @@ from napari_irregmorph.engine.signals.provenance import DENSITY, LABEL
 from napari_irregmorph.engine.units import size_in_metres
 from napari_irregmorph.plugin.layers.from_layers import is_points, value_choices
 from napari_irregmorph.plugin.layers.layer_axes import frame_order
-from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.notes import is_angle_in, notes_of
 from napari_irregmorph.plugin.layers.pixels import full_resolution, is_raster
 from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.layers.quantities import HEIGHT, unit_for
@@ -329,4 +329,5 @@ class ObjectFinder:
             image = self.measurements.write_values(script, source, axes) or labels
         else:
             labels = self._basins(script, "image.astype(float)", image, spacing)
-        return call("irm.measure", image, labels, spacing=spacing, **place_code)
+        angles = is_angle_in(script.layers.get("values", source.layer)) or None
+        return call("irm.measure", image, labels, spacing=spacing, angles=angles, **place_code)

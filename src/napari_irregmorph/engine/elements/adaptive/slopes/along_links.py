@@ -39,7 +39,7 @@ def slopes_along_links(signal: Signal) -> Floats:
     other = mesh.lists.linked
     steps = [axis[other] - axis[owner] for axis in mesh.coords.T]
     rises = values[other] - values[owner]
-    weights = _weights(mesh, owner, sum(step * step for step in steps))
+    weights = _weights(mesh, owner, np.square(steps).sum(axis=0))
 
     def sums(column: Floats) -> Floats:
         return np.bincount(owner, weights * column, len(samples)).astype(float)

@@ -177,7 +177,7 @@ class _Pixels:
         )
 
     def _stencil(self, steps: Ints) -> Stencil:
-        y, x = pixel_coords(*steps.T, self._lattice.pixels.basis).T.copy()
+        y, x = pixel_coords(steps[:, 0], steps[:, 1], self._lattice.pixels.basis).T.copy()
         return Stencil(steps @ (self._shape[1], 1), y, x)
 
     def _blurred(self, precedence: Floats, sigma: float) -> Blurred:
@@ -185,7 +185,9 @@ class _Pixels:
         data = Blurred(*np.zeros((3, len(values))))
         if not sigma:
             return data._replace(z=values)
-        stencil = self._stencil(self._within(CUTOFF * sigma, CROWD))
+        steps = self._within(CUTOFF * sigma, CROWD)
+        assert steps is not None  # The blur reaches less far than the smallest half-ellipses.
+        stencil = self._stencil(steps)
         rate = -0.125 * CUTOFF**2 / (CUTOFF / 2 * sigma) ** 2
         weights = np.array([math.exp(d * rate) for d in stencil.y**2 + stencil.x**2])
         self._in_chunks(blur_pixels, values, precedence, stencil, weights, data)

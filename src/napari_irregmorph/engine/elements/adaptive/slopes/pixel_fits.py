@@ -78,7 +78,9 @@ class PixelFits:
         """How many pixels away along each axis a value can affect a slope."""
         if not (has_holes and self._fills_gaps):
             return self._radii(self._detail or self._usual)
-        return self._radii(self._detail or self._sigmas(self._furthest)) + self._filling_reach
+        return (
+            self._radii(self._detail or float(self._sigmas(self._furthest))) + self._filling_reach
+        )
 
     @property
     def _filling_reach(self) -> Ints:
@@ -121,12 +123,12 @@ class PixelFits:
                 reach = self._averaged_reach(is_known)
             with stage(0.2, 0.5):
                 is_known = self._fill_gaps(image, is_known, reach)
-        sigmas = is_known * (self._detail or self._sigmas(reach))
+        sigmas = np.where(is_known, self._detail or self._sigmas(reach), 0.0)
         if is_missing.mean() < _MOSTLY_KNOWN:
             with stage(0.5, 0.7):
                 self._fit_whole(image, out)
             out[-1] *= is_known
-            sigmas *= self._are_near(~is_known) | (sigmas != (self._detail or self._usual))
+            sigmas *= self._are_near(is_missing) | (sigmas != (self._detail or self._usual))
         with stage(0.7, 1):
             self._fit_some(is_known, image, sigmas, out)
         offsets = out[-1]
@@ -144,7 +146,7 @@ class PixelFits:
         return counts > 0
 
     def _averaged_reach(self, is_known: Bools) -> Floats:
-        """How far apart the known pixels are around each pixel, as the reach of their neighbours."""
+        """The mean reach of the neighbours of the known pixels around each pixel."""
         excess = self._reach(is_known, of_known=True)
         # Pixels that find too few, as at the tip of a mask, are few or too sparse to be of use.
         np.clip(excess, self._full_reach, self._furthest, out=excess)
@@ -160,8 +162,9 @@ class PixelFits:
         """Returns which pixels have a value now."""
         enclosed = self._reach(is_known, of_known=False)
         enclosed[enclosed > _WIDEST_GAP * reach] = 0
+        enclosed *= _FILLING
         if enclosed.any():
-            self._fit_some(is_known, image, _FILLING * enclosed, image[None])
+            self._fit_some(is_known, image, enclosed, image[None])
         return is_known | (enclosed > 0)
 
     @cached_property

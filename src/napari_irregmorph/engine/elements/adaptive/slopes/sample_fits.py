@@ -68,7 +68,7 @@ def _prepared(distinct: Signal, detail: float | None) -> Samples:
     may_be_flat = np.ones(len(sigmas))
     if distinct.ndim == 2:
         may_be_flat[:] = (around.across[:, 0] == NOTHING_ACROSS) & (around.across[:, 1] < 0)
-        on_a_line = np.count_nonzero(may_be_flat[: len(distinct)])
+        on_a_line = int(may_be_flat[: len(distinct)].sum())
         # A few samples at a sharp corner of the data look the same.
         warn_of_one_line(on_a_line if on_a_line > len(distinct) / 2 else 0, len(distinct))
     values = in_index_order(distinct.values, positions.any_index)

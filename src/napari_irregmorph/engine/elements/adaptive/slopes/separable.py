@@ -57,7 +57,7 @@ class AxisFit:
         radius = len(self._taps) - 1
         near = slice(max(place - radius, 0), min(place + radius + 1, self._length))
         offsets = np.arange(near.start, near.stop) - place
-        return near, offsets, self._taps[np.abs(offsets)]
+        return near, offsets.astype(float), self._taps[np.abs(offsets)]
 
     def smooth(self, image: Floats) -> None:
         """In place."""
@@ -69,9 +69,9 @@ class AxisFit:
 
     def differentiate(self, image: Floats, step: float, out: Floats) -> None:
         """The slopes for each unit of distance. They are exactly zero where the image is flat."""
-        offsets = np.arange(len(self._taps))
-        spread = 2 * self._taps @ offsets**2 or 1.0
-        filter_along(image, self._axis, self._taps * offsets / (spread * step), out, -1.0)
+        ahead = np.arange(len(self._taps))
+        spread = 2 * self._taps @ ahead**2 or 1.0
+        filter_along(image, self._axis, self._taps * ahead / (spread * step), out, -1.0)
         lines = np.moveaxis(image, self._axis, -1)
         for place in self._ends:
             near, offsets, weights = self._around(place)
