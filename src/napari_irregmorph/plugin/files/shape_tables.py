@@ -44,6 +44,8 @@ def shape_table(layer: Shapes) -> tuple[DataFrame, Array]:
         outlines = np.array(list(map(_outline, layer.shape_type, flat)), object)
         x, y = shapely.get_coordinates(shapely.centroid(outlines)).T
         if set(layer.shape_type) == {"ellipse"}:
+            digits = 4 - int(np.log10(np.ptp(flat, axis=1).max() or 1))  # The others are noise.
+            x, y = x.round(digits), y.round(digits)
             table = _with_axes(table, np.array(flat))
         table = _with_first(table, {"x": x, "y": y})
     if are_elements(layer) and "angle" in table:

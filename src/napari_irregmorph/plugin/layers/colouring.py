@@ -74,7 +74,7 @@ def angle_ramp(feature: str | None) -> Ramp:
 def angle_look() -> dict[str, Any]:
     """The arguments for an image of angles, which lies over a picture."""
     ramp = angle_ramp(None)
-    return {"colormap": ramp.colormap, "contrast_limits": ramp.limits, "opacity": 0.6}
+    return {"colormap": ramp.colormap, "contrast_limits": ramp.limits, "opacity": 0.8}
 
 
 def contrast_limits(values: Array) -> tuple[float, float]:

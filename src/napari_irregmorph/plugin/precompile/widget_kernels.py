@@ -78,7 +78,17 @@ CALLS = {
         ("blur", nearby.blur, _TREE, _F1, _BLURRED, (_I1, _I1), 0, 0),
         ("slopes", nearby.slopes, _TREE, _BLURRED, _F1, _F2, True, _SLOPES, _I1, _F2),
         ("number", deposits.number_cells, _SCALED, _BOOL1, 0, _SHORT1, _SHORT1, _SHORT1),
-        ("deposit", deposits.deposit, _SCALED, _F2, _SHORT1, _SHORT2, _F2),
+        (
+            "deposit",
+            deposits.deposit,
+            _SCALED,
+            _F2,
+            deposits.Cells(_SHORT1, _I1, _SHORT1),
+            _F2,
+            0,
+            0,
+        ),
+        ("place", deposits.place_in_cells, _SCALED, _BOOL1, _I1, _SHORT1, _SHORT1),
         ("products", deposits.fill_products, _F2, _F1, _I1, _I2, _F2, 0, 0),
         ("eigen", eigen.decompose_in_plane, _F2, 0.0, _I1, (_F2, _F1, _F1)),
         ("gaps", gaps.drop_gaps, _COORDS, _SHORT2, _F1, _F1),
@@ -125,7 +135,7 @@ KERNELS_OF = {
     "adaptive": [
         # The slopes take longest, and the job needs them only after it has compiled five others.
         *("slopes", "grid", "dilate_ellipses", "gaussian", "blur", "areas", "insert", "triangle"),
-        *("eigen", "deposit", "number", "products", *_TREES, "erode_ellipses", "disk"),
+        *("eigen", "deposit", "place", "products", *_TREES, "erode_ellipses", "disk"),
     ],
     "sharpen": [*_COMMON, "strips"],
     "scale_space": _COMMON,

@@ -140,7 +140,7 @@ def to_layer(
         default follows from where it came from. Angles wrap at pi, and get a colour wheel.
     strength : array, optional
         For an image of angles: how clear each one is, from 0 to 1, such as the coherence. The
-        layer is that opaque, so that the picture under it shows where there is no direction.
+        layer tints the picture under it that strongly.
     north_up : bool, optional
         For a signal without ``like``: whether it is a map, on which y points up. In an image, y
         points down. By default this follows from the signal's file. No coordinate is changed.

@@ -1,8 +1,9 @@
-"""Drawing an image of angles over a picture: the angle as hue, and its strength as opacity."""
+"""Drawing an image of angles over a picture: it tints that with its hue, by its strength."""
 
 from __future__ import annotations
 
 from contextlib import ExitStack
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +12,9 @@ from vispy.scene.visuals import Image
 
 from napari_irregmorph.engine.arrays import Array
 from napari_irregmorph.plugin.layers.notes import notes_of
+from napari_irregmorph.plugin.layers.pixels import is_raster
 from napari_irregmorph.plugin.viewing import napari_parts
-from napari_irregmorph.plugin.viewing.image_view import ImageView
+from napari_irregmorph.plugin.viewing.image_view import MULTIPLY, ImageView
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -46,11 +48,18 @@ class AngleView(ImageView):
             return None
         return strength if strength.shape == data.shape else None
 
+    @property
+    def _has_picture(self) -> bool:
+        under = takewhile(lambda layer: layer is not self.layer, self.viewer.layers)
+        return not self.viewer.canvas.grid.enabled and any(
+            x.visible and is_raster(x) for x in under
+        )
+
     def update(self) -> None:
         layer, node = self.layer, self.node
         state: tuple = (self.version, id(layer.data), id(node), self.viewer.dims.ndisplay)
         state += (self.plane, self.is_upright, layer.opacity, layer.interpolation2d, layer.gamma)
-        state += (layer.colormap.name, *layer.contrast_limits)
+        state += (layer.colormap.name, *layer.contrast_limits, self._has_picture)
         if state == self._state:
             return
         self._state = state
@@ -77,9 +86,15 @@ class AngleView(ImageView):
         angles = layer.data[index]
         table = (255 * ramp.of_values(np.linspace(*ramp.limits, 256))).astype(np.uint8)
         pixels = table[np.interp(np.nan_to_num(angles), ramp.limits, (0, 255)).astype(np.uint8)]
-        pixels[..., 3] = strength[index] * layer.opacity * ~np.isnan(angles)
+        alpha = strength[index] * np.float32(layer.opacity) * ~np.isnan(angles)
+        if self._has_picture:  # As coloured glass does, this leaves a dark background dark.
+            pixels = (255 - (255 - pixels) * (alpha[..., None] / 255)).astype(np.uint8)
+        else:
+            pixels[..., 3] = alpha
         is_blocky = layer.interpolation2d == "nearest"
         image = Image(pixels, interpolation="nearest" if is_blocky else "linear")
         image.transform = STTransform((step, step), (-step / 2, -step / 2))
-        image.set_gl_state("translucent", depth_test=False)
+        image.set_gl_state(
+            "translucent", **(MULTIPLY if self._has_picture else {"depth_test": False})
+        )
         return image

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 _MOST_SHADED = 1_500_000  # Pixels.
-_MULTIPLY = {"blend": True, "blend_func": ("dst_color", "zero", "zero", "one"), "depth_test": False}
+MULTIPLY = {"blend": True, "blend_func": ("dst_color", "zero", "zero", "one"), "depth_test": False}
 _TALLNESS = 0.12  # Of its width, for a surface whose values are not lengths.
 
 
@@ -167,7 +167,7 @@ class ImageView(LayerView):
             grey, cmap="grays", clim=(0, 255), interpolation="nearest" if is_blocky else "linear"
         )
         overlay.transform = STTransform((step, step), (left - step / 2, top - step / 2))
-        overlay.set_gl_state(**_MULTIPLY)
+        overlay.set_gl_state(**MULTIPLY)
         return overlay
 
     def _surface(self) -> Node | None:

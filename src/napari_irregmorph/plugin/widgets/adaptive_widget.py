@@ -167,7 +167,14 @@ class AdaptiveWidget(Panel):
         name, operator, spacing = source.layer.name, self.operators.operator, source.axis_spacing(3)
         result = script.let("result", operate(image, spacing=spacing), 4)
         quantity = quantity_after(operator.name, source.quantity)
-        script.show("image", result, f"{name} {operator.label.lower()} image", quantity=quantity)
+        colormap = "gray" if fields.is_ticked(self.measures) else None  # The angle will tint it.
+        script.show(
+            "image",
+            result,
+            f"{name} {operator.label.lower()} image",
+            quantity=quantity,
+            colormap=colormap,
+        )
         if fields.is_ticked(self.measures):
             write_tensor(script, pilot, self.element.tensor_options | {"spacing": spacing})
             show_as_volumes(script, name, image)
@@ -192,6 +199,7 @@ class AdaptiveWidget(Panel):
             )
         has_measures = fields.is_ticked(self.measures) and not preview
         self.outputs.features = {}
+        self.outputs.colormap = "gray" if has_measures else None  # The angle will tint it.
         if has_measures:
             self.outputs.features = write_tensor(script, pilot, self.element.tensor_options)
         self._record(script)

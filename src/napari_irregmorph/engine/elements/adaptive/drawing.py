@@ -18,6 +18,7 @@ from napari_irregmorph.engine.signals.positions import PixelPositions, Positions
 from napari_irregmorph.engine.signals.signal import Signal
 
 _SIDE = 48
+_CANDIDATES = 200  # For each sample that is to be picked.
 _PROBES, _MOST = 60, 400  # How many outlines are measured, and the most that are drawn.
 _PITCH = 1.7  # The distance between outlines, in the widths of the larger ones.
 
@@ -35,13 +36,19 @@ def even_subset(signal: Signal, count: int) -> Ints:
     known = np.flatnonzero(~np.isnan(signal.values))
     if len(known) <= count:
         return known
-    known = positions_of(signal).runs()[0]
-    known = known[~np.isnan(signal.values[known])][:: len(known) // (200 * count) + 1]
-    coords = signal.coords[known] - without_strays(signal.coords).min(axis=0)
+    if positions_of(signal).basis is None:
+        known = positions_of(signal).runs()[0]
+        known = known[~np.isnan(signal.values[known])][:: len(known) // (_CANDIDATES * count) + 1]
+    elif len(known) > _CANDIDATES * count:  # Sorting all pixels takes longer than filtering them.
+        known = known[
+            np.sort(np.random.default_rng(0).integers(len(known), size=_CANDIDATES * count))
+        ]
+    coords = signal.coords[known]
+    coords -= [axis.min() for axis in without_strays(signal.coords).T]
     side = signal.spacing * np.sqrt(len(signal) / count)
     for _ in range(5):
         cells = coords // side @ [1, 1j]
-        # In Hilbert order, most samples are in the same cell as the one before.
+        # In this order, most samples are in the same cell as the one before.
         side *= np.sqrt(len(np.unique(cells[np.diff(cells, prepend=np.nan) != 0])) / count)
     # A whole number of cells must span the data, or the last row would lie on its edge.
     span = np.maximum(np.ptp(without_strays(coords), axis=0), side) * (1 + 1e-9)

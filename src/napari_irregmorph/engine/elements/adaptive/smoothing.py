@@ -6,18 +6,27 @@ known variance, which is then subtracted from the Gaussian's. Other samples are 
 """
 
 import itertools
+import operator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Bools, Floats, frozen
+from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints, frozen
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.nearby import CUTOFF, gaussian_sums
 from napari_irregmorph.engine.kernels.search.solids import Globe
 from napari_irregmorph.engine.kernels.search.tree import build_depths, build_index, build_tree
-from napari_irregmorph.engine.kernels.tensors.deposits import LOADS, Scaled, deposit, number_cells
-from napari_irregmorph.engine.running import in_chunks, step
+from napari_irregmorph.engine.kernels.tensors.deposits import (
+    LOADS,
+    Cells,
+    Scaled,
+    deposit,
+    number_cells,
+    place_in_cells,
+)
+from napari_irregmorph.engine.running import in_chunks, silently, step
 from napari_irregmorph.engine.signals.extremes import without_strays
 from napari_irregmorph.engine.signals.positions import Positions
 
@@ -63,27 +72,40 @@ def sources_of(positions: Positions, loads: Floats, sigma: float) -> list[Source
     if not is_known.any():
         return []
     pitch = _PITCH * sigma
-    known = _picked(axes, slice(None) if is_known.all() else is_known)
-    corner = [float(axis.min()) for axis in without_strays(known).T]
-    del known
-    points = _scaled(axes, corner, pitch)
-    cells, firsts = _numbered_cells(points, is_known, _CROWDED + 1)
+    box, has_strays = _box_of(positions, is_known)
+    points = _scaled(axes, box[0].tolist(), pitch)
+    shape = np.rint((box[1] - box[0]) / pitch) + 3
+    if has_strays or shape.prod() > len(is_known):
+        nodes, cells = _on_hashed_lattice(points, is_known)
+    else:
+        nodes, cells = _on_whole_lattice(points, is_known, shape)
     parts = []
-    if len(firsts):
-        nodes, around = _nodes_around(np.rint((_picked(axes, firsts) - corner) / pitch))
-        shares = _blank_loads(len(nodes))
-        deposit(points, loads, cells, around, shares)
+    if len(nodes):
+        order = Positions(nodes).order
+        places = np.empty(len(order), np.int32)
+        places[order] = np.arange(len(order))
+        shares = _deposited(points, loads, cells._replace(nodes=places[cells.nodes]), len(nodes))
         rest = np.sqrt(sigma**2 - pitch**2 / 4)
         shares *= (sigma / rest) ** len(axes)
-        parts.append(Sources(corner + nodes * pitch, shares, rest))
-    if len(loose := np.flatnonzero(is_known & (cells < 0))):
+        parts.append(Sources(box[0] + nodes.take(order, axis=0) * pitch, shares, rest))
+    if len(loose := np.flatnonzero(is_known & (cells.of_points < 0))):
         own = _blank_loads(len(loose))
         np.take(loads, loose, axis=0, out=own[: len(loose)], mode="clip")
         parts.append(Sources(_picked(axes, loose), own, sigma))
     return parts
 
 
-def _picked(axes: list[Floats], rows: Array | slice) -> Floats:
+def _box_of(positions: Positions, is_known: Bools) -> tuple[Floats, bool]:
+    """The corners of the known positions without stray ones, and whether there are such."""
+    axes = positions.sorted_axes
+    if positions.image is not None and len(positions.image.pixels) == np.count_nonzero(is_known):
+        return np.array([(axis.min(), axis.max()) for axis in axes]).T, False
+    known = _picked(axes, is_known)
+    usual = without_strays(known)
+    return np.array([(axis.min(), axis.max()) for axis in usual.T]).T, len(usual) < len(known)
+
+
+def _picked(axes: list[Floats], rows: Array) -> Floats:
     """Coordinates whose columns are each contiguous, since most uses go by the column."""
     return np.array([axis[rows] for axis in axes]).T
 
@@ -108,28 +130,52 @@ def _numbered_cells(points: Scaled, is_known: Bools, least: int) -> tuple[Array,
     return cells, table[:kept].copy()
 
 
-def _nodes_around(cells: Floats) -> tuple[Floats, Array]:
-    """The lattice points around some cells in Hilbert order, and a column of them for each cell."""
-    steps = np.array(list(itertools.product((-1, 0, 1), repeat=cells.shape[1])))
-    low = cells.min(axis=0) - 1
-    shape = cells.max(axis=0) - low + 2
-    if shape.prod() <= len(steps) * len(cells):  # A whole lattice is then smaller than their list.
-        is_node = np.zeros(shape.astype(int), bool)
-        strides = np.array(is_node.strides)
-        centres = ((cells - low) @ strides).astype(np.intp)
-        around = np.add.outer(steps @ strides, centres)
-        is_node.reshape(-1)[around] = True
-        nodes = np.ascontiguousarray(np.argwhere(is_node) + low)
-        numbers = (np.cumsum(is_node, dtype=np.int32) - 1).take(around)
-    else:
-        axes = [np.add.outer(*pair).ravel() for pair in zip(steps.T, cells.T, strict=True)]
-        points = _scaled(axes, [0.0] * len(axes), 1.0)
-        numbers, firsts = _numbered_cells(points, np.ones(len(axes[0]), bool), 1)
-        nodes = np.ascontiguousarray(_picked(axes, firsts))
-    order = Positions(nodes).order
-    places = np.empty(len(order), np.int32)
-    places[order] = np.arange(len(order))
-    return nodes[order], places.take(numbers).reshape(-1, len(cells))
+def _steps(axes: int) -> Ints:
+    return np.array(list(itertools.product((-1, 0, 1), repeat=axes)))
+
+
+def _on_whole_lattice(points: Scaled, is_known: Bools, shape: Floats) -> tuple[Floats, Cells]:
+    """The nodes around the crowded cells, in steps of the lattice, and those cells."""
+    is_node = np.zeros(shape.astype(int), bool)
+    strides = np.array([0, *is_node.strides][-3:])
+    cells = np.empty(len(is_known), np.int32)
+    sizes = np.zeros(is_node.size, np.int32)
+    place_in_cells(points, is_known, strides, cells, sizes)
+    is_crowded = sizes > _CROWDED
+    cells[~is_crowded[cells]] = -1
+    steps = _steps(len(shape)) @ is_node.strides
+    for step_to_node in steps:
+        is_node.reshape(-1)[:] |= np.roll(is_crowded, step_to_node)
+    numbers = np.cumsum(is_node, dtype=np.int32) - 1
+    return np.ascontiguousarray(np.argwhere(is_node) - 1.0), Cells(cells, steps, numbers)
+
+
+def _on_hashed_lattice(points: Scaled, is_known: Bools) -> tuple[Floats, Cells]:
+    """The same where most of a whole lattice would be empty."""
+    cells, firsts = _numbered_cells(points, is_known, _CROWDED + 1)
+    centres = [
+        np.rint((axis[firsts] - low) / points.pitch)
+        for axis, low in zip(points[:3], points.corner, strict=True)
+        if len(axis)
+    ]
+    steps = _steps(len(centres))
+    axes = [np.add.outer(*pair).ravel() for pair in zip(steps.T, centres, strict=True)]
+    around = _scaled(axes, [0.0] * len(axes), 1.0)
+    numbers, distinct = _numbered_cells(around, np.ones(len(axes[0]), bool), 1)
+    nodes = np.ascontiguousarray(_picked(axes, distinct))
+    return nodes, Cells(cells, np.arange(len(steps)) * len(firsts), numbers)
+
+
+def _deposited(points: Scaled, loads: Floats, cells: Cells, count: int) -> Floats:
+    """Always in two halves, so that the rounding does not depend on the number of threads."""
+
+    def work(start: int, stop: int) -> Floats:
+        shares = _blank_loads(count)
+        deposit(points, loads, cells, shares, start, stop)
+        return shares
+
+    with silently():
+        return reduce(operator.iadd, in_chunks(work, len(loads), -(-len(loads) // 2)))
 
 
 def sums_at(positions: Positions, parts: list[Sources]) -> Floats:

@@ -49,8 +49,12 @@ def some_voxels(
     turn = np.eye(3) if element._directions is None else element._directions[index]
     coords = (np.transpose(index) + [part.start for part in region]) * sides
     coherence = vars(element).get("_coherence")
-    samples = Signal(coords, values[index])
-    return samples, halves[:, :, None] * turn, None if coherence is None else coherence[index]
+    axes = halves[:, :, None] * turn
+    # A ring beyond the first or the last slice would shift the steps of napari's slider.
+    room = np.minimum(coords[:, 0], (len(volume) - 1) * sides[0] - coords[:, 0])
+    fits = np.linalg.norm(axes[:, :, 0], axis=1) <= room
+    samples = Signal(coords, np.where(fits | ~fits.any(), values[index], np.nan))
+    return samples, axes, None if coherence is None else coherence[index]
 
 
 def uncrowded(signal: Signal, axes: Floats, count: int | None) -> Ints:

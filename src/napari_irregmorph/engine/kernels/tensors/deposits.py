@@ -1,4 +1,4 @@
-"""Collecting samples onto the points of a lattice that is never stored whole."""
+"""Collecting samples onto the points of a lattice, which may be too large to store whole."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,14 @@ class Scaled(NamedTuple):
     x: Floats
     corner: tuple[float, float, float]
     pitch: float
+
+
+class Cells(NamedTuple):
+    """The nodes around a cell are ``nodes[cell + steps]``."""
+
+    of_points: Array  # -1 for a point that is left out.
+    steps: Ints
+    nodes: Array
 
 
 @helper
@@ -92,22 +100,37 @@ def _spline(place: float) -> tuple[float, float, float]:
 
 
 @kernel
-def deposit(points: Scaled, loads: Floats, cells: Array, nodes: Array, out: Floats) -> None:
-    """Share out each load among the ``nodes`` around its cell. A cell of -1 is left out."""
+def place_in_cells(
+    points: Scaled, is_known: Array, strides: Ints, cells: Array, sizes: Array
+) -> None:
+    """For a whole lattice: each known point's cell, or else -1, and how many each cell holds."""
     for i in range(len(cells)):
-        if cells[i] < 0:
+        z, y, x = _cell(points, i)
+        cells[i] = (z + 1) * strides[0] + (y + 1) * strides[1] + x + 1 if is_known[i] else -1
+        sizes[cells[i]] += is_known[i]
+
+
+@kernel
+def deposit(
+    points: Scaled, loads: Floats, cells: Cells, out: Floats, start: int, stop: int
+) -> None:
+    """Share out some loads among the nodes around their cells."""
+    for i in range(start, stop):
+        cell = wide(cells.of_points[i])
+        if cell < 0:
             continue
         z, y, x = _place(points, i)
         along_z = _spline(z) if len(points.z) else (1.0, 0.0, 0.0)
         along_y = _spline(y)
         along_x = _spline(x)
-        cell = np.uint64(cells[i])
         a, b, c, d = loads[i, 0], loads[i, 1], loads[i, 2], loads[i, 3]
-        for plane in range(len(nodes) // 9):
+        for plane in range(len(cells.steps) // 9):
             for row in range(3):
                 for column in range(3):
                     weight = along_z[plane] * along_y[row] * along_x[column]
-                    node = np.uint64(nodes[9 * plane + 3 * row + column, cell])
+                    node = np.uint64(
+                        cells.nodes[np.uint64(cell + cells.steps[9 * plane + 3 * row + column])]
+                    )
                     out[node, 0] += weight * a
                     out[node, 1] += weight * b
                     out[node, 2] += weight * c

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import atexit
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from threading import Event
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary, ref
@@ -25,6 +27,19 @@ if TYPE_CHECKING:
 # At exit, Qt hides the widgets of a window that it has already begun to destroy.
 _EXITING = Event()
 atexit.register(_EXITING.set)
+
+
+@contextmanager
+def _sparing_the_collector() -> Iterator[None]:
+    """napari collects all garbage for each layer that goes, which is slow. Once is enough."""
+    if gc.get_freeze_count():  # Other code has frozen objects, and those must stay so.
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def _shows_elements(layer: Layer) -> bool:
@@ -94,9 +109,10 @@ class Results:
         if earlier.keys() == layers.keys():  # What the user has shown or hidden stays so.
             for role, old in spare.items():
                 layers[role].visible = old.visible
-        for old in spare.values():
+        for number, old in enumerate(spare.values(), 1):
             if old in list(viewer.layers):
-                viewer.layers.remove(old)
+                with _sparing_the_collector() if number < len(spare) else nullcontext():
+                    viewer.layers.remove(old)
             yield
         for role, layer in layers.items():  # On top, where nothing hides them.
             notes_to_edit(layer).update(record)

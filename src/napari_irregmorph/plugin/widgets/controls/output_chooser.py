@@ -73,6 +73,7 @@ class OutputChooser:
         self.axes = 2  # The number of image axes that the operator works along.
         self.reach = 0.0  # How far the operator looks, for a preview.
         self.features: dict[str, Code] = {}  # Extra features for the points.
+        self.colormap: str | None = None  # For an image of samples, in place of the usual one.
         self.samples = fields.tick(
             "samples", "Points", "The result at each of the input's samples.", True
         )
@@ -194,6 +195,7 @@ class OutputChooser:
                 f"{name} {'preview' if preview else 'image'}",
                 grid,
                 quantity=quantity,
+                colormap=self.colormap,
             )
         elif self.treatment == SURFACE:
             finer = None if preview or self.finer.value == 1 else self.write_grid(script, source)

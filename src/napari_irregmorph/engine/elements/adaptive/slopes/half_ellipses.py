@@ -27,10 +27,10 @@ from napari_irregmorph.engine.kernels.tensors.half_ellipses import (
     pixel_slopes,
 )
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.engine.running import in_chunks, stage
+from napari_irregmorph.engine.running import in_chunks, silently, stage
 from napari_irregmorph.engine.signals.internals import merged, positions_of
 from napari_irregmorph.engine.signals.mesh import is_one_line
-from napari_irregmorph.engine.signals.positions import Lattice, pixel_coords
+from napari_irregmorph.engine.signals.positions import Lattice, Positions, pixel_coords
 from napari_irregmorph.engine.signals.signal import Signal
 
 _CHUNK = 1 << 14
@@ -100,13 +100,23 @@ def warn_of_one_line(unsolved: int, count: int) -> None:
         )
 
 
+def _measured_spacing(positions: Positions, lattice: Lattice) -> float:
+    """On a full image with ordinary pixels, measuring would only give their size."""
+    basis = lattice.pixels.basis
+    sides = np.abs(np.diag(basis))
+    is_ordinary = not (basis[0, 1] or basis[1, 0]) and sides.max() <= 4 * sides.min()
+    if is_ordinary and len(positions) == len(lattice.pixels) and min(lattice.pixels.shape) >= WIDTH:
+        return float(f"{positions.spacing:.6g}")
+    return positions.measured_spacing
+
+
 class _Pixels:
     """Samples on a lattice, where every half-ellipse of one size holds the same offsets."""
 
     def __init__(self, samples: Signal, lattice: Lattice) -> None:
         self._samples = samples
         self._lattice = lattice
-        self._size = positions_of(samples).measured_spacing
+        self._size = _measured_spacing(positions_of(samples), lattice)
         self.levels: list[Ints] = []  # For each size, the rows and columns of the offsets in reach.
         for growth in range(GROWTHS):
             # With more samples in reach, the search would shrink or thin the neighbourhood.
@@ -127,8 +137,13 @@ class _Pixels:
     def slopes(self, axes: Floats, sigma: float) -> Floats:
         order = positions_of(self._samples).index.groups.slot[: len(self._samples)]
         ranks = np.empty(len(order))
-        # The search goes through the leaves backwards, and through each leaf forwards.
-        ranks[order] = np.arange(len(order)) ^ (WIDTH - 1)
+
+        def rank(start: int, stop: int) -> None:
+            # The search goes through the leaves backwards, and through each leaf forwards.
+            ranks[order[start:stop]] = np.arange(start, stop) ^ (WIDTH - 1)
+
+        with silently():
+            in_chunks(rank, len(order), 4 * _CHUNK)
         precedence = self._padded(ranks, -1.0)
         with stage(0, 0.5):
             data = self._blurred(precedence, sigma * self._size)
@@ -137,8 +152,9 @@ class _Pixels:
         with stage(0.5, 0.9):
             self._in_chunks(pixel_slopes, data, precedence, stencil, spans, self._size, found)
         image = np.empty((*self._lattice.pixels.shape, 2))
-        for axis, row in enumerate(found):
-            image[..., axis] = row.reshape(self._shape)[self._inner]
+        y, x = (row.reshape(self._shape)[self._inner] for row in found)
+        with silently():
+            in_chunks(lambda a, b: np.stack([y[a:b], x[a:b]], -1, out=image[a:b]), len(y), 64)
         out = self._lattice.values_of(image)
         if (is_left := np.isnan(out[:, 0])).any():
             centres = np.flatnonzero(is_left[order])
