@@ -141,7 +141,7 @@ def test_ellipses_that_are_not_stored_give_the_same(shape, how, monkeypatch):
     image, spacing = (1000 * noise(shape, holes=0)).astype(np.uint16), (1,) * len(shape)
     options = {"max_radius": 4, "scale": 2, "method": "gaussian", "spacing": spacing}
     stored = irm.tensor_ellipses(image, **options)
-    monkeypatch.setattr(ellipses, "_LARGEST_STORED", 100)
+    monkeypatch.setattr(ellipses, "_LARGEST_STORED", {2: 100, 3: 100})
     monkeypatch.setattr(blocks, "_LAZY_BLOCK_PIXELS", 6000)
     monkeypatch.setattr(blocks, "BLOCK_PIXELS", 10_000)
     f = da.from_array(image, 30) if how == "lazy" else image

@@ -141,7 +141,12 @@ def test_a_stack_is_done_in_three_dimensions_within_its_mask(viewer, widget, axe
     voxels = tuple(np.rint(table[["z", "y", "x"]].to_numpy() / (2, 0.8, 0.8)).astype(int).T)
     assert_same(table["semi_major"], element.half_x[voxels], 1e-6)
     along = tensor.directions[voxels][:, 2]
-    assert_same(table["inclination"], np.degrees(np.arcsin(abs(along[:, 0]))), 1e-2)
+    is_long = (
+        table["semi_major"] / table["semi_middle"] > table["semi_middle"] / table["semi_minor"]
+    )
+    assert 0 < is_long.mean() < 1
+    inclination = np.degrees(np.arcsin(abs(along[:, 0])))
+    assert_same(table["inclination"], np.where(is_long, inclination, np.nan), 1e-2)
     widget.check_copied_code(made)
 
 
@@ -219,3 +224,26 @@ def test_other_shapes_keep_napari_s_own_table(viewer, tmp_path):
     assert_same(viewer.open(tmp_path / "a.csv", plugin="napari")[0].data, shapes.data)
     shapes.save(str(tmp_path / "a.geojson"), plugin=PLUGIN)
     assert read_geojson(tmp_path / "a.geojson")[1][0].wkt == "LINESTRING (2 1, 7 5)"
+
+
+@pytest.mark.parametrize("placing", [{"rotate": 40}, {"scale": (2, -1, 1)}])
+def test_the_angles_of_a_volume_are_in_true_coordinates(viewer, widget, placing):
+    volume = stripes((40, 40), 0.5) + np.sin(np.arange(14))[:, None, None]
+    layer = viewer.add_image(volume, name="a", **{"scale": (2, 1, 1)} | placing)
+    made = widget.run(measures=True, scale=4, radius=6)
+    _, y, x = np.subtract(
+        layer.data_to_world((0, np.sin(0.5), np.cos(0.5))), layer.data_to_world((0, 0, 0))
+    )
+    for angles in (viewer.layers["a angle"].data, viewer.layers["a elements"].features["angle"]):
+        assert np.nanmedian(np.abs(angle_errors(np.asarray(angles), np.arctan2(y, x)))) < 1
+    widget.check_copied_code(made)
+
+
+def test_the_tint_is_not_taken_for_the_result_and_stays_inside_it(viewer, widget):
+    image = stripes((60, 60), 0.5)
+    image[np.hypot(*np.indices(image.shape) - 30) > 22] = np.nan
+    viewer.add_image(image, name="a")
+    widget.run(measures=True, draw=False)
+    result = viewer.layers["a dilation image"]
+    assert np.isnan(viewer.layers["a angle"].data[np.isnan(result.data)]).all()
+    assert widget.widget.results.main is widget.widget.results.chosen is result

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_irregmorph.engine.arrays import Array, Floats
+from napari_irregmorph.engine.arrays import Array, Floats, is_lazy
 from napari_irregmorph.engine.backends.protocol import Pass
 from napari_irregmorph.engine.elements.base import Element
 from napari_irregmorph.engine.elements.geometry.frame import Frame
@@ -56,6 +56,9 @@ class PixelEllipsoids:
         positions = positions_of(source)
         if (lattice := positions.dense_lattice) is None:
             return None
+        parameters = [value for part in element._parts() for value in part._parameters.values()]
+        if any(map(is_lazy, parameters)):  # Each few rows would compute them all again.
+            return None
         present = ~np.isnan(source.values)
         # Whether the pilot fits was checked with the first few samples.
         site = partial(Site, positions, None, present=present, is_checked=True)
@@ -67,9 +70,7 @@ class PixelEllipsoids:
             return None
         found = cls(lattice.pixels.shape)
         # A user's function may not be safe to call from two threads.
-        parallel = not any(
-            map(callable, (v for p in element._parts() for v in p._parameters.values()))
-        )
+        parallel = not any(map(callable, parameters))
         is_filled = found._fill(columns, len(source), lattice.places, parallel)
         return found if is_filled and found._reach.max() <= _LARGEST_REACH else None
 

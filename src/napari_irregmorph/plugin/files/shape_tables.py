@@ -104,6 +104,8 @@ def _ellipsoids(table: DataFrame, rings: list[Floats], name: str) -> tuple[DataF
     table = table[::3].reset_index(drop=True)
     table = table.rename(columns={size: f"semi_{size}" for size in ("minor", "middle", "major")})
     table["inclination"] = np.degrees(np.arctan2(abs(longest[:, 0]), np.hypot(*longest[:, 1:].T)))
+    if "angle" in table:
+        table["inclination"] = table["inclination"].where(table["angle"].notna())
     _, lengths, turns = np.linalg.svd(axes[:, :, 1:], full_matrices=False)
     shadows = centres[:, None, 1:] + _CIRCLE @ (lengths[:, :, None] * turns)
     table = _with_first(table, dict(zip("xyz", centres.T[::-1], strict=True)))

@@ -66,7 +66,7 @@ _agenda = _Agenda()
 def warm_up(usual_job: str = "file") -> None:
     """Have another process compile a job's kernels, while the user is still choosing settings."""
     # Until a widget opens, spare time goes to the widgets that take longest to compile.
-    guessed = [*KERNELS_OF["adaptive"], *KERNELS_OF["ground"]] if usual_job == "file" else []
+    guessed = [*KERNELS_OF["tensor"], *KERNELS_OF["ground"]] if usual_job == "file" else []
     if can_start():
         _agenda.add(KERNELS_OF.get(usual_job, KERNELS_OF["file"]), guessed)
 

@@ -13,7 +13,15 @@ from napari_irregmorph.engine.kernels import cells, eigen
 from napari_irregmorph.engine.kernels.connected import gaps
 from napari_irregmorph.engine.kernels.images import chords, ellipsoids, parabolas
 from napari_irregmorph.engine.kernels.mesh import corners, delaunay, triangles
-from napari_irregmorph.engine.kernels.search import hilbert, nearby, planes, sorting, tree, varying
+from napari_irregmorph.engine.kernels.search import (
+    gaussian_sums,
+    hilbert,
+    nearby,
+    planes,
+    sorting,
+    tree,
+    varying,
+)
 from napari_irregmorph.engine.kernels.search.fixed import Round
 from napari_irregmorph.engine.kernels.search.traversal import read_envelope
 from napari_irregmorph.engine.kernels.splines import sliding
@@ -96,7 +104,7 @@ CALLS = {
         ("fit", pixel_fits.fit_pixels, (_F3,) * 3, _MARGINS, (0.0,) * 3, _F3, _F3[None], 0, 0),
         ("reach", pixel_fits.find_reach, _F3, _MARGINS, _RINGS, True, _F3, 0, 0),
         ("spread", ellipsoids.spread_or_gather, _F3, _F2, True, ellipsoids.Band(0, 0, 0), _F3),
-        ("gaussian", nearby.gaussian_sums, _TREE, _F2, Round(0.0), _GROUPS, _F2, 0, 0),
+        ("gaussian", gaussian_sums.gaussian_sums, _TREE, _F2, Round(0.0), _GROUPS, _F2, 0, 0),
         (
             "chords",
             chords.dilate_tile,

@@ -124,7 +124,9 @@ def elements_to_layer(
     flat = axes_for(notes) if like is None else axes_like(like)
     if signal.ndim == 3:
         coherence = getattr(element, "_coherence", None)
-        paths, own = _rings(signal, semi_axes(element, signal), coherence, count, samples)
+        paths, own = _rings(
+            signal, semi_axes(element, signal), coherence, count, samples, np.eye(3)
+        )
         own |= with_z_axis(flat) | {"scale": (1.0, y_sign(notes), 1.0)}
         own["metadata"] = as_metadata(notes | {"quantities": {"angle": ANGLE}})
         data = list(paths - (0.0, *notes.get("origin", (0.0, 0.0))))
@@ -180,14 +182,16 @@ def _in_volume(
     arguments: dict[str, Any] = {"scale": sides, "units": (PIXEL,) * 3}
     notes = Notes() if like is None else map_notes(like)
     space = space_of(volume, like) or ()
+    turn = np.eye(3)
     if like is not None:
         if not space:
             raise ValueError(f"signal has shape {volume.shape}, which is no volume of like.")
         world = Placement.of(like, {}, axes=space)
         sides = np.linalg.norm(world.matrix, axis=0)
+        turn = world.matrix / sides
         affine = np.block([[world.matrix, world.offset[:, None]], [np.zeros(3), np.ones(1)]])
         arguments = placing(affine) | axes_like(like, space)
-    data, own = _rings(*some_voxels(element, volume, sides), count, None)
+    data, own = _rings(*some_voxels(element, volume, sides), count, None, turn)
     own["edge_width"] /= sides[-1]
     notes |= {"line_width": own["edge_width"], "quantities": {"angle": ANGLE}}
     arguments |= own | {"face_color": "transparent", "metadata": as_metadata(notes)}
@@ -201,14 +205,18 @@ def _rings(
     coherence: Floats | None,
     count: int | None,
     samples: ArrayLike | None,
+    turn: Floats,
 ) -> tuple[Floats, dict[str, Any]]:
+    """``turn`` takes a direction among the samples to true coordinates."""
     if samples is None:
         samples = uncrowded(signal, axes, None if count is None else checks.whole("count", count))
     rows = np.arange(len(signal))[cast("Ints", samples)].ravel()
     lengths = np.linalg.norm(axes[rows], axis=2)
-    longest = axes[rows, lengths.argmax(axis=1)]
+    longest = axes[rows, lengths.argmax(axis=1)] @ turn.T
     features = dict(zip(("minor", "middle", "major"), np.sort(lengths).T, strict=True))
-    features["angle"] = np.arctan2(longest[:, 1], longest[:, 2]) % np.pi
+    # The longest axis of a ball or a flat disk could lie anywhere.
+    is_long = features["major"] * features["minor"] > features["middle"] ** 2
+    features["angle"] = np.where(is_long, np.arctan2(longest[:, 1], longest[:, 2]) % np.pi, np.nan)
     if coherence is not None:
         features["coherence"] = coherence[rows]
     return rings(signal.coords[rows], axes[rows]), {

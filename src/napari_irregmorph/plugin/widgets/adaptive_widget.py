@@ -176,8 +176,9 @@ class AdaptiveWidget(Panel):
             colormap=colormap,
         )
         if fields.is_ticked(self.measures):
-            write_tensor(script, pilot, self.element.tensor_options | {"spacing": spacing})
-            show_as_volumes(script, name, image)
+            write_tensor(script, pilot, self.element.tensor_options | {"spacing": spacing}, 3)
+            matrix = Placement.of(source.layer, axes=source.axes.order(3)).matrix[-3:, -3:]
+            show_as_volumes(script, name, image, matrix / spacing)
         return script, image
 
     def _write_samples(
@@ -201,7 +202,9 @@ class AdaptiveWidget(Panel):
         self.outputs.features = {}
         self.outputs.colormap = "gray" if has_measures else None  # The angle will tint it.
         if has_measures:
-            self.outputs.features = write_tensor(script, pilot, self.element.tensor_options)
+            self.outputs.features = write_tensor(
+                script, pilot, self.element.tensor_options, source.ndim
+            )
         self._record(script)
         self.outputs.write(script, source, operate, operator.label.lower(), preview)
         if has_measures and self.outputs.image.value:

@@ -201,3 +201,44 @@ def test_tiny_images_and_sizes_far_beyond_them(shape, missing):
         element = irm.tensor_ellipses(image, max_radius=size, scale=size, detail=size, **options)
         closed = irm.closing(image, element, spacing=options["spacing"])
         assert_same(closed, image if size < 1 else np.fmax.reduce(image, None) + 0 * image)
+
+
+def dense_lines(rng, step, wobble):
+    coords = np.mgrid[0:40:2.0, 0:40:step].reshape(2, -1).T
+    return coords + rng.normal(0, 1, coords.shape) * (wobble, 0)
+
+
+def near_repeats(rng, jitter):
+    coords = rng.uniform(0, 60, (1100, 2)).repeat(20, axis=0)
+    return coords + rng.normal(0, jitter, coords.shape)
+
+
+@pytest.mark.parametrize(
+    ("sample", "settings"),
+    [
+        (dense_lines, (0.02, 0.02)),
+        (dense_lines, (0.02, 0)),
+        (dense_lines, (0.1, 0.1)),
+        (dense_lines, (0.25, 0.2)),
+        (near_repeats, (0.003,)),
+        (near_repeats, (0.1,)),
+    ],
+)
+def test_noise_in_clumps_or_dense_lines_does_not_set_the_direction(sample, settings):
+    rng = np.random.default_rng(0)
+    coords = sample(rng, *settings)
+    noise = np.where(rng.random(len(coords)) < 0.05, np.nan, rng.normal(0, 0.1, len(coords)))
+    signal = irm.Signal(coords, wave(coords, 0.5, 20) + noise)
+    tensor = irm.structure_tensor(signal, scale=5, **GAUSSIAN)
+    assert np.median(np.abs(angle_errors(tensor.angle, 0.5))) < 2
+    of_noise = irm.structure_tensor(signal.with_values(noise), scale=5, **GAUSSIAN)
+    assert np.median(of_noise.coherence) < 0.45
+    flat = irm.structure_tensor(signal.with_values(0.1 + 0 * noise), scale=5, **GAUSSIAN)
+    assert np.median(flat.eigenvalues) < 1e-25
+
+
+def test_rows_that_are_too_far_apart_give_no_direction():
+    image = np.full((120, 60), np.nan)
+    image[::30] = wave(np.argwhere(np.ones(image.shape)), 0.5, 20).reshape(image.shape)[::30]
+    tensor = irm.structure_tensor(da.from_array(image, 60), scale=4, **GAUSSIAN)
+    assert np.isnan(tensor.angle.compute()[20:70]).all()

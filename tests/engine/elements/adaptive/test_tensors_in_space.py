@@ -108,3 +108,26 @@ def test_one_blob_in_thick_slices_has_one_maximum_and_one_basin():
     blob = irm.Signal(coords, -np.linalg.norm(coords - (16, 12, 12), axis=1))
     assert irm.h_maxima(blob, 0.5).sum() == 1
     assert np.unique(irm.watershed(-blob, depth=0.5)).tolist() == [1]
+
+
+@pytest.mark.parametrize("roughness", [0, 0.01, 0.2])
+@pytest.mark.parametrize("frame", [FRAME, np.eye(3)])
+def test_stripes_on_a_flat_face_run_within_it(frame, roughness):
+    rng = np.random.default_rng(0)
+    own = rng.uniform(0, 40, (8000, 3))
+    own[:, 0] = rng.normal(0, roughness, len(own))
+    noise = rng.normal(0, 0.05, len(own))
+    face = irm.Signal(own @ frame, np.sin(own[:, 1] / 2) + noise)
+    tensor = irm.structure_tensor(face, scale=4, method="gaussian")
+    assert degrees_off(tensor.directions[:, 2], frame[2]) < 1.5
+    assert np.median(tensor.linearity) > 0.5
+    blank = irm.structure_tensor(face.with_values(noise), scale=4, method="gaussian")
+    assert np.median(blank.linearity) < 0.25
+
+
+def test_a_noisy_sheet_has_no_angle():
+    coords = lattice((24, 24, 24), (1, 1, 1))
+    noise = np.random.default_rng(0).normal(0, 0.1, coords.shape[:3])
+    assert np.isnan(
+        irm.structure_tensor(sheets(coords) + noise, scale=4, spacing=(1, 1, 1)).angle
+    ).all()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_irregmorph.engine.arrays import Array, Floats, Ints
+from napari_irregmorph.engine.elements.adaptive.clumps import declumped
 from napari_irregmorph.engine.elements.adaptive.eigensystems import measures_of, pairs_of
 from napari_irregmorph.engine.elements.adaptive.gradients import slopes_of
 from napari_irregmorph.engine.elements.adaptive.pilots import GAUSSIAN, Gradient, Pixels, as_pixels
@@ -25,7 +26,7 @@ from napari_irregmorph.engine.signals.signal import Signal
 _BLUR = 0.3  # In sample spacings.
 _CHUNK = 1 << 15
 _SMALL_BLOCK = 1 << 19  # Pixels. It keeps the memory for each sample small.
-_BYTES_PER_SAMPLE = {2: 180, 3: 350}
+_BYTES_PER_SAMPLE = {2: 180, 3: 400}
 
 
 def measures_at_samples(signal: Signal, sigma: float, gradient: Gradient) -> list[Floats]:
@@ -34,6 +35,9 @@ def measures_at_samples(signal: Signal, sigma: float, gradient: Gradient) -> lis
         f"The structure tensor of {len(signal):,} samples",
         "thin or crop the signal",
     )
+    if gradient == Gradient(GAUSSIAN, None) and (found := declumped(signal, sigma)):
+        means, cells = found
+        return [measure[cells] for measure in measures_at_samples(means, sigma, gradient)]
     with stage(0, 0.6 if gradient.method == GAUSSIAN else 0):
         image = resampled(signal, sigma, gradient.detail) if gradient.method == GAUSSIAN else None
     if image is None:
@@ -62,6 +66,8 @@ def _from_own_slopes(signal: Signal, sigma: float, gradient: Gradient) -> list[F
     with stage(0.5, 0.6):
         triples = pairs_of(signal.ndim).reshape(-1, 3, 2)
         loads = [_products(positions, slopes, weights, pairs) for pairs in triples]
+        if slopes.shape[1] > signal.ndim:
+            _add_blind_directions(loads, slopes, positions.order)
         del slopes, weights
         sources: list[list[Sources]] = []
         while loads:  # Each array is let go as soon as it has been used.
@@ -92,6 +98,17 @@ def _products(positions: Positions, slopes: Floats, weights: Floats, pairs: Ints
             4 * _CHUNK,
         )
     return loads
+
+
+def _add_blind_directions(loads: list[Floats], slopes: Floats, order: Ints) -> None:
+    """Count a direction in which there are no samples as one of full change.
+
+    Otherwise the signal would seem to change least along the normal of a scanned surface.
+    """
+    squared = np.square(slopes[:, :3]).sum(axis=1)
+    for entry, blind in enumerate(slopes[:, 3:].T):
+        own = loads[entry // 3]
+        own[:, entry % 3] += own[:, -1] * np.nan_to_num(squared * blind)[order]
 
 
 class PixelTensors:

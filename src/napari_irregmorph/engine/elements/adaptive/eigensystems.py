@@ -13,6 +13,7 @@ from napari_irregmorph.engine.running import in_chunks
 # By the number of axes, the further axes of the eigenvalues, angle, coherence and directions.
 MEASURE_AXES: dict[int, list[tuple[int, ...]]] = {2: [(2,), (), ()], 3: [(3,), (), (), (3, 3)]}
 _ROUNDING = 1e-9  # Eigenvalues that differ by a smaller share are equal.
+_LEAST_LINEARITY = 0.02  # With less, as in a sheet, noise would choose the angle.
 _CHUNK = 1 << 15
 
 
@@ -70,6 +71,6 @@ def _in_space(entries: Floats, is_gaussian: bool) -> list[Floats]:
     angle += np.pi * (angle < 0)
     angle[angle >= np.pi] = 0
     if is_gaussian:
-        angle[(middle - smallest <= _ROUNDING * largest) | (np.abs(z) == 1)] = np.nan
+        angle[(middle - smallest <= _LEAST_LINEARITY * largest) | (np.abs(z) == 1)] = np.nan
     coherence = (largest - smallest) / np.maximum(largest + smallest, 1e-300)
     return [values, angle, coherence, vectors]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,8 @@ from napari_irregmorph.engine.signals.signal import Signal
 _FAINT = 1e-3
 _PROBES = 16  # In a large image, that mean is taken over this many blocks.
 _THINNEST = 0.7  # In sample spacings. A thinner ellipsoid would hold too few samples.
-_LARGEST_STORED = 1 << 24  # The ellipsoids of more voxels, at 104 bytes each, are not kept.
+# By the number of axes. The elements of more pixels, at 32 or 104 bytes each, are not kept.
+_LARGEST_STORED = {2: 1 << 26, 3: 1 << 24}
 _CHUNK = 1 << 15
 
 
@@ -90,8 +91,9 @@ def tensor_ellipses(
     most extreme values. ``minor`` is at least half the local sample spacing, so that a thin ellipse
     still covers samples.
 
-    Where `structure_tensor` is lazy, and for a volume of over 16 million voxels, the ellipses are
-    not stored. An operator finds them again for each chunk, so the pilot must not change.
+    Where `structure_tensor` is lazy, and for over 67 million pixels or 16 million voxels, the
+    ellipses are not stored. An operator finds them again for each chunk, so the pilot must not
+    change.
 
     References
     ----------
@@ -117,13 +119,17 @@ def tensor_ellipses(
     total = checks.positive("max_radius", max_radius)
     sigma = sigma_of(scale)
     with stage(0, 1):
-        if isinstance(data, Pixels) and (is_lazy(data.image) or data.image.size > _LARGEST_STORED):
+        if isinstance(data, Pixels) and _is_large(data.image):
             return _in_blocks(data, sigma, gradient, total)
         with stage(0, 0.8):
             tensor = tensor_of(data, sigma, gradient)
         with stage(0.8, 0.9):
             faint = _faint_level(data, sigma, gradient, tensor)
         return _element(_home_of(data), _Sizes(total, faint).parameters(tensor, _home_of(data)))
+
+
+def _is_large(image: Array) -> bool:
+    return is_lazy(image) or image.size > _LARGEST_STORED[image.ndim]
 
 
 def _home_of(pilot: Signal | Pixels) -> Positions | Voxels:
@@ -139,15 +145,15 @@ def _pixels(shape: tuple[int, ...], basis: Floats) -> PixelPositions | Voxels:
 
 
 def _faint_level(
-    pilot: Signal | Pixels, sigma: float, gradient: Gradient, tensor: StructureTensor | None
+    pilot: Signal | Pixels, sigma: float, gradient: Gradient, tensor: StructureTensor
 ) -> Floats | float:
-    """The eigenvalue below which structure counts as flat. ``tensor`` is the pilot's, if known."""
+    """The eigenvalue below which structure counts as flat. ``tensor`` is the pilot's."""
     pixels = pixels_for(pilot, gradient)
-    if pixels is not None and (tensor is None or pixels.image.size > BLOCK_PIXELS):
+    if pixels is not None and pixels.image.size > BLOCK_PIXELS:
         return _faint_in_probes(pixels, sigma, gradient)
     values = pilot.values if isinstance(pilot, Signal) else as_pixels(pilot.image)
     usual = usual_range(values)
-    if usual.extreme_count or tensor is None:  # They would make all other structure count as flat.
+    if usual.extreme_count:  # They would make all other structure count as flat.
         masked = usual.masked(values)
         ordinary = (
             with_values(pilot, masked)
@@ -193,27 +199,27 @@ class _Sizes(NamedTuple):
         eigenvalues = tensor.eigenvalues.reshape(-1, axes)
         faint = np.broadcast_to(self.faint, len(eigenvalues))
         out = np.empty((3, len(eigenvalues)))
-        if isinstance(home, Positions):  # Both are found once, here, and not by each thread.
-            home.spacing, home.local_spacing  # noqa: B018
+        # This also finds the overall spacing, once and not in each thread.
+        local = home.local_spacing if isinstance(home, Positions) and home.spacing else None
 
         def work(start: int, stop: int) -> None:
             rows = slice(start, stop)
             raised = eigenvalues[rows].T + faint[rows]
             if tensor.directions is not None:
                 out[:, rows] = self._solid(raised, tensor.directions.reshape(-1, 3, 3)[rows], home)
-            else:
-                out[:, rows] = self._flat(raised, tensor.angle.reshape(-1)[rows], home, rows)
+                return
+            assert isinstance(home, Positions)
+            angle = np.nan_to_num(tensor.angle.reshape(-1)[rows])  # A disk has no direction.
+            across = home.spacing_across(angle, None) if local is None else local[rows]
+            out[:, rows] = self._flat(raised, angle, across)
 
         with silently():
             in_chunks(work, len(eigenvalues), _CHUNK)
         turn = [] if tensor.directions is None else [tensor.directions]
         return [*frozen(out).reshape(3, *shape), tensor.coherence, *turn]
 
-    def _flat(self, raised: Floats, angle: Floats, home: Any, rows: slice) -> tuple[Floats, ...]:
+    def _flat(self, raised: Floats, angle: Floats, across: Floats | float) -> tuple[Floats, ...]:
         larger, smaller = raised
-        angle = np.nan_to_num(angle)  # Without a direction, the element is a disk.
-        local = home.local_spacing
-        across = home.spacing_across(angle, None) if local is None else local[rows]
         minor = self.total * (smaller / (larger + smaller))
         minor = np.maximum(minor, np.minimum(across, self.total) / 2)
         return self.total - minor, minor, angle

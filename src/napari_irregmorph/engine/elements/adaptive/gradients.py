@@ -89,7 +89,7 @@ def gradient_vectors(
             if gradient.method != GAUSSIAN:
                 advice = "Use method='gaussian', or read them with ndim=2 to use z as a height."
                 checks.require_plane(f"method={method!r}", pilot.ndim, advice)
-            slopes = slopes_of(pilot, gradient, 0.0, np.inf)[0]
+            slopes = slopes_of(pilot, gradient, 0.0, np.inf)[0][:, : pilot.ndim].copy()
     return shaped_like(slopes, pilot) if isinstance(pilot, Signal) else slopes
 
 
@@ -112,6 +112,7 @@ def slopes_of(
     """The slopes of scattered samples, and their weights in an average; none if all are equal.
 
     ``blur`` is the sigma, in local spacings, of a blur before the estimates from the nearest few.
+    Further columns of the slopes are those of `fitted_slopes`.
     """
     weights = np.empty(0)
     if signal.ndim == 3 and gradient.method != GAUSSIAN:

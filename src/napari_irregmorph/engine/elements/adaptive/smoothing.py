@@ -15,7 +15,8 @@ import numpy as np
 from napari_irregmorph.engine.arrays import Array, Bools, Floats, Ints, frozen
 from napari_irregmorph.engine.kernels.lanes import WIDTH
 from napari_irregmorph.engine.kernels.search.fixed import Round
-from napari_irregmorph.engine.kernels.search.nearby import CUTOFF, gaussian_sums
+from napari_irregmorph.engine.kernels.search.gaussian_sums import gaussian_sums
+from napari_irregmorph.engine.kernels.search.nearby import CUTOFF
 from napari_irregmorph.engine.kernels.search.solids import Globe
 from napari_irregmorph.engine.kernels.search.tree import build_depths, build_index, build_tree
 from napari_irregmorph.engine.kernels.tensors.deposits import (

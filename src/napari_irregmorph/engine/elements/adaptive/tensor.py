@@ -37,8 +37,8 @@ class StructureTensor:
     angle : array
         The direction along the edges, in which the signal changes least. It is in radians from +x
         towards +y, between 0 and pi. In 3-D it is that direction as seen along z. With the Gaussian
-        gradient it is NaN where there is no direction. With the others it then means nothing, and
-        the coherence is 0.
+        gradient it is NaN where there is no direction, as in flat areas and in sheets. With the
+        others it then means nothing.
     coherence : array
         ``(l1 - l2) / (l1 + l2)``, or the same with ``l3`` in 3-D. It is 1 on a straight edge, and 0
         where no direction dominates.

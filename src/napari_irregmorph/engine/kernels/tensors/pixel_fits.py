@@ -26,7 +26,12 @@ from napari_irregmorph.engine.kernels.lanes import (
     store_first,
 )
 from napari_irregmorph.engine.kernels.search.nearby import CUTOFF
-from napari_irregmorph.engine.kernels.tensors.plane_fits import Moments, fitted, no_moments
+from napari_irregmorph.engine.kernels.tensors.plane_fits import (
+    Moments,
+    fitted,
+    no_moments,
+    spans_axes,
+)
 
 LEAST_SIGMA = 0.6  # In pixels. Along an axis with less, the slope would depend on its direction.
 _ROUNDING = 1e-13  # A gap in a flat area is filled to about this share of the value.
@@ -187,6 +192,7 @@ def fit_pixels(
                     place = steps[0] * dz, steps[1] * dy, steps[2], value
                     sums = _with_row(sums, (known, values), at, tables[2], columns, weight, place)
             slopes, rise, off_centre = fitted(sums, False, 0)
+            off_centre = select(spans_axes(sums, margins), off_centre, np.inf)
             for k in range(axes + 1):
                 axis = 3 - axes + k
                 result = off_centre if axes else value + rise

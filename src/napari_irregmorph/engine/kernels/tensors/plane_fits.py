@@ -6,14 +6,17 @@ that concerns z is zero.
 
 from typing import NamedTuple
 
-from napari_irregmorph.engine.kernels.eigen import Symmetric, Vector
+from napari_irregmorph.engine.kernels.eigen import Symmetric, Vector, eigensystem
 from napari_irregmorph.engine.kernels.jit import helper
-from napari_irregmorph.engine.kernels.lanes import Lanes, Mask, maximum, select, splat
+from napari_irregmorph.engine.kernels.lanes import Lanes, Mask, maximum, minimum, select, splat
 
 # Samples count as flat if the determinant of their spread is under this share of a round one's.
 _FLAT = 0.1
 _DAMPING = 0.05  # Of the spread's trace. On a scanned surface, it removes the slope across that.
 _LEAST_DAMPING = 1e-12
+# A fit starts to be blind, and is fully so, where the variance is these shares of the largest.
+_BLIND = (0.15, 0.05)
+_THINNEST = 1e-4  # With a smaller determinant of their spread, pixels do not span all their axes.
 
 
 class Moments(NamedTuple):
@@ -50,14 +53,57 @@ def _solved(matrix: Symmetric, right: Vector) -> Vector:
 
 
 @helper
+def _determinant(matrix: Symmetric) -> Lanes:
+    zz, zy, zx, yy, yx, xx = matrix
+    return zz * (yy * xx - yx * yx) - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx)
+
+
+@helper
 def _roundness(spread: Symmetric, has_z: bool) -> Lanes:
     """The determinant, over that of a round spread with the same trace."""
-    zz, zy, zx, yy, yx, xx = spread
+    zz, _, _, yy, yx, xx = spread
     trace = zz + yy + xx
     if not has_z:
         return 4.0 * (yy * xx - yx * yx) / (trace * trace)
-    determinant = zz * (yy * xx - yx * yx) - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx)
-    return 27.0 * determinant / (trace * trace * trace)
+    return 27.0 * _determinant(spread) / (trace * trace * trace)
+
+
+@helper
+def _spread(sums: Moments) -> Symmetric:
+    unit = 1.0 / sums.total
+    z, y, x = sums.first[0] * unit, sums.first[1] * unit, sums.first[2] * unit
+    return (
+        sums.second[0] * unit - z * z,
+        sums.second[1] * unit - z * y,
+        sums.second[2] * unit - z * x,
+        sums.second[3] * unit - y * y,
+        sums.second[4] * unit - y * x,
+        sums.second[5] * unit - x * x,
+    )
+
+
+@helper
+def blind_directions(sums: Moments) -> Symmetric:
+    """The projection onto the directions in which the samples do not spread."""
+    sizes, axes = eigensystem(_spread(sums))
+    zz = zy = zx = yy = yx = xx = splat(0.0)
+    for k in range(1, 3):
+        share = sizes[k] / maximum(sizes[0], 1e-300)
+        blind = minimum(maximum((_BLIND[0] - share) / (_BLIND[0] - _BLIND[1]), 0.0), 1.0)
+        z, y, x = axes[k]
+        zz, zy, zx = zz + blind * z * z, zy + blind * z * y, zx + blind * z * x
+        yy, yx, xx = yy + blind * y * y, yx + blind * y * x, xx + blind * x * x
+    return zz, zy, zx, yy, yx, xx
+
+
+@helper
+def spans_axes(sums: Moments, margins: tuple[int, int, int]) -> Mask:
+    """Whether pixels spread along all the axes that have a margin. A lone row does not."""
+    zz, zy, zx, yy, yx, xx = _spread(sums)
+    zz = zz + (0.0 if margins[0] else 1.0)
+    yy = yy + (0.0 if margins[1] else 1.0)
+    xx = xx + (0.0 if margins[2] else 1.0)
+    return _determinant((zz, zy, zx, yy, yx, xx)) > _THINNEST
 
 
 @helper
@@ -65,12 +111,7 @@ def fitted(sums: Moments, has_z: bool, may_be_flat: Mask) -> tuple[Vector, Lanes
     """The slopes for each sigma, the rise at the centre, and the centroid's squared offset."""
     unit = 1.0 / sums.total
     z, y, x = sums.first[0] * unit, sums.first[1] * unit, sums.first[2] * unit
-    zz = sums.second[0] * unit - z * z
-    zy = sums.second[1] * unit - z * y
-    zx = sums.second[2] * unit - z * x
-    yy = sums.second[3] * unit - y * y
-    yx = sums.second[4] * unit - y * x
-    xx = sums.second[5] * unit - x * x
+    zz, zy, zx, yy, yx, xx = _spread(sums)
     right = (
         (sums.rises[0] - sums.rise * z) * unit,
         (sums.rises[1] - sums.rise * y) * unit,

@@ -25,7 +25,12 @@ from napari_irregmorph.engine.kernels.search.surroundings import (
     squared_gap,
     squared_length,
 )
-from napari_irregmorph.engine.kernels.tensors.plane_fits import Moments, fitted, no_moments
+from napari_irregmorph.engine.kernels.tensors.plane_fits import (
+    Moments,
+    blind_directions,
+    fitted,
+    no_moments,
+)
 
 _SMALL_NODE = 0.5  # A node that is smaller than this many sigmas counts as one sample.
 WEIGHT, VALUE, Z, Y, X = range(5)  # The columns of a node's summary.
@@ -97,7 +102,10 @@ def _weights(squared: Lanes, inside: Mask, area: float) -> Lanes:
 
 @kernel
 def fit_samples(cloud: Cloud, samples: Samples, out: Floats, start: int, stop: int) -> None:
-    """For some groups, write the slopes and the offset that are `fitted` to the rows of ``out``."""
+    """For some groups, write the slopes and the offset that are `fitted` to the rows of ``out``.
+
+    In 3-D, the `blind_directions` come between them.
+    """
     stack = new_stack()
     first_leaf = len(cloud.boxes) // 2
     row = out.shape[1]
@@ -140,7 +148,11 @@ def fit_samples(cloud: Cloud, samples: Samples, out: Floats, start: int, stop: i
                     rise = samples.values[i] - value
                     sums = _with_sample(sums, weight, offset, rise, cloud.has_z)
         slopes, _, off_centre = fitted(sums, cloud.has_z, load(samples.may_be_flat, first) > 0.0)
-        axes = len(out) - 1
+        axes = 3 if cloud.has_z else 2
         for axis in range(axes):
             store(out, first + axis * row, slopes[3 - axes + axis] * unit)
-        store(out, first + axes * row, off_centre)
+        if cloud.has_z:
+            blind = blind_directions(sums)
+            for entry in range(6):
+                store(out, first + (3 + entry) * row, blind[entry])
+        store(out, first + (len(out) - 1) * row, off_centre)

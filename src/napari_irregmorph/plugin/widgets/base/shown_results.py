@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from threading import Event
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary, WeakValueDictionary, ref
+from weakref import WeakKeyDictionary, WeakSet, WeakValueDictionary, ref
 
 from napari.layers import Image, Shapes
 
@@ -57,6 +57,7 @@ class Results:
         self._viewer = viewer
         self._last: WeakKeyDictionary[Any, WeakValueDictionary[tuple, Any]] = WeakKeyDictionary()
         self._names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+        self._tints: WeakSet[Any] = WeakSet()  # Angles that lie over the result itself.
         self._newest: list[ref[Layer]] = []
         self._temporary: dict[str, Any] = {}
 
@@ -69,13 +70,17 @@ class Results:
     def newest(self) -> list[Layer]:
         """Those that can be saved: the visible points and images first, and the elements last."""
         layers = filter(_can_be_saved, self.last_run)
-        return sorted(layers, key=lambda layer: (_shows_elements(layer), not layer.visible))
+        return sorted(
+            layers,
+            key=lambda layer: (_shows_elements(layer), layer in self._tints, not layer.visible),
+        )
 
     @property
     def chosen(self) -> Layer | None:
         """The selected result, or else the main one of the last run."""
         active = self._viewer.layers.selection.active
-        if active in self._names and (is_points(active) or is_raster(active)):
+        is_result = active in self._names and active not in self._tints
+        if is_result and (is_points(active) or is_raster(active)):
             return active
         return next(iter(self.newest), None)
 
@@ -119,6 +124,8 @@ class Results:
             self._insert(len(viewer.layers), layer)
             last[*job, role], self._names[layer] = layer, layer.name
             yield
+        if "angle" in layers:
+            self._tints.add(layers["angle"])
         self._newest = list(map(ref, layers.values()))
         if any(
             notes_of(x).get("z_is_coordinate") and axes_of(x).has_depth for x in layers.values()

@@ -25,7 +25,10 @@ ONE_SIDED = 20.0
 def fitted_slopes(
     samples: Signal, detail: float | None, largest_area: float
 ) -> tuple[Floats, Floats]:
-    """For samples of which none is missing: the slopes, and the weight of each in an average."""
+    """For samples of which none is missing: the slopes, and the weight of each in an average.
+
+    In 3-D, the slopes are followed by the six entries of their `blind_directions`.
+    """
     order, starts = positions_of(samples).runs()
     if len(starts) < 2:
         return np.zeros(samples.coords.shape), np.ones(len(samples))
@@ -48,7 +51,7 @@ def _of_distinct(
         samples = _prepared(distinct, detail)
     cloud = cloud_of(positions)
     summarise(cloud, samples)
-    found = np.empty((distinct.ndim + 1, len(cloud.y)))
+    found = np.empty((10 if cloud.has_z else 3, len(cloud.y)))
     with stage(0.5, 1):
         in_chunks(
             lambda *span: fit_samples(cloud, samples, found, *span), len(cloud.y) // WIDTH, 512
