@@ -172,5 +172,7 @@ if __name__ == "__main__":
         scene(viewer)
         settle()
         picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
-        picture.quantize(256, Image.Quantize.MEDIANCUT).save(IMAGES / f"{scene.__name__}.png")
+        if scene is not directions:  # Its colour wheel needs all hues.
+            picture = picture.quantize(256, Image.Quantize.MEDIANCUT)
+        picture.save(IMAGES / f"{scene.__name__}.png")
         viewer.close()
