@@ -8,10 +8,11 @@ for a disk of radius M / 2, which is the shape of the ellipse where there is no 
 
 import numpy as np
 from common_plots import dots, panels, run, save, show
+from napari.components import ViewerModel
+from npe2 import PluginManager
 from skimage import data
 
 import napari_irregmorph as irm
-from napari_irregmorph.plugin.files.samples import rock_pile_signal
 
 
 def photograph(folder):
@@ -43,7 +44,9 @@ def photograph(folder):
 
 
 def rocks(folder):
-    pile = rock_pile_signal()
+    PluginManager.instance().discover()  # A viewer with a window would do this itself.
+    (layer,) = ViewerModel().open_sample("napari-irregmorph", "rock_pile")
+    pile = irm.from_layer(layer)
     middle = (np.abs(pile.coords - (1.2, 2)) < 0.6).all(axis=1)
     scan = irm.Signal(pile.coords[middle], pile.values[middle])
     radius, scale = 4 * scan.spacing, 3 * scan.spacing

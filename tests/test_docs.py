@@ -25,13 +25,17 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page)
+
+
+def run_page(page):
     from napari.components import ViewerModel
     from npe2 import PluginManager
 
     from napari_irregmorph.plugin.files.samples import terrain_signal
 
     PluginManager.instance().discover()  # A viewer with a window would do this itself.
-    monkeypatch.chdir(tmp_path)
     terrain = terrain_signal()
     irm.write("survey.laz", irm.Signal(terrain.coords[::4], terrain.values[::4]), crs=32632)
     variables = {"viewer": ViewerModel()}

@@ -53,6 +53,8 @@ jobs:
           - { os: ubuntu-latest, python: "3.13", napari: pre-release }
     steps:
       - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0 # The tests run the examples of earlier releases.
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}

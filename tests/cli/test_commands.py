@@ -115,6 +115,7 @@ def test_a_batch_goes_on_past_a_bad_file_and_resumes(run):
     assert errors.endswith("\n1 written, 2 skipped as finished, 0 failed.\n")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_stopping_leaves_nothing_under_the_final_name(run, how):
     irm.write(
