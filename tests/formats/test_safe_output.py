@@ -4,6 +4,8 @@ import csv
 import errno
 import json
 import os
+import subprocess
+import sys
 
 import laspy
 import numpy as np
@@ -136,3 +138,67 @@ def test_positions_in_an_image_stay_so(tmp_path, suffix):
     (tmp_path / "a.csv").write_text("frame,x,y,photons,lpx,lpy\n0,1,2,90,1,1\n1,3,5,80,1,1\n")
     irm.write(tmp_path / f"a.{suffix}", irm.read(tmp_path / "a.csv"))
     assert irm.to_layer(irm.read(tmp_path / f"a.{suffix}")).scale[0] == 1
+
+
+SMALL = irm.Signal.from_xyz([0, 1, 0, 1], [0, 0, 1, 1], [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize("suffix", ["csv", "laz", "ply", "tif"])
+@pytest.mark.parametrize("stem", ["点" * 78, "é" * 125, "a" * 251], ids=["3", "2", "1"])
+def test_the_longest_names(tmp_path, stem, suffix):
+    path = tmp_path / f"{stem}.{suffix}"
+    if suffix == "tif":
+        irm.write(path, SMALL.values.reshape(2, 2), grid=irm.Grid((2, 2)))
+    else:
+        irm.write(path, SMALL)
+    assert list(tmp_path.iterdir()) == [path]
+    assert sorted(irm.read(path).values) == [1, 2, 3, 4]
+
+
+def test_a_save_removes_what_a_killed_one_left(tmp_path):
+    for name in ("a.csv", "b.csv"):
+        (tmp_path / f".{name}.0123abcd.partial").touch()
+    irm.write(tmp_path / "a.csv", SMALL)
+    assert {path.name for path in tmp_path.iterdir()} == {"a.csv", ".b.csv.0123abcd.partial"}
+
+
+def test_an_input_is_known_under_another_name(tmp_path, capsys):
+    for folder in ("in", "out"):
+        (tmp_path / folder).mkdir()
+    irm.write(tmp_path / "in" / "a.ply", SMALL)
+    os.link(tmp_path / "in" / "a.ply", tmp_path / "out" / "a.ply")
+    assert main(["dilation", f"{tmp_path}/in", f"{tmp_path}/out", "-r", "1", "--overwrite"]) == 1
+    assert "is an input" in capsys.readouterr().err
+
+
+def test_a_full_disk_under_a_tiled_job_is_named(tmp_path, monkeypatch):
+    def fill_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    irm.write(tmp_path / "a.las", SMALL, crs=32632)
+    monkeypatch.setattr("napari_irregmorph.surveys.jobs.processing.TiledSurvey", fill_disk)
+    with pytest.raises(OSError, match=f"no room .*{tmp_path.name}: No space"):
+        irm.process_tiles(tmp_path / "a.las", tmp_path / "b.las", irm.opening, irm.Disk(1))
+    assert [path.name for path in tmp_path.iterdir()] == ["a.las"]
+
+
+def test_a_curve_is_utf8_in_any_locale(tmp_path):
+    rows = np.random.default_rng(0).uniform(0, 20, (300, 3))
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header="x [um],y [um],z [um]", comments="")
+    command = [sys.executable, "-m", "napari_irregmorph.cli.main", "granulometry", "a.csv", "b.csv"]
+    plain = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    subprocess.run(command, cwd=tmp_path, env=os.environ | plain, check=True)
+    lines = (tmp_path / "b.csv").read_text(encoding="utf-8").splitlines()
+    assert lines[0] == "radius,diameter,volume,cumulative,length_unit"
+    assert lines[1].endswith(",µm")
+    assert np.loadtxt(lines, delimiter=",", skiprows=1, usecols=range(4)).shape == (24, 4)
+
+
+def test_a_geopackage_of_an_array_does_not_claim_metres(tmp_path):
+    import pyogrio
+
+    objects = irm.measure(np.ones((5, 5)), np.ones((5, 5), int))
+    irm.write(tmp_path / "a.gpkg", objects)
+    assert pyogrio.read_info(tmp_path / "a.gpkg")["crs"] is None
+    irm.write(tmp_path / "b.gpkg", objects, crs=32632)
+    assert pyogrio.read_info(tmp_path / "b.gpkg")["crs"] == "EPSG:32632"

@@ -8,7 +8,7 @@ from napari_irregmorph import __version__
 from napari_irregmorph.cli.console import complain, progress_bar, say
 from napari_irregmorph.cli.inputs import input_files
 from napari_irregmorph.engine.notices import warn
-from napari_irregmorph.formats.disk.atomic import names_its_file, remove_leftovers
+from napari_irregmorph.formats.disk.atomic import is_same_file, names_its_file, remove_leftovers
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of, digest_of_files
 from napari_irregmorph.formats.reading import ReadError
 from napari_irregmorph.formats.registry import (
@@ -67,7 +67,7 @@ def for_each_file(
         suffix_of(target, more_suffixes)
         if targets.count(target) > 1:
             raise ValueError(f"several inputs would be written to {target}; run them separately.")
-        if is_batch and target.resolve() == source.resolve():
+        if is_batch and is_same_file(target, source):
             raise ValueError(f"{target} is an input; choose another output folder.")
     if is_batch:
         output.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from napari_irregmorph.cli.console import complain, progress_bar
 from napari_irregmorph.cli.inputs import choices_of, input_files
 from napari_irregmorph.engine import checks
-from napari_irregmorph.formats.disk.atomic import partial_beside
+from napari_irregmorph.formats.disk.atomic import is_same_file, scratch_beside
 from napari_irregmorph.formats.registry import LAS, RASTERS
 from napari_irregmorph.surveys.jobs.planning import is_survey, runs_in_tiles
 from napari_irregmorph.surveys.jobs.processing import TILE_POINTS, survey_files
@@ -78,13 +78,13 @@ def projected_first(options: Namespace) -> Iterator[None]:
     ):
         yield
         return
-    if output.resolve() in (path.resolve() for path in named if path.is_dir()):
+    if any(is_same_file(output, path) for path in named if path.is_dir()):
         raise ValueError("With --project, the output must be another folder than the input.")
     if len({file.name for file in files}) < len(files):
         raise ValueError("With --project, the files of a survey must have different names.")
     beside = next(path for path in (output, *output.parents) if path.parent.is_dir())
-    with partial_beside(beside) as scratch:
-        (folder := scratch / named[0].absolute().name).mkdir(parents=True)
+    with scratch_beside(beside) as scratch:
+        (folder := scratch / named[0].absolute().name).mkdir()
         with progress_bar("Projecting", options.quiet):
             project_files(files, folder, choices_of(options))
         copies = [folder] if is_survey(named) else [folder / file.name for file in files]

@@ -36,6 +36,7 @@ from napari_irregmorph.formats.disk.atomic import replacing
 from napari_irregmorph.formats.disk.side_cars import describing, notes_beside, stamp_beside
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of_files
 from napari_irregmorph.formats.object_files import (
+    GEOPACKAGE,
     INVENTORIES,
     TABLE,
     Measured,
@@ -175,6 +176,9 @@ def save_objects(
         save_signal(file, labelled, stamp)
         return
     outlines = None if suffix == TABLE else objects.outlines[objects.table.index].to_numpy()
+    is_picture = positions_of(labelled).basis is not None and system.crs is None
+    if suffix == GEOPACKAGE and is_picture and not system.unit:
+        system = system._replace(y_down=True)  # Its positions are then in pixels, not in metres.
     save_inventory(file, [(objects.table, outlines)], system)
     remove_side_cars(file)
     stamp_text_file(file, stamp)

@@ -205,3 +205,37 @@ def test_work_that_another_process_saved_in_version_1(viewer, open_widget, qtbot
     viewer.layers.selection.active = layers[-1]
     editor = open_widget("Objects").widget.editor
     qtbot.waitUntil(lambda: editor.corrections is run)
+
+
+TIMES = pd.Series(pd.to_datetime(["2020-01-01 10:00", None, "2021-06-01 12:30"]))
+COLUMNS = {
+    "classes": pd.cut([1, np.nan, 5], 3),
+    "intervals": pd.IntervalIndex.from_tuples([(0, 1.5), None, (2, 3)], closed="left"),
+    "spans": pd.cut(TIMES, 2),
+    "zoned": TIMES.dt.tz_localize("Europe/Berlin"),
+    "months": TIMES.dt.to_period("M"),
+    "times": TIMES,
+    "waits": TIMES - TIMES[0],
+    "counts": pd.array([1, None, 3], "Int16"),
+    "flags": pd.array([True, None, False], "boolean"),
+    ("area", "mean"): [1.0, 2.0, 3.0],
+    7: [1, 2, 3],
+}
+
+
+@pytest.mark.parametrize("name", COLUMNS, ids=str)
+def test_the_usual_kinds_of_column_are_kept(viewer, tmp_path, name):
+    features = pd.DataFrame({"id": range(3), name: COLUMNS[name]})
+    viewer.add_points(RNG.random((3, 2)), features=features)
+    reopened(viewer, path := tmp_path / "w.irregmorph")
+    with zipfile.ZipFile(path) as archive:
+        version = json.loads(archive.read("index.json"))["version"]
+    assert version == (2 if name in list(COLUMNS)[:5] else 1)
+
+
+def test_a_column_that_cannot_be_saved_is_named(viewer, tmp_path):
+    from napari_irregmorph.plugin.saved_work.work_files import save_work
+
+    layer = viewer.add_points([[0, 0]], name="pebbles", features={"owner": [object()]})
+    with pytest.raises(ValueError, match="layer 'pebbles', in the column 'owner', a value of"):
+        save_work(tmp_path / "w.irregmorph", [layer])

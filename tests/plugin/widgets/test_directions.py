@@ -247,3 +247,12 @@ def test_the_tint_is_not_taken_for_the_result_and_stays_inside_it(viewer, widget
     result = viewer.layers["a dilation image"]
     assert np.isnan(viewer.layers["a angle"].data[np.isnan(result.data)]).all()
     assert widget.widget.results.main is widget.widget.results.chosen is result
+
+
+def test_points_in_space_get_linearity_and_planarity(viewer, widget):
+    coords = RNG.uniform(0, 16, (3000, 3))
+    viewer.add_layer(irm.to_layer(irm.Signal(coords, np.sin(coords[:, 1] / 2)), name="a"))
+    made = widget.run(measures=True, samples=True, scale=3)
+    features = viewer.layers["a dilation"].features
+    assert features["planarity"].median() > 0.9 > 0.1 > features["linearity"].median()
+    widget.check_copied_code(made)

@@ -1,9 +1,10 @@
 import os
-import signal as signals
+import time
 
 import dask.array as da
 import laspy
 import numpy as np
+import psutil
 import pytest
 from reference import assert_same
 
@@ -115,7 +116,7 @@ def test_a_cluster_that_loses_a_worker(survey, tmp_path):
         def kill_midway(done):
             if done > 0.4 and not killed:
                 killed.append(done)
-                os.kill(victim, signals.SIGKILL)
+                psutil.Process(victim).kill()
 
         with irm.progress(kill_midway):
             irm.process_tiles(
@@ -151,3 +152,28 @@ def test_a_corner_of_a_huge_zarr_image_is_computed_alone(tmp_path):
     store[1999, 5] = 9
     corner = irm.dilation(da.from_zarr(store), irm.Disk(2))[1990:2010, :20].compute()
     assert (corner.dtype, corner.sum(), corner[11, 5]) == (np.uint8, 9 * 13, 9)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("how", ["died", "was lost"])
+def test_a_cluster_that_fails_is_named(how):
+    import dask
+    from distributed import Client, LocalCluster
+
+    from napari_irregmorph.surveys.tiling.tasks import run_all
+
+    settings = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(**settings) as cluster,
+        Client(cluster.scheduler_address, timeout=3),
+    ):
+        task, argument = (os._exit, 1) if how == "died" else (time.sleep, 2)
+
+        def close(_):
+            if how == "was lost":
+                cluster.close()
+
+        told = f"{cluster.scheduler_address} {how}"
+        with irm.progress(close), pytest.raises(ConnectionError, match=told):
+            run_all(task, [(argument,)] * 9)

@@ -23,6 +23,7 @@ from napari_irregmorph.cli.tiling_options import (
 )
 from napari_irregmorph.engine.operators.reach import has_reach
 from napari_irregmorph.engine.running import stage
+from napari_irregmorph.formats.disk.atomic import is_same_file
 from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.object_files import INVENTORIES, require_writer
 from napari_irregmorph.formats.registry import (
@@ -114,7 +115,7 @@ def _in_memory(options: Namespace, segment: Callable[[irm.Signal], Objects]) -> 
         others = [path for path in map(target.with_suffix, suffixes) if path != target]
         is_renewed = options.overwrite or target.exists()  # A batch has checked that it may be.
         for path in others:
-            if path.resolve() == source.resolve():
+            if is_same_file(path, source):
                 raise ValueError(f"--also would replace the input {path}; choose another output.")
             if path.exists() and not is_renewed:
                 raise FileExistsError(f"{path} exists; pass --overwrite to replace it.")

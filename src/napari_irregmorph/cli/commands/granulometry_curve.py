@@ -78,7 +78,10 @@ def run_granulometry(options: Namespace) -> bool:
     def work(source: Path, target: Path, stamp: Stamp | None) -> None:
         if target.suffix.lower() != ".csv":
             raise ValueError(f"{target} must be a .csv file, or a folder.")
-        with replacing(target) as partial, partial.open("w", newline="") as stream:
+        with (
+            replacing(target) as partial,
+            partial.open("w", encoding="utf-8", newline="") as stream,
+        ):
             measure(source, stream, sys.stdout)
         stamp_text_file(target, stamp)
 

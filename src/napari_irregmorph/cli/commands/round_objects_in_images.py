@@ -16,6 +16,7 @@ from napari_irregmorph.engine.axes import CHANNEL
 from napari_irregmorph.engine.notices import warn
 from napari_irregmorph.engine.running import stage
 from napari_irregmorph.engine.signals.provenance import LABEL, Provenance
+from napari_irregmorph.formats.disk.atomic import is_same_file
 from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.object_files import INVENTORIES, TABLE, save_inventory
 from napari_irregmorph.formats.registry import RASTERS
@@ -48,7 +49,7 @@ def run_round_objects(options: Namespace) -> bool:
         if target.suffix.lower() not in (TABLE, *RASTERS):
             raise ValueError(f"{target} must be a .csv or a .tif file.")
         other = target.with_suffix(f".{options.also}") if options.also else target
-        if other.resolve() == source.resolve():
+        if is_same_file(other, source):
             raise ValueError(f"--also would replace the input {other}; choose another output.")
         if other != target and other.exists() and not (options.overwrite or target.exists()):
             raise FileExistsError(f"{other} exists; pass --overwrite to replace it.")

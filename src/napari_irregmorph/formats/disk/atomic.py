@@ -1,5 +1,6 @@
 """Writing a file completely or not at all, while other jobs may use the same folder."""
 
+import errno
 import glob
 import os
 import secrets
@@ -13,6 +14,23 @@ from locket import LockError, lock_file
 
 # In seconds. A newer lock file may belong to a job that is about to lock it.
 _NEW_LOCK_AGE = 60
+_LONGEST_STEM = 200  # In bytes. A file system allows 255, and a temporary name adds up to 23.
+_NO_ROOM = {errno.ENOSPC, errno.EFBIG, errno.EDQUOT}
+
+
+def _stem_of(name: str) -> str:
+    stem = name[:_LONGEST_STEM]
+    while len(os.fsencode(stem)) > _LONGEST_STEM:
+        stem = stem[:-1]
+    return stem
+
+
+def is_same_file(one: Path, other: Path) -> bool:
+    """Also through a hard link, or with other capitals where the file system ignores those."""
+    try:
+        return one.samefile(other)
+    except OSError:
+        return one.resolve() == other.resolve()
 
 
 def _remove(path: Path) -> None:
@@ -35,7 +53,7 @@ def _is_held(lock: Path) -> bool:
 
 def remove_leftovers(folder: Path, name: str | None = None) -> None:
     """Remove the temporary files of killed jobs: all in the folder, or those for one file name."""
-    pattern = f".{'*' if name is None else glob.escape(name[:200])}.{'[0-9a-f]' * 8}.partial"
+    pattern = f".{'*' if name is None else glob.escape(_stem_of(name))}.{'[0-9a-f]' * 8}.partial"
     for partial in folder.glob(pattern):
         if not _is_held(lock := Path(f"{partial}.lock")):
             with suppress(OSError):
@@ -50,7 +68,7 @@ def remove_leftovers(folder: Path, name: str | None = None) -> None:
 @contextmanager
 def partial_beside(path: Path) -> Iterator[Path]:
     """Reserve a hidden name for a file or folder during the block, and remove it afterwards."""
-    partial = path.with_name(f".{path.name[:200]}.{secrets.token_hex(4)}.partial")
+    partial = path.with_name(f".{_stem_of(path.name)}.{secrets.token_hex(4)}.partial")
     lock = Path(f"{partial}.lock")
     with ExitStack() as stack:
         stack.callback(lock.unlink, missing_ok=True)
@@ -58,6 +76,21 @@ def partial_beside(path: Path) -> Iterator[Path]:
             stack.enter_context(lock_file(str(lock)))
         stack.callback(_remove, partial)
         yield partial
+
+
+@contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """A hidden folder for a job's temporary files."""
+    try:
+        with partial_beside(path) as scratch:
+            scratch.mkdir()
+            yield scratch
+    except OSError as error:
+        if error.errno not in _NO_ROOM or names_its_file(error):
+            raise
+        full = OSError(f"There is no room for temporary files in {path.parent}: {error.strerror}")
+        full.errno = error.errno
+        raise full from error
 
 
 def names_its_file(error: BaseException) -> bool:
@@ -94,6 +127,7 @@ def replacing(path: Path) -> Iterator[Path]:
             raise FileNotFoundError(f"there is no folder {path.parent}.")
         if path.is_dir():
             raise IsADirectoryError("it is a folder.")
+        remove_leftovers(path.parent, path.name)
         with partial_beside(path) as partial:
             yield partial
             with partial.open("rb+") as stream:

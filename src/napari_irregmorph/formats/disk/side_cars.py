@@ -1,7 +1,11 @@
 """Side-car files: those that are stored next to a data file and describe it."""
 
+import os
 from pathlib import Path
 
+from napari_irregmorph.formats.disk.stamps import digest_of
+
+_LONGEST_NAME = 255  # In bytes.
 _WORLD_FILES = (".tfw", ".tifw", ".tiffw")
 _AFTER_A_TIFF = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".vat.dbf")
 
@@ -17,7 +21,10 @@ def projection_beside(path: Path) -> Path | None:
 
 def stamp_beside(path: Path) -> Path:
     """Where the stamp of a text file is kept, since the file itself has no place for it."""
-    return path.with_name(f".{path.name}.irregmorph")
+    name = f".{path.name}.irregmorph"
+    if len(os.fsencode(name)) > _LONGEST_NAME:
+        name = f".{digest_of(path.name)}.irregmorph"
+    return path.with_name(name)
 
 
 def usable_beside(path: Path) -> list[Path]:
@@ -27,7 +34,12 @@ def usable_beside(path: Path) -> list[Path]:
         found = [notes_beside(path), Path(f"{path}.msk"), *map(path.with_suffix, _WORLD_FILES)]
     elif suffix in (".asc", ".txt", ".dat"):
         found = [notes_beside(path), *filter(None, [projection_beside(path)])]
-    return [file for file in found if file.is_file()]
+    return [file for file in found if _is_there(file)]
+
+
+def _is_there(file: Path) -> bool:
+    """Unlike `Path.is_file`, this takes a name that is too long to exist."""
+    return os.path.isfile(file)  # noqa: PTH113
 
 
 def describing(path: Path) -> list[Path]:
@@ -39,4 +51,4 @@ def describing(path: Path) -> list[Path]:
     elif suffix in (".las", ".laz"):
         twin = path.with_suffix(".laz" if suffix == ".las" else ".las")
         found += [] if twin.exists() else [path.with_suffix(".lax")]  # A spatial index.
-    return [file for file in found if file.is_file()]
+    return [file for file in found if _is_there(file)]

@@ -36,6 +36,13 @@ from napari_irregmorph.formats.rasters.pixel_signals import Canvas
 from napari_irregmorph.plugin.layers.colouring import ByLabel, Classes, Ramp, TrueColour
 from napari_irregmorph.plugin.layers.from_layers import FullCloud
 from napari_irregmorph.plugin.layers.layer_axes import Axes
+from napari_irregmorph.plugin.saved_work.columns import (
+    Parts,
+    column_from,
+    is_compound,
+    parts_of,
+    table_from,
+)
 from napari_irregmorph.plugin.scripting.history import Fingerprint, Opened
 from napari_irregmorph.plugin.scripting.script import Output
 
@@ -84,6 +91,7 @@ def _fields_of(record: Any) -> dict[str, object]:
 class Packer:
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
+        self.version = 1  # The oldest version of the format that can hold what has been packed.
 
     def _store(self, hint: str, suffix: str, write: Callable[[Any], object]) -> str:
         plain = "".join(c if c.isalnum() or c in "/_" else "_" for c in hint)[:120]
@@ -130,7 +138,7 @@ class Packer:
         if isinstance(value, np.dtype):
             return {"$": "dtype", "name": value.str}
         if isinstance(value, pd.DataFrame):
-            columns = [[name, self._pack_column(c, f"{hint}/{name}")] for name, c in value.items()]
+            columns = [self._pack_column(name, column, hint) for name, column in value.items()]
             is_counted = value.index.equals(pd.RangeIndex(len(value)))
             index = len(value) if is_counted and not value.index.name else value.index.to_numpy()
             rest = self.pack({"index": index, "index_name": value.index.name}, hint)
@@ -147,7 +155,7 @@ class Packer:
                     "$": "las",
                     "file": self._store(hint, ".las", lambda s: s.write(path.read_bytes())),
                 }
-        raise CannotPack(f"a {type(value).__name__} cannot be saved")
+        raise CannotPack(f"a value of the type {type(value).__name__} cannot be saved")
 
     def _pack_array(self, array: Array, hint: str) -> Json:
         shape = list(array.shape)
@@ -162,15 +170,24 @@ class Packer:
         file = self._store(hint, ".npy", lambda stream: np.save(stream, array, allow_pickle=False))
         return {"$": "array", "file": file}
 
-    def _pack_column(self, column: pd.Series, hint: str) -> Json:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            parts = {
-                "codes": column.cat.codes.to_numpy(),
-                "names": column.cat.categories.to_numpy(),
-            }
-            return self.pack(parts | {"ordered": column.cat.ordered}, hint)
-        values = column.to_numpy(None if isinstance(column.dtype, np.dtype) else object)
-        return self.pack({"values": values, "type": str(column.dtype)}, hint)
+    def _pack_column(self, name: object, column: pd.Series, hint: str) -> Json:
+        if is_compound(column):
+            self.version = 2
+        try:
+            parts = parts_of(column)
+            if not isinstance(column.dtype, np.dtype):
+                _require_readable(parts, column)
+            return [self.pack(name, hint), self.pack(parts, f"{hint}/{name}")]
+        except CannotPack as error:
+            raise CannotPack(f"in the column {name!r}, {error}") from error
+
+
+def _require_readable(parts: Parts, column: pd.Series) -> None:
+    """pandas cannot make every type again from its name."""
+    try:
+        column_from(parts)
+    except (TypeError, ValueError, LookupError, NotImplementedError) as error:
+        raise CannotPack(f"the type {column.dtype} cannot be saved") from error
 
 
 class Unpacker:
@@ -228,12 +245,5 @@ def _from_parts(kind: str, parts: dict[str, Any]) -> object:
             index = pd.Index(
                 range(rows) if isinstance(rows, int) else rows, name=parts["index_name"]
             )
-            return pd.DataFrame({name: _column(c, index) for name, c in parts["columns"]}, index)
+            return table_from(parts["columns"], index)
     raise ValueError(f"unknown kind of value {kind!r}")
-
-
-def _column(parts: dict[str, Any], index: pd.Index) -> pd.Series:
-    if "codes" in parts:
-        names = pd.Categorical.from_codes(parts["codes"], parts["names"], parts["ordered"])
-        return pd.Series(names, index)
-    return pd.Series(parts["values"], index, parts["type"])

@@ -24,12 +24,12 @@ from napari_irregmorph.plugin.layers.placement import Placement
 from napari_irregmorph.plugin.precompile.compile_queue import warm_up
 from napari_irregmorph.plugin.saved_work import links
 from napari_irregmorph.plugin.saved_work.layer_states import layer_from, pack_layer
-from napari_irregmorph.plugin.saved_work.packing import CannotPack, Packer, Unpacker
+from napari_irregmorph.plugin.saved_work.packing import CannotPack, Json, Packer, Unpacker
 from napari_irregmorph.plugin.viewing.attaching import attach_when_shown
 from napari_irregmorph.plugin.viewing.napari_parts import layer_being_saved
 
 SUFFIX, _INDEX, _FORMAT = ".irregmorph", "index.json", "napari-irregmorph saved work"
-VERSION = 1  # Of this file's layout. Raise it when an earlier release could not read it.
+VERSION = 2  # The newest layout. Raise it when an earlier release could not read a file.
 
 
 def write_work(path: str, parts: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
@@ -58,15 +58,25 @@ def save_work(path: Path, layers: list[Layer]) -> None:
         ZipFile(partial, "w", ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         packer = Packer(archive)
-        index: dict[str, object] = {"format": _FORMAT, "version": VERSION, "made by": __version__}
+        packed = [_packed(packer, layer, number) for number, layer in enumerate(layers, 1)]
         try:
-            index["objects"] = packer.pack(links.object_records(runs, layers), "objects")
-            index["history"] = packer.pack(links.history_records(layers), "history")
-            index["layers"] = [pack_layer(packer, x, f"layer_{n}") for n, x in enumerate(layers, 1)]
+            objects = packer.pack(links.object_records(runs, layers), "objects")
+            history = packer.pack(links.history_records(layers), "history")
         except CannotPack as error:
-            raise ValueError(f"{error}; remove it from the layer's features.") from error
+            raise ValueError(f"among the objects or the steps of the results, {error}.") from error
+        index = {"format": _FORMAT, "version": packer.version, "made by": __version__}
+        index |= {"objects": objects, "history": history, "layers": packed}
         index["shown"] = len(shown)
         archive.writestr(_INDEX, json.dumps(index, indent=1, allow_nan=False))
+
+
+def _packed(packer: Packer, layer: Layer, number: int) -> Json:
+    try:
+        return pack_layer(packer, layer, f"layer_{number}")
+    except CannotPack as error:
+        raise ValueError(
+            f"in the layer {layer.name!r}, {error}; remove it from the layer's features."
+        ) from error
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[str], list[Layer]] | None:

@@ -16,7 +16,7 @@ from napari_irregmorph.engine.running import stage, step
 from napari_irregmorph.engine.signals.grid import Grid, snapped_grid
 from napari_irregmorph.formats.crs.choices import Choices
 from napari_irregmorph.formats.crs.systems import system_for_values
-from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers, replacing
+from napari_irregmorph.formats.disk.atomic import remove_leftovers, replacing, scratch_beside
 from napari_irregmorph.formats.disk.stamps import Stamp
 from napari_irregmorph.formats.rasters.mosaic import write_mosaic
 from napari_irregmorph.formats.writing import renew_side_cars
@@ -59,8 +59,7 @@ def grid_survey(
         (folder := next(iter(targets.values())).parent).mkdir(parents=True, exist_ok=True)
     remove_leftovers(folder)
     if ledger.to_do or isinstance(targets, Path):
-        with partial_beside(folder / "tiles") as scratch, stage(0, 1):
-            scratch.mkdir()
+        with scratch_beside(folder / "tiles") as scratch, stage(0, 1):
             with stage(0, 0.4):
                 survey = TiledSurvey(
                     scratch, inventory, recipe, value, job.choices, job.tile_points

@@ -16,7 +16,7 @@ from napari_irregmorph.engine.signals.internals import with_provenance
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.contents.cloud import listed
 from napari_irregmorph.formats.crs.choices import Choices, checked_choices
-from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers
+from napari_irregmorph.formats.disk.atomic import is_same_file, remove_leftovers, scratch_beside
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
 from napari_irregmorph.formats.object_files import INVENTORIES
 from napari_irregmorph.formats.registry import (
@@ -217,8 +217,7 @@ def process_survey(
                 ledger.find_earlier_outputs(recipe, (value, order.choices), order.overwrite)
         if ledger.to_do:
             marker.parent.mkdir(parents=source.is_dir(), exist_ok=True)
-            with partial_beside(marker) as scratch:
-                scratch.mkdir()
+            with scratch_beside(marker) as scratch:
                 with stage(0.03, 0.32):
                     settings = recipe, value, order.choices, order.tile_points
                     survey = TiledSurvey(scratch, inventory, *settings)
@@ -260,7 +259,7 @@ def _targets(source: Path, destination: Path, overwrite: bool) -> dict[Path, Pat
         if (
             destination.is_file()
             or destination.suffix.lower() in LAS
-            or destination.resolve() == source.resolve()
+            or is_same_file(destination, source)
         ):
             raise ValueError("destination must be another folder, since source is a folder.")
         return {file: destination / file.name for file in files}

@@ -29,7 +29,7 @@ from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.contents.missing import on_heights
 from napari_irregmorph.formats.crs.choices import Choices, checked_choices
 from napari_irregmorph.formats.crs.systems import without_datum
-from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers, replacing
+from napari_irregmorph.formats.disk.atomic import remove_leftovers, replacing, scratch_beside
 from napari_irregmorph.formats.rasters.mosaic import write_mosaic
 from napari_irregmorph.formats.reading import read
 from napari_irregmorph.formats.registry import (
@@ -211,8 +211,7 @@ def _in_tiles(
     prepared(blank, *(options[name] for name in _SETTINGS))
     targets[0].parent.mkdir(parents=True, exist_ok=True)
     remove_leftovers(targets[0].parent)
-    with partial_beside(targets[0].with_name("tiles")) as scratch:
-        scratch.mkdir()
+    with scratch_beside(targets[0].with_name("tiles")) as scratch:
         with stage(0, 0.25):
             survey = TiledSurvey(scratch, inventory, recipe, "z", choices, most)
         require_all(inventory)

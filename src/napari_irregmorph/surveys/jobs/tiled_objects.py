@@ -22,7 +22,7 @@ from napari_irregmorph.engine.signals.internals import with_provenance
 from napari_irregmorph.engine.signals.provenance import LABEL
 from napari_irregmorph.engine.signals.signal import Signal
 from napari_irregmorph.formats.crs.choices import Choices
-from napari_irregmorph.formats.disk.atomic import partial_beside, remove_leftovers
+from napari_irregmorph.formats.disk.atomic import remove_leftovers, scratch_beside
 from napari_irregmorph.formats.disk.stamps import Stamp, digest_of
 from napari_irregmorph.formats.object_files import require_writer, save_inventory
 from napari_irregmorph.formats.writing import remove_side_cars, stamp_text_file
@@ -70,8 +70,7 @@ def find_objects(
     first = next(iter([*tables, *copies.values()]))
     first.parent.mkdir(parents=True, exist_ok=True)
     remove_leftovers(first.parent)
-    with stage(0, 1), partial_beside(first) as scratch:
-        scratch.mkdir()
+    with stage(0, 1), scratch_beside(first) as scratch:
         with stage(0, 0.25):
             survey = TiledSurvey(scratch, inventory, recipe, "z", choices, most)
         require_all(inventory)

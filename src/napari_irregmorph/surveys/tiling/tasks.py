@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -33,7 +33,25 @@ def run_all(task: Callable[..., Any], arguments: Sequence[tuple]) -> list[Any]:
     """The results of ``task`` for each tuple of arguments. Tasks must be safe to repeat."""
     calls = [partial(task, *each) for each in arguments]
     client = _active_client()
-    return _on_threads(calls) if client is None else _on_cluster(client, calls)
+    if client is None:
+        return _on_threads(calls)
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    address = client.scheduler.address
+    try:
+        return _on_cluster(client, calls)
+    except KilledWorker as error:
+        raise ConnectionError(
+            f"The workers of the cluster at {address} died while they worked on a tile. They may "
+            "have too little memory; try fewer points in each tile."
+        ) from error
+    except (CancelledError, OSError) as error:
+        if isinstance(error, OSError) and not isinstance(error.__cause__ or error, CommClosedError):
+            raise  # A task's own error.
+        raise ConnectionError(
+            f"The cluster at {address} was lost, or it cancelled the job."
+        ) from error
 
 
 def _call(function: Callable[[], Any]) -> Any:

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_irregmorph.engine.notices import collected
 from napari_irregmorph.engine.running import step
+from napari_irregmorph.formats.disk.atomic import is_same_file
 from napari_irregmorph.plugin.replay import Replay
 from napari_irregmorph.plugin.scripting.script import Script
 from napari_irregmorph.plugin.widgets.base.form import plain_sentence
@@ -45,7 +46,7 @@ def ask_for_folders(parent: QWidget, replay: Replay) -> tuple[list[Path], Path] 
     title = f"Choose a folder for the results of {len(files):,} files"
     if not (target := QFileDialog.getExistingDirectory(parent, title, source)):
         return None
-    if Path(target).resolve() == Path(source).resolve():
+    if is_same_file(Path(target), Path(source)):
         raise ValueError("Choose another folder for the results, so that they stay apart.")
     if taken := [path for path in replay.targets(files, Path(target)) if path.exists()]:
         question = f"{len(taken):,} of the results are in that folder already. Replace them?"
