@@ -239,3 +239,17 @@ def test_a_column_that_cannot_be_saved_is_named(viewer, tmp_path):
     layer = viewer.add_points([[0, 0]], name="pebbles", features={"owner": [object()]})
     with pytest.raises(ValueError, match="layer 'pebbles', in the column 'owner', a value of"):
         save_work(tmp_path / "w.irregmorph", [layer])
+
+
+@pytest.mark.parametrize("is_angle", [False, True])
+def test_only_a_signal_of_angles_needs_the_newer_version(viewer, tmp_path, is_angle):
+    from napari_irregmorph.engine.signals.provenance import Provenance
+
+    origin = Provenance(unit="m", is_angle=is_angle)
+    viewer.add_points([[0, 0]], metadata={"origin": origin})
+    (points,) = reopened(viewer, path := tmp_path / "w.irregmorph")
+    assert points.metadata["origin"] == origin
+    with zipfile.ZipFile(path) as archive:
+        index = archive.read("index.json").decode()
+    assert json.loads(index)["version"] == (2 if is_angle else 1)
+    assert ("is_angle" in index) == is_angle

@@ -122,7 +122,7 @@ class Packer:
         if isinstance(value, Unit | PurePath):
             return str(value)
         if type(value) in _NAMES:
-            return {"$": _NAMES[type(value)], "fields": self.pack(_fields_of(value), hint)}
+            return self._pack_record(value, hint)
         if isinstance(value, list | tuple):
             items = [self.pack(item, hint) for item in value]
             return items if isinstance(value, list) else {"$": "tuple", "items": items}
@@ -131,6 +131,15 @@ class Packer:
                 return {key: self.pack(item, f"{hint}/{key}") for key, item in value.items()}
             return {"$": "pairs", "items": self.pack(list(map(list, value.items())), hint)}
         return self._pack_data(value, hint)
+
+    def _pack_record(self, record: object, hint: str) -> Json:
+        own = _fields_of(record)
+        if isinstance(record, Provenance):  # Version 1 has no field is_angle.
+            if record.is_angle:
+                self.version = 2
+            else:
+                del own["is_angle"]
+        return {"$": _NAMES[type(record)], "fields": self.pack(own, hint)}
 
     def _pack_data(self, value: Any, hint: str) -> Json:
         if isinstance(value, np.ndarray):
