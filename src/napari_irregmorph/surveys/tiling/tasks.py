@@ -36,22 +36,28 @@ def run_all(task: Callable[..., Any], arguments: Sequence[tuple]) -> list[Any]:
     if client is None:
         return _on_threads(calls)
     from distributed import KilledWorker
-    from distributed.comm import CommClosedError
 
     address = client.scheduler.address
     try:
-        return _on_cluster(client, calls)
+        return _on_cluster(client, address, calls)
     except KilledWorker as error:
         raise ConnectionError(
             f"The workers of the cluster at {address} died while they worked on a tile. They may "
             "have too little memory; try fewer points in each tile."
         ) from error
-    except (CancelledError, OSError) as error:
-        if isinstance(error, OSError) and not isinstance(error.__cause__ or error, CommClosedError):
-            raise  # A task's own error.
-        raise ConnectionError(
-            f"The cluster at {address} was lost, or it cancelled the job."
-        ) from error
+    except CancelledError as error:
+        raise _lost(address) from error
+
+
+def _lost(address: str) -> ConnectionError:
+    return ConnectionError(f"The cluster at {address} was lost, or it cancelled the job.")
+
+
+def _has_workers(client: Client, address: str) -> bool:
+    try:
+        return bool(client.nthreads())
+    except OSError as error:
+        raise _lost(address) from error
 
 
 def _call(function: Callable[[], Any]) -> Any:
@@ -69,7 +75,7 @@ def _on_threads(calls: Sequence[Callable[[], Any]]) -> list[Any]:
         return list(get(graph, list(graph), pool=pool, callbacks=[watcher]))
 
 
-def _on_cluster(client: Client, calls: Sequence[Callable[[], Any]]) -> list[Any]:
+def _on_cluster(client: Client, address: str, calls: Sequence[Callable[[], Any]]) -> list[Any]:
     from distributed import wait
 
     futures = [client.submit(_call, call, pure=False) for call in calls]
@@ -82,12 +88,12 @@ def _on_cluster(client: Client, calls: Sequence[Callable[[], Any]]) -> list[Any]
             results |= {future.key: future.result() for future in done}
             pending -= done
             report(len(results) / len(calls))
-            if done or client.nthreads():
+            if done or _has_workers(client, address):
                 idle_since = time.monotonic()
             elif time.monotonic() - idle_since > _WARN_AFTER:
                 idle_since = float("inf")  # Keep waiting: a queue can take hours to start workers.
                 warn(
-                    f"The cluster at {client.scheduler.address} has no workers. The job waits "
+                    f"The cluster at {address} has no workers. The job waits "
                     "until one joins; start one with 'dask worker', or stop the job with Ctrl-C."
                 )
         return [results[future.key] for future in futures]
