@@ -76,8 +76,6 @@ def for_each_file(
         raise FileNotFoundError(f"there is no folder {output.parent} to write into.")
     elif output.exists() and not options.overwrite:
         raise FileExistsError(f"{output} exists; pass --overwrite to replace it.")
-    else:
-        remove_leftovers(output.parent, output.name)
 
     failed, skipped, outdated = 0, [], []
     for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):

@@ -76,7 +76,7 @@ class PixelEllipsoids:
 
     @classmethod
     def in_volume(cls, volume: Floats, element: Solid, sides: Floats) -> PixelEllipsoids:
-        element._require_voxels(Voxels(volume.shape, tuple(sides.tolist())))
+        element._require_voxels(Voxels.of(volume.shape, sides))
         sizes = [np.asarray(size).reshape(-1) for size in element._parameters.values()]
         for name, size in zip(element._parameters, sizes, strict=True):
             if np.isnan(size.max()) and (wrong := np.isnan(size) & ~np.isnan(volume.ravel())).any():

@@ -29,6 +29,10 @@ class Voxels(NamedTuple):
     shape: tuple[int, ...]
     sides: tuple[float, ...]
 
+    @classmethod
+    def of(cls, shape: tuple[int, ...], sides: Floats) -> Voxels:
+        return cls(shape, tuple(sides.tolist()))
+
     def __str__(self) -> str:
         return f"a volume of shape {self.shape} with spacing={self.sides}"
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_irregmorph.engine import checks
+from napari_irregmorph.engine.angles import wrapped
 from napari_irregmorph.engine.arrays import Floats, Ints
 from napari_irregmorph.engine.elements.adaptive.drawing import (
     ellipse_measures,
@@ -216,7 +217,8 @@ def _rings(
     features = dict(zip(("minor", "middle", "major"), np.sort(lengths).T, strict=True))
     # The longest axis of a ball or a flat disk could lie anywhere.
     is_long = features["major"] * features["minor"] > features["middle"] ** 2
-    features["angle"] = np.where(is_long, np.arctan2(longest[:, 1], longest[:, 2]) % np.pi, np.nan)
+    angles = wrapped(np.arctan2(longest[:, 1], longest[:, 2]))
+    features["angle"] = np.where(is_long, angles, np.nan)
     if coherence is not None:
         features["coherence"] = coherence[rows]
     return rings(signal.coords[rows], axes[rows]), {

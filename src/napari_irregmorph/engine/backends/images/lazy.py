@@ -109,7 +109,7 @@ def by_blocks(
 
 def _require_fit(element: Element, shape: tuple[int, ...], basis: Floats) -> None:
     if isinstance(element, Solid):
-        element._require_voxels(Voxels(shape, tuple(np.diag(basis).tolist())))
+        element._require_voxels(Voxels.of(shape, np.diag(basis)))
         return
     for part in element._parts():
         Site(PixelPositions((shape[0], shape[1]), basis)).require_anchor(vars(part).get("_anchor"))

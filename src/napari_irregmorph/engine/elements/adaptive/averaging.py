@@ -35,11 +35,13 @@ def measures_at_samples(signal: Signal, sigma: float, gradient: Gradient) -> lis
         f"The structure tensor of {len(signal):,} samples",
         "thin or crop the signal",
     )
-    if gradient == Gradient(GAUSSIAN, None) and (found := declumped(signal, sigma)):
+    if gradient.method != GAUSSIAN:
+        return _from_own_slopes(signal, sigma, gradient)
+    if gradient.detail is None and (found := declumped(signal, sigma)):
         means, cells = found
         return [measure[cells] for measure in measures_at_samples(means, sigma, gradient)]
-    with stage(0, 0.6 if gradient.method == GAUSSIAN else 0):
-        image = resampled(signal, sigma, gradient.detail) if gradient.method == GAUSSIAN else None
+    with stage(0, 0.6):
+        image = resampled(signal, sigma, gradient.detail)
     if image is None:
         return _from_own_slopes(signal, sigma, gradient)
     with stage(0.6, 1):

@@ -125,7 +125,8 @@ def tensor_ellipses(
             tensor = tensor_of(data, sigma, gradient)
         with stage(0.8, 0.9):
             faint = _faint_level(data, sigma, gradient, tensor)
-        return _element(_home_of(data), _Sizes(total, faint).parameters(tensor, _home_of(data)))
+        home = _home_of(data)
+        return _element(home, _Sizes(total, faint).parameters(tensor, home))
 
 
 def _is_large(image: Array) -> bool:
@@ -140,7 +141,7 @@ def _home_of(pilot: Signal | Pixels) -> Positions | Voxels:
 
 def _pixels(shape: tuple[int, ...], basis: Floats) -> PixelPositions | Voxels:
     if len(shape) == 3:
-        return Voxels(shape, tuple(np.diag(basis).tolist()))
+        return Voxels.of(shape, np.diag(basis))
     return PixelPositions((shape[0], shape[1]), basis)
 
 

@@ -77,11 +77,12 @@ def checked_pilot(
             "give the size of a voxel as spacing=(z, y, x)."
         )
     basis = pixel_basis(1 if spacing is None else spacing)
-    if method == GAUSSIAN and _has_right_angles(basis) and _is_whole(image):
+    is_separable = method == GAUSSIAN and _has_right_angles(basis)
+    if is_separable and _is_whole(image):
         warn_if_points(name, image)
         return Pixels(image, basis), gradient
     if is_lazy(image):
-        if method == GAUSSIAN and _has_right_angles(basis):
+        if is_separable:
             return Pixels(image, basis), gradient
         require_memory(
             BYTES_PER_SAMPLE * 2.0 * image.size,

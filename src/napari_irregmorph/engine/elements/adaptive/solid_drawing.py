@@ -1,6 +1,6 @@
 """Spheres and ellipsoids on samples in 3-D, as rings that can be drawn."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +16,15 @@ _BLOCK = 128  # Voxels along each axis.
 _TURN = np.linspace(0, 2 * np.pi, 21)
 
 
-def semi_axes(element: Element, signal: Signal) -> Floats:
-    """For each sample, its three semi-axes as rows of (z, y, x)."""
+def _drawable(element: Element) -> Sphere | Ellipsoid:
     if not isinstance(element, Sphere | Ellipsoid):
         raise TypeError(f"In 3-D, only spheres and ellipsoids can be drawn, not {element!r}.")
+    return element
+
+
+def semi_axes(element: Element, signal: Signal) -> Floats:
+    """For each sample, its three semi-axes as rows of (z, y, x)."""
+    element = _drawable(element)
     halves = np.broadcast_to(element._halves_on(signal), (len(signal), 3))
     return halves[:, :, None] * (np.eye(3) if element._directions is None else element._directions)
 
@@ -31,15 +36,14 @@ def some_voxels(
 
     Of an element that is made block by block, only a block in the middle is used.
     """
-    if not isinstance(element, Sphere | Ellipsoid):
-        raise TypeError(f"In 3-D, only spheres and ellipsoids can be drawn, not {element!r}.")
-    element._require_voxels(Voxels(volume.shape, tuple(sides.tolist())))
+    element = _drawable(element)
+    element._require_voxels(Voxels.of(volume.shape, sides))
     region = tuple(slice(0, side) for side in volume.shape)
     if (blocks := element._in_blocks) is not None:
         region = tuple(
             slice(max(n - _BLOCK, 0) // 2, min((n + _BLOCK) // 2, n)) for n in volume.shape
         )
-        element = cast("Ellipsoid", blocks.part(region))
+        element = _drawable(blocks.part(region))
     values = as_pixels(computed(volume[region]))
     # Random ones, since a regular choice would miss a fibre along a row, or hit all of it.
     rows = np.random.default_rng(0).choice(values.size, min(values.size, _MOST_VOXELS), False)

@@ -37,8 +37,7 @@ def fitted_slopes(
         return _of_distinct(samples, detail, largest_area)
     slopes, weights = _of_distinct(merged(samples), detail, largest_area)
     sizes = np.diff(starts, append=len(order))
-    rows = np.empty(len(order), np.int64)
-    rows[order] = np.repeat(np.arange(len(starts)), sizes)
+    rows = positions_of(samples).for_each(np.arange(len(starts), dtype=float)).astype(int)
     return slopes[rows], (weights / sizes)[rows]
 
 
